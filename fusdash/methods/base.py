@@ -1,0 +1,94 @@
+"""What a method is: a parameter model, and a function of recording, parameters and context."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from fusdash.model import Findings, Recording, Result
+from fusdash.model.recording import Kind
+
+Progress = Callable[[str, float], None]
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+IMAGE_KINDS: tuple[Kind, ...] = ("pdi", "compound")
+ALL_KINDS: tuple[Kind, ...] = ("pdi", "compound", "regions")
+
+
+class Parameters(BaseModel):
+    """Base of every parameter model. Forms, `--set` and the reference tables are made from the fields.
+
+    A field is a bool, int, float, str, Literal or tuple[str, ...], or one of these or None. None means
+    "chosen from the data".
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def setting(
+    default: Any,
+    title: str,
+    help: str,
+    *,
+    unit: str = "",
+    advanced: bool = False,
+    choices: Literal["conditions", "components"] | None = None,
+    only_for: Kind | None = None,
+    **bounds: Any,
+) -> Any:
+    """A field of a parameter model. `choices` says where a form finds the options; `bounds` are pydantic's."""
+    extra: dict[str, Any] = {"unit": unit, "advanced": advanced, "choices": choices, "only_for": only_for}
+    return Field(default, title=title, description=help, json_schema_extra=extra, **bounds)
+
+
+def ignore_progress(stage: str, fraction: float) -> None:
+    """The progress callback of a caller that shows none."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What a run gets from whoever started it."""
+
+    seed: int = 0
+    # Takes the stage in words and the share of the whole run that is done. Raises Cancelled to stop it.
+    progress: Progress = ignore_progress
+    # Outlives the run, for stages worth keeping. Runs on one recording share it, even at the same time.
+    cache_dir: Path | None = None
+    # Like `map`, in order, but perhaps on other machines: pass a module-level function or a partial of one.
+    map: Mapper = map
+    # The result that this run builds on.
+    previous: Result | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """What methods and transforms have in common: enough to build a form and to check the input."""
+
+    name: str
+    title: str
+    question: str  # what it answers or does, in one sentence for a newcomer
+    parameters: type[Parameters]
+    kinds: tuple[Kind, ...] = ALL_KINDS
+    min_regions: int = 0  # ROIs or region series that it needs
+    needs_events: bool = False
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Operation):
+    """Makes a result from a recording."""
+
+    analyse: Callable[[Recording, Any, Context], Findings]
+    citations: tuple[str, ...] = ()
+    # True where the method reads compound frames itself. Others are given the power Doppler images.
+    reads_compound: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transform(Operation):
+    """Makes a new recording from a recording, and adds what it did to `steps`."""
+
+    apply: Callable[[Recording, Any, Context], Recording]

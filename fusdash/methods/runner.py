@@ -1,0 +1,104 @@
+"""The one path by which dashboard, command line and Python run a method."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fusdash._version import VERSION
+from fusdash.methods.base import Context, Operation, Progress, ignore_progress
+from fusdash.methods.planted import draw_truth
+from fusdash.methods.registry import find_method, find_transform
+from fusdash.methods.validation import obstacle, resolve_parameters
+from fusdash.model import InputError, Recording, Result
+from fusdash.model.recording import fingerprint
+from fusdash.model.result import Origin
+from fusdash.signal.images import as_power_doppler, vessel_image
+
+
+def run(
+    method: str,
+    recording: Recording,
+    /,
+    *,
+    seed: int = 0,
+    preset: str | None = None,
+    progress: Progress | None = None,
+    cache_dir: str | os.PathLike[str] | None = None,
+    previous: Result | None = None,
+    **parameters: Any,
+) -> Result:
+    """Run a method, such as `run("btd", recording, task_sources=2)`.
+
+    `progress` is called with the stage and the share done. `cache_dir` keeps costly stages for later runs.
+    `previous` is an earlier result to start from, for methods that can.
+    """
+    context = Context(
+        seed=seed,
+        progress=progress or ignore_progress,
+        cache_dir=None if cache_dir is None else Path(cache_dir),
+        previous=previous,
+    )
+    return run_method(method, recording, parameters, preset, context)
+
+
+def run_method(
+    name: str, recording: Recording, values: Mapping[str, Any], preset: str | None, context: Context
+) -> Result:
+    method = find_method(name)
+    parameters = resolve_parameters(method, values, preset)
+    _check_input(method, recording, context)
+    analysed = recording if method.reads_compound else as_power_doppler(recording, context.progress)
+    findings = method.analyse(analysed, parameters, context)
+    findings.warnings = [*findings.warnings, *recording.notes]
+    if recording.truth is not None:
+        draw_truth(findings, recording)
+    # A method that reads compound frames has made the images already, and hands back their mean.
+    background = findings.arrays.get("vessels")
+    if background is None and recording.kind != "regions":
+        background = vessel_image(as_power_doppler(analysed).data).values
+    return Result(
+        **vars(findings),
+        method=name,
+        parameters=parameters.model_dump(mode="json"),
+        preset=None if preset == "default" else preset,
+        seed=int(context.seed),
+        versions={
+            "fusdash": VERSION,
+            **{package: version(package) for package in ("numpy", "scipy", "scikit-learn")},
+        },
+        citations=method.citations,
+        origin=Origin(
+            name=recording.name,
+            kind=recording.kind,
+            shape=tuple(recording.data.shape),
+            fingerprint=fingerprint(recording),
+            rate_hz=recording.rate_hz,
+            ensemble=recording.ensemble,
+            sample_rate_hz=recording.sample_rate_hz,
+            events=recording.events,
+            rois=recording.rois,
+            region_colors=recording.region_colors,
+            grid=recording.grid,
+            steps=analysed.steps,
+            background=background,
+        ),
+    )
+
+
+def run_transform(name: str, recording: Recording, values: Mapping[str, Any], context: Context) -> Recording:
+    transform = find_transform(name)
+    parameters = resolve_parameters(transform, values)
+    _check_input(transform, recording, context)
+    return transform.apply(recording, parameters, context)
+
+
+def _check_input(operation: Operation, recording: Recording, context: Context) -> None:
+    if context.seed < 0:
+        raise InputError(f"The seed is {context.seed}. Give a whole number from 0 up.")
+    if reason := obstacle(operation, recording):
+        raise InputError(reason)

@@ -1,0 +1,65 @@
+"""Checks of parameters and input, made before any work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, get_origin
+
+from pydantic import ValidationError
+
+from fusdash.methods.base import Operation, Parameters
+from fusdash.model import InputError, Recording
+from fusdash.model.recording import KIND_NAMES
+
+
+def resolve_parameters(
+    operation: Operation, values: Mapping[str, Any], preset: str | None = None
+) -> Parameters:
+    """The defaults, overridden by the preset, overridden by `values`, which may be text as typed."""
+    if preset not in (None, "default", *operation.presets):
+        known = ", ".join(["default", *operation.presets])
+        raise InputError(f"{operation.name} has no preset '{preset}'. Choose one of these: {known}.")
+    fields = operation.parameters.model_fields
+    merged = {**operation.presets.get(preset or "", {}), **values}
+    for name, value in merged.items():
+        if name not in fields:
+            known = ", ".join(fields) or "none"
+            raise InputError(f"{operation.name} has no parameter '{name}'. Its parameters are: {known}.")
+        if isinstance(value, str) and get_origin(fields[name].annotation) is tuple:
+            merged[name] = tuple(item.strip() for item in value.split(",") if item.strip())
+        elif isinstance(value, str) and not value.strip():
+            merged[name] = None
+    try:
+        return operation.parameters(**merged)
+    except ValidationError as error:
+        raise InputError(" ".join(_explain(operation, fault) for fault in error.errors())) from None
+
+
+def obstacle(operation: Operation, recording: Recording) -> str | None:
+    """Why `operation` cannot run on `recording`, with the remedy; None if it can."""
+    if recording.kind not in operation.kinds:
+        wanted = " or a ".join(KIND_NAMES[kind] for kind in operation.kinds)
+        return f"{operation.title} needs a {wanted}, but this is a {KIND_NAMES[recording.kind]}. Choose another method."
+    region_count = len(recording.region_colors)
+    if region_count < operation.min_regions:
+        remedy = (
+            "Load more regions." if recording.kind == "regions" else "Draw ROIs in Explore, or pass --rois."
+        )
+        needed = "a region" if operation.min_regions == 1 else f"at least {operation.min_regions} regions"
+        return f"{operation.title} needs {needed}, but this recording has {region_count}. {remedy}"
+    if operation.needs_events and not recording.stimulus().any():
+        return (
+            f"{operation.title} needs a stimulus, but no event lies within this recording. "
+            "Add one under Stimulus, or pass --events."
+        )
+    return None
+
+
+def _explain(operation: Operation, fault: Mapping[str, Any]) -> str:
+    reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    if not fault["loc"]:
+        return f"{reason}."
+    name = fault["loc"][0]
+    given = "empty" if fault["input"] is None else repr(fault["input"])
+    title = operation.parameters.model_fields[name].title
+    return f"{title} ({name}) is {given}. {reason.replace('Input should', 'It should')}."

@@ -1,0 +1,19 @@
+"""The errors that a user is meant to see."""
+
+
+class InputError(ValueError):
+    """A fault that the user can mend. The message names the cause, then the remedy."""
+
+
+class Cancelled(Exception):
+    """Raised by a progress callback to stop the work that called it."""
+
+
+def require_readable_format(found: object, newest: int, what: str) -> None:
+    """Refuse stored data whose format version this release does not know."""
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{what} carries no format version, so it is damaged or not from fusdash.")
+    if found > newest:
+        raise InputError(
+            f"{what} has format {found}, but this fusdash reads up to format {newest}. Upgrade fusdash."
+        )

@@ -1,0 +1,98 @@
+"""The stimulus, as a table of events."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fusdash.model.errors import InputError
+
+DEFAULT_CONDITION = "stimulus"
+# Onsets written with a few decimals must still land on the frame they were taken from.
+_FRAME_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, init=False)
+class Events:
+    """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition."""
+
+    onsets_s: tuple[float, ...]
+    durations_s: tuple[float, ...]
+    labels: tuple[str, ...]
+
+    def __init__(
+        self, onsets_s: ArrayLike = (), durations_s: ArrayLike = 0.0, labels: Sequence[str] | None = None
+    ) -> None:
+        onsets = np.asarray(onsets_s, dtype=float).ravel()
+        durations = np.asarray(durations_s, dtype=float).ravel()
+        if durations.size == 1:
+            durations = np.repeat(durations, onsets.size)
+        names = [DEFAULT_CONDITION] * onsets.size if labels is None else [str(label) for label in labels]
+        if not onsets.size == durations.size == len(names):
+            raise InputError(
+                f"There are {onsets.size} onsets, {durations.size} durations and {len(names)} labels. "
+                "Give one of each for every event."
+            )
+        if not (np.isfinite(onsets).all() and np.isfinite(durations).all() and (durations >= 0).all()):
+            raise InputError("An event has a missing onset or a negative duration. Give both in seconds.")
+        order = np.argsort(onsets, kind="stable")
+        object.__setattr__(self, "onsets_s", tuple(onsets[order].tolist()))
+        object.__setattr__(self, "durations_s", tuple(durations[order].tolist()))
+        object.__setattr__(self, "labels", tuple(names[i] for i in order))
+
+    @classmethod
+    def from_indicator(cls, on: ArrayLike, rate_hz: float, names: Sequence[str] | None = None) -> Events:
+        """One event for each run of non-zero frames in `on`, (time,) or (time, condition)."""
+        columns = np.asarray(on) != 0
+        columns = columns.reshape(len(columns), -1).T
+        if names is None:
+            numbered = [f"condition_{i + 1}" for i in range(len(columns))]
+            names = [DEFAULT_CONDITION] if len(columns) == 1 else numbered
+        onsets: list[float] = []
+        durations: list[float] = []
+        labels: list[str] = []
+        for name, column in zip(names, columns, strict=True):
+            edges = np.flatnonzero(np.diff(column, prepend=False, append=False))
+            onsets.extend(edges[::2] / rate_hz)
+            durations.extend((edges[1::2] - edges[::2]) / rate_hz)
+            labels.extend([name] * (len(edges) // 2))
+        return cls(onsets, durations, labels)
+
+    def __len__(self) -> int:
+        return len(self.onsets_s)
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The distinct labels, sorted."""
+        return tuple(
+            sorted(set(self.labels), key=lambda label: (label.rstrip("0123456789"), len(label), label))
+        )
+
+    def select(self, condition: str | None) -> Events:
+        """The events of one condition; all of them for None."""
+        if condition is None:
+            return self
+        if condition not in self.labels:
+            known = ", ".join(self.conditions) or "none"
+            raise InputError(f"There is no condition '{condition}'. Choose one of these: {known}.")
+        keep = [i for i, label in enumerate(self.labels) if label == condition]
+        return Events(np.take(self.onsets_s, keep), np.take(self.durations_s, keep), [condition] * len(keep))
+
+    def shifted(self, seconds: float) -> Events:
+        """The same events, later by `seconds`."""
+        return Events(np.add(self.onsets_s, seconds), self.durations_s, self.labels)
+
+    def boxcar(self, frame_count: int, rate_hz: float) -> np.ndarray:
+        """1 where a frame's time lies in an event, else 0. An event between two frames marks the nearer."""
+        on = np.zeros(frame_count)
+        for onset, duration in zip(self.onsets_s, self.durations_s, strict=True):
+            first = int(np.ceil(onset * rate_hz - _FRAME_TOLERANCE))
+            stop = int(np.ceil((onset + duration) * rate_hz - _FRAME_TOLERANCE))
+            if stop <= first:
+                first = round(onset * rate_hz)
+                stop = first + 1
+            on[max(first, 0) : max(stop, 0)] = 1.0
+        return on

@@ -1,0 +1,167 @@
+"""A recording: a power Doppler stack, a compound stack or region series."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+import numpy as np
+
+from fusdash.model.errors import InputError
+from fusdash.model.events import Events
+from fusdash.model.roi import PALETTE, Roi
+
+Kind = Literal["pdi", "compound", "regions"]
+KIND_NAMES: dict[Kind, str] = {
+    "pdi": "power Doppler stack",
+    "compound": "compound recording",
+    "regions": "region series",
+}
+_FINGERPRINT_BYTES = 256 * 2**20
+
+
+class Frames(Protocol):
+    """An array with time first that may live on disk. Read it by slices of time; a NumPy array is one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, frames: slice, /) -> np.ndarray: ...
+
+
+def frame_blocks(frames: Frames, max_bytes: int = 32 * 2**20) -> Iterator[tuple[int, np.ndarray]]:
+    """Each (first frame, block) of `frames` in order, so that memory does not grow with length."""
+    step = max(1, max_bytes // (math.prod(frames.shape[1:]) * frames.dtype.itemsize))
+    for start in range(0, frames.shape[0], step):
+        yield start, frames[start : start + step]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where pixels lie, as (depth, lateral) pairs in mm: their size, and the centre of the first."""
+
+    pixel_mm: tuple[float, float]
+    origin_mm: tuple[float, float] = (0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """What a simulation planted, by source name."""
+
+    sources: dict[str, np.ndarray] = field(default_factory=dict)  # (time,), before any HRF
+    responses: dict[str, np.ndarray] = field(default_factory=dict)  # (time,), as the pixels show it
+    maps: dict[str, np.ndarray] = field(default_factory=dict)  # (depth, lateral)
+    hrfs: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # source, region: (lag,)
+    hrf_step_s: float = 0.05
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recording:
+    """Evenly spaced frames, the first at 0 s, with what is known about them.
+
+    `data` is (time, depth, lateral), real for power Doppler and complex for compound frames, or
+    (time, region). For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
+    one Doppler image. The stimulus, traces and results use the time axis of those images.
+    """
+
+    data: Frames
+    rate_hz: float
+    name: str = "recording"
+    events: Events = field(default_factory=Events)
+    rois: tuple[Roi, ...] = ()
+    region_names: tuple[str, ...] = ()
+    grid: Grid | None = None
+    ensemble: int | None = None
+    ensemble_period_s: float | None = None  # only where the scanner pauses between ensembles
+    notes: tuple[str, ...] = ()  # what reading had to assume or mend; results repeat them as warnings
+    steps: tuple[str, ...] = ()  # the processing behind these data, one sentence a step
+    truth: Truth | None = None
+    power_doppler: Frames | None = None  # a compound recording's images, where already computed
+
+    def __post_init__(self) -> None:
+        shape = self.data.shape
+        if len(shape) not in (2, 3) or 0 in shape or (self.data.dtype.kind == "c" and len(shape) != 3):
+            raise InputError(f"The data have shape {shape}. Give (time, depth, lateral) or (time, region).")
+        if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise InputError(f"The frame rate is {self.rate_hz}. Give a positive rate in Hz.")
+        if self.kind == "compound" and not 2 <= (self.ensemble or 0) <= shape[0]:
+            raise InputError(
+                f"A compound recording needs the number of frames in one Doppler image, from 2 to {shape[0]}. "
+                "Give it as the ensemble size."
+            )
+        if self.kind == "regions":
+            names = self.region_names or tuple(f"region_{i + 1}" for i in range(shape[1]))
+            if len(names) != shape[1] or len(set(names)) != len(names):
+                raise InputError(f"There are {shape[1]} regions. Give each a name of its own.")
+            object.__setattr__(self, "region_names", tuple(names))
+        if len({roi.name for roi in self.rois}) != len(self.rois):
+            raise InputError("Two ROIs have the same name. Rename one of them.")
+
+    @property
+    def kind(self) -> Kind:
+        if len(self.data.shape) == 2:
+            return "regions"
+        return "compound" if self.data.dtype.kind == "c" else "pdi"
+
+    @property
+    def _frames_per_sample(self) -> int:
+        return (self.ensemble or 1) if self.kind == "compound" else 1
+
+    @property
+    def sample_count(self) -> int:
+        """The number of Doppler images, or of samples in a region series."""
+        return self.data.shape[0] // self._frames_per_sample
+
+    @property
+    def sample_rate_hz(self) -> float:
+        """The rate of Doppler images, or of samples in a region series."""
+        if self.kind == "compound" and self.ensemble_period_s:
+            return 1 / self.ensemble_period_s
+        return self.rate_hz / self._frames_per_sample
+
+    @property
+    def times_s(self) -> np.ndarray:
+        return np.arange(self.sample_count) / self.sample_rate_hz
+
+    @property
+    def duration_s(self) -> float:
+        return self.sample_count / self.sample_rate_hz
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        if self.kind == "regions":
+            raise InputError(f"'{self.name}' holds region series and no images. Choose an image stack.")
+        return self.data.shape[1], self.data.shape[2]
+
+    @property
+    def region_colors(self) -> dict[str, str]:
+        """The colour of each ROI or region, by name and in order."""
+        if self.kind == "regions":
+            return {name: PALETTE[i % len(PALETTE)] for i, name in enumerate(self.region_names)}
+        return {roi.name: roi.color for roi in self.rois}
+
+    def stimulus(self, condition: str | None = None, lag_s: float = 0.0) -> np.ndarray:
+        """The 0/1 stimulus (time,) of one condition, or of all pooled, delayed by `lag_s`."""
+        return self.events.select(condition).shifted(lag_s).boxcar(self.sample_count, self.sample_rate_hz)
+
+
+def fingerprint(recording: Recording) -> str:
+    """SHA-256 of the shape and values. Past 256 MiB, of evenly spaced frames of that size in all."""
+    data = recording.data
+    digest = hashlib.sha256(str(tuple(map(int, data.shape))).encode())
+    stride = math.ceil(math.prod(data.shape) * data.dtype.itemsize / _FINGERPRINT_BYTES)
+    if stride == 1:
+        blocks = (block for _, block in frame_blocks(data))
+    else:
+        # Runs of frames, since some formats read a whole ensemble to give one frame.
+        run = max(1, data.shape[0] // (stride * 16))
+        blocks = (data[start : start + run] for start in range(0, data.shape[0], run * stride))
+    for block in blocks:
+        digest.update(np.ascontiguousarray(block).data)
+    return digest.hexdigest()

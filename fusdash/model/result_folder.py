@@ -1,0 +1,117 @@
+"""The folder that holds a result.
+
+`result.json`, `arrays.npz` and the tables are for users. `view.json` and `view.npz` hold what the dashboard
+draws, and the tables without rounding.
+"""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusdash.model.codec import decode, encode, plain
+from fusdash.model.errors import InputError, require_readable_format
+from fusdash.model.parts import EventTrain
+from fusdash.model.result import Result
+from fusdash.model.spreadsheet import table_text
+
+FORMAT_VERSION = 1
+_RECORD_FIELDS = (
+    "method", "parameters", "preset", "seed", "versions", "warnings", "headline", "summary", "description",
+)  # fmt: skip
+
+
+def write_result(result: Result, folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    _remove_earlier_result(folder)
+    texts = {f"{name}.csv": table_text(frame) for name, frame in result.tables.items()}
+    if (events := events_table(result)) is not None:
+        texts["events.tsv"] = table_text(events, "\t")
+    view_arrays: dict[str, np.ndarray] = {}
+    view = {
+        name: encode(getattr(result, name), view_arrays)
+        for name in ("components", "parts", "tables", "origin")
+    }
+    texts["view.json"] = json.dumps({"format_version": FORMAT_VERSION, **view}, allow_nan=False)
+    archives: dict[str, dict[str, Any]] = {"view.npz": view_arrays}
+    if result.arrays:
+        archives["arrays.npz"] = result.arrays
+
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+    for name, arrays in archives.items():
+        np.savez(folder / name, **arrays)
+    # Written last: a folder without it is unfinished.
+    record = json.dumps(_record(result, sorted([*texts, *archives])), indent=2, ensure_ascii=False)
+    (folder / "result.json").write_text(record, encoding="utf-8")
+    return folder
+
+
+def read_result(folder: Path) -> Result:
+    try:
+        record = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+        require_readable_format(record.get("format_version"), FORMAT_VERSION, "This result")
+        view = json.loads((folder / "view.json").read_text(encoding="utf-8"))
+        view_arrays = _read_arrays(folder / "view.npz")
+        return Result(
+            **{name: record[name] for name in _RECORD_FIELDS},
+            citations=tuple(record["citations"]),
+            components=list(decode(view["components"], view_arrays)),
+            parts=list(decode(view["parts"], view_arrays)),
+            tables=decode(view["tables"], view_arrays),
+            origin=decode(view["origin"], view_arrays),
+            arrays=_read_arrays(folder / "arrays.npz") if "arrays.npz" in record["files"] else {},
+        )
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            "A file of this result is missing or damaged. Run the analysis again, or restore it from a backup."
+        ) from error
+
+
+def events_table(result: Result) -> pd.DataFrame | None:
+    """All recovered events in BIDS columns, or None where the method recovers none."""
+    frames = [
+        pd.DataFrame(
+            {"onset": p.events.onsets_s, "duration": p.events.durations_s, "trial_type": p.events.labels}
+        )
+        for p in result.parts
+        if isinstance(p, EventTrain)
+    ]
+    return pd.concat(frames).sort_values("onset", kind="stable") if frames else None
+
+
+def _record(result: Result, files: list[str]) -> dict[str, Any]:
+    origin = result.origin
+    about_input = ("name", "kind", "shape", "fingerprint", "rate_hz", "ensemble", "steps")
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(result, name) for name in _RECORD_FIELDS},
+            "citations": result.citations,
+            "input": {name: getattr(origin, name) for name in about_input},
+            "files": files,
+        }
+    )
+
+
+def _remove_earlier_result(folder: Path) -> None:
+    """Files of a result saved here before would pass for part of the new one."""
+    try:
+        names = json.loads((folder / "result.json").read_text(encoding="utf-8"))["files"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    for path in folder.iterdir():
+        if path.name == "result.json" or path.name in names:
+            path.unlink()
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)

@@ -1,0 +1,77 @@
+"""Regions of interest."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from fusdash.model.errors import InputError
+
+# Okabe and Ito's colour-blind-safe set, then Tol's; each shows on light and on dark.
+PALETTE = (
+    "#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#D55E00", "#0072B2",
+    "#999933", "#AA4499", "#44AA99", "#EE6677",
+)  # fmt: skip
+
+RoiShape = Literal["polygon", "rectangle", "ellipse", "pixels"]
+_FEWEST_POINTS = {"polygon": 3, "rectangle": 2, "ellipse": 2, "pixels": 1}
+
+
+@dataclass(frozen=True)
+class Roi:
+    """A named set of pixels.
+
+    `points` are (row, column) pairs, with pixel centres at whole numbers: a polygon's vertices, two opposite
+    corners of a rectangle or of an ellipse's box, or the pixels themselves. `weights`, one for each point of
+    a "pixels" ROI, make its time course a weighted mean.
+    """
+
+    name: str
+    shape: RoiShape
+    points: tuple[tuple[float, float], ...]
+    color: str = PALETTE[0]
+    weights: tuple[float, ...] | None = None
+    id: str = field(default_factory=lambda: secrets.token_hex(6), compare=False)
+
+    def __post_init__(self) -> None:
+        if self.shape not in _FEWEST_POINTS:
+            raise InputError(f"ROI '{self.name}' has shape '{self.shape}'. Use {', '.join(_FEWEST_POINTS)}.")
+        points = np.asarray(self.points, dtype=float)
+        fewest = _FEWEST_POINTS[self.shape]
+        if points.ndim != 2 or points.shape[1] != 2 or len(points) < fewest or not np.isfinite(points).all():
+            raise InputError(
+                f"ROI '{self.name}' needs at least {fewest} (row, column) points. Draw it again."
+            )
+        object.__setattr__(self, "points", tuple(map(tuple, points.tolist())))
+        if self.weights is not None:
+            weights = np.asarray(self.weights, dtype=float)
+            if self.shape != "pixels" or weights.shape != (len(points),) or not (weights > 0).all():
+                raise InputError(f"ROI '{self.name}' needs one positive weight for each pixel, or none.")
+            object.__setattr__(self, "weights", tuple(weights.tolist()))
+
+    @classmethod
+    def from_mask(cls, name: str, mask: np.ndarray, color: str = PALETTE[0]) -> Roi:
+        """The pixels where `mask` (depth, lateral) is positive. A float mask also gives their weights."""
+        inside = mask > 0
+        weights = tuple(mask[inside].tolist()) if mask.dtype.kind == "f" else None
+        return cls(name, "pixels", tuple(map(tuple, np.argwhere(inside).tolist())), color, weights)
+
+
+def next_color(rois: Sequence[Roi]) -> str:
+    """The palette colour that `rois` use least."""
+    used = [roi.color for roi in rois]
+    return min(PALETTE, key=used.count)
+
+
+def unused_name(wanted: str, taken: Iterable[str]) -> str:
+    """`wanted`, numbered if it is taken: results name regions, so names must differ."""
+    names = set(taken)
+    name, number = wanted, 1
+    while name in names:
+        number += 1
+        name = f"{wanted} ({number})"
+    return name

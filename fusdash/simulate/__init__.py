@@ -1,0 +1,1 @@
+"""Phantoms with known truth, shared by the demo, tests and benchmarks."""
