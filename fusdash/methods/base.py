@@ -39,7 +39,7 @@ def setting(
     only_for: Kind | None = None,
     **bounds: Any,
 ) -> Any:
-    """A field of a parameter model. `choices` says where a form finds the options; `bounds` are pydantic's."""
+    """A field of a parameter model. `choices` is where a form finds the options; `bounds` are pydantic's."""
     extra: dict[str, Any] = {"unit": unit, "advanced": advanced, "choices": choices, "only_for": only_for}
     return Field(default, title=title, description=help, json_schema_extra=extra, **bounds)
 

@@ -18,6 +18,6 @@ KOTTI_2023 = (
     "ultrasound. IEEE ICASSP Workshops. doi:10.1109/ICASSPW59220.2023.10193541"
 )
 ADLI_YILMAZ_2011 = (
-    "Adli Yilmaz E (2011). Wavelet based deconvolution techniques in identifying fMRI based brain activation. "
-    "MSc thesis, Middle East Technical University."
+    "Adli Yilmaz E (2011). Wavelet based deconvolution techniques in identifying fMRI based brain "
+    "activation. MSc thesis, Middle East Technical University."
 )

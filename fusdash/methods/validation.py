@@ -39,7 +39,8 @@ def obstacle(operation: Operation, recording: Recording) -> str | None:
     """Why `operation` cannot run on `recording`, with the remedy; None if it can."""
     if recording.kind not in operation.kinds:
         wanted = " or a ".join(KIND_NAMES[kind] for kind in operation.kinds)
-        return f"{operation.title} needs a {wanted}, but this is a {KIND_NAMES[recording.kind]}. Choose another method."
+        found = KIND_NAMES[recording.kind]
+        return f"{operation.title} needs a {wanted}, but this is a {found}. Choose another method."
     region_count = len(recording.region_colors)
     if region_count < operation.min_regions:
         remedy = (

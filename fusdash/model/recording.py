@@ -92,8 +92,8 @@ class Recording:
             raise InputError(f"The frame rate is {self.rate_hz}. Give a positive rate in Hz.")
         if self.kind == "compound" and not 2 <= (self.ensemble or 0) <= shape[0]:
             raise InputError(
-                f"A compound recording needs the number of frames in one Doppler image, from 2 to {shape[0]}. "
-                "Give it as the ensemble size."
+                "A compound recording needs the number of frames in one Doppler image, "
+                f"from 2 to {shape[0]}. Give it as the ensemble size."
             )
         if self.kind == "regions":
             names = self.region_names or tuple(f"region_{i + 1}" for i in range(shape[1]))

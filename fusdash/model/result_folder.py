@@ -71,7 +71,7 @@ def read_result(folder: Path) -> Result:
         raise
     except (OSError, EOFError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile) as error:
         raise InputError(
-            "A file of this result is missing or damaged. Run the analysis again, or restore it from a backup."
+            "A file of this result is missing or damaged. Run the analysis again, or restore a backup."
         ) from error
 
 
