@@ -1,0 +1,51 @@
+// Behaviour that all pages share: theme, menus, messages, the tab's title and names for sliders.
+(() => {
+  const root = document.documentElement;
+  const prefersDark = matchMedia("(prefers-color-scheme: dark)").matches;
+  root.dataset.theme = localStorage.getItem("fusdash-theme") || (prefersDark ? "dark" : "light");
+
+  const closeMenus = (except) => {
+    for (const menu of document.querySelectorAll("details.menu[open]")) {
+      if (menu !== except) menu.open = false;
+    }
+  };
+
+  document.addEventListener("click", ({ target }) => {
+    if (target.closest("#theme-toggle")) {
+      root.dataset.theme = root.dataset.theme === "dark" ? "light" : "dark";
+      localStorage.setItem("fusdash-theme", root.dataset.theme);
+    }
+    if (target.closest(".toast-close")) target.closest(".toast").hidden = true;
+    closeMenus(target.closest(".menu-items a, .menu-items .button") ? null : target.closest("details.menu"));
+  });
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && closeMenus(null));
+
+  const markCurrentLinks = () => {
+    for (const link of document.querySelectorAll("#nav a, .tabs a")) {
+      if (link.pathname === location.pathname) link.setAttribute("aria-current", "page");
+      else link.removeAttribute("aria-current");
+    }
+  };
+
+  // dcc.Slider has no property for an accessible name.
+  const nameSliders = () => {
+    for (const part of document.querySelectorAll(".slider [role=slider], .slider input")) {
+      const name = part.closest(".slider").querySelector(".field-label").textContent;
+      if (part.getAttribute("aria-label") !== name) part.setAttribute("aria-label", name);
+    }
+  };
+
+  let pending = false;
+  new MutationObserver(() => {
+    if (pending) return;
+    pending = true;
+    requestAnimationFrame(() => {
+      pending = false;
+      markCurrentLinks();
+      nameSliders();
+      const heading = document.querySelector("main h1");
+      const title = heading ? `${heading.textContent} · fusdash` : "fusdash";
+      if (document.title !== title) document.title = title;
+    });
+  }).observe(document.body, { childList: true, subtree: true });
+})();

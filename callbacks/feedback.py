@@ -1,0 +1,55 @@
+"""How a callback answers without an output: a message, another page, or the same page afresh."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import secrets
+from typing import Any
+
+from dash import ctx, html, set_props
+from dash.exceptions import PreventUpdate
+
+from fusdash.layouts.ids import Shell
+from fusdash.layouts.widgets import Tone, href
+from fusdash.model import InputError
+
+_log = logging.getLogger(__name__)
+
+
+def notify(text: Any, tone: Tone = "success") -> None:
+    """Show a message in the corner. An error stays until it is closed; others fade."""
+    close = html.Button("Close", className="button quiet toast-close")
+    # A new key makes a new element, which restarts the fade.
+    toast = html.Div([html.Span(text), close], className=f"notice toast {tone}", key=secrets.token_hex(4))
+    set_props(Shell.TOAST, {"children": toast})
+
+
+def navigate(path: str, **query: Any) -> None:
+    set_props(Shell.URL, {"href": href(path, **query)})
+
+
+def reload_page() -> None:
+    set_props(Shell.RELOAD, {"data": secrets.token_hex(4)})
+
+
+def require_click() -> Any:
+    """The id of what was clicked. Dash also calls back when a button merely appears; that ends here."""
+    if not any(trigger["value"] for trigger in ctx.triggered):
+        raise PreventUpdate
+    return ctx.triggered_id
+
+
+def explain(error: Exception) -> str:
+    """An error in a user's words. One that the user did not cause also goes to the log."""
+    if isinstance(error, InputError):
+        return str(error)
+    _log.error("A page failed", exc_info=error)
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return "The disk is full, so this was not saved. Free some space and try again."
+    return "Something went wrong in fusdash. Your data are safe. Try again; the server's log has the details."
+
+
+def on_error(error: Exception) -> None:
+    """Dash's handler for whatever a callback raises. The page stays as it was."""
+    notify(explain(error), "error")

@@ -1,0 +1,54 @@
+"""A parameter model, described for forms, command-line help and the reference tables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+SettingKind = Literal["bool", "number", "text", "list"]
+_KINDS: dict[str, SettingKind] = {"boolean": "bool", "integer": "number", "number": "number", "array": "list"}
+_BOUND_WORDS = {
+    "minimum": "from",
+    "exclusiveMinimum": "above",
+    "maximum": "to",
+    "exclusiveMaximum": "to below",
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    title: str
+    help: str
+    kind: SettingKind
+    default: Any = None
+    optional: bool = False
+    options: tuple[Any, ...] = ()
+    bounds: str = ""
+    unit: str = ""
+    advanced: bool = False
+    choices: str | None = None
+    only_for: str | None = None
+
+
+def describe_settings(model: type[BaseModel]) -> list[Setting]:
+    settings = []
+    for name, schema in model.model_json_schema()["properties"].items():
+        variants = schema.get("anyOf", [schema])
+        main = next(variant for variant in variants if variant.get("type") != "null")
+        settings.append(
+            Setting(
+                name=name,
+                title=schema.get("title", name),
+                help=schema.get("description", ""),
+                kind=_KINDS.get(main.get("type"), "text"),
+                default=schema.get("default"),
+                optional=any(variant.get("type") == "null" for variant in variants),
+                options=tuple(main.get("enum", ())),
+                bounds=" ".join(f"{word} {main[key]:g}" for key, word in _BOUND_WORDS.items() if key in main),
+                **{key: schema[key] for key in ("unit", "advanced", "choices", "only_for") if key in schema},
+            )
+        )
+    return settings

@@ -1,0 +1,73 @@
+"""Forms made from parameter models, and the values that they send back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dash import ALL, State, ctx, dcc, html
+from dash.development.base_component import Component
+
+from fusdash.layouts.widgets import field, folded, hint, select, text_input
+from fusdash.methods.settings import Setting
+
+# Stands for None in a drop-down list, which cannot hold None as a value.
+_AUTOMATIC = ""
+
+
+def form_state(form: str) -> State:
+    """The callback state that `form_values` reads."""
+    return State({"form": form, "field": ALL, "kind": ALL}, "value")
+
+
+def form_values(form: str) -> dict[str, Any]:
+    """What the form holds in the running callback, by field. Numbers are still text; empty is None."""
+    values = {}
+    for group in (*ctx.inputs_list, *ctx.states_list):
+        for item in group if isinstance(group, list) else ():
+            if item["id"].get("form") == form:
+                value = item.get("value")
+                value = value.strip() or None if isinstance(value, str) else value
+                values[item["id"]["field"]] = bool(value) if item["id"]["kind"] == "bool" else value
+    return values
+
+
+def parameter_form(
+    form: str,
+    settings: Sequence[Setting],
+    values: Mapping[str, Any],
+    choices: Mapping[str, Mapping[str, str]],
+    extra_advanced: Sequence[Component] = (),
+) -> Component:
+    """The settings as fields, with the advanced ones folded away. `choices` holds options by their source."""
+    basic: list[Component] = []
+    advanced: list[Component] = []
+    for setting in settings:
+        value = values.get(setting.name, setting.default)
+        control = setting_field(form, setting, value, choices.get(setting.choices or ""))
+        (advanced if setting.advanced else basic).append(control)
+    advanced.extend(extra_advanced)
+    more = folded("Advanced", html.Div(advanced, className="fields")) if advanced else None
+    return html.Div([html.Div(basic, className="fields"), more])
+
+
+def setting_field(
+    form: str, setting: Setting, value: Any, options: Mapping[Any, str] | None = None
+) -> Component:
+    id = {"form": form, "field": setting.name, "kind": setting.kind}
+    label = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
+    if setting.kind == "bool":
+        box = dcc.Checklist(id=id, options=[{"label": label, "value": "on"}], value=["on"] if value else [])
+        return html.Div([box, hint(setting.help)], className="field check")
+    if options is None and setting.options:
+        options = {option: str(option).replace("_", " ") for option in setting.options}
+    if options is not None and setting.kind == "list":
+        control = select(id, dict(options), list(value or ()), multi=True, clearable=True, placeholder="None")
+    elif options is not None:
+        empty = "All" if setting.choices == "conditions" else "Automatic"
+        listed = {_AUTOMATIC: empty, **options} if setting.optional else dict(options)
+        control = select(id, listed, _AUTOMATIC if value is None and setting.optional else value)
+    else:
+        text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+        control = text_input(id, text, "Optional" if setting.optional else "", debounce=False)
+    return field(label, control, setting.help)
