@@ -1,0 +1,42 @@
+"""The simulated recordings that a user can open with one click."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from fusdash.model import Recording
+from fusdash.simulate import visual
+
+
+@dataclass(frozen=True)
+class Demo:
+    title: str
+    description: str
+    method: str  # the one to try first
+    simulate: Callable[[int], Recording]
+
+    def build(self, seed: int = 0) -> Recording:
+        return replace(self.simulate(seed), name=self.title)
+
+
+DEMOS = {
+    "pdi": Demo(
+        "Demo: visual pathway",
+        "SC, LGN and V1 answer one stimulus, each through its own HRF.",
+        "btd",
+        visual.one_stimulus,
+    ),
+    "two-stimuli": Demo(
+        "Demo: two stimuli",
+        "Left and right stimuli overlap in six regions. Can a blind method part them?",
+        "iva",
+        visual.two_stimuli,
+    ),
+    "durations": Demo(
+        "Demo: four durations",
+        "Stimuli of 1, 4, 10 and 20 s, and a response that saturates.",
+        "volterra",
+        visual.several_durations,
+    ),
+}
