@@ -96,7 +96,7 @@ def _vessels(rng: np.random.Generator) -> Iterator[Vessel]:
         # Penetrating vessels cross the cortex side by side.
         for angle in side * (np.linspace(0.07, 2.0, 25) + rng.normal(0, 0.015, 25)):
             start = _outline(np.array([angle]))[0]
-            inward = np.arctan2(*(_BRAIN_CENTRE_MM + (1.0, 0) - start)[::-1])
+            inward = np.arctan2(*(_BRAIN_CENTRE_MM + np.array([1.0, 0]) - start)[::-1])
             yield from _branch(rng, start, inward, rng.uniform(0.6, 1.1), rng.lognormal(-1.0, 0.5), 1)
         # Larger vessels arch around the midbrain, and feed it and the hippocampus.
         arch = _outline(side * np.linspace(0.05, 2.6, 520), 0.56)
