@@ -1,0 +1,233 @@
+"""Clutter filters, and power Doppler from compound frames (Erol et al. 2022; Bakker 2025).
+
+An ensemble is a (frame, pixel) matrix here. Every filter is a projection along its frames.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from fusdash.model import InputError, Recording
+from fusdash.signal.parallel import Mapper, spread
+
+ClutterKind = Literal["auto", "fixed", "highpass"]
+# Work goes through the pixels in pieces of this many samples, which stay in the processor's cache.
+_PIECE_SAMPLES = 2**18
+_BATCH_BYTES = 8 * 2**20
+_SAMPLED_ENSEMBLES = 9
+# Blood and noise fall by a few tens of dB over all singular values; a steeper stretch is tissue.
+_TISSUE_SLOPE_DB = 100.0
+_DEFAULT_CUTOFF_SHARE = 0.1
+# Slepian sequences designed for this share of the cut-off leave a transition band, and so a deep stop band.
+_STOP_BAND_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class ClutterSettings:
+    """What a user asks for. The fractions serve "fixed"; the cut-off serves "highpass"."""
+
+    kind: ClutterKind = "auto"
+    tissue_fraction: float = 0.3
+    noise_fraction: float = 0.01
+    cutoff_hz: float | None = None  # None: a tenth of the frame rate
+
+
+@dataclass(frozen=True, eq=False)
+class ClutterFilter:
+    """Settings resolved for one recording: the first `tissue` and last `noise` directions are dropped."""
+
+    tissue: int
+    noise: int
+    description: str  # completes "after ..."
+    directions: np.ndarray | None = None  # (frame, frame), orthonormal; None: each ensemble's own
+
+    def kept(self, directions: np.ndarray) -> np.ndarray:
+        """The columns (frame, kept) of `directions` that pass."""
+        return directions[:, self.tissue : len(directions) - self.noise]
+
+    def passband(self, ensemble: np.ndarray) -> np.ndarray:
+        """Orthonormal directions (frame, kept) that this filter keeps of a finite `ensemble`."""
+        return self.kept(temporal_svd(ensemble)[1] if self.directions is None else self.directions)
+
+
+@dataclass(frozen=True, eq=False)
+class ClutterPreview:
+    singular_values: np.ndarray  # (frame,), falling
+    tissue: int  # how many dimensions are dropped as tissue; for a high-pass they are not singular vectors
+    noise: int  # how many of the smallest are dropped
+    image: np.ndarray  # (depth, lateral): power Doppler after the filter
+    description: str
+
+
+def pixel_pieces(ensemble: np.ndarray) -> Iterator[slice]:
+    step = max(256, _PIECE_SAMPLES // len(ensemble))
+    return (slice(start, start + step) for start in range(0, ensemble.shape[1], step))
+
+
+def temporal_svd(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Falling singular values (frame,) and temporal singular vectors (frame, frame), by the Gram matrix.
+
+    It is summed in double precision, since squaring doubles the range between tissue and blood.
+    """
+    mixed, cross = np.zeros((2, len(ensemble), len(ensemble)))
+    for piece in pixel_pieces(ensemble):
+        real, imaginary = ensemble[:, piece].real.astype(float), ensemble[:, piece].imag.astype(float)
+        cross += imaginary @ real.T
+        real += imaginary
+        mixed += real @ real.T
+    # Gauss's trick: these two real products give the complex one for three quarters of the work.
+    energies, vectors = np.linalg.eigh(mixed - cross - cross.T + 1j * (cross - cross.T))
+    return np.sqrt(np.maximum(energies[::-1], 0)), vectors[:, ::-1]
+
+
+def count_tissue(singular_values: np.ndarray) -> int:
+    """The knee of the singular values in dB: where their curve turns flatter than tissue's."""
+    count = len(singular_values)
+    level_db = 20 * np.log10(np.maximum(singular_values[: count // 2 + 1] / singular_values[0], 1e-7))
+    # Values at rounding level mark the end of the data's rank, not the end of tissue.
+    level_db = level_db[level_db > -130]
+    return int(np.argmin(level_db + _TISSUE_SLOPE_DB * np.arange(len(level_db)) / count))
+
+
+def read_ensemble(recording: Recording, index: int) -> np.ndarray:
+    """One ensemble (frame, pixel)."""
+    size = recording.ensemble or 1
+    return np.asarray(recording.data[index * size : (index + 1) * size]).reshape(size, -1)
+
+
+def ensemble_batches(recording: Recording) -> Iterator[np.ndarray]:
+    """All ensembles in order, a few megabytes (ensemble, frame, pixel) at a time."""
+    size, pixels = recording.ensemble or 1, int(np.prod(recording.image_shape))
+    step = max(1, _BATCH_BYTES // (size * pixels * recording.data.dtype.itemsize))
+    for start in range(0, recording.sample_count, step):
+        stop = min(start + step, recording.sample_count)
+        yield np.asarray(recording.data[start * size : stop * size]).reshape(-1, size, pixels)
+
+
+def sample_ensembles(recording: Recording) -> Iterator[np.ndarray]:
+    """A few evenly spaced ensembles (frame, pixel), without gaps. Blank ones are passed over."""
+    count, found = recording.sample_count, False
+    for indices in np.array_split(np.arange(count), min(count, _SAMPLED_ENSEMBLES)):
+        for index in np.roll(indices, -(len(indices) // 2)):
+            ensemble = without_gaps(read_ensemble(recording, int(index)))[0]
+            if ensemble.any():
+                found = True
+                yield ensemble
+                break
+    if not found:
+        raise InputError("Every compound frame is zero or missing. Check that this is the right array.")
+
+
+def without_gaps(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ensemble with zeros for each pixel that lacks a sample, and which pixels (pixel,) those are."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        missing = ~np.isfinite(ensemble.sum(axis=0))
+    return (np.where(missing, 0, ensemble) if missing.any() else ensemble), missing
+
+
+def design_filter(recording: Recording, settings: ClutterSettings) -> ClutterFilter:
+    """One filter for the whole recording: a cut that moved between ensembles would put steps in the power."""
+    size = recording.ensemble or 1
+    if settings.kind == "highpass":
+        return _high_pass(size, recording.rate_hz, settings.cutoff_hz)
+    if settings.kind == "auto":
+        counts = [count_tissue(temporal_svd(ensemble)[0]) for ensemble in sample_ensembles(recording)]
+        tissue, noise = int(np.ceil(np.median(counts))), 0
+        dropped = f"the largest {tissue} of {size} singular values, a threshold chosen from the data"
+    else:
+        tissue, noise = round(settings.tissue_fraction * size), round(settings.noise_fraction * size)
+        dropped = f"the largest {tissue} and smallest {noise} of {size} singular values"
+    if tissue + noise >= size or tissue >= np.prod(recording.image_shape):
+        raise InputError(
+            f"The clutter filter would drop {dropped}, which leaves nothing. Choose smaller fractions."
+        )
+    return ClutterFilter(tissue, noise, f"an SVD clutter filter that dropped {dropped}")
+
+
+def _high_pass(size: int, rate_hz: float, cutoff_hz: float | None) -> ClutterFilter:
+    """Projects out slow Slepian sequences: a recursive filter's edge transients would outweigh the blood."""
+    from scipy.signal.windows import dpss
+
+    cutoff_hz = cutoff_hz or _DEFAULT_CUTOFF_SHARE * rate_hz
+    tissue = max(1, round(2 * size * cutoff_hz / rate_hz))
+    if tissue >= size:
+        raise InputError(
+            f"A cut-off of {cutoff_hz:g} Hz leaves nothing: at this frame rate the data end at "
+            f"{rate_hz / 2:g} Hz. Choose a lower cut-off."
+        )
+    slow = dpss(size, _STOP_BAND_SHARE * tissue / 2, tissue, norm=2).T
+    # The constant leads, so that still tissue is removed exactly.
+    directions = np.linalg.qr(np.column_stack([np.ones(size), slow[:, 1:]]), mode="complete")[0]
+    return ClutterFilter(tissue, 0, f"a high-pass clutter filter at {cutoff_hz:g} Hz", directions)
+
+
+def ensemble_power(ensemble: np.ndarray, clutter: ClutterFilter) -> np.ndarray:
+    """Each pixel's mean squared magnitude (pixel,) after the filter; NaN where it lacks a sample."""
+    ensemble, missing = without_gaps(ensemble)
+    directions = temporal_svd(ensemble)[1] if clutter.directions is None else clutter.directions
+    directions = directions.astype(ensemble.dtype)
+    kept = clutter.kept(directions).conj().T
+    dropped = np.delete(directions, np.s_[clutter.tissue : clutter.tissue + len(kept)], axis=1)
+    power = np.empty(ensemble.shape[1], np.float32)
+    for piece in pixel_pieces(ensemble):
+        if 2 * dropped.shape[1] < len(kept):
+            blood = dropped @ (dropped.conj().T @ ensemble[:, piece])
+            blood -= ensemble[:, piece]
+        else:
+            blood = kept @ ensemble[:, piece]
+        parts = blood.view(blood.real.dtype)
+        power[piece] = np.einsum("fp,fp->p", parts, parts).reshape(-1, 2).sum(axis=1) / len(ensemble)
+    power[missing] = np.nan
+    return power
+
+
+def _batch_power(clutter: ClutterFilter, batch: np.ndarray) -> np.ndarray:
+    return np.array([ensemble_power(ensemble, clutter) for ensemble in batch])
+
+
+def power_doppler(
+    recording: Recording,
+    clutter: ClutterFilter,
+    progress: Callable[[str, float], None] | None = None,
+    mapper: Mapper = map,
+) -> np.ndarray:
+    """Power Doppler images (time, depth, lateral), reading a few ensembles at a time."""
+    images, done = np.empty((recording.sample_count, *recording.image_shape), np.float32), 0
+    with spread(mapper) as each:
+        for power in each(partial(_batch_power, clutter), ensemble_batches(recording)):
+            images[done : done + len(power)] = power.reshape(-1, *recording.image_shape)
+            done += len(power)
+            if progress:
+                progress("Filtering clutter", done / len(images))
+    return images
+
+
+def default_power_doppler(
+    recording: Recording, progress: Callable[[str, float], None] | None = None
+) -> np.ndarray:
+    """Power Doppler images (time, depth, lateral), with the threshold chosen from the data."""
+    return power_doppler(recording, design_filter(recording, ClutterSettings()), progress)
+
+
+def preview_clutter(
+    recording: Recording, ensemble_index: int, settings: ClutterSettings | None = None
+) -> ClutterPreview:
+    """What the recording's filter does to one ensemble."""
+    if not 0 <= ensemble_index < recording.sample_count:
+        raise InputError(
+            f"There is no ensemble {ensemble_index}. Choose one from 0 to {recording.sample_count - 1}."
+        )
+    clutter = design_filter(recording, settings or ClutterSettings())
+    ensemble = read_ensemble(recording, ensemble_index)
+    return ClutterPreview(
+        singular_values=temporal_svd(without_gaps(ensemble)[0])[0],
+        tissue=clutter.tissue,
+        noise=clutter.noise,
+        image=ensemble_power(ensemble, clutter).reshape(recording.image_shape),
+        description=clutter.description,
+    )
