@@ -1,0 +1,110 @@
+"""How lines and the stimulus look, and which of their points are drawn: one rule for screen and print."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusdash.figures import theme
+from fusdash.model import Events
+from fusdash.model.parts import Curves, Line
+
+# Context first, so that estimates lie on top of it.
+_DRAWING_ORDER = ("members", "data", "baseline", "estimate", "truth")
+_WIDTHS = {"members": 0.8, "data": 1.0, "baseline": 1.2, "estimate": 1.7, "truth": 1.3}
+_OPACITIES = {"members": 0.4, "data": 0.75}
+_DASHES = {"baseline": "dot", "truth": "dash"}
+
+
+@dataclass(frozen=True, eq=False)
+class Stroke:
+    """A line with its look. `row` is its panel in a stacked part."""
+
+    line: Line
+    x: np.ndarray
+    color: str
+    width: float
+    opacity: float
+    dash: str
+    row: int
+    in_legend: bool
+
+
+def row_names(part: Curves) -> list[str]:
+    """The panels of a stacked part; one without a name for any other."""
+    return list(dict.fromkeys(_row_name(part, line) for line in part.lines)) or [""]
+
+
+def strokes(part: Curves, region_colors: Mapping[str, str]) -> list[Stroke]:
+    """The part's lines in drawing order."""
+    rows, named, found = row_names(part), set(), []
+    for line, color in zip(part.lines, _colors(part, region_colors), strict=True):
+        found.append(
+            Stroke(
+                line=line,
+                x=np.asarray(part.x if line.x is None else line.x),
+                color=color,
+                width=_WIDTHS[line.role] * (0.7 if line.y.shape[-1] > 500 else 1),
+                opacity=_OPACITIES.get(line.role, 1.0),
+                dash=_DASHES.get(line.role, "solid"),
+                row=rows.index(_row_name(part, line)),
+                in_legend=line.name not in named and line.name not in rows,
+            )
+        )
+        named.add(line.name)
+    return sorted(found, key=lambda stroke: _DRAWING_ORDER.index(stroke.line.role))
+
+
+def peak_indices(y: np.ndarray, most: int) -> np.ndarray:
+    """About `most` places in `y` (x,), in order: both ends, and each stretch's lowest and highest."""
+    if len(y) <= most:
+        return np.arange(len(y))
+    width = -(-2 * len(y) // most)
+    stretches = np.pad(y.astype(float), (0, -len(y) % width), constant_values=np.nan).reshape(-1, width)
+    missing, starts = np.isnan(stretches), np.arange(len(stretches)) * width
+    lowest = starts + np.where(missing, np.inf, stretches).argmin(axis=1)
+    highest = starts + np.where(missing, -np.inf, stretches).argmax(axis=1)
+    return np.unique(np.concatenate([[0, len(y) - 1], lowest, highest]))
+
+
+def stimulus_spans(events: Events, duration_s: float) -> dict[str, list[tuple[float, float]]]:
+    """Each condition's (start, end) in seconds. An instant is widened enough to be seen on `duration_s`."""
+    spans: dict[str, list[tuple[float, float]]] = {condition: [] for condition in events.conditions}
+    for onset, duration, label in zip(events.onsets_s, events.durations_s, events.labels, strict=True):
+        spans[label].append((onset, onset + (duration or duration_s / 600)))
+    return spans
+
+
+def _row_name(part: Curves, line: Line) -> str:
+    return (line.region or line.name) if part.stacked else ""
+
+
+def _colors(part: Curves, region_colors: Mapping[str, str]) -> list[str]:
+    """A region keeps its colour, and context is grey where an estimate stands in front of it."""
+    rows = row_names(part)
+    keys = [line.region or line.name for line in part.lines if line.role in ("estimate", "data")]
+    if any(line.region for line in part.lines):
+        names = list(dict.fromkeys(keys))
+        own = dict(zip(names, theme.named_colors(names, region_colors), strict=True))
+    else:
+        estimates = [line.name for line in part.lines if line.role == "estimate"]
+        names = list(dict.fromkeys(estimates + keys))
+        own = {name: theme.SERIES_COLORS[i % len(theme.SERIES_COLORS)] for i, name in enumerate(names)}
+    has_estimate = any(line.role == "estimate" for line in part.lines)
+    regions_share_panel = len(rows) == 1 and len({line.region for line in part.lines} - {None}) > 1
+    baselines = list(dict.fromkeys(line.name for line in part.lines if line.role == "baseline"))
+
+    def color(line: Line) -> str:
+        if line.role == "members":
+            return theme.NEUTRAL
+        if line.role == "estimate" or (line.region and regions_share_panel):
+            return own.get(line.region or line.name, region_colors.get(line.region or "", theme.NEUTRAL))
+        if line.role == "data":
+            return theme.NEUTRAL if has_estimate else own[line.region or line.name]
+        if line.role == "baseline":
+            return theme.SERIES_COLORS[3 + baselines.index(line.name) % 3]
+        return theme.CONTRAST
+
+    return [color(line) for line in part.lines]

@@ -1,0 +1,158 @@
+"""Maps over the vessels, and other images."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fusdash.figures import theme
+from fusdash.figures.geometry import PIXELS, axis_titles, extent, roi_outline
+from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
+from fusdash.figures.theme import Figure, escape, typed
+from fusdash.model import Grid, Roi
+from fusdash.model.parts import Map, Matrix
+
+# Names of the traces that assets/figures.js looks for.
+VESSELS, OVERLAY = "vessels", "overlay"
+
+
+def map_figure(
+    background: np.ndarray | None,
+    overlay: Map | None = None,
+    *,
+    grid: Grid | None = None,
+    rois: Sequence[Roi] = (),
+    colors: Mapping[str, str] | None = None,
+    background_label: str | None = None,
+) -> Figure:
+    """`overlay` over `background` (depth, lateral), to scale and with depth downward. One may be None.
+
+    Traces are the vessels, the overlay, then an outline for each ROI. The overlay keeps all its values and is
+    thresholded by its colour scale, so a browser can move the threshold alone. `colors` are the regions', for
+    a map of classes. With `background_label` the vessels get a colour bar too.
+    """
+    traces = []
+    if background is not None:
+        bar = theme.color_bar(background_label or "", **({"len": 0.5, "y": 0.25} if overlay else {}))
+        traces.append(
+            _image(VESSELS, background, vessel_shading(background), grid)
+            | {"showscale": bool(background_label), "colorbar": bar, "hoverinfo": "none"}
+        )
+    if overlay is not None:
+        traces.append(_overlay(overlay, grid, colors or {}))
+        if background is not None and background_label:
+            traces[-1]["colorbar"] |= {"len": 0.5, "y": 0.75}
+    shape = np.shape(background if overlay is None else overlay.values)  # type: ignore[arg-type]
+    traces += [roi_trace(roi, shape, grid) for roi in rois]
+    left, right, bottom, top = extent(shape, grid)
+    x_title, y_title = axis_titles(grid)
+    fixed = {"constrain": "domain", "showgrid": False, "ticks": "outside", "ticklen": 3}
+    layout = theme.base_layout(
+        xaxis=theme.axis(x_title, range=[left, right], **fixed),
+        yaxis=theme.axis(y_title, range=[bottom, top], scaleanchor="x", **fixed),
+        showlegend=False,
+        margin={"l": 42, "r": 8, "t": 6, "b": 38},
+    )
+    return {"data": traces, "layout": layout}
+
+
+def roi_trace(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> dict[str, Any]:
+    x, y = roi_outline(roi, shape, grid)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": escape(roi.name),
+        "x": typed(x),
+        "y": typed(y),
+        "line": {"color": roi.color, "width": 1.5},
+        "hoverinfo": "skip",
+    }
+
+
+def matrix_figure(part: Matrix) -> Figure:
+    shading = part_shading(part)
+    trace = {
+        "type": "heatmap",
+        "x": typed(part.x),
+        "y": typed(part.y),
+        "z": typed(part.values),
+        "colorscale": theme.color_scale(shading.colors),
+        "zmin": shading.low,
+        "zmax": shading.high,
+        "colorbar": theme.color_bar(part.label),
+        "hovertemplate": "%{x:.4g}, %{y:.4g}: %{z:.3g}<extra></extra>",
+        "hoverongaps": False,
+    }
+    x_axis, y_axis = (theme.axis(t, showgrid=False, constrain="domain") for t in (part.x_label, part.y_label))
+    if is_square(part):
+        y_axis["scaleanchor"] = "x"
+    return {"data": [trace], "layout": theme.base_layout(xaxis=x_axis, yaxis=y_axis)}
+
+
+def is_square(part: Matrix) -> bool:
+    """Whether both axes measure the same thing, as a kernel's do."""
+    return np.array_equal(part.x, part.y)
+
+
+def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:
+    """A colour scale that is clear for magnitudes below `threshold`. assets/figures.js does the same."""
+    stops = theme.color_scale(shading.colors)
+    span = shading.high - shading.low
+    start, end = (float(np.clip((edge - shading.low) / span, 0, 1)) for edge in (-threshold, threshold))
+    if start >= end:
+        return stops
+
+    def edge(place: float) -> list[Any]:
+        color = shading.paint(np.array(shading.low + place * span))
+        return [place, "rgb({:.0f},{:.0f},{:.0f})".format(*color)]
+
+    below = [*(stop for stop in stops if stop[0] < start), edge(start)] if start > 0 else []
+    above = [edge(end), *(stop for stop in stops if stop[0] > end)] if end < 1 else []
+    return [*below, [start, "rgba(0,0,0,0)"], [end, "rgba(0,0,0,0)"], *above]
+
+
+def _image(name: str, values: np.ndarray, shading: Shading, grid: Grid | None) -> dict[str, Any]:
+    (dy, dx), (y0, x0) = (grid or PIXELS).pixel_mm, (grid or PIXELS).origin_mm
+    return {
+        "type": "heatmap",
+        "name": name,
+        "z": typed(values),
+        "x0": x0,
+        "dx": dx,
+        "y0": y0,
+        "dy": dy,
+        "zmin": shading.low,
+        "zmax": shading.high,
+        "colorscale": theme.color_scale(shading.colors) if len(shading.colors) > 1 else None,
+    }
+
+
+def _overlay(part: Map, grid: Grid | None, colors: Mapping[str, str]) -> dict[str, Any]:
+    shading = part_shading(part, colors)
+    trace = _image(OVERLAY, part.values, shading, grid) | {"hoverongaps": False}
+    if part.scale != "classes":
+        return trace | {
+            "opacity": OPACITY,
+            "colorscale": thresholded_scale(shading, part.threshold or 0),
+            "meta": {"colors": [theme.rgb(color) for color in shading.colors]},
+            "colorbar": theme.color_bar(part.label),
+            "hovertemplate": f"{escape(part.label)}: %{{z:.3g}}<br>at %{{x:.4g}}, %{{y:.4g}}<extra></extra>",
+        }
+    names, count = class_names(part), len(shading.colors)
+    ticks = {"tickvals": list(range(count)), "ticktext": [escape(_shortened(name)) for name in names]}
+    return trace | {
+        "opacity": 0.7,
+        "zmin": -0.5,
+        "zmax": count - 0.5,
+        "colorscale": [
+            [(i + end) / count, color] for i, color in enumerate(shading.colors) for end in (0, 1)
+        ],
+        "colorbar": theme.color_bar("", len=min(1, 0.08 + 0.08 * count), **ticks),
+        "hoverinfo": "none",
+    }
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 16 else f"{name[:15]}…"

@@ -1,0 +1,83 @@
+"""How an image's values become colours: one rule for the screen, thumbnails and print."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusdash.figures import theme
+from fusdash.model.parts import Map, Matrix
+
+OPACITY = 0.9
+
+
+@dataclass(frozen=True)
+class Shading:
+    """`colors` run evenly from `low` to `high`; classes take one each."""
+
+    colors: tuple[str, ...]
+    low: float
+    high: float
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """Red, green and blue (..., 3) from 0 to 255. NaN takes the lowest colour."""
+        places = np.linspace(self.low, self.high, len(self.colors))
+        channels = np.array([theme.rgb(color) for color in self.colors]).T
+        known = np.where(np.isnan(values), self.low, values)
+        return np.stack([np.interp(known, places, channel) for channel in channels], axis=-1)
+
+
+def vessel_shading(background: np.ndarray) -> Shading:
+    """Grey between percentiles, so that a few bright or empty pixels do not flatten the rest."""
+    finite = background[np.isfinite(background)]
+    return Shading(theme.VESSELS, *_spread(*(np.percentile(finite, [2, 99.8]) if finite.size else (0, 1))))
+
+
+def part_shading(part: Map | Matrix, region_colors: Mapping[str, str] | None = None) -> Shading:
+    """Signed values get zero in the middle of their scale."""
+    finite = part.values[np.isfinite(part.values)].astype(float)
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+    if isinstance(part, Map) and part.scale == "classes":
+        colors = theme.named_colors(class_names(part), region_colors or {})
+        return Shading(tuple(colors), 0, len(colors) - 1)
+    if part.scale == "signed":
+        limit = float(max(-low, high)) or 1.0
+        return Shading(theme.SIGNED_MAP if isinstance(part, Map) else theme.SIGNED_MATRIX, -limit, limit)
+    return Shading(theme.SEQUENTIAL, *_spread(low, high))
+
+
+def class_names(part: Map) -> tuple[str, ...]:
+    return part.classes or tuple(map(str, range(int(np.nanmax(part.values.astype(float), initial=0)) + 1)))
+
+
+def shown_values(part: Map, threshold: float | None = None) -> np.ndarray:
+    """The map with NaN where its magnitude is below `threshold`, by default its own."""
+    level = part.threshold if threshold is None else threshold
+    values = part.values.astype(float)
+    return np.where(np.isfinite(values) & (np.abs(values) >= (level or 0)), values, np.nan)
+
+
+def composite(part: Map, background: np.ndarray | None, region_colors: Mapping[str, str]) -> np.ndarray:
+    """The thresholded map over the vessels, as bytes (depth, lateral, 3)."""
+    values = shown_values(part)
+    under = np.zeros(3) if background is None else vessel_shading(background).paint(background)
+    alpha = OPACITY * np.isfinite(values)[..., np.newaxis]
+    return (alpha * part_shading(part, region_colors).paint(values) + (1 - alpha) * under).astype(np.uint8)
+
+
+def png_address(pixels: np.ndarray) -> str:
+    """Bytes (row, column[, 3]) as an address that an image element can show."""
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    Image.fromarray(pixels).save(buffer, "PNG", compress_level=1)
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def _spread(low: float, high: float) -> tuple[float, float]:
+    margin = 0.0 if high > low else abs(low) / 2 or 0.5
+    return float(low - margin), float(high + margin)

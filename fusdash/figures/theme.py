@@ -1,0 +1,112 @@
+"""The colours, scales and defaults that all figures share, on screen and in print."""
+
+from __future__ import annotations
+
+import base64
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fusdash.model.roi import PALETTE
+
+Figure = dict[str, Any]
+
+# Mid-tones, which read on a light page and on a dark one.
+ACCENT = "#1F86B5"
+NEUTRAL = "#8794A1"
+CONTRAST = "#D9642B"
+SERIES_COLORS = (ACCENT, CONTRAST, "#009E73", "#AA4499", "#999933", "#EE6677", "#56B4E9", "#E69F00")
+_CONDITION_COLORS = ("#5B8DEF", "#E8A33D", "#3DB88B", "#D070B5", "#A3A33D", "#E06C5C", "#4CC3D9", "#9575E0")
+
+# All safe for colour-blind readers. A signed map is dark at zero, since it lies over dark vessels.
+SIGNED_MAP = (
+    "#C4F4FF", "#5CC3F7", "#2B87E3", "#2650A8", "#26262B", "#A32A1E", "#E8581C", "#FBA92C", "#FFF3A3",
+)  # fmt: skip
+SIGNED_MATRIX = (
+    "#1B5BA0", "#4393C3", "#92C5DE", "#D1E5F0", "#F7F7F7", "#FDDBC7", "#F4A582", "#D6604D", "#A8162A",
+)  # fmt: skip
+SEQUENTIAL = (
+    "#440154", "#472D7B", "#3B528B", "#2C728E", "#21918C", "#28AE80", "#5EC962", "#ADDC30", "#FDE725",
+)  # fmt: skip
+VESSELS = ("#000000", "#E6E6E6")
+
+GRAPH_CONFIG: Any = {
+    "showSendToCloud": False,
+    "displaylogo": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d", "toImage"],
+    "showTips": False,
+}
+
+
+def escape(text: object) -> str:
+    """A user's text as text: Plotly renders some HTML, and fills in %{...} in hover labels."""
+    return html.escape(str(text), quote=False).replace("%{", "%&#123;")
+
+
+def typed(values: ArrayLike) -> dict[str, str]:
+    """A 1-D or 2-D array in Plotly's base64 form, in single precision where its magnitude allows."""
+    array = np.asarray(values, dtype=float)
+    finite = np.isfinite(array)
+    largest = np.abs(array[finite]).max(initial=0)
+    dtype = "f4" if largest == 0 or 1e-30 < largest < 1e30 else "f8"
+    data = np.where(finite, array, np.nan).astype(f"<{dtype}").tobytes()
+    spec = {"dtype": dtype, "bdata": base64.b64encode(data).decode()}
+    return spec | {"shape": ", ".join(map(str, array.shape))} if array.ndim == 2 else spec
+
+
+def rgb(color: str) -> tuple[int, ...]:
+    return tuple(int(color[i : i + 2], 16) for i in (1, 3, 5))
+
+
+def translucent(color: str, alpha: float) -> str:
+    return "rgba({},{},{},{})".format(*rgb(color), alpha)
+
+
+def color_scale(colors: Sequence[str]) -> list[list[Any]]:
+    return [[i / (len(colors) - 1), color] for i, color in enumerate(colors)]
+
+
+def condition_colors(conditions: Sequence[str]) -> dict[str, str]:
+    """The shade of each condition: grey for a lone one, so that colour is left to the data."""
+    if len(conditions) == 1:
+        return {conditions[0]: NEUTRAL}
+    return {name: _CONDITION_COLORS[i % len(_CONDITION_COLORS)] for i, name in enumerate(conditions)}
+
+
+def named_colors(names: Sequence[str], known: Mapping[str, str]) -> list[str]:
+    """A colour for each name: its region's, or else one of the palette that no listed region has."""
+    taken = {known[name] for name in names if name in known}
+    free = [color for color in PALETTE if color not in taken] or list(PALETTE)
+    return [known.get(name, free[i % len(free)]) for i, name in enumerate(names)]
+
+
+def axis(title: str, **more: Any) -> dict[str, Any]:
+    return {
+        "title": {"text": escape(title), "standoff": 6},
+        "automargin": True,
+        "zeroline": False,
+        "exponentformat": "power",
+        "minexponent": 4,
+        **more,
+    }
+
+
+def color_bar(label: str, **more: Any) -> dict[str, Any]:
+    title = {"text": escape(label), "side": "right"}
+    return {"title": title, "thickness": 10, "outlinewidth": 0, "xpad": 6, "exponentformat": "power", **more}
+
+
+def base_layout(**more: Any) -> dict[str, Any]:
+    """A transparent layout. The style sheet recolours its text and grid for the light and dark themes."""
+    return {
+        "paper_bgcolor": "rgba(0,0,0,0)",
+        "plot_bgcolor": "rgba(0,0,0,0)",
+        "font": {"family": "Inter, system-ui, sans-serif", "size": 11, "color": NEUTRAL},
+        "margin": {"l": 52, "r": 12, "t": 10, "b": 38},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
+        "hoverlabel": {"namelength": 40},
+        **more,
+    }
