@@ -1,0 +1,82 @@
+"""The HRF of each region for each condition of a known stimulus, with intervals over trials."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from fusdash.methods.base import Context, Method, setting
+from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
+from fusdash.methods.hrf.estimators import Problem, estimate_fir, estimate_forward, estimate_gamma
+from fusdash.methods.hrf.report import report
+from fusdash.methods.known.experiment import (
+    KnownStimulusParameters,
+    prepare_experiment,
+    require_changing_stimulus,
+)
+from fusdash.methods.known.regions import scaled_regions
+from fusdash.model import Findings, Recording
+from fusdash.signal.forward_deconvolution import ForwardSettings
+from fusdash.signal.regions import region_series
+
+
+class HrfParameters(KnownStimulusParameters):
+    model: Literal["gamma", "fir", "forward"] = setting(
+        "gamma",
+        "Model",
+        "gamma: one peak, the steadiest. fir: any smooth shape, undershoots too. forward: Fourier-wavelet "
+        "deconvolution.",
+    )
+    pool_conditions: bool = setting(
+        False, "Pool conditions", "One HRF for all conditions, as when each has too few trials."
+    )
+    regularise: bool = setting(
+        True,
+        "Smoothness prior",
+        "Off, fir is plain least squares, and forward shrinks towards zero as published.",
+        advanced=True,
+    )
+
+
+def _analyse(recording: Recording, parameters: HrfParameters, context: Context) -> Findings:
+    context.progress("Reading regions", 0.0)
+    series = region_series(recording)
+    regions = scaled_regions(recording, series)
+    experiment = prepare_experiment(recording, regions.values, parameters)
+    pooled = parameters.pool_conditions and len(experiment.events.conditions) > 1
+    conditions = {"all": None} if pooled else {name: name for name in experiment.events.conditions}
+    for condition in conditions.values():
+        require_changing_stimulus(experiment, condition)
+    lags = experiment.fine_lags_s if parameters.model == "gamma" else experiment.lags_s
+    problem = Problem.build(experiment, conditions, lags)
+
+    estimates = []
+    for i, name in enumerate(regions.names):
+        context.progress(f"Fitting {name}", 0.1 + 0.8 * i / len(regions.names))
+        # The same draws for every region, so that its intervals do not depend on which others are there.
+        values, rng = regions.values[:, i], np.random.default_rng(context.seed)
+        if parameters.model == "gamma":
+            estimates.append(estimate_gamma(problem, values, rng))
+        elif parameters.model == "fir":
+            estimates.append(estimate_fir(problem, values, rng, parameters.regularise))
+        else:
+            estimates.append(
+                estimate_forward(problem, values, rng, ForwardSettings(fill_gaps=parameters.regularise))
+            )
+    context.progress("Measuring trials", 0.9)
+    findings = report(problem, regions, estimates, parameters.model)
+    findings.warnings = [*findings.warnings, *experiment.warnings, *series.warnings]
+    return findings
+
+
+METHOD = Method(
+    name="hrf",
+    title="HRF from the known stimulus",
+    question="How fast, how wide and how strong is each region's response to the stimulus?",
+    parameters=HrfParameters,
+    min_regions=1,
+    needs_events=True,
+    analyse=_analyse,
+    citations=(EROL_2022, ADLI_YILMAZ_2011),
+)

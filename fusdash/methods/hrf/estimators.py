@@ -1,0 +1,120 @@
+"""Three estimates of one region's HRFs. All conditions are fitted together, so responses may overlap."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusdash.methods.known.experiment import Experiment
+from fusdash.model import Events, InputError
+from fusdash.signal.design import without
+from fusdash.signal.fir import WhitenedFir
+from fusdash.signal.forward_deconvolution import Deconvolver, ForwardSettings
+from fusdash.signal.gamma_response import fit_gammas, gamma_curves, gamma_jacobian
+from fusdash.signal.trials import jackknife_draws, leave_out_shifts, trial_blocks
+
+FEWEST_TRIALS = 3
+_DRAWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    experiment: Experiment
+    events: dict[str, Events]  # by source name
+    lags_s: np.ndarray
+    designs: list[np.ndarray]  # for each source, (time, lag)
+    blocks: list[slice]  # the stretches that are left out in turn
+    repeats: list[int]  # for each source, the blocks in which it occurs
+
+    @classmethod
+    def build(cls, experiment: Experiment, conditions: dict[str, str | None], lags_s: np.ndarray) -> Problem:
+        events = {name: experiment.events.select(condition) for name, condition in conditions.items()}
+        # Trials a whole HRF apart are independent enough; where they are few, half of that must do.
+        spacing = experiment.hrf_length_s * (1.0 if len(experiment.events) > 20 else 0.5)
+        blocks = trial_blocks(experiment.events.onsets_s, experiment.times_s, spacing)
+        starts_s = experiment.times_s[[block.start for block in blocks[1:]]] - 1 / experiment.rate_hz
+        repeats = [len(set(np.searchsorted(starts_s, own.onsets_s))) for own in events.values()]
+        designs = [experiment.design(condition, lags_s) for condition in conditions.values()]
+        return cls(experiment, events, lags_s, designs, blocks, repeats)
+
+    def responses(self, hrfs: np.ndarray) -> np.ndarray:
+        """Each source's response (source, time) through `hrfs` (source, lag)."""
+        return np.array([design @ hrf for design, hrf in zip(self.designs, hrfs, strict=True)])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    hrfs: np.ndarray  # (source, lag)
+    draws: list[np.ndarray | None]  # for each source, plausible HRFs (draw, lag); None with too few trials
+
+
+def estimate_gamma(problem: Problem, series: np.ndarray, rng: np.random.Generator) -> Estimate:
+    lags, drift = problem.lags_s, problem.experiment.drift
+    designs = [without(drift, design) for design in problem.designs]
+    series = without(drift, series)
+    parameters = fit_gammas(designs, series, lags)
+    hrfs = gamma_curves(lags, parameters).T
+    residual = series - without(drift, problem.responses(hrfs).sum(axis=0))
+    shifts = leave_out_shifts(gamma_jacobian(designs, parameters, lags), residual, problem.blocks)
+    errors = _errors(problem, shifts, rng)
+    draws = [
+        None if error is None else gamma_curves(lags, own + error).T
+        for own, error in zip(parameters, errors, strict=True)
+    ]
+    return Estimate(hrfs, draws)
+
+
+def estimate_fir(problem: Problem, series: np.ndarray, rng: np.random.Generator, smooth: bool) -> Estimate:
+    count = len(problem.designs)
+    if not smooth and count * len(problem.lags_s) + problem.experiment.drift.shape[1] >= 0.9 * len(series):
+        raise InputError(
+            f"Without its prior, the FIR has {count * len(problem.lags_s)} unknowns for {len(series)} frames. "
+            "Turn the smoothness prior on, pool the conditions or shorten the HRF."
+        )
+    fir = WhitenedFir(problem.designs, problem.experiment.drift, series[:, None], smooth)
+    fit = fir.fit(series[:, None])
+    basis, penalty = fir.bases[fit.basis_index[0]], fit.penalty[0]
+    hrfs = fit.hrfs.reshape(count, -1)
+    residual = fir.prepare(series - problem.responses(hrfs).sum(axis=0))
+    shifts = leave_out_shifts(basis.responses, residual, problem.blocks, penalty) @ basis.shapes.T
+    # Leaving trials out shows the noise but not what the prior smoothed away, which is added here.
+    smoothed = residual.std() * np.sqrt(penalty) / (basis.energies + penalty)
+    biases = np.split(
+        (rng.standard_normal((_DRAWS, len(smoothed))) * smoothed) @ basis.shapes.T, count, axis=1
+    )
+    draws = [
+        None if error is None else hrf + error + bias
+        for hrf, error, bias in zip(hrfs, _errors(problem, shifts, rng), biases, strict=True)
+    ]
+    return Estimate(hrfs, draws)
+
+
+def estimate_forward(
+    problem: Problem, series: np.ndarray, rng: np.random.Generator, settings: ForwardSettings
+) -> Estimate:
+    """ForWaRD takes one stimulus, so each source is deconvolved once the FIR fits of the others are taken out.
+
+    Its errors are the FIR's, since wavelet thresholds make leaving trials out unreliable.
+    """
+    experiment = problem.experiment
+    fir = estimate_fir(problem, series, rng, smooth=True)
+    responses = problem.responses(fir.hrfs)
+    hrfs = []
+    for events, response in zip(problem.events.values(), responses, strict=True):
+        own = (series - responses.sum(axis=0) + response)[:, None]
+        deconvolve = Deconvolver(experiment.timed(events), problem.lags_s, experiment.drift, own, settings)
+        hrfs.append(deconvolve(own).hrfs[:, 0])
+    draws = [
+        None if each is None else each - old + new
+        for each, old, new in zip(fir.draws, fir.hrfs, hrfs, strict=True)
+    ]
+    return Estimate(np.array(hrfs), draws)
+
+
+def _errors(problem: Problem, shifts: np.ndarray, rng: np.random.Generator) -> list[np.ndarray | None]:
+    """For each source, draws of its coefficients' errors, from the shifts (block, source * coefficient)."""
+    return [
+        jackknife_draws(own, repeats, _DRAWS, rng) if repeats >= FEWEST_TRIALS else None
+        for own, repeats in zip(np.split(shifts, len(problem.repeats), axis=1), problem.repeats, strict=True)
+    ]

@@ -1,0 +1,136 @@
+"""One source's trials: their averages, their images and how much they vary."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from fusdash.methods.hrf.estimators import Problem
+from fusdash.methods.known.regions import Regions
+from fusdash.model import Events
+from fusdash.model.parts import Curves, Line, Matrix, Part
+from fusdash.signal.design import convolve_events
+from fusdash.signal.trials import duration_groups, epochs, fano_factor, trial_mean
+
+_PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
+_OPEN_IMAGES = 6
+_AXIS = "Time after onset (s)"
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    source: str
+    events: Events
+    lags_s: np.ndarray
+    data: np.ndarray  # (trial, lag, region), less drift and the fitted responses to all other events
+    fit: np.ndarray  # (trial, lag, region)
+    peaks: np.ndarray  # (trial, region): the extreme in the direction of the fit
+    groups: dict[float, np.ndarray]  # the trials of each duration
+
+    def fano_factors(self, deviations: np.ndarray) -> np.ndarray:
+        """(region,), of series scaled to unit deviation. Durations are kept apart, as they differ anyway."""
+        sizes = self.peaks * np.sign(trial_mean(self.peaks)) / deviations
+        by_group = [
+            [fano_factor(column[np.isfinite(column)]) for column in sizes[members].T]
+            for members in self.groups.values()
+        ]
+        return trial_mean(np.array(by_group))
+
+
+def cut_trials(problem: Problem, source: str, hrfs: np.ndarray, residual: np.ndarray) -> Trials:
+    """`hrfs` is (lag, region), and `residual` (time, region) is what the whole model leaves."""
+    experiment, events = problem.experiment, problem.events[source]
+    rate, length = experiment.rate_hz, experiment.hrf_length_s
+    end_s = min(max(max(events.durations_s) + length, _PEAK_WINDOW_S), experiment.times_s[-1])
+    lags = np.arange(-np.ceil(length / 4 * rate), np.ceil(end_s * rate) + 1) / rate
+    fit = np.array(
+        [
+            convolve_events(
+                experiment.timed(Events([onset], duration)),
+                round(onset * rate) / rate + lags,
+                problem.lags_s,
+                hrfs,
+            )
+            for onset, duration in zip(events.onsets_s, events.durations_s, strict=True)
+        ]
+    )
+    data = fit + epochs(residual, rate, events.onsets_s, lags)
+    ends_s = np.maximum(np.add(events.durations_s, length / 2), _PEAK_WINDOW_S)
+    within = (lags >= 0) & (lags <= ends_s[:, None])
+    sign = np.where(hrfs.max(axis=0) >= -hrfs.min(axis=0), 1.0, -1.0)
+    peaks = sign * np.fmax.reduce(np.where(within[:, :, None], sign * data, np.nan), axis=1)
+    return Trials(source, events, lags, data, fit, peaks, duration_groups(events.durations_s, rate, most=6))
+
+
+def trial_parts(trials: Trials, regions: Regions, length_s: float) -> list[Part]:
+    """An average for each duration, then an image for each region."""
+    parts = [_average_part(trials, duration, regions, length_s) for duration in trials.groups]
+    if len(trials.events) < 2:
+        return parts
+    order = np.concatenate(list(trials.groups.values()))
+    for i, region in enumerate(regions.names):
+        parts.append(
+            Matrix(
+                title=f"Trial by trial: {region}",
+                component=trials.source,
+                values=trials.data[order, :, i].astype(np.float32),
+                x=trials.lags_s,
+                y=np.arange(1, len(order) + 1),
+                x_label=_AXIS,
+                y_label="Trial" if len(trials.groups) == 1 else "Trial, shortest stimulus first",
+                label=f"Change ({regions.unit})",
+                diagnostic=i >= _OPEN_IMAGES,
+            )
+        )
+    return parts
+
+
+def trial_tables(all_trials: list[Trials], names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+    """The tables `trial_peaks` and `trial_averages`."""
+    peaks, averages = [], []
+    for trials in all_trials:
+        for i, region in enumerate(names):
+            key = {"source": trials.source, "region": region}
+            timing = {"onset_s": trials.events.onsets_s, "duration_s": trials.events.durations_s}
+            peaks.append(pd.DataFrame({**key, **timing, "peak": trials.peaks[:, i]}))
+            for duration, members in trials.groups.items():
+                mean, margin = _mean_and_margin(trials.data[members, :, i])
+                values = {"time_s": trials.lags_s, "value": mean, "low": mean - margin, "high": mean + margin}
+                averages.append(pd.DataFrame({**key, "duration_s": duration, **values}))
+    return {
+        "trial_peaks": pd.concat(peaks, ignore_index=True),
+        "trial_averages": pd.concat(averages, ignore_index=True),
+    }
+
+
+def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s: float) -> Part:
+    members = trials.groups[duration_s]
+    shown = trials.lags_s <= max(duration_s + length_s, _PEAK_WINDOW_S)
+    lines = []
+    for i, region in enumerate(regions.names):
+        mean, margin = _mean_and_margin(trials.data[members, :, i][:, shown])
+        low, high = (mean - margin, mean + margin) if len(members) > 2 else (None, None)
+        lines.append(Line("Mean of trials", mean, region=region, low=low, high=high))
+        lines.append(Line("Fit", trials.fit[members, :, i].mean(axis=0)[shown], "baseline", region=region))
+    which = f" of {duration_s:g} s" if len(trials.groups) > 1 else ""
+    return Curves(
+        title=f"Average of {len(members)} trials{which}" if len(members) > 1 else f"The only trial{which}",
+        component=trials.source,
+        x=trials.lags_s[shown],
+        lines=tuple(lines),
+        x_label=_AXIS,
+        y_label=f"Change ({regions.unit})",
+        stacked=True,
+        marks={"on": 0.0, "off": duration_s} if duration_s else {"event": 0.0},
+        note="Drift and the fitted responses to other events are taken out. A band is the mean's 95% interval.",
+    )
+
+
+def _mean_and_margin(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean (lag,) of (trial, lag), and half the width of its 95% interval."""
+    mean, dof = trial_mean(trials), np.isfinite(trials).sum(axis=0) - 1.0
+    dof[dof < 1] = np.nan
+    return mean, stdtrit(dof, 0.975) * np.sqrt(trial_mean((trials - mean) ** 2) / dof)

@@ -1,0 +1,1 @@
+"""What the methods for a known stimulus share: hrf, volterra, forward and glm."""

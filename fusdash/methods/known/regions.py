@@ -1,0 +1,47 @@
+"""Region series in the unit that their responses are reported in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fusdash.methods.region_tables import fit_table
+from fusdash.model import Recording
+from fusdash.signal.regions import RegionSeries
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    names: tuple[str, ...]
+    values: np.ndarray  # (time, region), about the mean
+    unit: str
+    mean: np.ndarray  # (region,), in the data's unit
+    step: np.ndarray  # (region,): one `unit` in the data's unit
+
+    def describe(self) -> str:
+        return (
+            "Each ROI's mean power was taken in percent of its mean over time. " if self.unit == "%" else ""
+        )
+
+    def fit_table(
+        self, fits: Mapping[str, tuple[np.ndarray, np.ndarray]], times_s: np.ndarray
+    ) -> pd.DataFrame:
+        """The table `fit` in the data's own unit, from each model's response and drift (time, region)."""
+        whole = {name: self.mean + self.step * (response + drift) for name, (response, drift) in fits.items()}
+        table = fit_table(whole, self.names, times_s)
+        table["response"] = np.concatenate(
+            [(self.step * response).T.ravel() for response, _ in fits.values()]
+        )
+        table["data"] = np.tile((self.mean + self.step * self.values).T.ravel(), len(fits))
+        return table
+
+
+def scaled_regions(recording: Recording, series: RegionSeries) -> Regions:
+    """ROIs of a stack in percent, as brightness varies with depth. Imported series keep the user's unit."""
+    mean = series.values.mean(axis=0)
+    in_percent = recording.kind != "regions" and bool((mean > series.values.std(axis=0)).all())
+    step = mean / 100 if in_percent else np.ones_like(mean)
+    return Regions(series.names, (series.values - mean) / step, "%" if in_percent else "a.u.", mean, step)

@@ -1,0 +1,92 @@
+"""Gamma HRFs fitted to the response to a known stimulus.
+
+An HRF is (area, mean delay in s, spread), where spread is its standard deviation over its mean. Responses to
+blocks are nearly linear in these three, unlike in height, shape and rate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import gammainc
+
+_SPREAD_RANGE = (0.1, 0.97)  # a spread of 1 would put the peak at time 0
+
+
+def binned_gamma(lags_s: np.ndarray, mean_s: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Gamma densities (lag, n), averaged over each lag's step so that a narrow one keeps its area."""
+    step = lags_s[1] - lags_s[0]
+    edges = np.maximum(np.append(lags_s, lags_s[-1] + step) - step / 2, 0)[:, None]
+    return np.diff(gammainc(spread**-2, edges / (mean_s * spread**2)), axis=0) / step
+
+
+def gamma_curves(lags_s: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """The HRFs (lag, n) of `parameters` (n, 3), which are first brought within their bounds."""
+    area, mean_s, spread = np.clip(parameters, *_bounds(lags_s)).T
+    return area * binned_gamma(lags_s, mean_s, spread)
+
+
+def gamma_grid(shortest_s: float, longest_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """The mean delays and spreads (n,) of a grid of plausible HRFs."""
+    means, spreads = np.meshgrid(np.geomspace(shortest_s, longest_s, 20), (0.2, 0.35, 0.5, 0.7))
+    return means.ravel(), spreads.ravel()
+
+
+def fit_gammas(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
+    """Least-squares parameters (condition, 3) for `series` (time,), given each condition's (time, lag)."""
+    scale = np.linalg.norm(series) or 1.0
+    target = series / scale
+
+    def residual(flat: np.ndarray) -> np.ndarray:
+        curves = gamma_curves(lags_s, flat.reshape(-1, 3))
+        return sum(design @ curve for design, curve in zip(designs, curves.T, strict=True)) - target
+
+    found = least_squares(
+        residual,
+        _grid_start(designs, target, lags_s).ravel(),
+        jac=lambda flat: gamma_jacobian(designs, flat.reshape(-1, 3), lags_s),
+        bounds=[np.tile(bound, len(designs)) for bound in _bounds(lags_s)],
+        x_scale="jac",
+        ftol=1e-7,
+        max_nfev=80,
+    )
+    return found.x.reshape(-1, 3) * (scale, 1, 1)
+
+
+def gamma_jacobian(designs: Sequence[np.ndarray], parameters: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
+    """The response's derivatives (time, condition * 3) by `parameters` (condition, 3)."""
+    step, columns = 1e-6, []
+    for design, (area, mean_s, spread) in zip(designs, parameters, strict=True):
+        curves = binned_gamma(lags_s, np.add(mean_s, (0, step, 0)), np.add(spread, (0, 0, step)))
+        curves[:, 1:] = area * (curves[:, 1:] - curves[:, :1]) / step
+        columns.append(design @ curves)
+    return np.hstack(columns)
+
+
+def _bounds(lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([-np.inf, lags_s[2], _SPREAD_RANGE[0]]), np.array([np.inf, lags_s[-1], _SPREAD_RANGE[1]])
+
+
+def _grid_start(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
+    """The best grid point for each condition in turn, given the others."""
+    means, spreads = gamma_grid(lags_s[-1] / 30, 0.7 * lags_s[-1])
+    grid = binned_gamma(lags_s, means, spreads)
+    candidates = [design @ grid for design in designs]
+    # All conditions start from the shape that suits their sum, which overlap cannot mislead.
+    chosen = np.full(len(designs), _best_column(np.sum(candidates, axis=0), series))
+    for _ in range(3):
+        for i, own in enumerate(candidates):
+            others = np.column_stack([each[:, k] for each, k in zip(candidates, chosen, strict=True)])
+            others[:, i] = 0
+            both = np.column_stack([own, series])
+            both -= others @ np.linalg.lstsq(others, both)[0]
+            chosen[i] = _best_column(both[:, :-1], both[:, -1])
+    responses = np.column_stack([each[:, k] for each, k in zip(candidates, chosen, strict=True)])
+    return np.column_stack([np.linalg.lstsq(responses, series)[0], means[chosen], spreads[chosen]])
+
+
+def _best_column(columns: np.ndarray, series: np.ndarray) -> int:
+    energy = (columns**2).sum(axis=0)
+    return int(np.argmax((series @ columns) ** 2 / (energy + 1e-6 * energy.max() + 1e-300)))

@@ -1,0 +1,206 @@
+"""Generalised least squares for many series, each with its own coloured noise, and its tests.
+
+The cosine transform all but diagonalises stationary noise, so whitening is one weight a coefficient. Each
+series takes one of a fixed family of noise spectra. The likeliest is judged by Whittle's likelihood, counting
+only the part of each coefficient that the design leaves free, since fitting makes residuals look too white.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+from scipy.fft import dct
+
+Noise = Literal["white", "ar1", "spectrum"]
+# Frequencies with less noise than this, relative to those of the design, were filtered out of the data.
+_STOP_BAND = 3e-3
+_NARROWEST_BAND = 12
+
+
+@dataclass(frozen=True, eq=False)
+class GlsFit:
+    effect: np.ndarray  # (contrast, series): of each contrast's first row
+    error: np.ndarray  # (contrast, series): the standard error; for several rows, a typical one
+    f: np.ndarray  # (contrast, series)
+    log_p: np.ndarray  # (contrast, series): two-sided
+
+    @property
+    def z(self) -> np.ndarray:
+        """The normal deviate with the same two-sided p and the sign of the effect."""
+        return -special.ndtri_exp(self.log_p - np.log(2)) * np.sign(self.effect)
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted:
+    """What depends on the noise spectrum but not on the series."""
+
+    covariance: np.ndarray
+    precisions: list[np.ndarray]
+    dofs: list[float]
+
+
+class Gls:
+    """Tests `contrasts`, each (row, regressor), on a `design` (time, regressor) that may lack full rank.
+
+    "ar1" takes each residual's lag-one correlation, as fMRI packages do. That is too low in short series, so
+    all variances are raised by the one factor that the likeliest coefficients call for. "spectrum" is AR(1)
+    plus white noise for each series, times a smooth common spectrum. `sample` (time, series) teaches both.
+    """
+
+    def __init__(
+        self, design: np.ndarray, contrasts: Sequence[np.ndarray], noise: Noise, sample: np.ndarray
+    ) -> None:
+        self._contrasts = contrasts
+        self._design = dct(design, axis=0, norm="ortho")
+        self._use_band(len(design), noise)
+        if noise == "spectrum":
+            self._use_band(self._pass_band(self._residual_power(sample)), noise)
+            power = self._residual_power(sample)
+            whitened = power * self._weights[self._likeliest(power)]
+            self._weights /= self._pooled(whitened).astype(np.float32)
+        self._by_spectrum: dict[int, _Weighted] = {}
+        self._inflation = np.ones(len(contrasts))
+        if noise == "ar1":
+            unbiased, usual = (
+                self._fit(sample, rule).error for rule in (self._likeliest, self._by_correlation)
+            )
+            self._inflation = np.median(unbiased / usual, axis=1) ** 2
+
+    def fit(self, series: np.ndarray) -> GlsFit:
+        """Fit `series` (time, series), which must be finite."""
+        return self._fit(series, self._by_correlation if self._noise == "ar1" else self._likeliest)
+
+    def _fit(self, series: np.ndarray, choose: Callable[[np.ndarray], np.ndarray]) -> GlsFit:
+        coefficients, residual, scale = self._ordinary(series)
+        choice = choose(np.square(residual, dtype=np.float32))
+        effect, error, f, dof = np.zeros((4, len(self._rows), len(choice)))
+        for index in np.unique(choice):
+            at, weighted = np.flatnonzero(choice == index), self._weighted(index)
+            scaled = residual[at] * self._weights[index]
+            score = scaled @ self._basis
+            step = score @ weighted.covariance
+            squares = np.einsum("pt,pt->p", scaled, residual[at]) - np.einsum("pk,pk->p", step, score)
+            variance = np.maximum(squares, 1e-12) / self._free.sum()
+            for i, (rows, precision) in enumerate(zip(self._rows, weighted.precisions, strict=True)):
+                values = (coefficients[at] + step) @ rows.T
+                spread = len(rows) * variance * self._inflation[i]
+                f[i, at] = np.einsum("pq,pq->p", values @ precision, values) / spread
+                error[i, at] = np.sqrt(spread / np.trace(precision))
+                effect[i, at], dof[i, at] = values[:, 0], weighted.dofs[i]
+        row_counts = np.array([[len(rows)] for rows in self._rows])
+        return GlsFit(effect * scale, error * scale, f, _log_f_tail(f, row_counts, dof))
+
+    def _use_band(self, count: int, noise: Noise) -> None:
+        """Work on the `count` lowest frequencies, in an orthonormal basis of the design."""
+        design = self._design[:count]
+        lengths = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
+        left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
+        kept = values > 1e-7 * values[0]
+        self._basis = left[:, kept]
+        self._rows = [(rows / lengths) @ right[kept].T / values[kept] for rows in self._contrasts]
+        self._free = np.maximum(1 - (self._basis**2).sum(axis=1), 0)
+        self._angles = np.pi * np.arange(count) / len(self._design)
+        self._family = _family(noise)
+        self._noise = noise
+        self._weights = (1 / _spectra(self._family, self._angles)).astype(np.float32)
+
+    def _ordinary(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Coefficients and residual (series, frequency) of ordinary least squares, in units of `scale`."""
+        transformed = dct(np.ascontiguousarray(series.T, dtype=float), norm="ortho")[:, : len(self._basis)]
+        coefficients = transformed @ self._basis
+        residual = transformed - coefficients @ self._basis.T
+        scale = np.maximum(np.abs(residual).max(axis=1), 1e-12 * np.abs(coefficients).max(axis=1) + 1e-300)
+        return coefficients / scale[:, None], residual / scale[:, None], scale
+
+    def _residual_power(self, series: np.ndarray) -> np.ndarray:
+        return np.square(self._ordinary(series)[1], dtype=np.float32)
+
+    def _likeliest(self, power: np.ndarray) -> np.ndarray:
+        log_size = -np.log(self._weights) @ self._free / self._free.sum()
+        return np.argmin(np.log(power @ self._weights.T + 1e-30) + log_size, axis=1)
+
+    def _by_correlation(self, power: np.ndarray) -> np.ndarray:
+        rho = power @ np.cos(self._angles) / (power.sum(axis=1) + 1e-30)
+        return np.abs(rho[:, None] - self._family[:, 0]).argmin(axis=1)
+
+    def _pooled(self, power: np.ndarray) -> np.ndarray:
+        """The mean spectrum (frequency,) of `power` (series, frequency), in bands that widen upwards."""
+        mean = (power / (power.mean(axis=1, keepdims=True) + 1e-30)).mean(axis=0, dtype=float)
+        index = np.arange(len(mean))
+        rank = np.cumsum(self._free) / _NARROWEST_BAND
+        bands = np.floor(8 * np.log1p(rank / 8)).astype(int)
+        bands = np.unique(np.minimum(bands, max(bands[-1] - 1, 0)), return_inverse=True)[1]
+        free = np.bincount(bands, self._free)
+        centres = np.bincount(bands, self._free * index) / free
+        return np.exp(np.interp(index, centres, np.log(np.bincount(bands, mean) / free + 1e-12)))
+
+    def _pass_band(self, power: np.ndarray) -> int:
+        """How many frequencies a low-pass filter has left. Whitening the rest would fit the filter."""
+        spectrum = self._pooled(power)
+        tested = ((self._basis @ self._rows[0].T) ** 2).sum(axis=1) * (self._free > 1e-6)
+        last = np.flatnonzero(spectrum >= _STOP_BAND * (tested @ spectrum) / (tested.sum() + 1e-300))[-1]
+        return min(len(spectrum), max(last + 1, 4 * self._basis.shape[1] + 40))
+
+    def _weighted(self, index: int) -> _Weighted:
+        if index not in self._by_spectrum:
+            weights = self._weights[index].astype(float)
+            covariance = np.linalg.inv(self._basis.T * weights @ self._basis)
+            precisions = [np.linalg.inv(rows @ covariance @ rows.T) for rows in self._rows]
+            slopes = _log_slopes(self._family[index], self._angles, self._noise)
+            uncertainty = np.linalg.inv(slopes * self._free @ slopes.T + 1e-10 * np.eye(len(slopes)))
+            dofs = []
+            for rows, precision in zip(self._rows, precisions, strict=True):
+                # Satterthwaite: the noise's shape is estimated too, which costs degrees of freedom.
+                reach = self._basis @ (covariance @ rows.T)
+                share = np.einsum("tq,tq->t", reach @ precision, reach) * weights / len(rows)
+                gradient = slopes @ share
+                dofs.append(max(1 / (gradient @ uncertainty @ gradient), min(3.0, self._free.sum())))
+            self._by_spectrum[index] = _Weighted(covariance, precisions, dofs)
+        return self._by_spectrum[index]
+
+
+def false_discovery_q(p: np.ndarray) -> np.ndarray:
+    """The least false discovery rate at which each p counts (Benjamini and Hochberg 1995). NaN stays NaN."""
+    q = np.full(p.size, np.nan)
+    order = np.argsort(p, axis=None)[: np.isfinite(p).sum()]
+    scaled = p.ravel()[order] * len(order) / np.arange(1, len(order) + 1)
+    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return q.reshape(p.shape)
+
+
+def _family(noise: Noise) -> np.ndarray:
+    """(spectrum, 2): an AR(1) coefficient, and a white floor relative to that process's power at 0 Hz."""
+    if noise == "white":
+        return np.zeros((1, 2))
+    members = [(rho, 0.0) for rho in np.tanh(np.arange(-12, 46) / 15)]
+    if noise == "spectrum":
+        members += [
+            (rho, floor) for rho in np.tanh(np.arange(3, 16) * 0.2) for floor in 0.7 ** np.arange(-4, 16)
+        ]
+    return np.array(members)
+
+
+def _spectra(family: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    rho, floor = family.T[:, :, None]
+    return (1 - rho) ** 2 / (1 - 2 * rho * np.cos(angles) + rho**2) + floor
+
+
+def _log_slopes(member: np.ndarray, angles: np.ndarray, noise: Noise) -> np.ndarray:
+    """The log spectrum's derivatives (parameter, frequency) by its size and each estimated parameter."""
+    count = 0 if noise == "white" else 1 if member[1] == 0 else 2
+    nudged = np.log(_spectra(member + np.vstack([np.zeros(2), 1e-6 * np.eye(2)[:count]]), angles))
+    slopes = np.vstack([np.ones(len(angles)), nudged[1:] - nudged[0]])
+    return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
+
+
+def _log_f_tail(f: np.ndarray, rows: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """log P(F > f), by the incomplete beta function's leading term where P itself would underflow."""
+    a, b, x = dof / 2, rows / 2, dof / (dof + rows * np.maximum(f, 1e-12))
+    p = special.betainc(a, b, x)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        leading = a * np.log(x) + (b - 1) * np.log1p(-x) - np.log(a) - special.betaln(a, b)
+        return np.where(p > 1e-290, np.log(p), leading)
