@@ -32,6 +32,11 @@ def download_link(label: str, address: str) -> Component:
     return html.A(label, href=address, download="")
 
 
+def small_upload(label: str, id: Any, emphasis: Emphasis = "normal") -> Component:
+    """A button that hands a callback one small file. Recordings go through assets/upload.js instead."""
+    return dcc.Upload(html.Button(label, className=f"button {emphasis}", type="button"), id=id)
+
+
 def confirm_button(label: str, id: Any, question: str) -> Component:
     """A button that asks first. Listen to its `submit_n_clicks`."""
     return dcc.ConfirmDialogProvider(html.Button(label, className="button danger"), id=id, message=question)

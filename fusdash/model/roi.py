@@ -73,5 +73,15 @@ def unused_name(wanted: str, taken: Iterable[str]) -> str:
     name, number = wanted, 1
     while name in names:
         number += 1
-        name = f"{wanted} ({number})"
+        name = f"{wanted} {number}"
     return name
+
+
+def with_added(rois: Sequence[Roi], new: Iterable[Roi]) -> list[Roi]:
+    """`rois`, then `new` under fresh ids, with names and colours that tell them apart."""
+    joined = list(rois)
+    for roi in new:
+        name = unused_name(roi.name, (known.name for known in joined))
+        color = next_color(joined) if any(known.color == roi.color for known in joined) else roi.color
+        joined.append(Roi(name, roi.shape, roi.points, color, roi.weights))
+    return joined

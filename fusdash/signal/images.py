@@ -9,6 +9,8 @@ import numpy as np
 
 from fusdash.model import Frames, Recording, frame_blocks
 
+SIGNED_LABEL = "Standard deviation"
+
 
 @dataclass(frozen=True, eq=False)
 class VesselImage:
@@ -67,7 +69,7 @@ def vessel_image(frames: Frames) -> VesselImage:
     """The mean in dB below its maximum; for a signed stack, the standard deviation."""
     mean, deviation = pixel_moments(frames)
     if is_signed(mean, deviation):
-        return VesselImage(deviation.astype(np.float32), "Standard deviation")
+        return VesselImage(deviation.astype(np.float32), SIGNED_LABEL)
     return VesselImage(decibels(mean), "Mean power (dB)")
 
 

@@ -32,14 +32,14 @@ def lag_frames(rate_hz: float) -> np.ndarray:
 
 
 def lagged_maps(
-    frames: Frames, series: Sequence[np.ndarray], lags: np.ndarray, rest: float = 0.0
+    frames: Frames, series: Sequence[np.ndarray], lags: np.ndarray
 ) -> np.ndarray:
     """r (series, lag, depth, lateral) of each pixel with each series delayed by `lags`, in one pass.
 
-    A series is taken to be at `rest` outside the recording.
+    A series is taken to be 0 outside the recording.
     """
     margin = int(np.abs(lags).max())
-    padded = np.pad(np.array(series, dtype=float), ((0, 0), (margin, margin)), constant_values=rest)
+    padded = np.pad(np.array(series, dtype=float), ((0, 0), (margin, margin)))
     delayed = padded[:, margin - lags[:, np.newaxis] + np.arange(frames.shape[0])]
     maps = correlation_maps(frames, delayed.reshape(-1, frames.shape[0]))
     return maps.reshape(len(series), len(lags), *frames.shape[1:])

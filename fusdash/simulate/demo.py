@@ -39,4 +39,10 @@ DEMOS = {
         "volterra",
         visual.several_durations,
     ),
+    "compound": Demo(
+        "Demo: compound frames",
+        "Raw complex frames with tissue clutter, a response and a motion artifact.",
+        "cpd",
+        visual.compound_frames,
+    ),
 }

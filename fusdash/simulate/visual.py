@@ -1,4 +1,4 @@
-"""Power Doppler stacks of a mouse that watches stimuli, with SC, LGN and V1 responding."""
+"""Recordings of a mouse that watches stimuli, with SC, LGN and V1 responding."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from fusdash.model import Events, Recording, Truth
 from fusdash.model.roi import PALETTE
 from fusdash.signal.hrf import gamma_hrf
 from fusdash.simulate.anatomy import Slice, mouse_slice
+from fusdash.simulate.compound import Acquisition, Scene, compound_phantom
 
 RATE_HZ = 4.0
 _SHAPE = (96, 128)
@@ -70,6 +71,19 @@ def several_durations(seed: int = 0) -> Recording:
     events = _schedule(rng, durations, ["visual"] * len(durations), (14, 18))
     regions = {area: (area, RIGHT) for area in _AREAS}
     return _record(rng, events, _both_sides("visual"), regions, saturates=True)
+
+
+def compound_frames(seed: int = 0) -> Recording:
+    """75 s of complex frames of the same slice, on a coarser grid."""
+    brain = mouse_slice((42, 56), np.random.default_rng(seed))
+    scene = Scene(
+        brightness=np.sqrt(brain.power) + 0.03,
+        task=np.max([brain.area(area, side) for area in _AREAS for side in (LEFT, RIGHT)], axis=0) ** 0.5,
+        artifact=brain.rim(),
+        grid=brain.grid,
+        rois=tuple(brain.roi(area, RIGHT, area, PALETTE[i]) for i, area in enumerate(_AREAS)),
+    )
+    return compound_phantom(seed, scene, Acquisition(ensembles=300, frames=64, rate_hz=256.0))
 
 
 def _both_sides(condition: str) -> list[_Drive]:
