@@ -129,10 +129,10 @@ def _record(
 
 
 def _response(events: Events, drive: _Drive, count: int, saturates: bool) -> np.ndarray:
-    """The relative change in power (time,), convolved on a fine grid so that latencies are exact."""
+    """The relative change in power (time,), convolved on a fine grid and averaged over each frame."""
     per_frame = round(1 / (RATE_HZ * _STEP_S))
     stimulus = events.select(drive.condition).boxcar(count * per_frame, 1 / _STEP_S)
-    linear = fftconvolve(stimulus, drive.hrf() * _STEP_S)[: len(stimulus) : per_frame]
+    linear = fftconvolve(stimulus, drive.hrf() * _STEP_S)[: len(stimulus)].reshape(count, -1).mean(axis=1)
     return linear * (1.8 - 0.8 * linear / linear.max()) if saturates else linear
 
 
