@@ -100,11 +100,11 @@ def read_ensemble(recording: Recording, index: int) -> np.ndarray:
     return np.asarray(recording.data[index * size : (index + 1) * size]).reshape(size, -1)
 
 
-def ensemble_batches(recording: Recording) -> Iterator[np.ndarray]:
-    """All ensembles in order, a few megabytes (ensemble, frame, pixel) at a time."""
+def ensemble_batches(recording: Recording, first: int = 0) -> Iterator[np.ndarray]:
+    """The ensembles from `first` on, a few megabytes (ensemble, frame, pixel) at a time."""
     size, pixels = recording.ensemble or 1, int(np.prod(recording.image_shape))
     step = max(1, _BATCH_BYTES // (size * pixels * recording.data.dtype.itemsize))
-    for start in range(0, recording.sample_count, step):
+    for start in range(first, recording.sample_count, step):
         stop = min(start + step, recording.sample_count)
         yield np.asarray(recording.data[start * size : stop * size]).reshape(-1, size, pixels)
 

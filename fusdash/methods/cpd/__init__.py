@@ -1,0 +1,105 @@
+"""Stable components of a recording by canonical polyadic decomposition (Bakker 2025).
+
+The way through: `spectra` (compound frames only) and `mlsvd` make a `compression`, which `store` keeps;
+`als` and `stable` turn it into a `decomposition`; `report` presents that.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
+from fusdash.methods.citations import BAKKER_2025
+from fusdash.methods.cpd.compression import compress
+from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
+from fusdash.methods.cpd.earlier import central_factors, component_indices, earlier_decomposition
+from fusdash.methods.cpd.pacing import Pacer, fit_cost
+from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
+from fusdash.methods.cpd.report import build_findings
+from fusdash.methods.cpd.stable import LEAST_OCCURRENCE
+from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings
+from fusdash.model import Findings, InputError, Recording
+
+_FEWEST_TELLING_RESTARTS = 20
+
+
+class _Size(Parameters):
+    rank: int = setting(
+        10, "Rank", "Components in one fit. A rank sweep suggests a value.", ge=1, le=HIGHEST_RANK
+    )
+    restarts: int = setting(
+        100, "Restarts", "Fits from random starts. Components that recur among them are kept.", ge=1, le=1000
+    )
+
+
+# Fields are listed last base first, which puts the rank at the top of the form.
+class CpdParameters(FitParameters, _Size):
+    start_components: tuple[str, ...] = setting(
+        (),
+        "Start from components",
+        "Components of an earlier CPD with which every restart begins. The others start at random.",
+        advanced=True,
+        choices="components",
+    )
+
+
+def _analyse(recording: Recording, parameters: CpdParameters, context: Context) -> Findings:
+    request = Request(parameters.rank, parameters.restarts, _start(recording, parameters, context))
+    cost = fit_cost(request.rank, request.restarts, parameters.iterations)
+    pacer = Pacer(context.progress, cost)
+    compression = compress(recording, parameters, context, pacer)
+    decomposition = decompose(compression, request, parameters, context, pacer.stage("Decomposing", cost))
+    sentences = [
+        describe_tensor(recording, compression, parameters),
+        f"A truncated MLSVD compressed it to {' × '.join(map(str, decomposition.core_shape))}, "
+        f"for a CPD of rank {request.rank}.",
+        describe_fit(recording, parameters, request.restarts),
+    ]
+    if request.start:
+        sentences.append(f"Every fit began with {len(request.start[0])} components of an earlier CPD.")
+    findings = build_findings(recording, compression, decomposition, " ".join(sentences))
+    findings.warnings += tensor_warnings(recording, compression) + _warnings(decomposition, parameters)
+    return findings
+
+
+def _start(
+    recording: Recording, parameters: CpdParameters, context: Context
+) -> tuple[np.ndarray, ...] | None:
+    if not parameters.start_components:
+        return None
+    previous = earlier_decomposition(context.previous, recording)
+    chosen = component_indices(previous, parameters.start_components)
+    if len(chosen) > parameters.rank:
+        raise InputError(
+            f"{len(chosen)} components cannot start a CPD of rank {parameters.rank}. Raise the rank, or "
+            "choose fewer."
+        )
+    return tuple(factor[chosen] for factor in central_factors(previous))
+
+
+def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[str]:
+    warnings = []
+    if parameters.restarts < _FEWEST_TELLING_RESTARTS:
+        warnings.append(
+            f"With fewer than {_FEWEST_TELLING_RESTARTS} restarts, occurrence says little about stability."
+        )
+    if max(component.occurrence for component in decomposition.components) < LEAST_OCCURRENCE:
+        warnings.append(
+            "No component recurs in 5% of the restarts; the most frequent is shown. Lower the rank."
+        )
+    if parameters.start_components:
+        warnings.append("Every restart began with the chosen components, so their occurrence is no evidence.")
+    return warnings
+
+
+METHOD = Method(
+    name="cpd",
+    title="CPD",
+    question="Which networks and artifacts are there, and what are their maps, spectra and time courses?",
+    parameters=CpdParameters,
+    kinds=IMAGE_KINDS,
+    presets={"published": PUBLISHED},
+    analyse=_analyse,
+    citations=(BAKKER_2025,),
+    reads_compound=True,
+)

@@ -1,0 +1,136 @@
+"""Standardises and compresses a tensor that is read a block of time at a time (Bakker 2025, section 2.3).
+
+Blocks are (time, row, column). Rows are spectral terms and columns pixels, or rows depth and columns
+lateral position.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+Blocks = Callable[[], Iterator[np.ndarray]]
+_POWER_ITERATIONS = 5
+# How often `standardise` and `mlsvd` together read the tensor, without global signal regression.
+PASSES = 2 + _POWER_ITERATIONS + 2
+
+
+@dataclass(frozen=True, eq=False)
+class Tucker:
+    """A tensor as a small core, and an orthonormal basis for each of its axes: column, row and time."""
+
+    core: np.ndarray
+    bases: tuple[np.ndarray, ...]  # each (axis length, core length), strongest direction first
+
+    def truncated(self, size: int) -> Tucker:
+        return Tucker(self.core[:size, :size, :size], tuple(basis[:, :size] for basis in self.bases))
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    """The tensor with zero mean over time and unit norm in every pixel. Missing samples are 0."""
+
+    raw: Blocks
+    mean: np.ndarray  # (row, column)
+    norm: np.ndarray  # broadcasts against a slice; 0 for a pixel that is left out
+    has_gaps: bool
+    global_signal: np.ndarray | None = None  # (time,), of unit norm
+    global_weights: np.ndarray | None = None  # (row, column)
+
+    def __call__(self) -> Iterator[np.ndarray]:
+        gain, start = 1 / np.where(self.norm > 0, self.norm, np.inf).astype(self.mean.dtype), 0
+        for raw in self.raw():
+            block = np.subtract(raw, self.mean, order="C")
+            if self.has_gaps:
+                block[~np.isfinite(block)] = 0
+            block *= gain
+            block = block.astype(np.float32, copy=False)
+            if self.global_signal is not None and self.global_weights is not None:
+                block -= self.global_signal[start : start + len(block), None, None] * self.global_weights
+            start += len(block)
+            yield block
+
+
+def standardise(raw: Blocks, pixels_are_columns: bool) -> Standardised:
+    """Finds the means and norms. A pixel is a column of every slice, or else one entry of it."""
+    total, count, has_gaps = np.zeros(()), np.zeros(()), False
+    for block in raw():
+        with np.errstate(invalid="ignore"):
+            sums, present = block.sum(axis=0, dtype=float), len(block)
+        if not np.isfinite(sums).all():
+            finite, has_gaps = np.isfinite(block), True
+            sums, present = block.sum(axis=0, dtype=float, where=finite), finite.sum(axis=0)
+        total, count = total + sums, count + present
+    mean = (total / np.maximum(count, 1)).astype(np.result_type(block.dtype, np.float32))
+    squares = np.zeros(mean.shape)
+    for block in raw():
+        centred = block - mean
+        if has_gaps:
+            centred[~np.isfinite(centred)] = 0
+        squares += np.einsum("trc,trc->rc", centred, centred, dtype=float)
+    # What rounding leaves of a constant pixel must not be blown up to unit norm.
+    rounding = count * (4 * np.finfo(mean.dtype).eps * mean.astype(float)) ** 2
+    if pixels_are_columns:
+        squares, rounding = squares.sum(axis=0), rounding.sum(axis=0)
+    return Standardised(raw, mean, np.sqrt(squares) * (squares > rounding), has_gaps)
+
+
+def regress_global_signal(tensor: Standardised, row_weights: np.ndarray) -> Standardised:
+    """Removes from every series what follows the sum of a slice, its rows weighted by `row_weights`."""
+    parts, weights = [], np.zeros(tensor.mean.shape)
+    for block in tensor():
+        parts.append((block.sum(axis=2) @ row_weights).astype(np.float32))
+        weights += np.tensordot(parts[-1], block, 1)
+    signal = np.concatenate(parts)
+    norm = float(np.linalg.norm(signal))
+    if norm == 0:
+        return tensor
+    return replace(tensor, global_signal=signal / norm, global_weights=(weights / norm).astype(np.float32))
+
+
+def mlsvd(blocks: Blocks, column_count: int, size: int) -> tuple[Tucker, float]:
+    """The sequentially truncated MLSVD with at most `size` on each axis, and the tensor's squared norm."""
+    columns = _column_basis(blocks, column_count, size)
+    energy, row_gram = 0.0, np.zeros(())
+    for block in blocks():
+        projected = _times(block, columns)
+        energy += np.einsum("trc,trc->tr", block, block).sum(dtype=float)
+        row_gram = row_gram + (projected @ projected.mT).sum(axis=0, dtype=float)
+    rows = _leading_eigenvectors(row_gram, size).astype(np.float32)
+    small = np.concatenate([rows.T @ _times(block, columns) for block in blocks()])
+    unfolded = small.reshape(len(small), -1)
+    if len(unfolded) <= unfolded.shape[1]:
+        times = _leading_eigenvectors(unfolded @ unfolded.T, size)
+    else:
+        times = np.linalg.qr(unfolded @ _leading_eigenvectors(unfolded.T @ unfolded, size))[0]
+    core = np.tensordot(times.T, small, 1).T
+    bases = tuple(basis.astype(float) for basis in (columns, rows, times))
+    return Tucker(np.ascontiguousarray(core, dtype=float), bases), energy
+
+
+def _times(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """`block @ basis` as one matrix product."""
+    return (block.reshape(-1, block.shape[2]) @ basis).reshape(*block.shape[:2], -1)
+
+
+def _leading_eigenvectors(gram: np.ndarray, count: int) -> np.ndarray:
+    return eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))[1][:, ::-1]
+
+
+def _column_basis(blocks: Blocks, column_count: int, size: int) -> np.ndarray:
+    """Leading directions (column, size) by randomised subspace iteration, one pass over the data a step."""
+    # The start is fixed, so that one compression serves every seed.
+    start = np.random.default_rng(0).standard_normal((column_count, min(size, column_count)))
+    basis = np.linalg.qr(start)[0].astype(np.float32)
+    for _ in range(_POWER_ITERATIONS):
+        image = np.zeros(basis.shape)
+        for block in blocks():
+            fibres = block.reshape(-1, column_count)
+            image += fibres.T @ (fibres @ basis)
+        # Noise lifts all eigenvalues alike. Shifting them back down lets weak sources emerge in fewer steps.
+        image -= np.linalg.eigvalsh(basis.T @ image)[0] / 2 * basis
+        basis = np.linalg.svd(image, full_matrices=False)[0].astype(np.float32)
+    return basis
