@@ -6,6 +6,7 @@ The names in `__all__` are the public interface and are kept in every release. A
 from pathlib import Path as _Path
 
 from fusdash._version import VERSION as __version__
+from fusdash.io import load
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording, Result, Roi
 
@@ -13,4 +14,4 @@ from fusdash.model import Events, InputError, Recording, Result, Roi
 if not (_Path(__file__).parent / "layouts").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
-__all__ = ["Events", "InputError", "Recording", "Result", "Roi", "__version__", "run"]
+__all__ = ["Events", "InputError", "Recording", "Result", "Roi", "__version__", "load", "run"]

@@ -1,0 +1,29 @@
+"""Reading and writing files. Readers convert to (time, depth, lateral), seconds and millimetres."""
+
+from fusdash.io.companions import with_companions
+from fusdash.io.event_design import block_design, check_events
+from fusdash.io.event_files import parse_events_text, read_events
+from fusdash.io.faults import Need
+from fusdash.io.inspection import Inspection, inspect_files
+from fusdash.io.opening import load, open_recording
+from fusdash.io.options import ReadOptions
+from fusdash.io.rois import read_rois, rois_json
+from fusdash.io.writing import write_maps_nifti, write_recording
+
+__all__ = [
+    "Inspection",
+    "Need",
+    "ReadOptions",
+    "block_design",
+    "check_events",
+    "inspect_files",
+    "load",
+    "open_recording",
+    "parse_events_text",
+    "read_events",
+    "read_rois",
+    "rois_json",
+    "with_companions",
+    "write_maps_nifti",
+    "write_recording",
+]

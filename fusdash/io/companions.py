@@ -1,0 +1,96 @@
+"""The files that a format keeps beside its data."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from fusdash.io.contents import stem
+from fusdash.io.faults import reading
+from fusdash.io.formats.sidecar import bids_entities
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+_BIDS_LEVELS = 3  # a recording lies this far below its data set: subject, session, kind of data
+_BY_NAME = {
+    r"pdi\.mat": r"params\.mat|stim\.mat",
+    r".*\.dat": r"scanparameters\.mat",
+    r"fus_block_pdi_float\.bin": r".*_planewave_fusi_data\.mat",
+}
+
+
+def absolute_paths(paths: Paths) -> list[Path]:
+    """Absolute, so that lazy frames outlive a change of directory; links keep their names."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else paths
+    return list(dict.fromkeys(Path(os.path.abspath(Path(path).expanduser())) for path in given))  # noqa: PTH100
+
+
+def with_companions(paths: Paths, within: PathLike | None = None) -> list[Path]:
+    """`paths`, followed by the sidecars, events and parameter files that belong to them.
+
+    Links are never companions. With `within`, nothing outside that folder is.
+    """
+    given = absolute_paths(paths)
+    found = []
+    for path in given:
+        with reading(path):
+            found.extend(sorted(_companions(path)) if path.exists() else ())
+    found = [path for path in found if not path.is_symlink() and path.is_file()]
+    if within is not None:
+        found = [path for path in found if path.resolve().is_relative_to(Path(within).resolve())]
+    return list(dict.fromkeys([*given, *found]))
+
+
+def _companions(path: Path) -> Iterator[Path]:
+    name, base = path.name.lower(), stem(path).lower()
+    patterns = [pattern for owner, pattern in _BY_NAME.items() if re.fullmatch(owner, name)]
+    if path.suffix.lower() in (".raw", ".hraw"):
+        patterns.append(re.escape(base) + r"\.h?raw")
+    if part := re.fullmatch(r"(bf.*part).*\.dat", name):
+        patterns.append(re.escape(part[1]) + r".*\.dat")
+    if not name.endswith(("events.tsv", ".json")):
+        # The events of run01_bold_1slice are run01_bold_events or run01_events.
+        prefixes = [base, *(base[: cut.start()] for cut in re.finditer("_", base))]
+        patterns.append(re.escape(base) + r"\.json")
+        events = (
+            _beside(path, re.escape(prefix) + r"_events\.tsv")
+            for prefix in sorted(prefixes, key=len, reverse=True)
+        )
+        yield from next(filter(None, events), [])
+        yield from _inherited(path)
+    for pattern in patterns:
+        yield from _beside(path, pattern)
+
+
+def _beside(path: Path, pattern: str) -> list[Path]:
+    return [other for other in _entries(path.parent) if re.fullmatch(pattern, other.name.lower())]
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except PermissionError:  # a file may be readable in a folder that is not
+        return []
+
+
+def _inherited(path: Path) -> Iterator[Path]:
+    """The sidecars and events that apply by BIDS inheritance, from the folders of this subject's data set."""
+    entities, suffix = bids_entities(path), stem(path).rpartition("_")[2]
+    if not any(entity.startswith("sub-") for entity in entities):
+        return
+    subject = next(
+        (
+            n
+            for n, up in enumerate(path.parents[:_BIDS_LEVELS])
+            if up.name in entities and up.name.startswith("sub-")
+        ),
+        -1,
+    )
+    for folder in path.parents[: subject + 2 if subject >= 0 else 1]:
+        for other in _entries(folder):
+            ending = other.name.rpartition("_")[2]
+            plain = all("-" in part for part in other.name.split("_")[:-1])
+            if plain and ending in (f"{suffix}.json", "events.tsv") and bids_entities(other) <= entities:
+                yield other

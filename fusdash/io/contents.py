@@ -1,0 +1,125 @@
+"""What a format's reader hands over: named arrays, and what the format says they mean."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from fusdash.io.arrays import StoredArray
+from fusdash.model import Events, Grid
+
+if TYPE_CHECKING:
+    from fusdash.io.formats.table import Table
+
+Role = Literal["data", "events", "rois", "parameters", "unused"]
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """One statement of when frames began: their times, (time,) or (time, plane), or else their rate."""
+
+    source: str
+    times_s: np.ndarray | None = None
+    rate_hz: float | None = None
+    start_s: float = 0.0
+    caveat: str = ""  # becomes a note if this statement is used
+    may_lack_last: bool = True  # some rigs store no time for the last frame
+    trusted: bool = False  # a user has confirmed it, so it may be unusual
+
+
+@dataclass(eq=False)
+class Layout:
+    """What is known about one array. Without a name, nothing is."""
+
+    name: str = ""
+    axes: tuple[str, ...] | None = None
+    timings: list[Timing] = field(default_factory=list)  # the most trusted first
+    grid: Grid | None = None
+    grid_caveat: str = ""
+    usual_axes: tuple[str, ...] | None = None  # where the name is too common to rule out other orders
+    ensemble: int | None = None
+    suggested_ensemble: int | None = None  # likely, but not stated
+    ensemble_period_s: float | None = None
+    events: Events | None = None  # on the clock of the timings
+    events_caveat: str = ""
+    stimulus: str | None = None  # the variable with a value for each frame
+    region_names: tuple[str, ...] = ()
+    plane_order: tuple[int, ...] | None = None  # stored planes in spatial order
+    notes: list[str] = field(default_factory=list)
+    extras: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
+    complete: bool = False  # the format says all there is to say, so variables are not searched by name
+
+
+@dataclass(eq=False)
+class Contents:
+    """One file. Fields of structs and members of groups are named `outer.inner`, cells `name{1}`."""
+
+    path: Path
+    format: str
+    arrays: dict[str, StoredArray] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, str] = field(default_factory=dict)  # by name, what it is instead of numbers
+    layouts: dict[str, Layout] = field(default_factory=dict)  # by array; the first is the recording
+    role: Role | None = None  # where the format fixes it
+    wants: str = ""  # for a file that only describes another, which one
+    table: Table | None = None
+    stimulus_table: Table | None = None  # the columns of a region table that hold the stimulus
+
+    def add_texts(self, name: str, texts: list[str]) -> None:
+        """Store one text under `name`, and several as its cells."""
+        cells = {f"{name}{{{i + 1}}}": text for i, text in enumerate(texts)}
+        self.texts.update({name: texts[0]} if len(texts) == 1 else cells)
+
+    def text_list(self, name: str) -> list[str]:
+        """The texts in the cells of `name`, or its one text."""
+        cells = (self.texts.get(f"{name}{{{i}}}") for i in itertools.count(1))
+        texts = [str(text) for text in itertools.takewhile(lambda text: text is not None, cells)]
+        return [self.texts[name]] if name in self.texts else texts
+
+    def number(self, name: str) -> float | None:
+        """The value of a finite, real scalar."""
+        values = self.vector(name) if name in self.arrays and self.arrays[name].size == 1 else None
+        return float(values[0]) if values is not None and np.isfinite(values[0]) else None
+
+    def vector(self, name: str) -> np.ndarray | None:
+        """The values of a real array, flattened."""
+        array = self.arrays.get(name)
+        if array is None or not array.size or array.dtype.kind == "c":
+            return None
+        return array.values().astype(float).ravel()
+
+
+def leaf(name: str) -> str:
+    """The last part of a variable's name, in lower case and without separators: `p.Frame_Rate`, `framerate`."""
+    return re.sub(r"[\W_]", "", re.split(r"[.:]", name)[-1].lower())
+
+
+def stem(path: Path) -> str:
+    """A file's name without its extensions, `.nii.gz` and `.zarr.zip` included."""
+    return Path(re.sub(r"(?i)(?<=\.nii)\.gz$|(?<=\.zarr)\.zip$|(?<=\.[ct]sv)\.gz$", "", path.name)).stem
+
+
+def natural_order(path: Path) -> list[str]:
+    """A sort key that puts trial2 before trial10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+
+
+def grid_from_steps(steps_mm: tuple[float, float], origin_mm: tuple[float, float] = (0, 0)) -> Grid | None:
+    """The grid, if the (depth, lateral) steps that a file states can be pixel sizes."""
+    if not (np.isfinite([*steps_mm, *origin_mm]).all() and min(steps_mm) > 0):
+        return None
+    return Grid((float(steps_mm[0]), float(steps_mm[1])), (float(origin_mm[0]), float(origin_mm[1])))
+
+
+def grid_from_axes(depth_mm: np.ndarray | None, lateral_mm: np.ndarray | None) -> Grid | None:
+    """The grid of the given pixel centres. A falling axis keeps its step and loses its origin."""
+    if depth_mm is None or lateral_mm is None or min(len(depth_mm), len(lateral_mm)) < 2:
+        return None
+    steps = [(axis[-1] - axis[0]) / (len(axis) - 1) for axis in (depth_mm, lateral_mm)]
+    origin = depth_mm[0] if steps[0] > 0 else 0.0, lateral_mm[0] if steps[1] > 0 else 0.0
+    return grid_from_steps((abs(steps[0]), abs(steps[1])), origin)

@@ -1,0 +1,171 @@
+"""Telling a file's format from its bytes, since extensions are often wrong, and calling its reader."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from fusdash.io import limits
+from fusdash.io.archives import open_archive
+from fusdash.io.contents import Contents, natural_order
+from fusdash.io.faults import reading, truncated
+from fusdash.io.formats import (
+    autc,
+    echoframe,
+    headerless,
+    iconeus_raw,
+    iconeus_scan,
+    imagej,
+    mat5,
+    native,
+    nifti,
+    numpy_files,
+    sidecar,
+    table,
+    tiff,
+    zarr_store,
+)
+from fusdash.io.formats.lab_layouts import recognise_layouts
+from fusdash.io.options import ReadOptions
+from fusdash.io.text import decode_text, looks_like_text
+from fusdash.model import InputError
+
+_HEAD_BYTES = 4096
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HEADERLESS_SUFFIXES = (".bin", ".raw", ".dat", "")
+_NAMED_FORMATS = {
+    ".mat": "a MAT file (version 5 or later)", ".npy": "a NumPy file", ".npz": "a NumPy archive",
+    ".nii": "a NIfTI file", ".gz": "a NIfTI file", ".h5": "an HDF5 file", ".hdf5": "an HDF5 file",
+    ".tif": "a TIFF file", ".tiff": "a TIFF file", ".scan": "an Iconeus scan", ".xlsx": "a workbook",
+}  # fmt: skip
+_FOREIGN = {
+    b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"GIF8": "a GIF picture",
+    b"%PDF": "a PDF document", b"Rar!": "a RAR archive", b"7z\xbc\xaf": "a 7-Zip archive",
+    b"\xd0\xcf\x11\xe0": "an old Office file (save a workbook as .xlsx)",
+    b"version https://git-lfs": "a Git LFS pointer (fetch the data with git lfs pull)",
+    b"<!DOCTYPE html": "a web page (perhaps a failed download)",
+    b"<!doctype html": "a web page (perhaps a failed download)",
+}  # fmt: skip
+_PICKLE = tuple(b"\x80" + bytes([protocol]) for protocol in range(2, 6))
+_READABLE = "Give MAT, HDF5, NPY, NPZ, NIfTI, TIFF, Zarr, CSV, TSV, XLSX or a scanner's own files."
+
+
+def read_files(paths: Sequence[Path], options: ReadOptions) -> list[Contents]:
+    """The contents of each file, in an order that does not depend on the one given."""
+    files = sorted(_expanded(paths), key=lambda path: (natural_order(path), path))
+    if not files:
+        raise InputError(f"There is no file to read. {_READABLE}")
+    limits.require_within(len(files), limits.FILES, "files in one recording")
+    return [read_file(path, files, options) for path in files]
+
+
+def _expanded(paths: Sequence[Path]) -> set[Path]:
+    """Folders as their files, and the files of a Zarr store as its folder."""
+    stores = zarr_store.store_folders(paths)
+    files = set(stores)
+    for path in paths:
+        if not stores.isdisjoint((path, *path.parents)):
+            continue
+        with reading(path):
+            children = [p for p in path.iterdir() if not p.is_symlink()] if path.is_dir() else None
+        if children is None:
+            files.add(path)
+        else:
+            visible = [child for child in children if not child.name.startswith(".")]
+            files.update(child for child in visible if child.is_file() or zarr_store.is_store(child))
+    return files
+
+
+def read_file(path: Path, others: Sequence[Path] = (), options: ReadOptions | None = None) -> Contents:
+    """One file. Formats that come in several files look for the rest in `others`, and nowhere else."""
+    with reading(path):
+        if zarr_store.is_store(path):
+            return zarr_store.read_zarr(path)
+        size = path.stat().st_size
+        if not path.is_file() or not size:
+            raise InputError(f"'{path.name}' is empty or not a file. Copy or upload it again.")
+        limits.require_within(size, limits.FILE_BYTES, f"bytes in '{path.name}'")
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        contents = _read_marked(path, head) or _read_unmarked(path, head, others, options or ReadOptions())
+        if not contents.layouts and contents.role is None:
+            recognise_layouts(contents)
+        return contents
+
+
+def _read_marked(path: Path, head: bytes) -> Contents | None:
+    """The formats that begin with a signature."""
+    if head.startswith(numpy_files.MAGIC):
+        return numpy_files.read_npy(path)
+    if any(head.startswith(_HDF5, start) for start in (0, 512, 1024, 2048)):
+        from fusdash.io.formats.hdf5 import read_hdf5
+
+        contents = read_hdf5(path, matlab=head.startswith(b"MATLAB"))
+        return iconeus_scan.as_version_1(contents) or iconeus_raw.as_header(contents) or contents
+    if mat5.is_mat5(head):
+        return mat5.read_mat5(path)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _read_zip(path)
+    gzipped = head.startswith(b"\x1f\x8b\x08")
+    if version := nifti.nifti_version(zlib.decompressobj(31).decompress(head, 540) if gzipped else head):
+        return nifti.read_nifti(path, version, gzipped)
+    if head.startswith(tiff.MAGICS):
+        return tiff.read_tiff(path)
+    if head.startswith(imagej.MAGIC) and not looks_like_text(head):
+        return Contents(path, imagej.FORMAT, role="rois")
+    if head.startswith(iconeus_scan.MAGIC) and not looks_like_text(head):
+        return iconeus_scan.read_version_2(path)
+    if head.startswith(b"MATLAB ") and path.stat().st_size < 1024:
+        raise truncated(path)
+    return None
+
+
+def _read_zip(path: Path) -> Contents:
+    with open_archive(path) as archive:
+        members = archive.namelist()
+    if native.DESCRIPTION in members:
+        return native.read_native(path)
+    if "xl/workbook.xml" in members:
+        return Contents(path, "XLSX table", table=table.read_workbook(path))
+    if zarr_store.root_in_archive(members) is not None:
+        return zarr_store.read_zarr(path)
+    if any(name.endswith(".npy") for name in members):
+        return numpy_files.read_npz(path)
+    if any(name.lower().endswith(".roi") for name in members):
+        return Contents(path, imagej.FORMAT, role="rois")
+    raise InputError(
+        f"'{path.name}' is a zip file, but not of Zarr or ImageJ ROIs. Unpack it and give its files."
+    )
+
+
+def _read_unmarked(path: Path, head: bytes, others: Sequence[Path], options: ReadOptions) -> Contents:
+    suffix = path.suffix.lower()
+    foreign = next((what for magic, what in _FOREIGN.items() if head.startswith(magic)), None)
+    if foreign and not options.shape:
+        raise InputError(f"'{path.name}' is {foreign}, not a recording. {_READABLE}")
+    if looks_like_text(head) and head.strip(b"\0") and not (options.shape and suffix in _HEADERLESS_SUFFIXES):
+        return _read_text(path, head)
+    if not options.shape:
+        for reader in (iconeus_raw.read_raw, echoframe.read_echoframe, autc.read_autc):
+            if contents := reader(path, head, others):
+                return contents
+        if head.startswith(_PICKLE) and suffix not in _HEADERLESS_SUFFIXES:
+            raise InputError(
+                f"'{path.name}' is a Python pickle, which could run code. Save the array as NPY."
+            )
+        if suffix not in _HEADERLESS_SUFFIXES:
+            expected = _NAMED_FORMATS.get(suffix, "in a format that fusdash knows")
+            raise InputError(f"'{path.name}' is not {expected}, or its start is damaged. {_READABLE}")
+    return headerless.read_headerless(path, others, options)
+
+
+def _read_text(path: Path, head: bytes) -> Contents:
+    if decode_text(head)[0].lstrip().startswith("{") or path.suffix.lower() == ".json":
+        return sidecar.read_json(path)
+    try:
+        return Contents(path, "text table", table=table.read_text_table(path))
+    except InputError as error:
+        if expected := _NAMED_FORMATS.get(path.suffix.lower()):
+            raise InputError(f"'{path.name}' holds text and is not {expected}. {_READABLE}") from error
+        raise

@@ -1,0 +1,1 @@
+"""One module a format. Each turns a file into `Contents`, without reading its large arrays."""

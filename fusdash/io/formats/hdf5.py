@@ -1,0 +1,164 @@
+"""HDF5, and MAT 7.3, which is HDF5 with reversed axes. Links and storage outside the file are not followed."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fusdash.io import limits
+from fusdash.io.arrays import BinaryArray, Box, MemoryArray, StoredArray, c_strides
+from fusdash.io.contents import Contents
+from fusdash.io.faults import reading
+from fusdash.io.formats.mat5 import OBJECT, member_name
+from fusdash.io.streams import Stream
+from fusdash.model import InputError
+
+_SMALL_VALUES = 64
+_TEXT_VALUES = 2**16
+_ELSEWHERE = "a link to data in another file, which is never followed; save the data itself"
+_COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+class Hdf5Array(StoredArray):
+    def __init__(self, path: Path, dataset: h5py.Dataset, reverse: bool) -> None:
+        self._path, self._name, self._step = path, dataset.name, -1 if reverse else 1
+        self.shape, self.dtype = dataset.shape[:: self._step], _number_type(dataset.dtype)
+        self._chunks = dataset.chunks[:: self._step] if dataset.chunks else None
+
+    def unit_length(self, axis: int) -> int:
+        return self._chunks[axis] if self._chunks else 1
+
+    def read(self, box: Box) -> np.ndarray:
+        with reading(self._path), h5py.File(self._path, "r", locking=False) as file:
+            dataset = file[self._name]
+            name = f"{self._path.name}:{self._name}"
+            limits.require_backed(name, dataset.nbytes, self._path.stat().st_size)
+            values = _as_numbers(np.asarray(dataset[box[:: self._step]]))
+        return values.T if self._step < 0 else values
+
+
+def read_hdf5(path: Path, matlab: bool) -> Contents:
+    contents = Contents(path, "MAT 7.3" if matlab else "HDF5")
+    try:
+        file = h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "truncated" not in str(error):
+            raise
+        raise InputError(f"'{path.name}' is truncated. Copy or upload the whole file again.") from error
+    with file:
+        _Walker(contents, file, matlab).visit(file, "", ())
+    return contents
+
+
+class _Walker:
+    def __init__(self, contents: Contents, file: h5py.File, matlab: bool) -> None:
+        self._contents, self._file, self._matlab, self._entries = contents, file, matlab, 0
+
+    def visit(self, node: Any, name: str, ancestors: tuple[Any, ...]) -> None:
+        self._entries += 1
+        file_name = self._contents.path.name
+        limits.require_within(self._entries, limits.ENTRIES, f"variables and fields in '{file_name}'")
+        limits.require_within(len(ancestors), limits.NESTING, f"levels of nesting in '{file_name}'")
+        if node.id in ancestors:
+            return
+        if not self._matlab:
+            self._attributes(node, name)
+        if self._matlab and "MATLAB_object_decode" in node.attrs:
+            self._contents.skipped[name] = OBJECT
+        elif self._matlab and "MATLAB_sparse" in node.attrs:
+            self._contents.skipped[name] = "a sparse matrix; save full(...)"
+        elif isinstance(node, h5py.Group):
+            self._group(node, name, (*ancestors, node.id))
+        elif isinstance(node, h5py.Dataset):
+            self._dataset(node, name, (*ancestors, node.id))
+
+    def _group(self, group: h5py.Group, name: str, ancestors: tuple[Any, ...]) -> None:
+        for key in group:
+            member = f"{name}.{key}" if name else key
+            link = group.get(key, getlink=True)
+            # A soft link only repeats what is listed under its own name, and may lead through an external one.
+            if isinstance(link, h5py.ExternalLink):
+                self._contents.skipped[member] = _ELSEWHERE
+            elif isinstance(link, h5py.HardLink) and not (self._matlab and key.startswith("#")):
+                self.visit(group[key], member, ancestors)
+
+    def _attributes(self, node: Any, name: str) -> None:
+        for key in node.attrs:
+            stored = node.attrs.get_id(key)
+            if stored.shape is not None and (
+                stored.dtype.kind in "iuf" or h5py.check_string_dtype(stored.dtype)
+            ):
+                self._store(f"{name}.{key}" if name else key, np.asarray(node.attrs[key]))
+
+    def _store(self, name: str, values: np.ndarray) -> None:
+        if values.dtype.kind in "biufc":
+            self._contents.arrays[name] = MemoryArray(values)
+        else:
+            texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.ravel()]
+            self._contents.add_texts(name, [text.rstrip("\0 ") for text in texts])
+
+    def _dataset(self, dataset: h5py.Dataset, name: str, ancestors: tuple[Any, ...]) -> None:
+        if dataset.external or dataset.is_virtual:
+            self._contents.skipped[name] = _ELSEWHERE
+            return
+        if not dataset.size or "MATLAB_empty" in dataset.attrs:
+            return
+        limits.require_sane_array(name, dataset.shape, dataset.dtype.itemsize)
+        chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
+        limits.require_backed(name, chunk_bytes, self._contents.path.stat().st_size)
+        matlab_class = dataset.attrs.get("MATLAB_class") if self._matlab else None
+        short = dataset.size <= _TEXT_VALUES and dataset.nbytes <= limits.METADATA_BYTES
+        if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference and self._matlab:
+            self._references(dataset, name, matlab_class is None, ancestors)
+        elif matlab_class in (b"char", "char"):
+            rows = np.atleast_2d(dataset[()].T).tolist() if short and dataset.ndim <= 2 else []
+            self._contents.add_texts(name, ["".join(map(chr, row)).rstrip("\0 ") for row in rows])
+        elif h5py.check_string_dtype(dataset.dtype) and short:
+            self._store(name, np.asarray(dataset[()]))
+        elif _number_type(dataset.dtype).kind in "biufc":
+            self._contents.arrays[name] = self._numbers(dataset)
+        else:
+            self._contents.skipped[name] = "records or text"
+
+    def _references(
+        self, dataset: h5py.Dataset, name: str, is_field: bool, ancestors: tuple[Any, ...]
+    ) -> None:
+        limits.require_within(dataset.size, limits.ENTRIES, f"cells in '{name}'")
+        parent, _, field = name.rpartition(".")
+        for index, reference in enumerate(np.ravel(dataset[()])):
+            base, suffix = (parent, f".{field}") if is_field and parent else (name, "")
+            if reference:
+                self.visit(self._file[reference], member_name(base, index, dataset.size, suffix), ancestors)
+
+    def _numbers(self, dataset: h5py.Dataset) -> StoredArray:
+        step = -1 if self._matlab else 1
+        if dataset.size <= _SMALL_VALUES:
+            values = _as_numbers(np.asarray(dataset[()]))
+            return MemoryArray(values.T if self._matlab else values)
+        offset = dataset.id.get_offset() if dataset.id.get_storage_size() == dataset.nbytes else None
+        plain = dataset.dtype.kind in "iuf" and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+        if offset is None or not plain:
+            return Hdf5Array(self._contents.path, dataset, self._matlab)
+        # Plain reads are faster than HDF5's own for strided boxes, and need no global lock.
+        strides = c_strides(dataset.shape, dataset.dtype.itemsize)
+        stream = Stream(self._contents.path)
+        return BinaryArray(stream, offset, dataset.shape[::step], dataset.dtype, strides[::step])
+
+
+def _number_type(dtype: np.dtype) -> np.dtype:
+    if dtype.names in _COMPLEX_FIELDS and dtype[0].kind in "iuf":
+        return np.result_type(dtype[0], np.complex64)
+    return dtype
+
+
+def _as_numbers(values: np.ndarray) -> np.ndarray:
+    if values.dtype.names is None:
+        return values
+    real, imaginary = values.dtype.names
+    numbers = values[real].astype(_number_type(values.dtype))
+    numbers.imag = values[imaginary]
+    return numbers

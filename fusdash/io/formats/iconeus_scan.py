@@ -1,0 +1,171 @@
+"""Iconeus .scan files of power Doppler images: version 1 (HDF5) and version 2 (flat binary)."""
+
+from __future__ import annotations
+
+import math
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fusdash.io import limits
+from fusdash.io.arrays import BinaryArray
+from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
+from fusdash.io.faults import require_length
+from fusdash.io.streams import Stream
+from fusdash.model import Events, Grid, InputError
+
+MAGIC = b"scan"
+_VARIANTS = {0: "clutter_filtered", 1: "enhanced_doppler", 2: "velocity_band", 3: "brain_masked"}
+_VARIANTS_START = 140
+_VOLUME = ("depth", "plane", "lateral")
+
+
+def as_version_1(contents: Contents) -> Contents | None:
+    """The HDF5 file as a scan, if it is one."""
+    mode = contents.texts.get("acqMetaData.acquisitionMode")
+    if "Data" not in contents.arrays or mode is None:
+        return None
+    contents.format = "Iconeus scan 1"
+    shape = contents.arrays["Data"].shape
+    layout = contents.layouts["Data"] = Layout(contents.format, _axes_1(mode, len(shape)), complete=True)
+    layout.grid = _grid_1(contents, shape[-1])
+    poses = round(contents.number("acqMetaData.imgDim.npose") or 1)
+    times = contents.vector("acqMetaData.time")
+    if times is not None and times.size % poses == 0 and len(shape) >= 4:
+        if len(shape) == 6:  # stored in the order of acquisition: scan repeat, pose, block repeat
+            times = (
+                times.reshape(-1, poses, shape[2]).swapaxes(1, 2) if _blocks_inner(times, poses) else times
+            )
+        starts = times.reshape(-1, poses) - (contents.number("acqMetaData.voxDim.dt") or 0.0)
+        layout.timings = [Timing("the scan's image times", times_s=np.repeat(starts, shape[-2], axis=1))]
+    placement = contents.vector("acqMetaData.probeToLab")
+    if poses > 1 and placement is not None and placement.size == 16 * poses:
+        translations = placement.reshape(poses, 4, 4)[:, :3, 3]
+        layout.plane_order = _plane_order(translations, shape[-2], contents.number("acqMetaData.voxDim.dy"))
+    return contents
+
+
+def _blocks_inner(times: np.ndarray, poses: int) -> bool:
+    """Whether the times rise throughout, as they do in the order of acquisition."""
+    return poses > 1 and bool((np.diff(times) > 0).all())
+
+
+def _axes_1(mode: str, axis_count: int) -> tuple[str, ...] | None:
+    if mode.startswith("3D"):
+        return (*["plane"] * (axis_count - 3), *_VOLUME)
+    if axis_count == 4:
+        return ("time", *_VOLUME)
+    return ("time", "plane", "time", *_VOLUME) if axis_count == 6 else None
+
+
+def _grid_1(contents: Contents, width: int) -> Grid | None:
+    dz, dx = (1000 * (contents.number(f"acqMetaData.voxDim.{step}") or 0.0) for step in ("dz", "dx"))
+    origin = 0.0, -dx * (width - 1) / 2
+    to_probe = contents.vector("acqMetaData.voxelsToProbe")
+    if to_probe is not None and to_probe.size == 16:
+        x, _, z, _ = 1000 * to_probe.reshape(4, 4) @ np.ones(4)  # indices count from 1
+        origin = -z, x if to_probe[0] > 0 else -x
+    return grid_from_steps((dz, dx), origin)
+
+
+def _plane_order(translations: np.ndarray, planes: int, step_m: float | None) -> tuple[int, ...]:
+    """Planes along the direction in which the probe moved. Those of a multi-array probe interleave."""
+    travel = translations[:, np.ptp(translations, axis=0).argmax()]
+    positions = travel[:, None] + (step_m or 0.0) * np.arange(planes)
+    return tuple(np.argsort(positions.ravel(), kind="stable").tolist())
+
+
+@dataclass
+class _Cursor:
+    """Reads the little-endian fields of a header in turn."""
+
+    header: bytes
+    position: int
+
+    def take(self, fields: str) -> tuple[Any, ...]:
+        values = struct.unpack_from("<" + fields, self.header, self.position)
+        self.position += struct.calcsize("<" + fields)
+        return values
+
+    def array(self, dtype: str, count: int) -> np.ndarray:
+        values = np.frombuffer(self.header, "<" + dtype, count, self.position)
+        self.position += values.nbytes
+        return values
+
+    def skip_counted(self, count_field: str, item_bytes: int = 1, times: int = 1) -> None:
+        for _ in range(times):
+            (count,) = self.take(count_field)
+            self.position += count * item_bytes
+
+
+def read_version_2(path: Path) -> Contents:
+    with Stream(path).open() as reader:
+        (header_bytes,) = struct.unpack("<Q", reader.read(32, 8))
+        width, planes, depth, frames, poses, variants = struct.unpack("<6Q", reader.read(92, 48))
+        shape = (poses, frames, depth, planes, width)
+        limits.require_sane_array(path.name, (variants, *shape), 8)
+        limits.require_within(header_bytes, limits.METADATA_BYTES, f"bytes in the header of '{path.name}'")
+        require_length(path, header_bytes + 8 * variants * math.prod(shape))
+        cursor = _Cursor(reader.read(0, header_bytes), _VARIANTS_START)
+    if not variants * math.prod(shape):
+        raise InputError(f"'{path.name}' holds no image. Export the scan again.")
+    codes = cursor.array("u4", variants).tolist()
+    cursor.position += 20 * variants
+    dx, dy, dz, dt, _, _ = cursor.take("6d")
+    ends = cursor.array("f8", frames * poses * planes).reshape(frames, -1)
+    cursor.array("u4", ends.size)
+    translations = cursor.array("f8", 6 * poses)[: 3 * poses].reshape(poses, 3)
+    layout = Layout("Iconeus scan 2", ("plane", "time", *_VOLUME), complete=True)
+    layout.plane_order = _plane_order(translations, planes, dy)
+    try:
+        near_mm, window_s, toggles = _header_tail(cursor)
+    except (struct.error, ValueError, OverflowError):
+        near_mm, window_s, toggles = 0.0, dt, np.empty(0)
+        layout.notes.append("The end of the scan's header is unreadable, so depths start at 0 mm.")
+    layout.timings = [
+        Timing("the scan's image times", times_s=ends - (window_s if 0 < window_s <= dt else dt))
+    ]
+    layout.grid = grid_from_steps((1000 * dz, 1000 * dx), (near_mm, -1000 * dx * (width - 1) / 2))
+    _add_toggles(layout, toggles, float(ends.max()))
+    contents = Contents(path, layout.name)
+    for index, code in enumerate(codes):
+        name = _VARIANTS.get(code, "variant")
+        name = f"{name}_{index + 1}" if name in contents.arrays else name
+        contents.arrays[name] = BinaryArray(
+            Stream(path), header_bytes + 8 * index * math.prod(shape), shape, "<f8"
+        )
+        contents.layouts[name] = layout
+    return contents
+
+
+def _header_tail(cursor: _Cursor) -> tuple[float, float, np.ndarray]:
+    """The near depth (mm), the integration window (s) and the stimulation toggle times (s)."""
+    cursor.take("4x I 4x I 5d H")  # mode and probe
+    cursor.skip_counted("H", times=2)
+    near_mm = cursor.take("5d 8x")[0]
+    cursor.skip_counted("I", 8)  # angles
+    cursor.skip_counted("I", 24)
+    cursor.take("8x d 4x d")
+    cursor.skip_counted("I", 8)
+    (window_s,) = cursor.take("2x d")
+    cursor.skip_counted("I", times=6)  # sequence to species
+    cursor.take("I q Q")
+    cursor.skip_counted("I")
+    cursor.take("I f")
+    cursor.skip_counted("I", times=8)  # treatment to hardware label
+    count = cursor.take("q I I")[-1]
+    return near_mm, window_s, cursor.array("f4", count)
+
+
+def _add_toggles(layout: Layout, toggles: np.ndarray, end_s: float) -> None:
+    if not toggles.size or not np.isfinite(toggles).all():
+        return
+    edges = np.sort(toggles.astype(str).astype(float))  # the decimals that were meant
+    edges = np.append(edges, max(end_s, edges[-1])) if edges.size % 2 else edges
+    layout.events = Events(edges[::2], edges[1::2] - edges[::2])
+    layout.events_caveat = (
+        "The scan lists when stimulation toggled, but not its first state: it was taken to start off."
+    )

@@ -1,0 +1,68 @@
+"""fusdash's own recording file: an .npz whose array `data` is described by a JSON member."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from fusdash.io.archives import open_archive, read_member
+from fusdash.io.contents import Contents, Layout, Timing
+from fusdash.io.formats.numpy_files import read_npz
+from fusdash.model import Frames, Recording, frame_blocks
+from fusdash.model.codec import decode, encode
+from fusdash.model.errors import require_readable_format
+
+FORMAT_VERSION = 1
+DESCRIPTION = "fusdash.json"
+_DATA = "data"
+_FIELDS = (
+    "name", "rate_hz", "events", "rois", "region_names", "grid", "ensemble", "ensemble_period_s", "notes",
+    "steps", "truth",
+)  # fmt: skip
+
+
+def write_native(recording: Recording, file: IO[bytes]) -> None:
+    arrays: dict[str, np.ndarray] = {}
+    fields = {name: encode(getattr(recording, name), arrays) for name in _FIELDS}
+    with zipfile.ZipFile(file, "w") as archive:
+        # ZipInfo's fixed date makes the same recording give the same bytes.
+        archive.writestr(zipfile.ZipInfo(DESCRIPTION), json.dumps({"format": FORMAT_VERSION, **fields}))
+        with archive.open(f"{_DATA}.npy", "w", force_zip64=True) as member:
+            _write_frames(recording.data, member)
+        for key, values in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, values, allow_pickle=False)
+
+
+def _write_frames(frames: Frames, file: IO[bytes]) -> None:
+    header = {"descr": frames.dtype.str, "fortran_order": False, "shape": tuple(map(int, frames.shape))}
+    np.lib.format.write_array_header_1_0(file, header)
+    for _, block in frame_blocks(frames):
+        file.write(np.ascontiguousarray(block, frames.dtype).reshape(-1).view(np.uint8).data)
+
+
+def read_native(path: Path) -> Contents:
+    with open_archive(path) as archive:
+        stored = json.loads(read_member(archive, DESCRIPTION))
+    require_readable_format(stored.get("format"), FORMAT_VERSION, f"'{path.name}'")
+    arrays = read_npz(path).arrays
+    data = arrays.pop(_DATA)
+    small = {key: np.array(array.values()) for key, array in arrays.items()}
+    fields = {name: decode(stored[name], small) for name in _FIELDS}
+    layout = Layout(
+        name="fusdash recording",
+        axes=("time", "depth", "lateral") if len(data.shape) == 3 else ("time", "region"),
+        timings=[Timing("the file", rate_hz=float(fields.pop("rate_hz")), trusted=True)],
+        notes=list(fields.pop("notes")),
+        complete=True,
+        **{
+            key: fields.pop(key)
+            for key in ("events", "region_names", "grid", "ensemble", "ensemble_period_s")
+        },
+        extras=fields,
+    )
+    return Contents(path, layout.name, {_DATA: data}, layouts={_DATA: layout})

@@ -1,0 +1,83 @@
+"""JSON files: a fUSI-BIDS sidecar, other parameters, or the ROIs that fusdash exports."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fusdash.io import limits
+from fusdash.io.arrays import MemoryArray
+from fusdash.io.contents import Contents, Timing, stem
+from fusdash.io.text import decode_text
+from fusdash.model import InputError
+
+FORMAT = "JSON sidecar"
+ROI_FORMAT = "fusdash ROIs"
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    limits.require_within(path.stat().st_size, limits.METADATA_BYTES, f"bytes in '{path.name}'")
+    try:
+        document = json.loads(decode_text(path.read_bytes())[0])
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"'{path.name}' is not valid JSON at line {error.lineno}: {error.msg}. Mend it or leave it out."
+        ) from error
+    if not isinstance(document, dict):
+        raise InputError(f"'{path.name}' holds no named values. Give a sidecar, or ROIs exported by fusdash.")
+    return document
+
+
+def read_json(path: Path) -> Contents:
+    document = read_document(path)
+    if "rois" in document and "image_shape" in document:
+        return Contents(path, ROI_FORMAT, role="rois")
+    contents = Contents(path, FORMAT, role="parameters")
+    _add_values(contents, document, "", 0)
+    return contents
+
+
+def _add_values(contents: Contents, document: dict[str, Any], prefix: str, depth: int) -> None:
+    limits.require_within(depth, limits.NESTING, f"levels of nesting in '{contents.path.name}'")
+    for key, value in document.items():
+        items = value if isinstance(value, list) else [value]
+        if isinstance(value, dict):
+            _add_values(contents, value, f"{prefix}{key}.", depth + 1)
+        elif isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
+            contents.arrays[prefix + key] = MemoryArray(np.array([float(value)]))
+        elif items and all(type(item) in (int, float) for item in items):
+            contents.arrays[prefix + key] = MemoryArray(np.array(items, dtype=float))
+        elif items and all(isinstance(item, str) for item in items):
+            contents.add_texts(prefix + key, items)
+
+
+def bids_entities(path: Path) -> set[str]:
+    """The `key-value` parts of a BIDS name."""
+    return {part for part in stem(path).split("_") if "-" in part}
+
+
+def sidecar_timings(files: Sequence[Contents], data_path: Path, compound: bool) -> list[Timing]:
+    """What the sidecars among `files` say about time. A value in a more specific one wins, as in BIDS."""
+    sidecars = [file for file in files if file.format == FORMAT]
+    sidecars.sort(
+        key=lambda s: (stem(s.path) == stem(data_path), len(s.path.parts), len(bids_entities(s.path)))
+    )
+    merged = Contents(data_path, FORMAT)
+    for sidecar in sidecars:
+        if "RepetitionTime" in sidecar.arrays:
+            merged.arrays.pop("VolumeTiming", None)
+        merged.arrays |= sidecar.arrays
+    timings = []
+    if (times := merged.vector("VolumeTiming")) is not None:
+        timings.append(Timing("VolumeTiming in the sidecar", times_s=times, may_lack_last=False))
+    if (period := merged.number("RepetitionTime") or 0) > 0:
+        start = merged.number("DelayAfterTrigger") or 0.0
+        timings.append(Timing("RepetitionTime in the sidecar", rate_hz=1 / period, start_s=start))
+    if compound and (rate := merged.number("CompoundSamplingFrequency") or 0) > 0:
+        timings.append(Timing("CompoundSamplingFrequency in the sidecar", rate_hz=rate))
+    return timings

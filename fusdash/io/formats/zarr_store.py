@@ -1,0 +1,227 @@
+"""Zarr in a folder or a zip, with the axis names and coordinates of ConfUSIus and xarray."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from fusdash.io import limits
+from fusdash.io.archives import open_archive, read_member
+from fusdash.io.arrays import Box, MemoryArray, StoredArray
+from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, grid_from_steps, stem
+from fusdash.io.faults import reading
+from fusdash.model import Grid, InputError
+
+_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_METADATA = (*_MARKERS, ".zattrs")
+# Any other codec is refused: one of Zarr's unpickles.
+_CODECS = frozenset(
+    ["bytes", "transpose", "sharding_indexed", "crc32c", "blosc", "gzip", "zstd", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "vlen-utf8", "vlen-bytes"]
+)
+_AXES = {
+    "time": "time", "pose": "plane", "z": "plane", "k": "plane", "y": "depth", "j": "depth", "x": "lateral",
+    "i": "lateral", "depth": "depth", "lateral": "lateral", "region": "region",
+}  # fmt: skip
+_MILLIMETRES = {"mm": 1.0, "m": 1000.0, "cm": 10.0, "um": 1e-3, "µm": 1e-3}
+_SECONDS = {"s": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
+_ELAPSED = {"start": 0.0, "center": 0.5, "end": 1.0}  # the share of a frame that is over at its time stamp
+
+
+def is_store(path: Path) -> bool:
+    return path.is_dir() and any((path / marker).is_file() for marker in _MARKERS)
+
+
+def store_folders(paths: Sequence[Path]) -> set[Path]:
+    """The outermost stores that `paths` name, by their folder or by their files."""
+    folders = {path.parent for path in paths if path.name in _MARKERS} | set(filter(is_store, paths))
+    return {folder for folder in folders if folders.isdisjoint(folder.parents)}
+
+
+def root_in_archive(members: Sequence[str]) -> str | None:
+    """The folder of the store among a zip's members, with its slash."""
+    markers = [name for name in members if PurePosixPath(name).name in _MARKERS]
+    if not markers:
+        return None
+    return "".join(min(markers, key=lambda name: name.count("/")).rpartition("/")[:2])
+
+
+class ZarrArray(StoredArray):
+    def __init__(self, path: Path, key: str, array: Any) -> None:
+        self._path, self._key = path, key
+        self.shape, self.dtype, self._chunks = array.shape, array.dtype, array.chunks
+
+    def unit_length(self, axis: int) -> int:
+        return self._chunks[axis]
+
+    def read(self, box: Box) -> np.ndarray:
+        with reading(self._path), _opened(self._path) as store:
+            return np.asarray(_array(store, self._key)[box])
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from zarr.storage import LocalStore, ZipStore
+
+    store = LocalStore(path, read_only=True) if path.is_dir() else ZipStore(path, mode="r")
+    try:
+        yield store
+    finally:
+        if store._is_open:
+            store.close()
+
+
+def _array(store: Any, key: str) -> Any:
+    import zarr
+
+    return zarr.open_array(store, path=key, mode="r")
+
+
+def read_zarr(path: Path) -> Contents:
+    documents, sizes = _folder_listing(path) if path.is_dir() else _archive_listing(path)
+    root = root_in_archive(list(documents)) or ""
+    contents, described = Contents(path, "Zarr"), {}
+    with _opened(path) as store:
+        for key in _array_keys(path, documents):
+            array = _array(store, key)
+            name = key.removeprefix(root.rstrip("/")).strip("/").replace("/", ".") or stem(path)
+            if array.dtype.kind not in "biufc":
+                continue
+            for shape in (array.shape, array.chunks):
+                limits.require_sane_array(name, shape, array.dtype.itemsize)
+                limits.require_backed(name, math.prod(shape) * array.dtype.itemsize, sum(sizes.values()))
+            contents.arrays[name] = ZarrArray(path, key, array)
+            described[name] = _description(array, _missing_chunks(array, key, sizes))
+    for name in sorted(described, key=lambda name: -contents.arrays[name].size):
+        if len(contents.arrays[name].long_axes) > 1 and name != "time":
+            _add_layout(contents, name, described)
+    return contents
+
+
+def _folder_listing(path: Path) -> tuple[dict[str, bytes], dict[str, int]]:
+    """The metadata documents and the size of every file, by key."""
+    documents, sizes = {}, {}
+    for folder, subfolders, files in os.walk(path):
+        for entry in (Path(folder, name) for name in (*subfolders, *files)):
+            key = entry.relative_to(path).as_posix()
+            if entry.is_symlink() or not (entry.is_file() or entry.is_dir()):
+                raise InputError(
+                    f"'{path.name}' holds a link, {key}, which is never followed. Copy the data in."
+                )
+            limits.require_within(key.count("/"), limits.NESTING, f"levels of nesting in '{path.name}'")
+            sizes[key] = entry.stat().st_size if entry.is_file() else 0
+            if entry.name in _METADATA:
+                limits.require_within(sizes[key], limits.METADATA_BYTES, f"bytes in '{key}'")
+                documents[key] = entry.read_bytes()
+        limits.require_within(len(sizes), limits.ENTRIES, f"files in '{path.name}'")
+    return documents, sizes
+
+
+def _archive_listing(path: Path) -> tuple[dict[str, bytes], dict[str, int]]:
+    with open_archive(path) as archive:
+        sizes = {member.filename: member.compress_size for member in archive.infolist()}
+        return {key: read_member(archive, key) for key in sizes if key.rpartition("/")[2] in _METADATA}, sizes
+
+
+def _array_keys(path: Path, documents: dict[str, bytes]) -> list[str]:
+    keys = []
+    for key, raw in sorted(documents.items()):
+        folder, _, file_name = key.rpartition("/")
+        document = json.loads(raw)
+        if file_name == ".zarray" or (file_name == "zarr.json" and document.get("node_type") == "array"):
+            codecs = [document.get(field) for field in ("codecs", "compressor", "filters")]
+            if unknown := set(_codec_names(codecs)) - _CODECS:
+                raise InputError(
+                    f"'{path.name}' uses the codec '{min(unknown)}', which is not known to be safe. "
+                    "Save it with Zarr's default compression."
+                )
+            keys.append(folder)
+    return keys
+
+
+def _codec_names(node: Any) -> Iterator[str]:
+    if isinstance(node, dict):
+        yield from (str(node[key]).removeprefix("numcodecs.") for key in ("name", "id") if key in node)
+        node = list(node.values())
+    for item in node if isinstance(node, list) else ():
+        yield from _codec_names(item)
+
+
+def _missing_chunks(array: Any, key: str, sizes: dict[str, int]) -> int:
+    prefix = f"{key}/" if key else ""
+    stored = sum(name.startswith(prefix) and name[-1].isdigit() and size > 0 for name, size in sizes.items())
+    steps = array.shards or array.chunks
+    return max(0, math.prod(math.ceil(n / step) for n, step in zip(array.shape, steps, strict=True)) - stored)
+
+
+def _description(array: Any, missing_chunks: int) -> dict[str, Any]:
+    attributes = dict(array.attrs)
+    dimensions = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or ()
+    return attributes | {"_dimensions": tuple(dimensions), "_missing_chunks": missing_chunks}
+
+
+def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, Any]]) -> None:
+    attributes = described[name]
+    dimensions = attributes["_dimensions"]
+    layout = contents.layouts[name] = Layout()
+    if missing := attributes["_missing_chunks"]:
+        layout.notes.append(
+            f"{missing} chunks of '{name}' are not stored and read as blank. Unless they are, copy it again."
+        )
+    for key, value in attributes.items():
+        if type(value) in (int, float) and not key.startswith("_"):
+            contents.arrays[f"{name}.{key}"] = MemoryArray(np.array(float(value)))
+    if not dimensions or not set(dimensions) <= set(_AXES):
+        return
+    axes = [_AXES[dimension] for dimension in dimensions]
+    if "z" in dimensions and "depth" not in axes:  # outside ConfUSIus, z is depth
+        axes[dimensions.index("z")] = "depth"
+    layout.name, layout.axes = "ConfUSIus Zarr", tuple(axes)
+    layout.timings = _timings(contents, name, described)
+    if "depth" in axes and "lateral" in axes:
+        layout.grid = _grid(
+            contents, [dimensions[axes.index(axis)] for axis in ("depth", "lateral")], described, name
+        )
+    if contents.arrays[name].dtype.kind == "c" and axes[0] == "time":
+        chunk = contents.arrays[name].unit_length(0)
+        layout.suggested_ensemble = chunk if 1 < chunk < contents.arrays[name].shape[0] else None
+
+
+def _timings(contents: Contents, name: str, described: dict[str, dict[str, Any]]) -> list[Timing]:
+    timings, array = [], contents.arrays[name]
+    if "time" in described and (scale := _SECONDS.get(described["time"].get("units", "s"))):
+        times = contents.arrays["time"].values().astype(float)
+        elapsed = _ELAPSED.get(described["time"].get("volume_acquisition_reference", "start"), 0.0)
+        duration = float(described["time"].get("volume_acquisition_duration") or 0.0)
+        if times.ndim == 2:  # a time for each pose, shared by its planes
+            planes = math.prod(array.shape[1:-2])
+            times = np.repeat(times, planes // times.shape[1], axis=1)
+        # A converted store with no known rate holds frame numbers, yet says seconds.
+        counted = np.array_equal(times, np.arange(len(times)))
+        caveat = "The times are 0, 1, 2 and so on, taken as seconds. If they count frames, give the rate."
+        if not (counted and array.dtype.kind == "c"):
+            starts = (times - elapsed * duration) * scale
+            timings.append(Timing("the time array", times_s=starts, caveat=caveat if counted else ""))
+    if array.dtype.kind == "c" and (rate := contents.number(f"{name}.compound_sampling_frequency") or 0) > 0:
+        timings.append(Timing("compound_sampling_frequency", rate_hz=rate))
+    return timings
+
+
+def _grid(contents: Contents, dimensions: list[str], described: dict[str, Any], name: str) -> Grid | None:
+    if (stored := described[name].get("voxel_to_world")) is not None:
+        scale = _MILLIMETRES.get(described[name].get("voxel_to_world_units", "mm"), math.nan)
+        matrix = scale * np.array(stored, dtype=float).reshape(-1, 4, 4)[0]
+        steps = np.linalg.norm(matrix[:3, 1:3], axis=0)
+        origin = np.where(np.isclose(matrix.diagonal()[1:3], steps), matrix[1:3, 3], 0.0)
+        return grid_from_steps((steps[0], steps[1]), (origin[0], origin[1]))
+    if dimensions == ["j", "i"] or not set(dimensions) <= set(described):
+        return None
+    scales = [_MILLIMETRES.get(described[key].get("units", "mm"), math.nan) for key in dimensions]
+    depth, lateral = (contents.arrays[key].values().ravel() for key in dimensions)
+    return grid_from_axes(depth * scales[0], lateral * scales[1])

@@ -1,0 +1,66 @@
+"""What labs call things. Names are compared in lower case and without separators."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TIME = _words(
+    "t time times timestamp timestamps frametime frametimes taxis timeaxis tvec softtimes zeit tijd"
+)
+COUNTER = _words("frame frames index idx sample samples n no nr row volume scan framenumber unnamed0")
+RATE = _words(
+    "fs fps rate ratehz fshz framerate frameratehz samplerate samplingrate samplingfrequency srate sfreq"
+)
+PERIOD = _words("dt dts tr frameperiod frameinterval repetitiontime")
+ENSEMBLE = _words("ensemble ensemblesize ensemblelength")
+DEPTH_AXIS = _words("z zaxis zmm depth depthmm depthaxis")
+LATERAL_AXIS = _words("x xaxis xmm lateral lateralmm lateralaxis")
+REGION_NAMES = _words("regions regionnames roinames rois names labels channels")
+ONSET = _words(
+    "onset onsets onsettime onsettimes start starts starttime begin stimonset stimonsets stimtimes"
+)
+DURATION = _words("duration durations dur length stimduration")
+OFFSET = _words("offset offsets offsettime end ends endtime stop stoptime stimoffset")
+LABEL = (
+    "trialtype", "condition", "conditions", "label", "labels", "name", "names", "type", "stimulus", "stim",
+    "event", "eventtype", "code", "value",
+)  # fmt: skip
+REST = _words("0 rest off baseline blank iti false no")
+_STIMULUS = re.compile(
+    r"stim(ulus|uli|ulation)?(on|vec|vector|\d+)?|ep|task|paradigm|events?|design|conditions?|trialtype|trigger|ttl"
+)
+_UNITS = {
+    "s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s", "ms": "ms", "msec": "ms",
+    "milliseconds": "ms", "min": "min", "minutes": "min", "frame": "frame", "frames": "frame",
+    "sample": "frame", "samples": "frame", "index": "frame", "idx": "frame",
+}  # fmt: skip
+_MOST_CODES = 64
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A column's or variable's name and its unit: "Onset (ms)" gives ("onset", "ms")."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    if len(words) > 1 and words[-1] in _UNITS:
+        return "".join(word for word in words[:-1] if word != "in"), _UNITS[words[-1]]
+    if len(words) == 1 and words[0] in _UNITS and len(words[0]) > 2 and _UNITS[words[0]] != "frame":
+        return "time", _UNITS[words[0]]
+    return "".join(words), None
+
+
+def is_stimulus(name: str) -> bool:
+    return bool(_STIMULUS.fullmatch(split_unit(name)[0]))
+
+
+def is_coded(values: np.ndarray) -> bool:
+    """Whether `values` could say which condition is on in each frame: two levels, or a few whole numbers."""
+    levels = np.unique(values[np.isfinite(values)]).astype(float)
+    if len(levels) <= 2:
+        return True
+    return len(levels) <= min(_MOST_CODES, values.size / 2) and bool((levels == np.rint(levels)).all())

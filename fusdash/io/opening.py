@@ -1,0 +1,107 @@
+"""Opening files as a recording."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companions
+from fusdash.io.event_files import checked_events
+from fusdash.io.interpretation import Interpretation
+from fusdash.io.options import NOTHING, EventUnit, ReadOptions
+from fusdash.model import Events, InputError, Recording, Roi
+
+# A stack this small is read at once: it is then fast to use, and damage shows now and not within a job.
+_IN_MEMORY_BYTES = 2**25
+
+
+def load(
+    paths: Paths,
+    *,
+    rate: float | None = None,
+    events: PathLike | Events | None = None,
+    rois: PathLike | Sequence[Roi] | None = None,
+    variable: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    ensemble: int | None = None,
+    plane: int | None = None,
+    times: str | None = None,
+    pixel_mm: float | str | Sequence[float] | None = None,
+    event_unit: EventUnit | None = None,
+    event_duration: float | None = None,
+    shape: str | Sequence[int] | None = None,
+    dtype: DTypeLike | None = None,
+) -> Recording:
+    """Read a file, a folder, or several files that make one recording. Large stacks stay on disk.
+
+    Sidecars, BIDS events and parameter files beside the data are found. What had to be assumed is in the
+    recording's `notes`; what cannot be known raises an `InputError` that names the keyword to give.
+
+    rate: frames per second; for complex data, the compound frame rate.
+    events: a file, a variable, an `Events`, or "none".
+    rois: a label image, ImageJ or fusdash ROI file, a variable, or `Roi` objects.
+    variable: the array to read, such as "scan.Data"; for a table, the columns to keep.
+    axes: the array's axes in order, from time, depth, lateral, region, plane and trial.
+    ensemble: compound frames in one Doppler image.
+    plane: the plane of a volume, counted from 1.
+    times: the variable with the frame times, or "none".
+    pixel_mm: the pixel size along depth and along the probe.
+    event_unit: of onsets: "s", "ms", or frames counted from 0 ("frame0") or 1 ("frame1").
+    event_duration: seconds, for events that state none.
+    shape, dtype: of a file without a header, slowest axis first.
+    """
+    given_rois = (
+        None if rois is None or isinstance(rois, str) or not isinstance(rois, Sequence) else tuple(rois)
+    )
+    options = ReadOptions.checked(
+        rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times, pixel_mm=pixel_mm,
+        event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
+        events=NOTHING if isinstance(events, Events) else events,
+        rois=rois if given_rois is None else NOTHING,
+    )  # fmt: skip
+    recording = open_recording(paths, options, search=True)
+    if isinstance(events, Events):
+        notes = list(recording.notes)
+        events = checked_events(events, recording.duration_s, notes)
+        recording = dataclasses.replace(recording, events=events, notes=tuple(notes))
+    if given_rois and recording.kind == "regions":
+        raise InputError("Region series have no image to place ROIs on. Leave the ROIs out.")
+    return recording if given_rois is None else dataclasses.replace(recording, rois=given_rois)
+
+
+def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: bool = False) -> Recording:
+    """The recording in `paths`: the same every time for the same files and options.
+
+    No other file is touched, unless `search` allows companions, and events and ROIs given by their path.
+    """
+    interpretation = interpret(paths, options or ReadOptions(), search)
+    recording = interpretation.recording
+    if recording is None:
+        raise InputError(" ".join(map(str, interpretation.log.needs)))
+    data = recording.data
+    if recording.kind == "regions" or math.prod(data.shape) * data.dtype.itemsize <= _IN_MEMORY_BYTES:
+        values = data[:]
+        if not np.isfinite(values).any():
+            raise InputError(
+                f"'{recording.name}' holds only missing values. Choose another variable or plane."
+            )
+        return dataclasses.replace(recording, data=values)
+    return recording
+
+
+def interpret(paths: Paths, options: ReadOptions, search: bool) -> Interpretation:
+    files = absolute_paths(paths)
+    if search:
+        found = with_companions(files)
+        if options.events is not None:  # a companion that is overruled need not even be readable
+            found = [path for path in found if path in files or not path.name.endswith("events.tsv")]
+        named = [name for name in (options.events, options.rois) if name not in (None, NOTHING)]
+        files = absolute_paths(
+            [*found, *(name for name in named if name and Path(name).expanduser().is_file())]
+        )
+    return Interpretation(files, options)

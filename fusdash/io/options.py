@@ -1,0 +1,153 @@
+"""The choices that a user can make about how files are read."""
+
+from __future__ import annotations
+
+import os
+import re
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from fusdash.model import InputError
+
+EventUnit = Literal["s", "ms", "frame0", "frame1"]
+NOTHING = "none"  # as events or times: ignore what the files hold
+AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
+_AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
+
+
+class ReadOptions(BaseModel):
+    """Answers to what files leave open. An empty field is taken from the files, or asked for."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    rate: float | None = Field(
+        default=None,
+        gt=0,
+        title="Frame rate (Hz)",
+        description="Frames per second. For complex data, the compound frame rate.",
+    )
+    variable: str | None = Field(
+        default=None,
+        title="Variable",
+        description="The array that holds the recording, such as scan.Data. For a table, columns to keep.",
+    )
+    axes: str | None = Field(
+        default=None,
+        title="Axes",
+        description="The array's axes in order, such as time,depth,lateral. Also: region, plane, trial.",
+    )
+    plane: int | None = Field(
+        default=None, ge=1, title="Plane", description="The plane of a volume to read, counted from 1."
+    )
+    ensemble: int | None = Field(
+        default=None, ge=2, title="Ensemble size", description="Compound frames in one Doppler image."
+    )
+    events: str | None = Field(
+        default=None,
+        title="Stimulus",
+        description="The file or variable with the events or the stimulus vector, or none.",
+    )
+    event_unit: EventUnit | None = Field(
+        default=None,
+        title="Unit of onsets",
+        description="Seconds (s), milliseconds (ms), or frames counted from 0 (frame0) or from 1 (frame1).",
+    )
+    event_duration: float | None = Field(
+        default=None, ge=0, title="Event duration (s)", description="For events that state no duration."
+    )
+    rois: str | None = Field(
+        default=None,
+        title="ROIs",
+        description="A label image (0 is background), ImageJ ROIs, or ROIs exported from fusdash.",
+    )
+    times: str | None = Field(
+        default=None,
+        title="Frame times",
+        description="The variable with each frame's time in seconds, or none to ignore stored times.",
+    )
+    pixel_mm: str | None = Field(
+        default=None,
+        title="Pixel size (mm)",
+        description="Along depth, then along the probe, such as 0.1,0.11. One number for square pixels.",
+    )
+    shape: str | None = Field(
+        default=None,
+        title="Shape of a headerless file",
+        description="Axis lengths, slowest first, such as -1,128,96. The file's size fills in a -1.",
+    )
+    dtype: str | None = Field(
+        default=None,
+        title="Number type of a headerless file",
+        description="Such as float32, int16 or complex64; >f4 for big-endian.",
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_plain(cls, value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return (value.strip() or None) if isinstance(value, str) else value
+
+    @field_validator("axes")
+    @classmethod
+    def _known_axes(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        names = [word.removesuffix("s") for word in _items(text.lower())]
+        names = [_AXIS_SYNONYMS.get(name, name) for name in names]
+        if not names or not set(names) <= set(AXIS_NAMES):
+            raise ValueError(f"name each axis as one of {', '.join(AXIS_NAMES)}")
+        return ",".join(names)
+
+    @field_validator("pixel_mm", mode="before")
+    @classmethod
+    def _two_sizes(cls, value: Any) -> str | None:
+        items = _items(str(cls._as_plain(value))) if cls._as_plain(value) is not None else None
+        if items is None:
+            return None
+        if len(items) not in (1, 2) or not all(0 < float(item) < np.inf for item in items):
+            raise ValueError("give one or two positive sizes, with a decimal point")
+        return f"{items[0]},{items[-1]}"
+
+    @field_validator("shape")
+    @classmethod
+    def _lengths(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        items = _items(text.replace("x", ","))
+        if not items or not all(re.fullmatch(r"-1|[1-9]\d*", n) for n in items) or items.count("-1") > 1:
+            raise ValueError("give positive whole numbers, and -1 at most once")
+        return ",".join(items)
+
+    @field_validator("dtype", mode="before")
+    @classmethod
+    def _number_type(cls, value: Any) -> str | None:
+        if cls._as_plain(value) is None:
+            return None
+        try:
+            dtype = np.dtype(cls._as_plain(value))
+        except (TypeError, SyntaxError):
+            dtype = np.dtype(object)
+        if dtype.kind not in "iufc":
+            raise ValueError("give a number type such as float32, int16 or complex64")
+        return str(dtype)
+
+    @classmethod
+    def checked(cls, **values: Any) -> ReadOptions:
+        """The options, or an `InputError` that names the faulty one."""
+        try:
+            return cls(**values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+            raise InputError(f"The option {fault['loc'][0]} is {fault['input']!r}: {remedy}.") from None
+
+
+def _items(text: str) -> list[str]:
+    return re.findall(r"[^\s,;()\[\]]+", text)

@@ -1,0 +1,80 @@
+"""What each of several files is for, as far as that is clear before the recording is chosen."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fusdash.io.arrays import MemoryArray
+from fusdash.io.contents import Contents
+from fusdash.io.derived_arrays import JoinedArray
+from fusdash.io.formats.lab_layouts import URBAN
+from fusdash.io.formats.region_table import VARIABLE, is_event_table, region_contents
+from fusdash.io.options import ReadOptions
+
+_FRAMES_PER_EVENT = 4  # at the least
+
+
+def file_named(files: Sequence[Contents], name: str | None) -> Contents | None:
+    """The file among those given that an option names. Nothing else is ever opened."""
+    if name is None:
+        return None
+    exact = [file for file in files if file.path == Path(os.path.abspath(name))]  # noqa: PTH100
+    return next(iter(exact or [file for file in files if file.path.name == Path(name).name]), None)
+
+
+def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
+    """Mark events and ROI files, turn other tables into region series, and join files of one trial each."""
+    events, rois = file_named(files, options.events), file_named(files, options.rois)
+    if events is not None and len(files) > 1:
+        events.role = "events"
+    if rois is not None and len(files) > 1:
+        rois.role = "rois"
+    for file in files:
+        if file.table is not None and file.role is None:
+            if is_event_table(file.table):
+                file.role = "events"
+            else:
+                region_contents(file, options.variable if _is_only_source(file, files) else None, options)
+    for file in files:
+        if file.table is not None and file.role is None and _is_side_table(file, files):
+            file.role = "events"
+    _join_trial_files([file for file in files if any(x.name == URBAN for x in file.layouts.values())])
+
+
+def _is_only_source(table: Contents, files: Sequence[Contents]) -> bool:
+    others = [file for file in files if file is not table and file.role is None]
+    return all(file.table is not None and is_event_table(file.table) for file in others)
+
+
+def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
+    """Whether a table is a stimulus or a bare list of onsets, rather than region series."""
+    if VARIABLE not in file.arrays:
+        return True
+    array = file.arrays[VARIABLE]
+    others = [a for other in files if other is not file and other.role is None for a in other.arrays.values()]
+    if not others:
+        return False
+    if isinstance(array, MemoryArray) and len(np.unique(array.values())) <= 2:
+        return True
+    if any(len(other.long_axes) > 2 for other in others):
+        return True
+    return array.shape[1] <= 3 and _FRAMES_PER_EVENT * array.shape[0] <= max(
+        max(a.shape, default=0) for a in others
+    )
+
+
+def _join_trial_files(trials: Sequence[Contents]) -> None:
+    if len(trials) < 2 or len({file.arrays["I"].shape[:-1] for file in trials}) > 1:
+        return
+    first, parts = trials[0], [file.arrays["I"] for file in trials]
+    first.arrays["I"] = JoinedArray(parts, len(parts[0].shape) - 1)
+    first.layouts["I"].notes.append(
+        f"{len(trials)} files of one trial each were joined end to end, from '{first.path.name}' to "
+        f"'{trials[-1].path.name}'. The pauses between them are not on the time axis."
+    )
+    for file in trials[1:]:
+        file.arrays, file.layouts, file.role = {}, {}, "data"

@@ -1,0 +1,85 @@
+"""Text and numbers as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_MISSING = frozenset(
+    ("", "n/a", "na", "nan", "n.a.", "#n/a", "null", "none", "-", "–", "—", ".", "?", "#div/0!")
+)
+_TRUTH = {"true": 1.0, "false": 0.0}
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | dict.fromkeys(
+    map(ord, "\xa0\u202f\u2009"), " "
+)
+
+
+def decode_text(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding had to be guessed as Windows-1252."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace"), False
+    even, odd = raw[:512:2], raw[1:512:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return raw.decode(encoding, errors="replace"), False
+    try:
+        return raw.decode(), False
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace"), True
+
+
+def looks_like_text(head: bytes) -> bool:
+    return not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", decode_text(head)[0].rstrip("\0"))
+
+
+def tidy(text: str) -> str:
+    """`text` with one spelling for line ends, spaces and accents, and nothing invisible."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The number in `cell`, NaN for a gap, or None for other text. `decimal` is "." or ","."""
+    text = cell.replace("\u2212", "-")
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^-+\d{decimal}]", "", text)
+    elif "_" in text or (decimal == "," and "." in text and not is_missing(text)):
+        return None
+    try:
+        return float(text.replace(decimal, "."))
+    except ValueError:
+        return float("nan") if is_missing(cell) else _TRUTH.get(cell.lower())
+
+
+def is_number(cell: str) -> bool:
+    return not is_missing(cell) and any(parse_number(cell, decimal) is not None for decimal in ".,")
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
+    """The decimal mark, and a cell such as 1,234 if nothing but such cells speaks for a comma."""
+    votes, doubtful = {".": 0, ",": 0}, None
+    for cell in cells:
+        if "," in cell or "." in cell:
+            readings = [mark for mark in votes if parse_number(cell, mark) is not None]
+            if len(readings) == 1:
+                votes[readings[0]] += 1
+            elif readings and "," in cell:
+                doubtful = doubtful or cell
+            if max(votes.values()) > 1000:
+                break
+    return max(votes, key=votes.__getitem__), None if any(votes.values()) else doubtful

@@ -1,0 +1,194 @@
+"""Which array is the recording, and which others, going by their names, describe it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusdash.io import names
+from fusdash.io.arrays import StoredArray
+from fusdash.io.contents import Contents, Layout, Timing, leaf
+from fusdash.io.faults import MORE_FILES, Question, listing, shape_text
+from fusdash.io.reasoning import Reasoning
+from fusdash.model import InputError
+
+_FEWEST_SAMPLES = 3
+_FAR_LARGER = 4
+_SMALL = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    key: str  # its name, after the file's where two files use it
+    name: str
+    file: Contents
+
+    @property
+    def array(self) -> StoredArray:
+        return self.file.arrays[self.name]
+
+    @property
+    def layout(self) -> Layout:
+        return self.file.layouts.get(self.name) or Layout()
+
+    def __str__(self) -> str:
+        return f"{self.key} ({shape_text(self.array.shape)})"
+
+
+def list_variables(files: Sequence[Contents]) -> list[Variable]:
+    uses = Counter(name for file in files for name in file.arrays)
+    return [
+        Variable(f"{file.path.name}:{name}" if uses[name] > 1 else name, name, file)
+        for file in files
+        for name, array in file.arrays.items()
+        if array.size
+    ]
+
+
+def find_variable(variables: Sequence[Variable], wanted: str) -> Variable | None:
+    """The variable called `wanted`: in full, by an HDF5 path, or by its last part where that is unique."""
+    dotted = wanted.strip("/").replace("/", ".")
+    for matches in (
+        [v for v in variables if wanted in (v.key, f"{v.file.path.name}:{v.name}")],
+        [v for v in variables if v.name == dotted],
+        [v for v in variables if f".{v.name}".lower().endswith(f".{dotted}".lower())],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def candidates(variables: Sequence[Variable]) -> list[Variable]:
+    """The arrays that could be a recording: stacks first, then by size."""
+    long = [v for v in variables if v.file.role is None and max(v.array.shape, default=0) >= _FEWEST_SAMPLES]
+    return sorted(long, key=lambda v: (len(v.array.long_axes) < 3, -v.array.size))
+
+
+def choose_variable(files: Sequence[Contents], wanted: str | None, log: Reasoning) -> Variable:
+    variables = list_variables(files)
+    possible = candidates(variables)
+    if wanted is not None:
+        tables = [v for v in possible if v.file.table is not None]
+        chosen = find_variable(variables, wanted) or (tables[0] if len(tables) == 1 else None)
+        if chosen is None and possible:
+            raise _question(f"There is no array '{wanted}'. Choose one of these", possible)
+        if chosen is not None:
+            return chosen
+    if not possible:
+        raise _nothing_usable(files)
+    chosen, reason, certain = _most_likely(possible)
+    log.infer("variable", chosen.key, reason)
+    if not certain:
+        log.note(f"'{chosen.key}' was read as the recording: {reason}.")
+    return chosen
+
+
+def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
+    stacks = [v for v in possible if len(v.array.long_axes) >= 3]
+    known = [v for v in stacks or possible if v.layout.name and v.name == next(iter(v.file.layouts))]
+    known = [v for v in known if _has_time(v)] or known
+    if {v.layout.name for v in known} == {"EchoFrame"} and len(known) == 2:
+        images = min(known, key=lambda v: v.array.dtype.kind == "c")
+        return images, "the scanner's power Doppler images go before the compound frames in 'iq'", False
+    if len(known) == 1:
+        others = [v for v in stacks if v is not known[0] and v.name in v.file.layouts and _has_time(v)]
+        if others:
+            return known[0], f"it comes before {listing([v.key for v in others])}", False
+        return known[0], f"it is the recording in the layout '{known[0].layout.name}'", True
+    signals = stacks or [v for v in possible if not _is_auxiliary(v)]
+    if len(signals) == 1:
+        return signals[0], f"it is the only {'stack of images' if stacks else 'array of signals'}", True
+    if not signals:
+        found = listing([str(v) for v in possible])
+        raise Question(
+            MORE_FILES, f"There is only a stimulus, times or labels here: {found}. Add the recording."
+        )
+    if signals[0].array.size >= _FAR_LARGER * signals[1].array.size and (stacks or len(signals) <= 3):
+        return signals[0], "it is by far the largest array", False
+    raise _question("Several arrays could be the recording. Choose one", signals)
+
+
+def _has_time(variable: Variable) -> bool:
+    axes = zip(variable.layout.axes or (), variable.array.shape, strict=False)
+    return variable.layout.axes is None or any(axis == "time" and length > 1 for axis, length in axes)
+
+
+def _is_auxiliary(variable: Variable) -> bool:
+    if variable.array.size > _SMALL or variable.array.dtype.kind == "c":
+        return False
+    values = np.squeeze(variable.array.values()).astype(float)
+    if names.split_unit(variable.name.rpartition(".")[2])[0] in names.ONSET | names.DURATION:
+        return True
+    rising = values.ndim == 1 and bool((np.diff(values) > 0).all())
+    return rising or (
+        names.is_coded(values) and (len(np.unique(values)) <= 2 or names.is_stimulus(variable.name))
+    )
+
+
+def _question(lead: str, choices: Sequence[Variable]) -> Question:
+    return Question(
+        "variable", f"{lead}: {listing([str(v) for v in choices])}.", [v.key for v in choices[:200]]
+    )
+
+
+def _nothing_usable(files: Sequence[Contents]) -> InputError:
+    for file in files:
+        if file.role is not None:
+            what = {"events": "events", "rois": "ROIs"}.get(file.role, "no images")
+            return Question(
+                MORE_FILES, f"'{file.path.name}' holds {what}. Add {file.wants or 'the recording'}."
+            )
+    skipped = [f"'{name}' is {what}" for file in files for name, what in file.skipped.items()]
+    return InputError(
+        f"There is no usable array in {listing([repr(file.path.name) for file in files])}"
+        f"{': ' + listing(skipped, 3) if skipped else ''}. Save the recording as a plain numeric array."
+    )
+
+
+def named(variables: Sequence[Variable], words: Collection[str], data: Variable) -> list[Variable]:
+    """The real arrays called by one of `words`. Those that also bear the data's name, like `t_fus`, win."""
+    own = leaf(data.name)
+    others = [v for v in variables if v.array is not data.array and v.array.dtype.kind != "c"]
+    others = [v for v in others if not re.search(r"[({]\d+[)}]", v.name) or _parent(v) == _parent(data)]
+    specific = [v for v in others if any(leaf(v.name) in (word + own, own + word) for word in words)]
+    general = [
+        v for v in others if names.split_unit(v.name.rpartition(".")[2])[0] in words or leaf(v.name) in words
+    ]
+    beside = [v for v in general if v.file is data.file and _parent(v) in (_parent(data), data.name)]
+    return specific or beside or general
+
+
+def _parent(variable: Variable) -> str:
+    return variable.name.rpartition(".")[0]
+
+
+def time_vectors(variables: Sequence[Variable], data: Variable) -> list[Variable]:
+    return [v for v in named(variables, names.TIME, data) if len(v.array.long_axes) == 1]
+
+
+def timing_of(variable: Variable) -> Timing:
+    in_ms = names.split_unit(variable.name.rpartition(".")[2])[1] == "ms"
+    times = variable.array.values().astype(float).ravel() / (1000 if in_ms else 1)
+    counted = times[0] in (0, 1) and bool((np.diff(times) == 1).all())
+    caveat = f"'{variable.key}' rises in steps of 1, taken as seconds. If it counts frames, give the rate."
+    return Timing(f"'{variable.key}'", times_s=times, caveat=caveat if counted else "")
+
+
+def stated_rates(variables: Sequence[Variable], data: Variable) -> list[Timing]:
+    """The rates and frame periods among the scalars."""
+    scalars, timings = [v for v in variables if v.array.size == 1], []
+    for variable in named(scalars, names.RATE, data):
+        if (rate := variable.file.number(variable.name) or 0) > 0:
+            timings.append(Timing(f"'{variable.key}'", rate_hz=rate))
+    for variable in named(scalars, names.PERIOD, data) if not timings else ():
+        if (period := variable.file.number(variable.name) or 0) > 0:
+            in_ms = names.split_unit(variable.name.rpartition(".")[2])[1] == "ms"
+            caveat = "" if in_ms else f"'{variable.key}' was taken as the frame period in seconds."
+            timings.append(
+                Timing(f"'{variable.key}'", rate_hz=(1000 if in_ms else 1) / period, caveat=caveat)
+            )
+    return timings
