@@ -5,13 +5,17 @@ import pandas as pd
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def table_text(frame: pd.DataFrame, separator: str = ",") -> str:
-    """CSV or TSV. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+def table_text(frame: pd.DataFrame, separator: str = ",", *, exact: bool = False) -> str:
+    """CSV or TSV. A name that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Numbers have ten digits, or with `exact` as many as it takes to read them back unchanged.
+    """
     safe = frame.rename(columns=_as_text)
     for name in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].map(_as_text)
-    return safe.to_csv(index=False, sep=separator, float_format="%.10g", lineterminator="\n")
+    digits = None if exact else "%.10g"
+    return safe.to_csv(index=False, sep=separator, float_format=digits, lineterminator="\n")
 
 
 def _as_text(cell: object) -> object:
