@@ -1,0 +1,92 @@
+"""`fusdash run`: one method on one recording, without a browser."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from fusdash.commands.reading import add_reading_options, read_options
+from fusdash.io import open_recording, write_recording
+from fusdash.methods.base import Context, Mapper
+from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES, find_operation
+from fusdash.methods.runner import run_method, run_transform
+from fusdash.methods.validation import resolve_parameters
+from fusdash.model import InputError, Result
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "run",
+        help="run a method on a recording",
+        description="Run a method and write its result folder. clean and denoise write recording.npz there.",
+    )
+    add = parser.add_argument
+    add("method", metavar="METHOD", help=", ".join([*METHOD_MODULES, *TRANSFORM_MODULES]))
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; can be repeated")
+    add("--preset", metavar="NAME", help="published: the settings of the method's paper")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--previous", type=Path, metavar="DIR", help="the folder of an earlier result to build on")
+    add("--cache", type=Path, metavar="DIR", help="keep costly stages here, to resume or to try another rank")
+    add("--scheduler", metavar="ADDRESS", help="spread the work over this dask.distributed cluster")
+    add_reading_options(parser)
+    parser.set_defaults(handler=_handle)
+
+
+def _handle(options: argparse.Namespace) -> None:
+    values = dict(map(_name_and_value, options.set))
+    resolve_parameters(find_operation(options.method), values, options.preset)
+    _require_folder(options.out)
+    recording = open_recording(options.files, read_options(options), search=True)
+    previous = Result.open(options.previous) if options.previous else None
+    with _mapper(options.scheduler) as mapper:
+        context = Context(
+            seed=options.seed, progress=_show_progress, cache_dir=options.cache, map=mapper, previous=previous
+        )
+        try:
+            if options.method in TRANSFORM_MODULES:
+                made = run_transform(options.method, recording, values, context)
+                options.out.mkdir(parents=True, exist_ok=True)
+                report, warnings = write_recording(made, options.out / "recording.npz"), made.notes
+            else:
+                result = run_method(options.method, recording, values, options.preset, context)
+                report, warnings = [result.headline, result.save(options.out)], tuple(result.warnings)
+        finally:
+            _rewrite_line("")
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(*report, sep="\n")
+
+
+def _name_and_value(assignment: str) -> tuple[str, str]:
+    name, equals, value = assignment.partition("=")
+    if not equals:
+        raise InputError(f"--set {assignment} gives no value. Write it as NAME=VALUE.")
+    return name.strip(), value
+
+
+def _require_folder(out: Path) -> None:
+    """Checked first, so that a long run is not lost to a bad path."""
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file. Give --out a folder.")
+
+
+def _mapper(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
+    if scheduler is None:
+        return contextlib.nullcontext(map)
+    from fusdash.workspace.cluster import cluster_map
+
+    return cluster_map(scheduler)
+
+
+def _show_progress(stage: str, fraction: float) -> None:
+    _rewrite_line(f"{fraction:4.0%} {stage}")
+
+
+def _rewrite_line(text: str) -> None:
+    if sys.stderr.isatty():
+        print(f"\r{text[:78]:<78}\r", end="", file=sys.stderr, flush=True)
