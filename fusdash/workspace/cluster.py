@@ -1,0 +1,128 @@
+"""Work on a dask.distributed cluster whose machines see the same files under the same paths."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from fusdash._version import VERSION
+from fusdash.methods.base import Mapper
+from fusdash.model import InputError
+from fusdash.workspace.files import new_id
+from fusdash.workspace.progress import TASK_NAME, Reporter
+from fusdash.workspace.task import MEMORY_ADVICE, Outcome, Task, explain, perform
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_PATIENCE_S = 20
+# Smaller stacks are done before their pieces could be sent around. Compound recordings are always spread.
+_LARGE_BYTES = 256 * 2**20
+# The pieces in flight are held in memory, and one ensemble can take 26 MB.
+_MOST_IN_FLIGHT = 32
+
+
+def require_dask() -> None:
+    if find_spec("distributed") is None:
+        raise InputError(
+            "--scheduler needs Dask, which is not installed. Run: pip install 'fusdash[cluster]'"
+        )
+
+
+@contextmanager
+def cluster_map(address: str) -> Iterator[Mapper]:
+    """A `map` for `Context.map` that runs on the cluster."""
+    with _connect(address) as client:
+        yield _ClusterMap(client)
+
+
+def perform_on_cluster(task: Task, address: str) -> Outcome:
+    """Have a worker do the whole task. If that worker is lost, Dask gives the task to another."""
+    from distributed import KilledWorker
+
+    try:
+        Reporter(task.folder)("Waiting for the cluster", 0.0)
+        with _connect(address) as client:
+            return client.submit(
+                _perform_on_worker, task, VERSION, key=f"fusdash-{task.folder.name}"
+            ).result()
+    except KilledWorker:
+        return Outcome(
+            error=f"Every cluster worker that took this job died, most likely for lack of memory. {MEMORY_ADVICE}"
+        )
+    except ImportError as error:
+        return Outcome(error=f"The cluster's workers lack {error.name}. Install the same fusdash there.")
+    except (InputError, MemoryError) as error:
+        return Outcome(error=explain(error, task.job))
+
+
+def _connect(address: str) -> Client:
+    require_dask()
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_CONNECT_PATIENCE_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"The Dask scheduler at {address} cannot be reached. Check that it runs, and give its address "
+            "as tcp://HOST:PORT or tls://HOST:PORT."
+        ) from error
+
+
+def _perform_on_worker(task: Task, version: str) -> Outcome:
+    from distributed import worker_client
+
+    if version != VERSION:
+        raise InputError(
+            f"A cluster worker has fusdash {VERSION} and the server has {version}. Install the same."
+        )
+    if not os.access(task.folder / TASK_NAME, os.R_OK):
+        raise InputError(
+            "A cluster worker cannot read the workspace. Mount it there under the same path, "
+            "and run the workers as the server's user."
+        )
+    recording = task.open_recording()
+    size = math.prod(recording.data.shape) * recording.data.dtype.itemsize
+    if recording.kind != "compound" and size < _LARGE_BYTES:
+        return perform(task)
+    # This gives up the task's thread slot, so the pieces can run even on a cluster of one thread.
+    with worker_client() as client:
+        return perform(task, _ClusterMap(client))
+
+
+@dataclass(frozen=True)
+class _ClusterMap:
+    """Lazy and in order: it draws only enough items ahead to keep the workers busy."""
+
+    client: Client
+
+    def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        ahead = min(2 * sum(self.client.nthreads().values()) + 1, _MOST_IN_FLIGHT)
+        pending: deque = deque()
+        try:
+            for item in items:
+                # Submitted, not scattered: the scheduler can then repeat a piece whose worker is lost.
+                pending.append(self.client.submit(_Piece(function, item), key=f"fusdash-piece-{new_id()}"))
+                if len(pending) >= ahead:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pending.clear()  # Dask forgets a task that nobody holds.
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """Hides the item from Dask, which would read tuples and strings in it as tasks and keys."""
+
+    function: Callable[[Any], Any]
+    item: Any
+
+    def __call__(self) -> Any:
+        return self.function(self.item)

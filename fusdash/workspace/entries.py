@@ -1,0 +1,153 @@
+"""What the catalog holds. The field names are stored: add fields with defaults, and rename none."""
+
+from __future__ import annotations
+
+import time
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from fusdash.model import Events, InputError, Roi
+from fusdash.model.recording import Kind
+
+JobKind = Literal["analysis", "transform", "import", "demo"]
+JobState = Literal["queued", "running", "done", "failed", "cancelled"]
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    id: str
+    name: str
+    owner: str | None = None  # None: the lone user of a server without accounts
+    shared: bool = False
+    created: float = field(default_factory=time.time)
+    size: int = 0  # bytes that count towards the owner's quota
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where a recording came from: enough to word the command that reads it again."""
+
+    files: tuple[str, ...] = ()  # names as uploaded, or paths on the server if read in place
+    options: dict[str, Any] = field(default_factory=dict)  # the fields of ReadOptions that were set
+    in_place: bool = False
+    demo: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingEntry(Entry):
+    kind: Kind
+    shape: tuple[int, ...]
+    rate_hz: float
+    sample_rate_hz: float
+    duration_s: float
+    source: Source = Source()
+    parent_id: str | None = None  # of a recording that a transform made
+    event_count: int = 0
+    roi_count: int = 0
+    revision: int = 0  # rises whenever the events change
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultEntry(Entry):
+    """A result has the id of the job that made it."""
+
+    method: str
+    headline: str
+    warning_count: int
+    recording_id: str  # the recording may be gone, or hidden from whoever sees this result
+    recording_name: str
+    source: Source = Source()
+    batch: str | None = None
+    checksums: dict[str, int] = field(default_factory=dict)  # CRC-32 by file name
+    labels: dict[str, str] = field(default_factory=dict)  # by component
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageEntry(Entry):
+    """The folder where one user's jobs on one recording keep costly stages."""
+
+    recording_id: str
+
+
+@dataclass(frozen=True)
+class UploadFile:
+    name: str  # may lie in a folder, with "/" between the parts; in place, the whole path
+    size: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Upload(Entry):
+    files: tuple[UploadFile, ...]
+    in_place: bool = False
+    offsets: tuple[int, ...] = ()  # bytes received of each file; filled in when read
+
+    @property
+    def complete(self) -> bool:
+        return self.offsets == tuple(file.size for file in self.files)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Entry):
+    kind: JobKind
+    operation: str  # the name of the method, transform or demo, or "import"
+    values: dict[str, Any] = field(default_factory=dict)  # parameters as given; for an import, ReadOptions
+    preset: str | None = None
+    seed: int = 0
+    recording_id: str | None = None
+    recording_name: str = ""
+    previous_result: str | None = None
+    batch: str | None = None
+    upload_id: str | None = None
+    keep_upload: bool = False
+
+    state: JobState = "queued"
+    started: float | None = None
+    finished: float | None = None
+    attempt: int = 0
+    interruptions: int = 0
+    error: str | None = None
+    result_id: str | None = None
+    new_recording_id: str | None = None
+
+    # Filled in when read.
+    place: int | None = None  # in the queue, from 1
+    stage: str = ""
+    fraction: float = 0.0
+    seconds_left: float | None = None
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+@dataclass(frozen=True)
+class RoiState:
+    rois: tuple[Roi, ...] = ()
+    revision: int = 0
+    undo: tuple[int, ...] = ()  # the revisions that undo returns to, the latest last
+
+
+@dataclass(frozen=True)
+class Annotations:
+    """The part of a recording that can change. A job keeps it as it was when the job was submitted."""
+
+    name: str
+    rois: tuple[Roi, ...]
+    events: Events
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobInput:
+    source: Source
+    annotations: Annotations | None = None  # of the recording to work on
+
+
+def tidy_name(text: object) -> str:
+    """A user's name for something, on one line."""
+    letters = (" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text or ""))
+    name = " ".join("".join(letters).split())[:_LONGEST_NAME]
+    if not name:
+        raise InputError("The name is empty. Type one.")
+    return name

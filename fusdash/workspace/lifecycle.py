@@ -1,0 +1,130 @@
+"""The steps from one state of a job to the next. Each is one transaction, and safe to repeat after a crash."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from fusdash.workspace.entries import Job, JobState, StageEntry
+from fusdash.workspace.files import move_durably, new_id, tree_size
+from fusdash.workspace.store import Store
+
+if TYPE_CHECKING:
+    from fusdash.workspace.task import Outcome
+
+_log = logging.getLogger(__name__)
+
+
+def begin(store: Store, job_id: str) -> Job | None:
+    """The job as running, or None if it has left the queue."""
+    with store.transaction():
+        job = store.jobs.get(job_id)
+        if job is None or job.state != "queued":
+            return None
+        job = replace(job, state="running", started=time.time(), attempt=job.attempt + 1)
+        store.jobs.put(job)
+        if job.recording_id and stage_of(store, job) is None:
+            store.stages.put(StageEntry(id=new_id(), name="", owner=job.owner, recording_id=job.recording_id))
+    _log.info(
+        "Job %s (%s) of %s started, attempt %d",
+        job.id,
+        job.operation,
+        job.owner or "the local user",
+        job.attempt,
+    )
+    return job
+
+
+def end(store: Store, job: Job, state: JobState, error: str | None = None) -> None:
+    """Call it inside the transaction that read `job`."""
+    if state != "done" and job.attempt:
+        # A crash may have come between moving its output into place and listing it.
+        folder = store.output_folder(job).parent.name
+        store.discard(store.results if job.kind == "analysis" else store.recordings, folder, job.id)
+    store.job_inputs.remove(job.id)
+    store.jobs.put(
+        replace(job, state=state, error=error, finished=time.time(), fraction=float(state == "done"))
+    )
+
+
+def settle(store: Store, attempt: Job, outcome: Outcome) -> None:
+    """Publish an attempt's output or record its failure, unless the job has moved on since."""
+    with store.transaction():
+        if (job := _still_running(store, attempt)) is None:
+            return
+        if outcome.error:
+            end(store, job, "failed", outcome.error)
+        else:
+            _publish(store, job, outcome)
+    seconds = time.time() - (job.started or 0)
+    _log.info(
+        "Job %s %s after %.1f s. %s",
+        job.id,
+        "failed" if outcome.error else "is done",
+        seconds,
+        outcome.error or "",
+    )
+
+
+def requeue(store: Store, attempt: Job, *, counts: bool) -> None:
+    """Queue an interrupted job again, in its old place. A server that stops is not held against the job."""
+    with store.transaction():
+        if (job := _still_running(store, attempt)) is None:
+            return
+        job = replace(job, interruptions=job.interruptions + counts)
+        if job.interruptions < store.limits.interruptions:
+            store.jobs.put(replace(job, state="queued"))
+        else:
+            error = (
+                f"The job's process died {job.interruptions} times, most likely for lack of memory. "
+                "Try smaller settings or a shorter recording."
+            )
+            end(store, job, "failed", error)
+    _log.warning("Job %s was interrupted in attempt %d", job.id, job.attempt)
+
+
+def stage_of(store: Store, job: Job) -> StageEntry | None:
+    return next(
+        (s for s in store.stages.all() if (s.recording_id, s.owner) == (job.recording_id, job.owner)), None
+    )
+
+
+def measure_stage(store: Store, job: Job) -> None:
+    """Count what `job` has kept for later jobs towards its owner's quota."""
+    if stage := stage_of(store, job):
+        size = tree_size(store.root / "stages" / stage.id)
+        with store.transaction():
+            if (current := store.stages.get(stage.id)) and current.size != size:
+                store.stages.put(replace(current, size=size))
+
+
+def drop_stages(store: Store, unwanted: Callable[[StageEntry], bool]) -> None:
+    """Move kept stages to the trash, but for those that an unfinished job may use."""
+    with store.transaction():
+        in_use = {(job.recording_id, job.owner) for job in store.queue().active}
+        for stage in store.stages.all():
+            if unwanted(stage) and (stage.recording_id, stage.owner) not in in_use:
+                store.discard(store.stages, "stages", stage.id)
+
+
+def _still_running(store: Store, attempt: Job) -> Job | None:
+    job = store.jobs.get(attempt.id)
+    return job if job and (job.state, job.attempt) == ("running", attempt.attempt) else None
+
+
+def _publish(store: Store, job: Job, outcome: Outcome) -> None:
+    if not store.output_folder(job).exists():
+        move_durably(store.work_folder(job) / outcome.output, store.output_folder(job))
+    if outcome.result:
+        store.results.put(replace(outcome.result, owner=job.owner, created=time.time()))
+        job = replace(job, result_id=job.id)
+    if outcome.recording:
+        entry, annotations = outcome.recording
+        store.list_recording(replace(entry, owner=job.owner, created=time.time()), annotations)
+        job = replace(job, new_recording_id=job.id)
+    if job.upload_id and not job.keep_upload:
+        store.discard(store.uploads, "uploads", job.upload_id)
+    end(store, job, "done")

@@ -1,0 +1,82 @@
+"""What one user and one job may take of the machine."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from fusdash.workspace.errors import NoRoom
+
+_CONTAINER_CPUS = Path("/sys/fs/cgroup/cpu.max")
+_CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    quota_bytes: int | None = None  # for each user
+    job_seconds: float | None = None
+    job_memory_bytes: int | None = None  # None: four fifths of the machine's
+    queued_jobs: int = 200  # unfinished jobs of one user
+    interruptions: int = 5  # a job that dies this often has failed
+    upload_expiry_s: float = 48 * 3600  # counted from the last use
+    spare_disk_bytes: int = 100_000_000  # left free, so that small changes can always be saved
+
+
+@dataclass(frozen=True)
+class Room:
+    """How much a user may still store."""
+
+    folder: Path
+    quota_left: int | None
+    spare_disk_bytes: int
+
+    def require(self, size: int, what: str) -> None:
+        if self.quota_left is not None and size > self.quota_left:
+            raise NoRoom(
+                f"{what} does not fit in your quota, of which {format_bytes(self.quota_left)} is left"
+                f"{_needed(size)}. Delete something under Storage, or ask for a larger quota."
+            )
+        free = shutil.disk_usage(self.folder).free - self.spare_disk_bytes
+        if size > free:
+            raise NoRoom(
+                f"{what} does not fit on the server's disk, where {format_bytes(free)} is free"
+                f"{_needed(size)}. Delete something under Storage, or free space on that disk."
+            )
+
+
+def _needed(size: int) -> str:
+    return f" and {format_bytes(size)} is needed" if size > 1 else ""
+
+
+def format_bytes(size: float) -> str:
+    size = max(size, 0)
+    for unit in ("B", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} TB"
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, by its affinity, its container and OMP_NUM_THREADS."""
+    bounds = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    if len(share := _numbers_in(_CONTAINER_CPUS)) == 2:
+        bounds.append(round(share[0] / share[1]))
+    if (threads := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
+        bounds.append(int(threads))
+    return max(1, min(bounds))
+
+
+def usable_memory() -> int:
+    return min([psutil.virtual_memory().total, *_numbers_in(_CONTAINER_MEMORY)])
+
+
+def _numbers_in(path: Path) -> list[int]:
+    try:
+        return [int(word) for word in path.read_text().split() if word.isdigit()]
+    except OSError:
+        return []

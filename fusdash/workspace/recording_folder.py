@@ -1,0 +1,128 @@
+"""The folder that holds a recording. It never changes: name, ROIs and events are in the catalog."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fusdash.methods.base import Progress, ignore_progress
+from fusdash.model import InputError, Recording
+from fusdash.model.codec import decode, encode
+from fusdash.model.errors import require_readable_format
+from fusdash.signal.images import VesselImage, as_power_doppler, vessel_image
+from fusdash.workspace.entries import Annotations, RecordingEntry, tidy_name
+from fusdash.workspace.files import sync_tree, tree_size
+from fusdash.workspace.stored_frames import InPlaceFrames, Originals, open_frames, write_frames
+
+FORMAT_VERSION = 1
+_FIELDS = ("rate_hz", "region_names", "grid", "ensemble", "ensemble_period_s", "notes", "steps", "truth")
+
+
+def bytes_needed(recording: Recording, in_place: bool = False) -> int:
+    copy = 0 if in_place else math.prod(recording.data.shape) * recording.data.dtype.itemsize
+    images = 4 * recording.sample_count * math.prod(recording.data.shape[1:])
+    return copy + (images if recording.kind == "compound" else 0)
+
+
+def write_recording(
+    recording: Recording,
+    folder: Path,
+    progress: Progress = ignore_progress,
+    originals: Originals | None = None,
+) -> None:
+    """Make `folder` and flush it to disk. With `originals`, the frames are not copied."""
+    folder.mkdir()
+    copy_share = 0.0 if originals else 0.3 if recording.kind == "compound" else 0.8
+    if originals is None:
+        write_frames(folder / "data.npy", recording.data, lambda done: progress("Copying", done * copy_share))
+        recording = replace(recording, data=open_frames(folder / "data.npy"))
+    images = as_power_doppler(
+        recording, lambda stage, done: progress(stage, copy_share + done * (0.95 - copy_share))
+    ).data
+    if recording.kind == "compound":
+        write_frames(folder / "power_doppler.npy", images, lambda done: None)
+    arrays: dict[str, Any] = {}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "shape": [int(length) for length in recording.data.shape],
+        "dtype": recording.data.dtype.str,
+        "originals": originals and asdict(originals),
+        "fields": {name: encode(getattr(recording, name), arrays) for name in _FIELDS},
+    }
+    if recording.kind != "regions":
+        progress("Finding the vessels", 0.95)
+        vessels = vessel_image(images)
+        np.save(folder / "vessels.npy", vessels.values)
+        record["vessels_label"] = vessels.label
+    if arrays:
+        np.savez(folder / "truth.npz", **arrays)
+    (folder / "recording.json").write_text(json.dumps(record, indent=1), encoding="utf-8")
+    sync_tree(folder)
+
+
+def describe(recording: Recording, recording_id: str, folder: Path) -> tuple[RecordingEntry, Annotations]:
+    """What the catalog keeps of a recording that was written to `folder`."""
+    entry = RecordingEntry(
+        id=recording_id,
+        name=tidy_name(recording.name),
+        size=tree_size(folder),
+        kind=recording.kind,
+        shape=tuple(map(int, recording.data.shape)),
+        rate_hz=float(recording.rate_hz),
+        sample_rate_hz=float(recording.sample_rate_hz),
+        duration_s=float(recording.duration_s),
+        event_count=len(recording.events),
+        roi_count=len(recording.rois),
+    )
+    return entry, Annotations(entry.name, tuple(recording.rois), recording.events)
+
+
+def read_recording(folder: Path, annotations: Annotations, roots: Sequence[Path]) -> Recording:
+    with _reading(folder) as record:
+        arrays = {}
+        if record["fields"]["truth"] and (folder / "truth.npz").exists():
+            with np.load(folder / "truth.npz", allow_pickle=False) as archive:
+                arrays = dict(archive)
+        if found := record["originals"]:
+            originals = Originals(**{**found, "paths": tuple(found["paths"])})
+            data: Any = InPlaceFrames(originals, roots, record["shape"], record["dtype"])
+        else:
+            data = open_frames(folder / "data.npy")
+        return Recording(
+            data=data,
+            power_doppler=open_frames(folder / "power_doppler.npy") if data.dtype.kind == "c" else None,
+            **vars(annotations),
+            **{name: decode(value, arrays) for name, value in record["fields"].items()},
+        )
+
+
+def read_vessels(folder: Path) -> VesselImage:
+    with _reading(folder) as record:
+        return VesselImage(np.load(folder / "vessels.npy", allow_pickle=False), record["vessels_label"])
+
+
+def require_originals_unchanged(recording: Recording) -> None:
+    if isinstance(recording.data, InPlaceFrames):
+        recording.data.require_unchanged()
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[dict[str, Any]]:
+    try:
+        record = json.loads((folder / "recording.json").read_bytes())
+        require_readable_format(record["format_version"], FORMAT_VERSION, "This recording")
+        yield record
+    except InputError:
+        raise
+    except (FileNotFoundError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            "A file of this recording is missing or damaged. Import it again, or restore a backup."
+        ) from error

@@ -1,0 +1,127 @@
+"""A workspace, and one user's view of it."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from fusdash.model import InputError
+from fusdash.workspace.catalog import Table
+from fusdash.workspace.jobs import Jobs
+from fusdash.workspace.keeper import Keeper
+from fusdash.workspace.limits import Limits
+from fusdash.workspace.recordings import Recordings
+from fusdash.workspace.results import Results
+from fusdash.workspace.store import Setup, Store
+from fusdash.workspace.uploads import Uploads
+
+
+@dataclass(frozen=True, kw_only=True)
+class Usage:
+    by_kind: dict[str, int]  # this user's bytes in recordings, results, stages and uploads
+    quota_bytes: int | None
+    free_disk_bytes: int
+    running: int  # jobs of all users
+    queued: int
+    own_running: int
+    own_queued: int
+    limits: Limits
+
+    @property
+    def used_bytes(self) -> int:
+        return sum(self.by_kind.values())
+
+
+class UserSpace:
+    """All that one user may see and do. What is absent and what is someone else's both raise NotFound."""
+
+    def __init__(self, store: Store, user: str | None) -> None:
+        self._store, self.user = store, user
+        self.recordings = Recordings(store, store.recordings, user)
+        self.results = Results(store, store.results, user)
+        self.uploads = Uploads(store, store.uploads, user)
+        self.jobs = Jobs(store, user)
+
+    def usage(self) -> Usage:
+        store = self._store
+        active = store.queue().active
+        states, own_states = (
+            [job.state for job in active],
+            [job.state for job in active if job.owner == self.user],
+        )
+        return Usage(
+            by_kind=store.bytes_used(self.user),
+            quota_bytes=store.limits.quota_bytes,
+            free_disk_bytes=shutil.disk_usage(store.root).free,
+            running=states.count("running"),
+            queued=states.count("queued"),
+            own_running=own_states.count("running"),
+            own_queued=own_states.count("queued"),
+            limits=store.limits,
+        )
+
+
+class Workspace:
+    """Opens the folder `root`, or makes it. Several processes may have it open. Jobs run after `start`."""
+
+    def __init__(
+        self,
+        root: str | os.PathLike[str],
+        *,
+        limits: Limits | None = None,
+        import_roots: Iterable[str | os.PathLike[str]] = (),
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> None:
+        if scheduler:
+            from fusdash.workspace.cluster import require_dask
+
+            require_dask()
+        self.root = Path(root).expanduser().resolve()
+        roots = tuple(Path(folder).expanduser().resolve() for folder in import_roots)
+        for folder in roots:
+            if self.root.is_relative_to(folder) or folder.is_relative_to(self.root):
+                raise InputError(
+                    f"The import root {folder} overlaps the workspace, so users could read each other's data. "
+                    "Give an --import-root that lies apart from it."
+                )
+        self._store = Store(Setup(self.root, limits or Limits(), roots, workers, scheduler))
+        self._keeper: Keeper | None = None
+
+    def space(self, user: str | None = None) -> UserSpace:
+        """`None` is the lone user of a server without accounts."""
+        return UserSpace(self._store, user)
+
+    def hand_over(self, user: str, *, previous: str | None = None) -> int:
+        """Give `user` all that `previous` owns, by default the lone user. Returns how many entries that is."""
+        store = self._store
+        tables: list[Table] = [store.recordings, store.results, store.uploads, store.stages, store.jobs]
+        with store.transaction():
+            owned = [(table, entry) for table in tables for entry in table.all() if entry.owner == previous]
+            for table, entry in owned:
+                table.put(replace(entry, owner=user))
+        return len(owned)
+
+    def start(self) -> None:
+        """Run jobs until `stop`, or until this process ends in any way."""
+        if self._keeper is None:
+            self._keeper = Keeper(self._store.setup)
+            self._keeper.start()
+
+    def stop(self) -> None:
+        """End the supervisor and its workers. Jobs that were running go back into the queue."""
+        if self._keeper is not None:
+            self._keeper.stop()
+            self._keeper = None
+
+    @contextmanager
+    def running(self) -> Iterator[Workspace]:
+        self.start()
+        try:
+            yield self
+        finally:
+            self.stop()

@@ -1,0 +1,155 @@
+"""The workspace folder and its catalog, with no regard to who asks. Pages go through a UserSpace."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock
+
+from fusdash.model import Events, InputError
+from fusdash.model.errors import require_readable_format
+from fusdash.workspace.catalog import DATABASE_NAME, Catalog, Documents, Table
+from fusdash.workspace.entries import (
+    Annotations,
+    Entry,
+    Job,
+    JobInput,
+    RecordingEntry,
+    ResultEntry,
+    RoiState,
+    StageEntry,
+    Upload,
+)
+from fusdash.workspace.files import write_durably
+from fusdash.workspace.limits import Limits, Room
+from fusdash.workspace.scheduling import Queue
+
+FORMAT_VERSION = 1
+MARKER_NAME = "workspace.json"
+_FOLDERS = ("catalog", "recordings", "results", "stages", "uploads", "work")
+# What may lie in a folder that is yet to become a workspace.
+_HARMLESS = (*_FOLDERS, "accounts", "cache", "logs", "lost+found", "Thumbs.db", "desktop.ini")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that a server tells its supervisor."""
+
+    root: Path
+    limits: Limits = field(default_factory=Limits)
+    import_roots: tuple[Path, ...] = ()
+    workers: int | None = None
+    scheduler: str | None = None
+
+
+class Store:
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.root, self.limits = setup, setup.root, setup.limits
+        self.catalog = catalog = _open_catalog(self.root)
+        self.transaction = catalog.transaction
+        self.recordings = Table(catalog, "recording", RecordingEntry)
+        self.results = Table(catalog, "result", ResultEntry)
+        self.stages = Table(catalog, "stage", StageEntry)
+        self.uploads = Table(catalog, "upload", Upload)
+        self.jobs = Table(catalog, "job", Job)
+        self.rois = Documents(catalog, "rois", RoiState)
+        self.events = Documents(catalog, "events", Events)
+        self.job_inputs = Documents(catalog, "input", JobInput)
+        # Folders to delete, named by their path. Only these are ever deleted, never what is merely unlisted.
+        self._trash = Table(catalog, "trash", Entry)
+        self._queue = Queue(())
+
+    def queue(self) -> Queue:
+        jobs, queue = self.jobs.all(), self._queue
+        if queue.jobs is not jobs:
+            queue = self._queue = Queue(jobs)
+        return queue
+
+    def work_folder(self, job: Job) -> Path:
+        return self.root / "work" / f"job-{job.id}-{job.attempt}"
+
+    def output_folder(self, job: Job) -> Path:
+        return self.root / ("results" if job.kind == "analysis" else "recordings") / job.id
+
+    def bytes_used(self, owner: str | None) -> dict[str, int]:
+        tables: dict[str, Table] = {
+            "recordings": self.recordings,
+            "results": self.results,
+            "stages": self.stages,
+            "uploads": self.uploads,
+        }
+        return {name: sum(e.size for e in table.all() if e.owner == owner) for name, table in tables.items()}
+
+    def room(self, owner: str | None, freed: int = 0) -> Room:
+        """`freed` bytes are about to be given back."""
+        quota = self.limits.quota_bytes
+        left = None if quota is None else quota + freed - sum(self.bytes_used(owner).values())
+        return Room(self.root, left, self.limits.spare_disk_bytes)
+
+    def list_recording(self, entry: RecordingEntry, annotations: Annotations) -> None:
+        with self.transaction():
+            self.recordings.put(entry)
+            self.rois.set(entry.id, RoiState(annotations.rois))
+            self.events.set(entry.id, annotations.events)
+
+    def discard(self, table: Table, folder: str, entry_id: str) -> None:
+        """Unlist an entry now. Its files go with the next `empty_trash` that finds no job using them."""
+        with self.transaction():
+            table.remove(entry_id)
+            self._trash.put(Entry(id=f"{folder}/{entry_id}", name=entry_id))
+
+    def empty_trash(self) -> None:
+        # In this order: no job can start to use a thing once it is in the trash.
+        trash, in_use = self._trash.all(), self.queue().ids_in_use
+        for item in trash:
+            if item.name not in in_use:
+                shutil.rmtree(self.root / item.id, ignore_errors=True)
+                # Windows keeps a file that is mapped into memory; a later call gets it.
+                if not (self.root / item.id).exists():
+                    with suppress(OSError):
+                        self._trash.remove(item.id)
+
+
+def _open_catalog(root: Path) -> Catalog:
+    marker = root / MARKER_NAME
+    if not marker.exists():
+        _create(root)
+    try:
+        version = json.loads(marker.read_bytes())["format_version"]
+    except (ValueError, KeyError, TypeError):
+        version = None
+    require_readable_format(version, FORMAT_VERSION, f"The workspace {root}")
+    if not (root / "catalog" / DATABASE_NAME).is_file():
+        raise InputError(f"The workspace {root} has lost its catalog folder. Restore it from a backup.")
+    _make_folders(root)
+    return Catalog(root / "catalog")
+
+
+def _create(root: Path) -> None:
+    if root.exists() and not root.is_dir():
+        raise InputError(f"{root} is a file. Give --workspace a folder.")
+    root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    names = [path.name for path in root.iterdir()]
+    if MARKER_NAME not in names and any(
+        not name.startswith((".", MARKER_NAME, *_HARMLESS)) for name in names
+    ):
+        raise InputError(
+            f"{root} holds other files and is no fusdash workspace. Give --workspace a new folder."
+        )
+    with FileLock(root / ".creation.lock"):
+        if not (root / MARKER_NAME).exists():
+            _make_folders(root)
+            Catalog(root / "catalog").cache.close()
+            write_durably(root / MARKER_NAME, json.dumps({"format_version": FORMAT_VERSION}).encode() + b"\n")
+
+
+def _make_folders(root: Path) -> None:
+    # A mounted volume may not be ours to change. The folders within it are.
+    with suppress(PermissionError):
+        root.chmod(0o700)
+    for name in _FOLDERS:
+        (root / name).mkdir(mode=0o700, exist_ok=True)

@@ -1,0 +1,91 @@
+"""Frames in the workspace's .npy files, and frames that stay under an import root."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from fusdash.io.frames import LazyFrames
+from fusdash.model import Frames, InputError, frame_blocks
+from fusdash.workspace.errors import NotFound
+from fusdash.workspace.import_roots import signature
+
+
+def write_frames(path: Path, frames: Frames, progress: Callable[[float], None]) -> None:
+    """Copy block by block, so that memory does not grow with length."""
+    shape = tuple(map(int, frames.shape))
+    header = {"descr": np.lib.format.dtype_to_descr(frames.dtype), "fortran_order": False, "shape": shape}
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        for start, block in frame_blocks(frames):
+            progress(start / shape[0])
+            file.write(np.ascontiguousarray(block, frames.dtype).data)
+
+
+def open_frames(path: Path) -> Frames:
+    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    # Mapped pages count as a process's memory, and a compound recording may be larger than the machine's.
+    return NpyFrames(path, mapped) if mapped.dtype.kind == "c" else np.asarray(mapped)
+
+
+class NpyFrames(LazyFrames):
+    def __init__(self, path: Path, layout: np.memmap) -> None:
+        self._path, self._offset, self.shape, self.dtype = path, layout.offset, layout.shape, layout.dtype
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        values = math.prod(self.shape[1:])
+        offset = self._offset + start * values * self.dtype.itemsize
+        block = np.fromfile(self._path, self.dtype, (stop - start) * values, offset=offset)
+        return block.reshape(stop - start, *self.shape[1:])
+
+
+@dataclass(frozen=True)
+class Originals:
+    """Files that are read in place, and how they were when imported."""
+
+    paths: tuple[str, ...]
+    options_json: str
+    signature: str
+
+    def require_unchanged(self, roots: Sequence[Path]) -> None:
+        name = Path(self.paths[0]).name
+        try:
+            found = signature(self.paths, roots)
+        except (NotFound, OSError):
+            raise InputError(
+                f"This recording is read in place from '{name}', but a file of it is gone or its folder is "
+                "no longer an import root. Put it back, or import it from where it is now."
+            ) from None
+        if found != self.signature:
+            raise InputError(f"'{name}' or a file beside it has changed since the import. Import it again.")
+
+
+class InPlaceFrames(LazyFrames):
+    """Touches the files only when frames are read: the stored images serve while they are away."""
+
+    def __init__(self, originals: Originals, roots: Sequence[Path], shape: Sequence[int], dtype: str) -> None:
+        self._originals, self._roots = originals, roots
+        self.shape, self.dtype = tuple(shape), np.dtype(dtype)
+        self._checked = False
+
+    def require_unchanged(self) -> None:
+        self._originals.require_unchanged(self._roots)
+        self._checked = True
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        if not self._checked:
+            self.require_unchanged()
+        return _open_originals(self._originals)[start:stop]
+
+
+@lru_cache(maxsize=2)
+def _open_originals(originals: Originals) -> Frames:
+    from fusdash.io import ReadOptions, open_recording
+
+    options = ReadOptions.model_validate_json(originals.options_json)
+    return open_recording([Path(path) for path in originals.paths], options).data
