@@ -54,7 +54,7 @@ def perform_on_cluster(task: Task, address: str) -> Outcome:
             ).result()
     except KilledWorker:
         return Outcome(
-            error=f"Every cluster worker that took this job died, most likely for lack of memory. {MEMORY_ADVICE}"
+            error=f"Each worker that took this job died, most likely for lack of memory. {MEMORY_ADVICE}"
         )
     except ImportError as error:
         return Outcome(error=f"The cluster's workers lack {error.name}. Install the same fusdash there.")

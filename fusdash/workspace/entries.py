@@ -60,6 +60,7 @@ class ResultEntry(Entry):
     recording_name: str
     source: Source = Source()
     batch: str | None = None
+    previous_result: str | None = None
     checksums: dict[str, int] = field(default_factory=dict)  # CRC-32 by file name
     labels: dict[str, str] = field(default_factory=dict)  # by component
 

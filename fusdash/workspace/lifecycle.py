@@ -1,4 +1,4 @@
-"""The steps from one state of a job to the next. Each is one transaction, and safe to repeat after a crash."""
+"""The steps between the states of a job. Each is one transaction, and safe to repeat after a crash."""
 
 from __future__ import annotations
 

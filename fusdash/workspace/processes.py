@@ -17,7 +17,7 @@ from typing import IO, Any
 
 
 def start_child(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Run a module of this package. It inherits no socket or lock, and does not hear the terminal's Ctrl+C."""
+    """Run a module of this package. It inherits no socket or lock, and does not hear Ctrl+C."""
     search_path = os.pathsep.join(folder or os.curdir for folder in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", f"fusdash.workspace.{module}", *arguments],

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fusdash.model import InputError
 from fusdash.workspace.catalog import Table
+from fusdash.workspace.entries import Entry
 from fusdash.workspace.jobs import Jobs
 from fusdash.workspace.keeper import Keeper
 from fusdash.workspace.limits import Limits
@@ -45,6 +46,10 @@ class UserSpace:
         self.results = Results(store, store.results, user)
         self.uploads = Uploads(store, store.uploads, user)
         self.jobs = Jobs(store, user)
+
+    def owns(self, entry: Entry) -> bool:
+        """Whether this user may change what `entry` describes."""
+        return entry.owner == self.user
 
     def usage(self) -> Usage:
         store = self._store
@@ -86,7 +91,7 @@ class Workspace:
         for folder in roots:
             if self.root.is_relative_to(folder) or folder.is_relative_to(self.root):
                 raise InputError(
-                    f"The import root {folder} overlaps the workspace, so users could read each other's data. "
+                    f"The import root {folder} overlaps the workspace, which holds all users' data. "
                     "Give an --import-root that lies apart from it."
                 )
         self._store = Store(Setup(self.root, limits or Limits(), roots, workers, scheduler))
@@ -97,7 +102,7 @@ class Workspace:
         return UserSpace(self._store, user)
 
     def hand_over(self, user: str, *, previous: str | None = None) -> int:
-        """Give `user` all that `previous` owns, by default the lone user. Returns how many entries that is."""
+        """Give `user` all that `previous` owns, by default the lone user. Returns the number of entries."""
         store = self._store
         tables: list[Table] = [store.recordings, store.results, store.uploads, store.stages, store.jobs]
         with store.transaction():

@@ -120,6 +120,7 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
         recording_name=job.recording_name,
         source=task.input.source,
         batch=job.batch,
+        previous_result=job.previous_result,
         checksums={path.name: checksum(path) for path in sorted(output.iterdir())},
     )
     return Outcome(output=output.name, result=entry)

@@ -20,7 +20,7 @@ from fusdash.workspace.progress import TASK_NAME
 from fusdash.workspace.scheduling import lane_of
 from fusdash.workspace.task import FULL_DISK_STATUS, LOCK_NAME, OUTCOME_NAME, Outcome, Task, perform
 
-_NICENESS = 10
+_NICENESS = 4  # about 0.4 of a normal share: more would starve jobs on a machine that has other work
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
