@@ -1,0 +1,1 @@
+"""The web server: the app factory, upload routes, accounts and guards."""
