@@ -6,7 +6,18 @@ from dash import Dash
 
 from fusdash.callbacks import routing
 
-_PAGE_MODULES = []
+_PAGE_MODULES = [
+    "home",
+    "importing",
+    "recording",
+    "explore",
+    "stimulus",
+    "analyse",
+    "jobs",
+    "result",
+    "compare",
+    "batch",
+]
 
 
 def register(app: Dash) -> None:

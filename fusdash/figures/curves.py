@@ -20,7 +20,7 @@ _MEMBER_POINTS = 12_000  # for all members together
 def curves_figure(
     part: Curves, *, events: Events | None = None, colors: Mapping[str, str] | None = None
 ) -> Figure:
-    """Any kind of curves; `colors` are the regions'. A time course lies over `events`, shaded by condition."""
+    """Any kind of curves; `colors` are the regions'. A time course lies over the shaded `events`."""
     rows = row_names(part)
     drawn = strokes(part, colors or {})
     layout = theme.base_layout(xaxis=theme.axis(part.x_label, anchor=_y_name(len(rows) - 1)), **_y_axes(part))
@@ -31,7 +31,7 @@ def curves_figure(
     if isinstance(part, TimeCourse) and len(part.x) > 1:
         span = [float(part.x[0]), float(part.x[-1])]
         layout["xaxis"] |= {"range": span, "showgrid": False, "ticks": "outside", "ticklen": 3}
-        layout["meta"] = {"link": "time"}
+        layout["meta"] = {"link": "time", "home": [span]}
         layout["shapes"] += stimulus_shapes(events or Events(), span[1] - span[0])
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
@@ -62,7 +62,7 @@ def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figu
         shapes=stimulus_shapes(stimulus, duration_s),
         barmode="overlay",
         showlegend=True,
-        meta={"link": "time"},
+        meta={"link": "time", "home": [[0, duration_s]]},
     )
     return {"data": traces, "layout": layout}
 

@@ -53,6 +53,7 @@ def map_figure(
         xaxis=theme.axis(x_title, range=[left, right], **fixed),
         yaxis=theme.axis(y_title, range=[bottom, top], scaleanchor="x", **fixed),
         showlegend=False,
+        meta={"link": x_title, "home": [[left, right], [bottom, top]]},
         margin={"l": 42, "r": 8, "t": 6, "b": 38},
     )
     return {"data": traces, "layout": layout}

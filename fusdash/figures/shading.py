@@ -69,13 +69,18 @@ def composite(part: Map, background: np.ndarray | None, region_colors: Mapping[s
     return (alpha * part_shading(part, region_colors).paint(values) + (1 - alpha) * under).astype(np.uint8)
 
 
-def png_address(pixels: np.ndarray) -> str:
-    """Bytes (row, column[, 3]) as an address that an image element can show."""
+def png_bytes(pixels: np.ndarray) -> bytes:
+    """From bytes (row, column[, channel])."""
     from PIL import Image
 
     buffer = io.BytesIO()
     Image.fromarray(pixels).save(buffer, "PNG", compress_level=1)
-    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return buffer.getvalue()
+
+
+def png_address(pixels: np.ndarray) -> str:
+    """Pixels as an address that an image element can show."""
+    return f"data:image/png;base64,{base64.b64encode(png_bytes(pixels)).decode()}"
 
 
 def _spread(low: float, high: float) -> tuple[float, float]:

@@ -38,6 +38,7 @@ GRAPH_CONFIG: Any = {
     "displaylogo": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d", "toImage"],
     "showTips": False,
+    "doubleClick": "reset",
 }
 
 

@@ -1,0 +1,74 @@
+"""What the comparison does. Its address holds all that was chosen."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx
+
+from fusdash.callbacks.feedback import navigate
+from fusdash.callbacks.routing import Query
+from fusdash.callbacks.session import current_space
+from fusdash.figures.comparison import MOST_RESULTS, Comparison
+from fusdash.layouts.compare import Compare, compare_page, shared_hrfs
+from fusdash.layouts.widgets import format_time
+from fusdash.model import InputError
+from fusdash.workspace import ResultEntry
+
+# The newest results are on offer. An older one is reached by Compare on its own page.
+_MOST_CHOICES = 500
+
+
+def view(query: Query) -> Any:
+    results, ids = current_space().results, listed_ids(query)
+    faults = [f"Only the first {MOST_RESULTS} results are shown."] if len(ids) > MOST_RESULTS else []
+    entries = []
+    for result_id in ids[:MOST_RESULTS]:
+        try:
+            results.open(result_id)
+            entries.append(results.entry(result_id))
+        except InputError as error:
+            faults.append(f"One result is left out. {error}")
+    choices = {entry.id: _describe(entry) for entry in (*entries, *results.list(limit=_MOST_CHOICES))}
+    comparison = open_comparison([entry.id for entry in entries], query.get("match")) if entries else None
+    return compare_page(choices, entries, comparison, query.get("region"), faults)
+
+
+PAGES = {"/compare": view}
+
+
+def listed_ids(query: Query) -> list[str]:
+    return list(dict.fromkeys(filter(None, query.get("results", "").split(","))))
+
+
+def open_comparison(ids: list[str], match: object) -> Comparison:
+    results, text = current_space().results, str(match)
+    return Comparison(
+        [results.open(result_id) for result_id in ids],
+        [results.entry(result_id).name for result_id in ids],
+        int(text) if text.isdecimal() and len(text) < 7 else 0,
+    )
+
+
+def register(app: Dash) -> None:
+    @app.callback(Input(Compare.RESULTS, "value"), Input(Compare.MATCH, "value"), prevent_initial_call=True)
+    def choose(ids: list[str] | None, match: int | None) -> None:
+        wanted = match if ctx.triggered_id == Compare.MATCH else None
+        navigate("/compare", results=",".join(ids or ()) or None, match=wanted)
+
+    @app.callback(
+        Output(Compare.HRFS, "children"),
+        Input(Compare.REGION, "value"),
+        State(Compare.RESULTS, "value"),
+        State(Compare.MATCH, "value"),
+        prevent_initial_call=True,
+    )
+    def show_region(region: str, ids: list[str], match: int) -> Any:
+        return shared_hrfs(ids, open_comparison(ids, match), region)
+
+    remember = ClientsideFunction("results", "rememberRegion")
+    app.clientside_callback(remember, Input(Compare.REGION, "value"), prevent_initial_call=True)
+
+
+def _describe(entry: ResultEntry) -> str:
+    return f"{entry.name} · {entry.recording_name} · {format_time(entry.created)}"

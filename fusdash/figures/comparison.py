@@ -1,0 +1,172 @@
+"""What is shown of several results together: like parts in rows, shared HRF plots, and tables."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusdash.figures.matching import Match, match_components
+from fusdash.figures.numbers import MISSING, format_setting
+from fusdash.figures.parts import is_stacked, parts_of
+from fusdash.figures.theme import SERIES_COLORS
+from fusdash.model import InputError, Result
+from fusdash.model.parts import EventTrain, Hrfs, Line, Map, Part, Spectrum, TimeCourse
+from fusdash.model.result import Origin
+from fusdash.signal.hrf import measure_hrf
+
+MOST_RESULTS = 4
+LETTERS = "ABCD"
+_ROW_KINDS = (Map, TimeCourse, Hrfs, Spectrum, EventTrain)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Up to four results, and which of their matched components is looked at."""
+
+    results: Sequence[Result]
+    names: Sequence[str]
+    wanted_match: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.results) <= MOST_RESULTS:
+            raise InputError(f"A comparison holds one to {MOST_RESULTS} results. Choose that many.")
+
+    @cached_property
+    def matches(self) -> list[Match]:
+        return match_components(self.results) or [(None,) * len(self.results)]
+
+    @property
+    def match_index(self) -> int:
+        return self.wanted_match if 0 <= self.wanted_match < len(self.matches) else 0
+
+    @property
+    def match(self) -> Match:
+        return self.matches[self.match_index]
+
+    @property
+    def titles(self) -> list[str]:
+        return [f"{letter}: {name}" for letter, name in zip(LETTERS, self.names, strict=False)]
+
+    @cached_property
+    def origins(self) -> list[Origin]:
+        """Each result's origin, with one colour for a region's name in all of them."""
+        colors: dict[str, str] = {}
+        for result in reversed(self.results):
+            colors |= result.origin.region_colors
+        return [replace(result.origin, region_colors=colors) for result in self.results]
+
+    def rows(self) -> list[list[Part | None]]:
+        """For each kind of part that any result has, each result's first."""
+        rows = [[self._first(place, kind) for place in range(len(self.results))] for kind in _ROW_KINDS]
+        return [row for row in rows if any(part is not None for part in row)]
+
+    @cached_property
+    def hrf_regions(self) -> list[str]:
+        """The regions with an HRF, those that most results share first."""
+        names = [region for place in range(len(self.results)) for region in self._hrfs(place)]
+        return sorted(dict.fromkeys(names), key=lambda region: -names.count(region))
+
+    def shared_hrfs(self, region: str) -> tuple[Hrfs, dict[str, str]]:
+        """One region's HRFs from all results, each scaled to a peak of 1, and the colour of each line."""
+        if region not in self.hrf_regions:
+            raise InputError(f"None of these results has an HRF of '{region}'. Choose another region.")
+        lines, colors, planted = [], {}, []
+        for place, title in enumerate(self.titles):
+            if (line := self._hrfs(place).get(region)) is not None:
+                lines.append(replace(_to_unit_peak(line), name=title, region=title))
+                colors[title] = SERIES_COLORS[place]
+            if (truth := self._hrfs(place, "truth").get(region)) is not None:
+                planted.append(replace(_to_unit_peak(truth), name="Planted", region=None))
+        same_data = len({result.origin.fingerprint for result in self.results}) == 1
+        part = Hrfs(
+            title=f"HRFs of {region}",
+            x=np.asarray(lines[0].x),
+            lines=(*lines, *planted[: int(same_data)]),
+            y_label="Response (share of peak)",
+            note="Each is scaled to its peak, since a blind method finds an HRF's shape but not its size.",
+        )
+        return part, colors
+
+    def metrics(self) -> pd.DataFrame:
+        """A row for each metric of the matched components, their HRFs and the results as a whole."""
+        columns = []
+        for place, (result, member) in enumerate(zip(self.results, self.match, strict=True)):
+            own: dict[str, Any] = dict(member.component.metrics) if member else {}
+            for region, line in self._hrfs(place).items():
+                measured = measure_hrf(np.asarray(line.x), np.nan_to_num(line.y))
+                own[f"{region}: peak latency (s)"] = measured.peak_latency_s
+                own[f"{region}: width (s)"] = measured.fwhm_s
+            numbers = {name: v for name, v in result.summary.items() if isinstance(v, int | float)}
+            columns.append(own | {f"Summary: {name}": value for name, value in numbers.items()})
+        return self._table("Metric", columns)
+
+    def differences(self) -> pd.DataFrame:
+        """A row for each parameter or input that is not the same in all results."""
+        columns = [_settings(result) for result in self.results]
+        table = self._table("Setting", columns)
+        differs = [
+            any(c.get(name, MISSING) != columns[0].get(name, MISSING) for c in columns)
+            for name in table["Setting"]
+        ]
+        return table[np.array(differs, bool)].reset_index(drop=True)
+
+    def _table(self, heading: str, columns: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+        names = list(dict.fromkeys(name for column in columns for name in column))
+        names.sort(key=lambda name: -sum(name in column for column in columns))
+        cells = {
+            title: pd.Series([column.get(name) for name in names], dtype=object)
+            for title, column in zip(self.titles, columns, strict=True)
+        }
+        return pd.DataFrame({heading: pd.Series(names, dtype=object), **cells})
+
+    def _parts(self, place: int) -> list[Part]:
+        result, member = self.results[place], self.match[place]
+        own = parts_of(result, member.component.name) if member else {}
+        return [*own.values(), *parts_of(result, None).values()]
+
+    def _first(self, place: int, kind: type[Part]) -> Part | None:
+        fitting = [part for part in self._parts(place) if isinstance(part, kind)]
+        return min(fitting, key=is_stacked, default=None)
+
+    def _hrfs(self, place: int, role: str = "estimate") -> dict[str, Line]:
+        """By region, each with its own lags."""
+        result, found = self.results[place], dict[str, Line]()
+        of_regions = [part for part in result.parts if part.component in result.origin.region_colors]
+        for part in [part for part in (*self._parts(place), *of_regions) if isinstance(part, Hrfs)]:
+            for line in part.lines:
+                if line.role == role and line.region is not None:
+                    found.setdefault(line.region, replace(line, x=part.x if line.x is None else line.x))
+        return found
+
+
+def _to_unit_peak(line: Line) -> Line:
+    peak = np.abs(np.nan_to_num(line.y)).max() or 1.0
+    low, high = (None if bound is None else bound / peak for bound in (line.low, line.high))
+    return replace(line, y=line.y / peak, low=low, high=high)
+
+
+def _settings(result: Result) -> dict[str, str]:
+    origin = result.origin
+    return {
+        "Method": result.method,
+        "Recording": f"{origin.name} ({origin.fingerprint[:6]})",
+        "Processing": " ".join(origin.steps) or "none",
+        "ROIs": ", ".join(origin.region_colors) or "none",
+        "ROI shapes": _digest(tuple((roi.shape, roi.points, roi.weights) for roi in origin.rois)),
+        "Stimulus": f"{len(origin.events)} events ({_digest(origin.events)})",
+        "Preset": result.preset or "default",
+        "Seed": str(result.seed),
+        "fusdash": result.versions.get("fusdash", MISSING),
+        **{name: format_setting(value) for name, value in result.parameters.items()},
+    }
+
+
+def _digest(value: object) -> str:
+    """A short tag that tells apart things too long to print."""
+    return f"#{zlib.crc32(repr(value).encode()):08x}"[:7]

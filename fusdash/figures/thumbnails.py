@@ -1,0 +1,67 @@
+"""Small pictures of parts, for lists and galleries."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from urllib.parse import quote
+
+import numpy as np
+
+from fusdash.figures.geometry import aspect
+from fusdash.figures.lines import peak_indices, strokes
+from fusdash.figures.parts import background_of
+from fusdash.figures.shading import composite
+from fusdash.model import InputError
+from fusdash.model.parts import Curves, Map
+from fusdash.model.result import Origin
+
+MOST_MEMBERS = 40
+_SHEET_COLUMNS, _SHEET_GAP, _TILE_WIDTH = 8, 6, 192
+_SPARKLINE_SIZE = (96, 64)
+
+
+def thumbnail(part: Map, origin: Origin) -> np.ndarray:
+    """The thresholded map over the vessels at its true shape, as bytes (row, column, 3)."""
+    pixels = composite(part, background_of(part, origin), origin.region_colors)
+    height = round(_TILE_WIDTH / np.clip(aspect(part.values.shape, origin.grid), 0.25, 8))
+    rows, columns = (
+        ((np.arange(count) + 0.5) * length / count).astype(int)
+        for count, length in zip((height, _TILE_WIDTH), part.values.shape, strict=True)
+    )
+    return pixels[np.ix_(rows, columns)]
+
+
+def member_sheet(part: Map, origin: Origin) -> np.ndarray:
+    """The first members' maps side by side, with clear gaps, as bytes (row, column, 4)."""
+    if part.members is None or not len(part.members):
+        raise InputError("This map has no members. Reload the page.")
+    tiles = [thumbnail(replace(part, values=values), origin) for values in part.members[:MOST_MEMBERS]]
+    height, width = np.add(tiles[0].shape[:2], _SHEET_GAP)
+    sheet = np.zeros((height * math.ceil(len(tiles) / _SHEET_COLUMNS), width * _SHEET_COLUMNS, 4), np.uint8)
+    for number, tile in enumerate(tiles):
+        top, left = np.multiply(divmod(number, _SHEET_COLUMNS), (height, width))
+        sheet[top : top + tile.shape[0], left : left + tile.shape[1]] = np.dstack(
+            [tile, np.full(tile.shape[:2], 255)]
+        )
+    return sheet[:-_SHEET_GAP, :-_SHEET_GAP]
+
+
+def sparkline_address(part: Curves, origin: Origin) -> str:
+    """The part's estimates without axes, as an address that an image element can show."""
+    width, height = _SPARKLINE_SIZE
+    drawn = [s for s in strokes(part, origin.region_colors) if s.line.role == "estimate" and s.row == 0][:6]
+    drawn = [stroke for stroke in drawn if np.isfinite(stroke.line.y).any()]
+    low = min((np.nanmin(stroke.line.y) for stroke in drawn), default=0)
+    span = max((np.nanmax(stroke.line.y) for stroke in drawn), default=0) - low or 1
+    paths = []
+    for stroke in drawn:
+        keep = peak_indices(stroke.line.y, 2 * width)
+        x, y = (
+            3 + (width - 6) * keep / max(keep[-1], 1),
+            12 + (height - 24) * (1 - (stroke.line.y[keep] - low) / span),
+        )
+        points = " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x, y, strict=True) if np.isfinite(b))
+        paths.append(f"<polyline points='{points}' fill='none' stroke='{stroke.color}'/>")
+    image = f"<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {width} {height}'>{''.join(paths)}</svg>"
+    return f"data:image/svg+xml,{quote(image, safe=' ,=/:')}"

@@ -1,0 +1,86 @@
+"""The list of a result's components, which opens out into a gallery."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component as Element
+
+from fusdash.figures.geometry import aspect
+from fusdash.figures.numbers import format_value
+from fusdash.figures.parts import parts_of, reading_order
+from fusdash.figures.thumbnails import sparkline_address
+from fusdash.layouts.part_panels import sender
+from fusdash.layouts.widgets import Tone, badge, button, href, select
+from fusdash.model import Component, Result
+from fusdash.model.parts import Curves, Map
+
+LABEL_TONES: dict[str, Tone | None] = {"task": "success", "artifact": "warning", "other": None}
+_AS_FOUND = "found"
+
+
+class Listing(StrEnum):
+    ITEMS = "component-items"
+    SORT = "component-sort"
+    GALLERY = "component-gallery"
+    SELECTED = "component-selected"  # a store
+
+
+def component_list(result: Result, items: list[Element]) -> Element:
+    orders = {_AS_FOUND: "In the order found"}
+    for metric in dict.fromkeys(name for component in result.components for name in component.metrics):
+        orders |= {f"-{metric}": f"{metric}, highest first", f"+{metric}": f"{metric}, lowest first"}
+    label = html.Span("Sort the components", className="visually-hidden")
+    sort = html.Label([label, select(Listing.SORT, orders, _AS_FOUND, searchable=False)])
+    pressed: dict[str, Any] = {"aria-pressed": "false"}
+    head = [
+        html.H2(f"{len(result.components)} components"),
+        button("Gallery", Listing.GALLERY, "quiet", **pressed),
+    ]
+    return html.Section(
+        [html.Div(head, className="card-head"), sort, html.Div(items, id=Listing.ITEMS)],
+        className="card component-list",
+        hidden=len(result.components) < 2,
+    )
+
+
+def component_items(
+    result_id: str, result: Result, labels: Mapping[str, str], selected: str, order: str | None = None
+) -> list[Element]:
+    """`order` is a metric's name after + or -. That metric leads each item; items without it come last."""
+    sign, metric = (order[0], order[1:]) if order and order != _AS_FOUND else ("+", "")
+
+    def rank(component: Component) -> float:
+        value = component.metrics.get(metric)
+        return math.inf if value is None or math.isnan(value) else -value if sign == "-" else value
+
+    items = []
+    for component in sorted(result.components, key=rank):
+        names = sorted(component.metrics, key=lambda name: name != metric)
+        metrics = "\n".join(f"{name}  {format_value(component.metrics[name])}" for name in names)
+        label = labels.get(component.name)
+        content = [
+            _thumbnail(result_id, result, component),
+            html.Strong(
+                [component.title, badge(label, LABEL_TONES.get(label))] if label else component.title
+            ),
+            html.Span(metrics, className="metrics"),
+        ]
+        current: dict[str, Any] = {"aria-current": str(component.name == selected).lower()}
+        items.append(sender(content, Listing.SELECTED, {"name": component.name}, "component", **current))
+    return items
+
+
+def _thumbnail(result_id: str, result: Result, component: Component) -> Element:
+    for index, part in reading_order(parts_of(result, component.name)).items():
+        if isinstance(part, Map) and part.scale != "classes":
+            address = href(f"/download/results/{result_id}/parts/{index}/thumbnail.png")
+            shape = {"aspectRatio": f"{aspect(part.values.shape, result.origin.grid):.3f}"}
+            return html.Img(src=address, alt="", style=shape)
+        if isinstance(part, Curves):
+            return html.Img(src=sparkline_address(part, result.origin), alt="", className="sparkline")
+    return html.Span()
