@@ -14,6 +14,7 @@ from fusdash.callbacks.feedback import explain
 from fusdash.layouts.ids import Shell
 from fusdash.layouts.widgets import empty_state, href, link_button
 
+PAGE_SIZE = 25
 Query = Mapping[str, str]
 # Called with the query and, by name, the path's variables.
 View = Callable[..., Any]

@@ -64,10 +64,11 @@ def setting_field(
     if options is not None and setting.kind == "list":
         control = select(id, dict(options), list(value or ()), multi=True, clearable=True, placeholder="None")
     elif options is not None:
-        empty = "All" if setting.choices == "conditions" else "Automatic"
+        empty = "Choose…" if setting.required else "All" if setting.choices == "conditions" else "Automatic"
         listed = {_AUTOMATIC: empty, **options} if setting.optional else dict(options)
         control = select(id, listed, _AUTOMATIC if value is None and setting.optional else value)
     else:
-        text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
-        control = text_input(id, text, "Optional" if setting.optional else "", debounce=False)
+        control = text_input(
+            id, value, "Needed" if setting.required else "Optional" if setting.optional else ""
+        )
     return field(label, control, setting.help)

@@ -93,8 +93,9 @@ def field(label: str, control: Component, help: str = "") -> Component:
 
 def text_input(id: Any, value: Any = None, placeholder: str = "", **props: Any) -> Component:
     """Also for numbers: a number input hands over None for a typo, which would pass for "automatic"."""
-    text = "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
-    return dcc.Input(id=id, value=text, type="text", placeholder=placeholder, autoComplete="off", **props)
+    return dcc.Input(
+        id=id, value=as_text(value), type="text", placeholder=placeholder, autoComplete="off", **props
+    )
 
 
 def select(id: Any, options: dict[Any, str], value: Any, **props: Any) -> Component:
@@ -133,12 +134,11 @@ def pager(path: str, page: int, has_more: bool, **query: Any) -> Component | Non
     )
 
 
-def format_bytes(size: float) -> str:
-    for unit in ("B", "kB", "MB", "GB"):
-        if size < 999.5:
-            return f"{size:.3g} {unit}"
-        size /= 1000
-    return f"{size:.3g} TB"
+def as_text(value: Any) -> str:
+    """A value as an input box shows it."""
+    if isinstance(value, list | tuple):
+        return ", ".join(map(as_text, value))
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def format_duration(seconds: float) -> str:

@@ -24,7 +24,8 @@ class Setting:
     help: str
     kind: SettingKind
     default: Any = None
-    optional: bool = False
+    optional: bool = False  # may be None
+    required: bool = False  # the user has yet to give it
     options: tuple[Any, ...] = ()
     bounds: str = ""
     unit: str = ""

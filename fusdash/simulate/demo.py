@@ -15,6 +15,7 @@ class Demo:
     description: str
     method: str  # the one to try first
     simulate: Callable[[int], Recording]
+    settings: dict[str, int]  # what forms open with: the numbers of sources that were planted
 
     def build(self, seed: int = 0) -> Recording:
         return replace(self.simulate(seed), name=self.title)
@@ -26,23 +27,27 @@ DEMOS = {
         "SC, LGN and V1 answer one stimulus, each through its own HRF.",
         "btd",
         visual.one_stimulus,
+        {"sources": 1},
     ),
     "two-stimuli": Demo(
         "Demo: two stimuli",
         "Left and right stimuli overlap in six regions. Can a blind method part them?",
         "iva",
         visual.two_stimuli,
+        {"sources": 2, "task_sources": 2},
     ),
     "durations": Demo(
         "Demo: four durations",
         "Stimuli of 1, 4, 10 and 20 s, and a response that saturates.",
         "volterra",
         visual.several_durations,
+        {"sources": 1},
     ),
     "compound": Demo(
         "Demo: compound frames",
         "Raw complex frames with tissue clutter, a response and a motion artifact.",
         "cpd",
         visual.compound_frames,
+        {"sources": 1},
     ),
 }

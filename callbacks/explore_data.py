@@ -1,0 +1,150 @@
+"""The maps and traces of Explore, computed once for each recording and then cached."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fusdash.callbacks.session import cached, current_space
+from fusdash.figures.curves import curves_figure
+from fusdash.figures.geometry import to_pixels
+from fusdash.figures.theme import Figure
+from fusdash.layouts.explore import BLANK, SEED, STIMULUS
+from fusdash.model import InputError, Recording, Roi
+from fusdash.model.parts import Line, Map, TimeCourse
+from fusdash.signal.images import SIGNED_LABEL, as_power_doppler
+from fusdash.signal.overlays import Overlay, best_lag_index, lag_frames, lagged_maps, result_overlays
+from fusdash.signal.regions import pixel_series, roi_trace
+
+# One pass over the stack serves this many conditions, so that changing between them is immediate.
+_CONDITIONS_A_PASS = 9
+_MOST_ROWS = 6
+
+
+@dataclass(frozen=True)
+class OverlayChoice:
+    """What the overlay controls hold. `source` is STIMULUS, SEED or a result's id."""
+
+    source: str
+    choice: str
+    seed: Sequence[int] | None
+
+
+class Explored:
+    """One recording, as the current visitor may see it."""
+
+    def __init__(self, recording_id: str) -> None:
+        self.id = recording_id
+        self.recording: Recording = as_power_doppler(current_space().recordings.open(recording_id))
+
+    @cached_property
+    def lags_s(self) -> np.ndarray:
+        return lag_frames(self.recording.rate_hz) / self.recording.rate_hz
+
+    def choices(self, source: str) -> dict[str, str]:
+        if source == SEED:
+            return {"0": "The clicked pixel"}
+        return {str(i): overlay.title for i, overlay in enumerate(self._overlays(source))}
+
+    def map_at(self, wanted: OverlayChoice, lag_s: float) -> tuple[Map, float | None] | None:
+        """The overlay, and the lag nearest to `lag_s` if it has lags. None while there is nothing to show."""
+        maps = self._maps(wanted)
+        if isinstance(maps, np.ndarray):
+            index = int(np.abs(self.lags_s - lag_s).argmin())
+            return Map(title="Correlation", values=maps[index], label="Pearson r"), float(self.lags_s[index])
+        return None if maps is None else (maps, None)
+
+    def best_lag_s(self, wanted: OverlayChoice) -> float:
+        maps = self._maps(wanted)
+        if not isinstance(maps, np.ndarray):
+            raise InputError("Only a correlation map has a lag. Choose the stimulus, or click a seed pixel.")
+        return float(self.lags_s[best_lag_index(maps)])
+
+    def pixel_at(self, x: float, y: float) -> tuple[int, int]:
+        position = np.rint(to_pixels(x, y, self.recording.grid))
+        row, column = np.clip(position, 0, np.subtract(self.recording.image_shape, 1)).astype(int).tolist()
+        return row, column
+
+    def pixel_course(self, row: int, column: int) -> np.ndarray:
+        rows, columns = self.recording.image_shape
+        if not (0 <= row < rows and 0 <= column < columns):
+            raise InputError("That pixel lies outside the image. Click on the map.")
+        course = pixel_series(self.recording.data, np.array([row]), np.array([column]))[:, 0].astype(float)
+        return np.where(np.isfinite(course), course, np.nan)
+
+    def roi_course(self, roi: Roi) -> np.ndarray:
+        outline = hashlib.sha256(repr((roi.shape, roi.points, roi.weights)).encode()).hexdigest()
+        return cached(self.id, ("trace", outline), lambda: roi_trace(self.recording.data, roi))
+
+    def courses_figure(self, courses: dict[str, np.ndarray]) -> Figure:
+        """Courses by region name, over the stimulus: in percent of their mean, unless the stack is signed."""
+        if not courses:
+            return BLANK
+        signed = current_space().recordings.vessels(self.id).label == SIGNED_LABEL
+        lines = tuple(
+            Line(name, y if signed else _percent_change(y), region=name) for name, y in courses.items()
+        )
+        part = TimeCourse(
+            title="",
+            x=self.recording.times_s,
+            lines=lines,
+            y_label="Signal (a.u.)" if signed else "Change (%)",
+            stacked=1 < len(lines) <= _MOST_ROWS,
+        )
+        figure = curves_figure(part, events=self.recording.events, colors=self.recording.region_colors)
+        figure["layout"]["xaxis"]["uirevision"] = self.id
+        return figure
+
+    def _overlays(self, source: str) -> list[Overlay]:
+        recording = self.recording
+        if source != STIMULUS:
+            return result_overlays(current_space().results.open(source), recording)
+        conditions = recording.events.conditions
+        pooled = [Overlay("All conditions", recording.stimulus())] if len(conditions) > 1 else []
+        return [*pooled, *(Overlay(name, recording.stimulus(name)) for name in conditions)]
+
+    def _maps(self, wanted: OverlayChoice) -> np.ndarray | Map | None:
+        """A result's own map, or r (lag, depth, lateral)."""
+        if wanted.source == SEED:
+            if not wanted.seed:
+                return None
+            row, column = map(int, wanted.seed)
+            return cached(
+                self.id, (SEED, row, column), lambda: self._correlate([self.pixel_course(row, column)])[0]
+            )
+        overlays = self._overlays(wanted.source)
+        if wanted.choice not in map(str, range(len(overlays))):
+            return None
+        index = int(wanted.choice)
+        content = overlays[index].content
+        if isinstance(content, Map):
+            return content
+
+        def compute() -> np.ndarray:
+            if wanted.source != STIMULUS:
+                return self._correlate([content])[0]
+            first = index - index % _CONDITIONS_A_PASS
+            series = [np.asarray(overlay.content) for overlay in overlays[first : first + _CONDITIONS_A_PASS]]
+            stacks = lagged_maps(self.recording.data, series, lag_frames(self.recording.rate_hz))
+            for other, stack in enumerate(stacks, start=first):
+                cached(self.id, (STIMULUS, other), stack.copy)
+            return stacks[index - first]
+
+        return cached(self.id, (wanted.source, index), compute)
+
+    def _correlate(self, series: list[np.ndarray]) -> np.ndarray:
+        centred = [np.nan_to_num(one - _mean(one)) for one in series]
+        return lagged_maps(self.recording.data, centred, lag_frames(self.recording.rate_hz))
+
+
+def _mean(course: np.ndarray) -> float:
+    return float(np.nanmean(course)) if np.isfinite(course).any() else 0.0
+
+
+def _percent_change(course: np.ndarray) -> np.ndarray:
+    mean = _mean(course)
+    return 100 * (course - mean) / abs(mean) if mean else course * 0

@@ -1,0 +1,105 @@
+"""Importing an upload, or files under an import root."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dash import Dash, Input, State, set_props
+
+from fusdash.callbacks.feedback import navigate, notify, require_click
+from fusdash.callbacks.routing import Query
+from fusdash.callbacks.session import current_space
+from fusdash.io import Inspection, ReadOptions, inspect_files
+from fusdash.layouts.forms import form_state, form_values
+from fusdash.layouts.importing import (
+    FORM,
+    Import,
+    browse_page,
+    import_page,
+    inspection_report,
+    options_form,
+    unreadable_page,
+)
+from fusdash.layouts.widgets import as_text
+from fusdash.model import InputError
+
+_UPLOAD = State(Import.UPLOAD, "data")
+
+
+def _import_view(query: Query, upload_id: str) -> Any:
+    uploads = current_space().uploads
+    upload = uploads.status(upload_id)
+    try:
+        inspection = inspect_files(uploads.paths(upload_id))
+    except InputError as error:
+        return unreadable_page(upload, str(error))
+    return import_page(upload, inspection, _inferred(inspection))
+
+
+def _browse_view(query: Query) -> Any:
+    return browse_page(current_space().uploads.browse(query.get("folder")))
+
+
+PAGES = {"/import/<upload_id>": _import_view, "/browse": _browse_view}
+
+
+def register(app: Dash) -> None:
+    @app.callback(
+        Input(Import.PREVIEW, "n_clicks"),
+        Input(Import.CONFIRM, "n_clicks"),
+        form_state(FORM),
+        State(Import.SHOWN, "data"),
+        State(Import.NAME, "value"),
+        State(Import.KEEP, "value"),
+        _UPLOAD,
+        prevent_initial_call=True,
+    )
+    def preview_or_import(
+        _preview: int,
+        _confirm: int,
+        _fields: Any,
+        inferred: dict[str, Any],
+        name: str,
+        keep: Any,
+        upload_id: str,
+    ) -> None:
+        confirmed, space = require_click() == Import.CONFIRM, current_space()
+        paths = space.uploads.paths(upload_id)
+        options = _chosen_options(inferred)
+        inspection = inspect_files(paths, options)
+        # What the user has not seen is not confirmed: another variable may bring other axes or another rate.
+        unseen = {key for key, value in _inferred(inspection).items() if inferred.get(key) != value}
+        if confirmed and inspection.ready and not unseen & {"variable", "axes", "rate"}:
+            return navigate(f"/jobs/{space.jobs.submit_import(upload_id, options, name, bool(keep))}")
+        set_props(Import.FORM, {"children": options_form(inspection)})
+        set_props(Import.REPORT, {"children": inspection_report(inspection)})
+        set_props(Import.SHOWN, {"data": _inferred(inspection)})
+        if confirmed:
+            notify(
+                inspection.needs[0].message if inspection.needs else "Check the new preview, then import.",
+                "warning",
+            )
+
+    @app.callback(Input(Import.DISCARD, "submit_n_clicks"), _UPLOAD, prevent_initial_call=True)
+    def discard(_clicks: int, upload_id: str) -> None:
+        require_click()
+        current_space().uploads.discard(upload_id)
+        navigate("/")
+
+    @app.callback(Input(Import.IN_PLACE, "n_clicks"), State(Import.PATHS, "value"), prevent_initial_call=True)
+    def read_in_place(_clicks: int, paths: list[str] | None) -> None:
+        require_click()
+        if not paths:
+            raise InputError("No file is ticked. Tick the files of one recording.")
+        navigate(f"/import/{current_space().uploads.from_import_root(paths).id}")
+
+
+def _inferred(inspection: Inspection) -> dict[str, Any]:
+    """Inferred options, as the form shows them."""
+    return {found.option: as_text(found.value) for found in inspection.inferences}
+
+
+def _chosen_options(inferred: dict[str, Any]) -> ReadOptions:
+    """What the user changed. The rest is inferred again, so it follows, and is not rounded by the form."""
+    changed = {name: value for name, value in form_values(FORM).items() if value != inferred.get(name)}
+    return ReadOptions.checked(**changed)

@@ -1,0 +1,125 @@
+"""Choosing a method and its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from fusdash.layouts import widgets as w
+from fusdash.layouts.forms import parameter_form
+from fusdash.methods.base import Method, Operation
+from fusdash.methods.settings import describe_settings
+from fusdash.methods.validation import obstacle
+from fusdash.model import Recording
+
+FORM = "analyse"
+DEFAULT_PRESET = "default"
+
+
+class Analyse(StrEnum):
+    REQUEST = "analyse-request"
+    PRESET = "analyse-preset"
+    SEED = "analyse-seed"
+    OTHERS = "analyse-others"
+    RUN = "analyse-run"
+    ERROR = "analyse-error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draft:
+    """What the form opens with."""
+
+    operation: Operation
+    values: Mapping[str, Any]
+    preset: str
+    seed: int
+    previous: str | None  # the id of the result to build on
+    previous_name: str
+    choices: Mapping[str, Mapping[str, str]]
+    others: dict[str, str]  # further recordings that it could run on
+
+
+def analyse_page(
+    recording_id: str, recording: Recording, offered: Sequence[Operation], draft: Draft
+) -> Component:
+    groups: dict[str, list[Component]] = {}
+    for operation in offered:
+        groups.setdefault(_group(operation), []).append(_choice(recording_id, operation, draft.operation))
+    label: dict[str, Any] = {"aria-label": "Methods"}
+    menu = html.Nav(
+        [item for name, links in groups.items() for item in (html.H2(name), *links)],
+        className="methods",
+        **label,
+    )
+    return html.Div([menu, _form_card(recording_id, recording, draft)], className="analyse")
+
+
+def _group(operation: Operation) -> str:
+    if not isinstance(operation, Method) or operation.kinds == ("compound",):
+        return "Prepare the data"
+    return "With the known stimulus" if operation.needs_events else "From the data alone"
+
+
+def _choice(recording_id: str, operation: Operation, current: Operation) -> Component:
+    return dcc.Link(
+        operation.title,
+        href=w.href(f"/recordings/{recording_id}/analyse", operation=operation.name),
+        title=operation.question,
+        className="selected" if operation.name == current.name else "",
+    )
+
+
+def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Component:
+    operation = draft.operation
+    if reason := obstacle(operation, recording):
+        lacks_regions = len(recording.region_colors) < operation.min_regions
+        remedy = ("Draw ROIs", "explore") if lacks_regions else ("Add the stimulus", "stimulus")
+        can_mend = recording.kind in operation.kinds and not (lacks_regions and recording.kind == "regions")
+        link = w.link_button(remedy[0], w.href(f"/recordings/{recording_id}/{remedy[1]}"), "primary")
+        return w.card(
+            operation.title,
+            html.P(operation.question),
+            w.notice(reason, "warning"),
+            w.row(link if can_mend else None),
+        )
+    settings = [s for s in describe_settings(operation.parameters) if s.only_for in (None, recording.kind)]
+    seed = w.field("Seed", w.text_input(Analyse.SEED, draft.seed), "The same seed gives the same numbers.")
+    others = w.field(
+        "Also run on",
+        w.select(
+            Analyse.OTHERS, draft.others, [], multi=True, clearable=True, placeholder="Only this recording"
+        ),
+        "Each recording uses its own ROIs and stimulus. You get one table of HRF metrics for all.",
+    )
+    request = {"operation": operation.name, "preset": draft.preset, "previous": draft.previous}
+    return w.card(
+        operation.title,
+        html.P(operation.question),
+        _regions(recording) if operation.min_regions else None,
+        w.notice(f"Builds on the result '{draft.previous_name}'.") if draft.previous else None,
+        parameter_form(FORM, settings, draft.values, draft.choices, [seed]),
+        html.Div(others, hidden=not draft.others or bool(draft.previous), className="also-run"),
+        html.Div(id=Analyse.ERROR),
+        w.row(w.button("Run", Analyse.RUN, "primary"), w.hint("It goes on if you close this tab.")),
+        dcc.Store(id=Analyse.REQUEST, data=request),
+        actions=[_presets(draft)] if operation.presets else [],
+    )
+
+
+def _presets(draft: Draft) -> Component:
+    names = {DEFAULT_PRESET: "Recommended", **{name: f"As {name}" for name in draft.operation.presets}}
+    options: Any = [{"value": value, "label": label} for value, label in names.items()]
+    return dcc.RadioItems(options, draft.preset, id=Analyse.PRESET, className="segmented")
+
+
+def _regions(recording: Recording) -> Component:
+    chips = [
+        html.Span([html.Span(className="dot", style={"background": color}), name], className="badge")
+        for name, color in recording.region_colors.items()
+    ]
+    return w.row(html.Span("Regions", className="field-label"), *chips)

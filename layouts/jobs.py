@@ -1,0 +1,133 @@
+"""The queue, and one job while it waits, runs or has ended."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Any
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from fusdash.layouts import widgets as w
+from fusdash.workspace.entries import Job
+
+_TONES: dict[str, w.Tone] = {"running": "info", "done": "success", "failed": "error"}
+
+
+class Jobs(StrEnum):
+    JOB = "job-id"
+    STATUS = "job-status"
+    ACTIONS = "job-actions"
+    POLL = "job-poll"
+    PAGE = "jobs-page"
+    TABLE = "jobs-table"
+    TABLE_POLL = "jobs-poll"
+
+
+def cancel_button(job_id: Any) -> dict[str, Any]:
+    return {"cancel-job": job_id}
+
+
+def outcome_path(job: Job) -> str:
+    return f"/results/{job.result_id}" if job.result_id else f"/recordings/{job.new_recording_id}/explore"
+
+
+def job_page(job: Job) -> Component:
+    settings = [f"{name} = {w.as_text(value) or 'automatic'}" for name, value in job.values.items()]
+    if job.preset:
+        settings.insert(0, f"preset {job.preset}")
+    return html.Div(
+        [
+            w.page_head(job.name, job.recording_name),
+            w.card(
+                None,
+                html.Div(job_status(job), id=Jobs.STATUS, className="stack"),
+                html.Div(job_actions(job), id=Jobs.ACTIONS),
+                w.hint(f"Settings: {', '.join(settings)}") if settings else None,
+            ),
+            dcc.Store(id=Jobs.JOB, data=job.id),
+            dcc.Interval(id=Jobs.POLL, interval=500, disabled=not job.active),
+        ],
+        className="stack narrow",
+        key=job.id,
+    )
+
+
+def job_status(job: Job) -> list[Any]:
+    if job.state == "failed":
+        return [w.row(state_badge(job)), w.notice(job.error, "error")]
+    heading = w.row(state_badge(job), html.Span(status_text(job)))
+    if not job.active:
+        return [heading]
+    advice = w.hint(
+        "This opens when it is ready. You can close the tab meanwhile, and find it again under Jobs."
+    )
+    return [heading, w.progress_bar(job.fraction if job.state == "running" else None, "Progress"), advice]
+
+
+def job_actions(job: Job) -> Component:
+    if job.active:
+        return w.row(w.button("Cancel", cancel_button(job.id)))
+    opened = w.link_button("Open", w.href(outcome_path(job)), "primary") if job.state == "done" else None
+    if job.recording_id:
+        again = w.href(f"/recordings/{job.recording_id}/analyse", again=job.id)
+        return w.row(opened, w.link_button("Run again with changes", again))
+    retry = w.href(f"/import/{job.upload_id}" if job.upload_id else "/")
+    return w.row(opened or w.link_button("Try again", retry))
+
+
+def state_badge(job: Job) -> Component:
+    return w.badge(job.state, _TONES.get(job.state))
+
+
+def status_text(job: Job) -> str:
+    if job.state == "queued":
+        return "Next in the queue" if job.place == 1 else f"Number {job.place} in the queue"
+    if job.state == "running":
+        left = f", about {w.format_duration(job.seconds_left)} left" if (job.seconds_left or 0) >= 1 else ""
+        return f"{job.stage or 'Starting'}: {job.fraction:.0%}{left}"
+    if job.state == "done" and job.started and job.finished:
+        return f"Took {w.format_duration(job.finished - job.started)}"
+    return job.error or ""
+
+
+def jobs_page(table: Any, page: int, polls: bool) -> Component:
+    return html.Div(
+        [
+            w.page_head("Jobs", "They run on the server, whether this page is open or not."),
+            w.card(None, html.Div(table, id=Jobs.TABLE)),
+            dcc.Store(id=Jobs.PAGE, data=page),
+            dcc.Interval(id=Jobs.TABLE_POLL, interval=1500, disabled=not polls),
+        ],
+        className="stack narrow",
+    )
+
+
+def jobs_table(jobs: Sequence[Job]) -> Component:
+    if not jobs:
+        start = w.link_button("Go to the recordings", w.href("/"), "primary")
+        return w.empty_state("No jobs yet", "Open a recording and choose Analyse.", start)
+    rows = [
+        [
+            [
+                dcc.Link(job.name, href=w.href(f"/jobs/{job.id}")),
+                w.hint(
+                    [
+                        job.recording_name,
+                        *(
+                            [" · ", dcc.Link("batch", href=w.href(f"/batches/{job.batch}"))]
+                            if job.batch
+                            else []
+                        ),
+                    ]
+                ),
+            ],
+            state_badge(job),
+            [status_text(job), w.progress_bar(job.fraction, "Progress") if job.state == "running" else None],
+            html.Span(w.format_time(job.created), className="muted one-line"),
+            job_actions(job),
+        ]
+        for job in jobs
+    ]
+    return w.table(["Job", "State", "Progress", "Submitted", ""], rows)

@@ -1,0 +1,71 @@
+"""The head that all pages of one recording share."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+
+from dash import dcc, html
+from dash.development.base_component import Component
+
+from fusdash.layouts import widgets as w
+from fusdash.model.recording import KIND_NAMES
+from fusdash.workspace.entries import RecordingEntry
+
+_TABS = ("explore", "quality", "stimulus", "analyse", "results")
+
+
+class RecordingHead(StrEnum):
+    ID = "recording-id"
+    NAME = "recording-name"
+    SHARE = "recording-share"
+    DELETE = "recording-delete"
+
+
+def recording_head(entry: RecordingEntry, *, editable: bool, can_share: bool) -> Component:
+    tabs = [dcc.Link(tab.capitalize(), href=w.href(f"/recordings/{entry.id}/{tab}")) for tab in _TABS]
+    label: dict = {"aria-label": "Pages of this recording"}
+    actions = [
+        html.Nav(tabs, className="tabs", **label),
+        w.menu("Recording", _menu_items(entry, editable, can_share)),
+        dcc.Store(id=RecordingHead.ID, data=entry.id),
+    ]
+    return w.page_head(entry.name, facts(entry), actions)
+
+
+def facts(entry: RecordingEntry) -> str:
+    size = (
+        f"{entry.shape[1]} regions"
+        if entry.kind == "regions"
+        else f"{entry.shape[1]} × {entry.shape[2]} pixels"
+    )
+    kind = KIND_NAMES[entry.kind]
+    return " · ".join(
+        [
+            kind[0].upper() + kind[1:],
+            size,
+            f"{w.format_duration(entry.duration_s)} at {entry.sample_rate_hz:.5g} Hz",
+            f"{entry.event_count} events" if entry.event_count else "no stimulus",
+        ]
+    )
+
+
+def _menu_items(entry: RecordingEntry, editable: bool, can_share: bool) -> list[Component | None]:
+    address = w.href(f"/download/recordings/{entry.id}")
+    downloads = [
+        w.download_link("Download as NPZ", f"{address}.npz"),
+        w.download_link("Download as NIfTI", f"{address}.nii.zip") if entry.kind != "regions" else None,
+    ]
+    if not editable:
+        return [w.hint(f"Shared by {entry.owner}."), *downloads]
+    return [
+        w.field("Name", w.text_input(RecordingHead.NAME, entry.name, debounce=True)),
+        w.button("Make private" if entry.shared else "Share with the lab", RecordingHead.SHARE)
+        if can_share
+        else None,
+        *downloads,
+        w.confirm_button(
+            "Delete…",
+            RecordingHead.DELETE,
+            f"Delete '{entry.name}' and its ROIs for good? Its results are kept.",
+        ),
+    ]
