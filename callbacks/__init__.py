@@ -17,6 +17,7 @@ _PAGE_MODULES = [
     "result",
     "compare",
     "batch",
+    "storage",
 ]
 
 

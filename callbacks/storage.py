@@ -1,0 +1,50 @@
+"""The view of storage and queue."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from dash import ALL, Dash, Input, Output
+
+from fusdash.callbacks.feedback import notify, reload_page, require_click
+from fusdash.callbacks.routing import Query
+from fusdash.callbacks.session import current_space
+from fusdash.layouts.storage import KINDS, Storage, delete_button, queue_table, storage_page
+
+
+def _view(query: Query) -> Any:
+    space = current_space()
+    owned = {
+        kind: [entry for entry in getattr(space, kind).list() if entry.owner == space.user] for kind in KINDS
+    }
+    return storage_page(space.usage(), owned)
+
+
+PAGES = {"/storage": _view}
+
+
+def register(app: Dash) -> None:
+    @app.callback(
+        Output(Storage.QUEUE, "children"), Input(Storage.POLL, "n_intervals"), prevent_initial_call=True
+    )
+    def follow_queue(_ticks: int) -> Any:
+        return queue_table(current_space().usage())
+
+    @app.callback(Input(Storage.CLEAR_STAGES, "n_clicks"), prevent_initial_call=True)
+    def clear_stages(_clicks: int) -> None:
+        require_click()
+        current_space().recordings.clear_stages()
+        notify("Cleared the intermediate steps, except those that a job is using.")
+        reload_page()
+
+    @app.callback(Input(delete_button(ALL, ALL), "submit_n_clicks"), prevent_initial_call=True)
+    def delete(_clicks: list[int]) -> None:
+        clicked, space = require_click(), current_space()
+        removers: dict[str, Any] = {
+            "uploads": space.uploads.discard,
+            "recordings": space.recordings.delete,
+            "results": space.results.delete,
+        }
+        removers[clicked["storage-delete"]](clicked["entry"])
+        notify("Deleted.")
+        reload_page()
