@@ -1,0 +1,110 @@
+"""Blind deconvolution by block-term decomposition (Erol et al. 2022)."""
+
+from __future__ import annotations
+
+from threadpoolctl import threadpool_limits
+
+from fusdash.methods.base import Context, Method
+from fusdash.methods.blind import blind_findings, standardise
+from fusdash.methods.blind.stimulus_report import condition_events
+from fusdash.methods.btd.anchor import anchor_to_stimulus
+from fusdash.methods.btd.gammas import Gammas
+from fusdash.methods.btd.likelihood import decompose_by_likelihood
+from fusdash.methods.btd.parameters import BtdParameters
+from fusdash.methods.btd.published import decompose_tensor
+from fusdash.methods.btd.restart_report import add_restarts
+from fusdash.methods.citations import EROL_2022
+from fusdash.model import Findings, InputError, Recording
+from fusdash.signal.hrf import PRIORS
+from fusdash.signal.regions import region_series
+
+_FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS = 40, 3
+_MOST_HRFS = 300
+
+
+def _analyse(recording: Recording, parameters: BtdParameters, context: Context) -> Findings:
+    prior = PRIORS[parameters.prior]
+    gammas = Gammas(prior, recording.sample_rate_hz, parameters.hrf_length_s or prior.length_s)
+    _check(recording, parameters, gammas)
+    context.progress("Reading the regions", 0.0)
+    series = region_series(recording)
+    decompose = decompose_tensor if parameters.algorithm == "tensor" else decompose_by_likelihood
+    # The matrices are too small to gain from threads, whose number would also change the last digits.
+    with threadpool_limits(1):
+        outcome = decompose(standardise(series.values), gammas, parameters, context)
+    context.progress("Checking the result", 0.97)
+    estimate, warnings = outcome.estimate, [*outcome.warnings, *_cautions(recording, parameters, gammas)]
+    if parameters.anchor:
+        estimate, anchoring = anchor_to_stimulus(estimate, recording)
+        warnings += anchoring
+    description = (
+        f"The {len(series.names)} standardised region series were modelled, after Erol et al. (2022), as "
+        f"{_sources(parameters.task_sources, 'task')} through gamma HRFs of {gammas.length_s:g} s, plus "
+        f"{_sources(parameters.artifact_sources, 'artifact')}, from {parameters.restarts} random starts. "
+        f"{outcome.description}"
+    )
+    findings = blind_findings(estimate, recording, series, prior, description)
+    findings.warnings += warnings
+    findings.summary.update(outcome.summary)
+    suggested = outcome.summary.get("suggested_task_sources")
+    if suggested is not None and findings.summary["reliable"]:
+        findings.headline += f" The data suggest {_sources(suggested, 'task')}."
+    add_restarts(findings, outcome.restarts, series.names)
+    return findings
+
+
+def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> None:
+    needed = max(_FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS * len(gammas.lags_s))
+    if recording.sample_count < needed:
+        raise InputError(
+            f"BTD needs at least {needed} samples ({needed / gammas.rate_hz:.0f} s) at these settings, but this "
+            f"recording has {recording.sample_count}. Use a longer recording."
+        )
+    if gammas.length_s < 1.2 * gammas.prior.peak_range_s[1]:
+        raise InputError(
+            f"HRFs of {gammas.length_s:g} s would end before a '{parameters.prior}' HRF has passed its peak. "
+            "Make the HRF length longer, or leave it empty."
+        )
+    if (hrfs := len(recording.region_colors) * parameters.task_sources) > _MOST_HRFS:
+        raise InputError(
+            f"Regions times task sources make {hrfs} HRFs, and BTD fits at most {_MOST_HRFS}. "
+            "Use fewer regions or fewer task sources."
+        )
+    if parameters.anchor and not condition_events(recording, parameters.task_sources):
+        raise InputError(
+            "Anchoring needs a stimulus that switches on or off within the recording. "
+            "Add one under Stimulus or with --events, or run without the anchor."
+        )
+
+
+def _cautions(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> list[str]:
+    cautions = []
+    regions, sources = len(recording.region_colors), parameters.task_sources + parameters.artifact_sources
+    if sources > regions:
+        cautions.append(
+            f"There are more sources ({sources}) than regions ({regions}), so the sources may be mixed up. "
+            "Add regions, or ask for fewer sources."
+        )
+    if gammas.latency_frames < 0.8:
+        remedy = " For fMRI or primates, choose the slow prior." if parameters.prior == "rodent" else ""
+        cautions.append(
+            f"Frames are {1 / gammas.rate_hz:.2g} s apart, too far to resolve HRFs that peak near "
+            f"{gammas.typical_peak_s:.1f} s. Do not rely on their latencies or widths.{remedy}"
+        )
+    return cautions
+
+
+def _sources(count: int, kind: str) -> str:
+    return f"{count or 'no'} {kind} source{'s' if count > 1 else ''}"
+
+
+METHOD = Method(
+    name="btd",
+    title="Blind deconvolution (BTD)",
+    question="What drove these regions, and through which HRFs, without looking at the stimulus?",
+    parameters=BtdParameters,
+    min_regions=2,
+    presets={"published": {"algorithm": "tensor"}},
+    analyse=_analyse,
+    citations=(EROL_2022,),
+)

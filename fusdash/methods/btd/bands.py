@@ -1,0 +1,71 @@
+"""The regions' auto- and cross-spectra, averaged in bands.
+
+They hold what the paper's tensor of lagged correlations holds, in a size that does not grow with length.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal.windows import tukey
+
+# Narrow enough that a delay of a few HRF latencies turns the phase little within a band.
+_NARROWEST_CYCLES, _RELATIVE_WIDTH = 0.012, 0.12
+# Power that falls to the first share of the main bands' has been low-passed. No HRF explains the filter's
+# slope, so the bands then end at the second share.
+_STOPBAND, _PASSBAND = 1e-6, 3e-2
+# No mixture of regions is trusted to cancel better than this share of the power.
+_FLOOR = 1e-5
+_KNOTS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    first_bins: np.ndarray  # (band + 1,): where each band starts among the Fourier bins, and the last ends
+    frequencies_hz: np.ndarray  # (band,)
+    top_hz: float
+    floor: np.ndarray  # (band,)
+
+    @classmethod
+    def covering(cls, values: np.ndarray, rate_hz: float, latency_s: float) -> Bands:
+        """Bands for `values` (time, region) that widen with frequency, up to where the data hold power."""
+        step_hz, stop = rate_hz / len(values), (len(values) + 1) // 2
+        edges = [1]
+        while edges[-1] < stop:
+            width = max(1, _NARROWEST_CYCLES / latency_s / step_hz, _RELATIVE_WIDTH * edges[-1])
+            edges.append(min(edges[-1] + round(width), stop))
+        first = np.array(edges)
+        power = np.add.reduceat(np.mean(np.abs(_transform(values)[:stop]) ** 2, axis=1), first[:-1])
+        power /= np.diff(first)
+        level = power / np.quantile(power, 0.8)
+        passed = level >= (_PASSBAND if level[-3:].max() < _STOPBAND else 0)
+        count = max(np.flatnonzero(passed)[-1] + 1, min(len(power), 4))
+        first = first[: count + 1]
+        centres_hz = (first[:-1] + first[1:] - 1) / 2 * step_hz
+        return cls(first, centres_hz, (first[-1] + 0.5) * step_hz, _FLOOR * power[:count])
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.diff(self.first_bins)
+
+    def cross_spectra(self, values: np.ndarray) -> np.ndarray:
+        """(band, region, region), scaled so that white noise of unit variance gives the identity."""
+        blocks = np.split(_transform(values), self.first_bins)[1:-1]
+        spectra = np.array([block.T @ block.conj() / len(block) for block in blocks])
+        return spectra + self.floor[:, None, None] * np.eye(values.shape[1])
+
+    def knot_weights(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """(frequency, knot): linear interpolation between knots evenly spaced in log frequency."""
+        knots = np.log(self.knots_hz)
+        at = np.log(np.maximum(frequencies_hz, self.knots_hz[0]))
+        return np.column_stack([np.interp(at, knots, unit) for unit in np.eye(len(knots))])
+
+    @property
+    def knots_hz(self) -> np.ndarray:
+        return np.geomspace(self.frequencies_hz[0], self.frequencies_hz[-1], _KNOTS)
+
+
+def _transform(values: np.ndarray) -> np.ndarray:
+    taper = tukey(len(values), 0.1)
+    return np.fft.rfft(values * taper[:, None], axis=0) / np.linalg.norm(taper)

@@ -1,0 +1,89 @@
+"""Graded sources: Wiener estimates under the spectral model, averaged over the restarts that fit alike."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from fusdash.methods.blind import standardise
+from fusdash.methods.btd.gammas import GAIN, PEAK
+from fusdash.methods.btd.newton import Minima
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
+from fusdash.methods.btd.selection import Restarts, cluster
+from fusdash.methods.btd.spectral_model import SpectralModel
+
+# Restarts within this many nats of the best fit the data about as well.
+_KEPT_NATS = 4.0
+_LEAST_LIKENESS = 0.7
+_CLUSTER_DIAMETER = 0.25  # of the typical latency
+
+
+@dataclass(frozen=True, eq=False)
+class GradedFit:
+    """Restarts of `model`. If it has a term more than the problem has tasks, that one is background."""
+
+    problem: Problem
+    model: SpectralModel
+    minima: Minima
+
+    @property
+    def best_point(self) -> np.ndarray:
+        return self.minima.points[self.minima.costs.argmin()]
+
+    def summarise(self, rng: np.random.Generator) -> tuple[Solution, Restarts]:
+        costs, points = self.minima.costs, self.minima.points
+        close = np.flatnonzero(costs <= costs.min() + _KEPT_NATS)
+        orders = np.array([self._by_weakest_region(point) for point in points])
+        reference = standardise(self._courses(self.best_point)[:, orders[costs.argmin()]])
+        kept, courses, draws = np.zeros(len(costs), bool), [], []
+        for index in close:
+            own = self._courses(points[index])[:, orders[index]]
+            likeness = reference.T @ standardise(own) / len(own)
+            pairs = linear_sum_assignment(likeness, maximize=True)
+            orders[index] = orders[index][pairs[1]]
+            if likeness[pairs].min() >= _LEAST_LIKENESS or index == costs.argmin():
+                kept[index] = True
+                courses.append(own[:, pairs[1]])
+            drawn = gaussian_draws(points[index], self.minima.curvatures[index], DRAWS // len(close) + 1, rng)
+            draws.append(self.model.terms(drawn).theta[:, orders[index]])
+        thetas = np.take_along_axis(self.model.terms(points).theta, orders[..., None, None], axis=1)
+        solution = _at_unit_variance(
+            np.mean(courses, axis=0), thetas[kept].mean(axis=0), np.concatenate(draws)
+        )
+        return solution, self._restarts(np.exp(thetas[..., PEAK]), kept)
+
+    def _courses(self, point: np.ndarray) -> np.ndarray:
+        return self.model.wiener(self.model.terms(point), self.problem.values)
+
+    def _by_weakest_region(self, point: np.ndarray) -> np.ndarray:
+        """The terms that are tasks. The user chose regions that all respond, so a task is weak in none."""
+        return np.argsort(-slow_variance(self.model, point).min(axis=1))[: self.problem.tasks]
+
+    def _restarts(self, latencies_s: np.ndarray, kept: np.ndarray) -> Restarts:
+        diameter_s = _CLUSTER_DIAMETER * self.model.gammas.typical_peak_s
+        clusters = cluster(latencies_s, np.ones(len(kept), bool), diameter_s)
+        rule = (
+            f"Restarts within {_KEPT_NATS:g} nats of the best that found the same sources were averaged. "
+            "Clusters group restarts with like peak latencies."
+        )
+        excess = self.minima.costs - self.minima.costs.min()
+        return Restarts(excess, "Cost above the best (nats)", latencies_s, clusters, kept, rule)
+
+
+def slow_variance(model: SpectralModel, point: np.ndarray) -> np.ndarray:
+    """The variance (task, region) that each task term gives each region at haemodynamic frequencies."""
+    terms, frequencies_hz = model.terms(point), model.bands.frequencies_hz
+    fourier = np.exp(-2j * np.pi * np.outer(model.gammas.lags_s, frequencies_hz))
+    power = model.power(terms, frequencies_hz).T[: model.tasks, None]
+    slow = model.bands.counts * (frequencies_hz * model.gammas.typical_peak_s < 0.3)
+    return (np.abs(model.gammas.sampled(terms.theta) @ fourier) ** 2 * power) @ slow
+
+
+def _at_unit_variance(courses: np.ndarray, theta: np.ndarray, draws: np.ndarray) -> Solution:
+    """A source and its gains can trade a common factor. Fix it, in the estimate and in every draw."""
+    theta[..., GAIN] += np.log(courses.std(axis=0) + 1e-12)[:, None]
+    total, drawn = (np.exp(own[..., GAIN]).sum(axis=-1, keepdims=True) for own in (theta, draws))
+    draws[..., GAIN] += np.log(total / drawn)
+    return Solution("graded", standardise(courses), theta, draws)

@@ -1,0 +1,114 @@
+"""The search for on/off sources, and the test of whether the data support them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from fusdash.methods.btd.chain import Chain
+from fusdash.methods.btd.graded import GradedFit
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
+from fusdash.methods.btd.selection import low_cost
+from fusdash.methods.btd.spectral_model import Terms
+
+_TRIAL_ROUNDS, _SETTLING_ROUNDS, _SAMPLING_ROUNDS = 3, 5, 12
+# On/off sources are taken if they are this many nats more probable than graded ones...
+_LEAST_EVIDENCE = 5.0
+# ...and reproduce this share of the graded fit. Otherwise they have only picked out its largest bursts.
+_LEAST_AGREEMENT = 0.8
+# A start this far short of either after its trial is not pursued.
+_HOPELESS_NATS, _HOPELESS_AGREEMENT = 60.0, 0.6
+_TIED_NATS = 10.0
+DEBUG = {}
+
+
+def sample_on_off(
+    fit: GradedFit,
+    starts: list[Solution],
+    rng: np.random.Generator,
+    done: Callable[[float], None],
+    insist: bool = False,
+) -> Solution | None:
+    """The posterior mean of on/off sources, or None where graded ones describe the data better.
+
+    The first of `starts` is the graded solution of `fit`.
+    """
+    problem, graded = fit.problem, starts[0]
+    trials = []
+    for start in starts:
+        chain = Chain(problem, _threshold(start.courses, problem), start.theta, fit.best_point, rng)
+        for index in range(_TRIAL_ROUNDS):
+            done(0.3 * (len(trials) + index / _TRIAL_ROUNDS) / len(starts))
+            chain.advance(shift=index > 0)
+        trials.append(chain)
+    chain = min(trials, key=lambda trial: trial.rounds[-1].cost)
+
+    def supported(rounds: int, least_evidence: float, least_agreement: float) -> bool:
+        evidence = fit.minima.costs.min() - np.mean([own.cost for own in chain.rounds[-rounds:]])
+        solution = _posterior(chain, rounds, rng)
+        DEBUG[rounds] = (round(evidence), round(_agreement(problem, solution, graded), 2))
+        return insist or (
+            evidence > least_evidence and _agreement(problem, solution, graded) > least_agreement
+        )
+
+    if not supported(1, -_HOPELESS_NATS, _HOPELESS_AGREEMENT):
+        return None
+    rounds = _sample(chain, done)
+    if not supported(rounds, _LEAST_EVIDENCE, _LEAST_AGREEMENT):
+        return None
+    return _with_remainder(chain, _posterior(chain, rounds, rng))
+
+
+def _threshold(courses: np.ndarray, problem: Problem) -> np.ndarray:
+    smooth = gaussian_filter1d(courses, problem.gammas.latency_frames / 4, axis=0)
+    clipped = smooth.clip(*np.quantile(smooth, [0.02, 0.98], axis=0))
+    return np.column_stack([~low_cost(course) for course in clipped.T])
+
+
+def _sample(chain: Chain, done: Callable[[float], None]) -> int:
+    """Run the chain on, and return how many of its last rounds sample the posterior."""
+    total = _SETTLING_ROUNDS + _SAMPLING_ROUNDS
+    for index in range(total):
+        done(0.3 + 0.7 * index / total)
+        chain.advance()
+        if len(chain.rounds) > 5 and all(np.array_equal(own.courses, chain.on) for own in chain.rounds[-4:]):
+            return 2
+    return _SAMPLING_ROUNDS
+
+
+def _posterior(chain: Chain, rounds: int, rng: np.random.Generator) -> Solution:
+    last, shape = chain.rounds[-rounds:], chain.theta.shape
+    draws = [gaussian_draws(own.hrfs.points[0], own.hrfs.curvatures[0], DRAWS // rounds, rng) for own in last]
+    return Solution(
+        "on_off",
+        np.mean([own.courses for own in last], axis=0),
+        np.mean([own.hrfs.points[0] for own in last], axis=0).reshape(shape),
+        np.concatenate(draws).reshape(-1, *shape),
+    )
+
+
+def _agreement(problem: Problem, solution: Solution, graded: Solution) -> float:
+    """The squared correlation of the two fits."""
+    ours, theirs = (
+        problem.without_trend(problem.response(own.courses, own.theta)) for own in (solution, graded)
+    )
+    return float(np.vdot(ours, theirs) ** 2 / (np.vdot(ours, ours) * np.vdot(theirs, theirs) + 1e-300))
+
+
+def _with_remainder(chain: Chain, solution: Solution) -> Solution:
+    """Add what passes through the same HRFs without being on/off, such as events of unequal strength."""
+    problem, residual = chain.problem, chain.problem.residual(solution.courses, solution.theta)
+    spectra, terms = problem.bands.cross_spectra(residual), chain.model.terms(chain.noise)
+    free = chain.model.fit(spectra, chain.noise[None])
+    without = problem.model(0).fit(
+        spectra, Terms(terms.theta[:0], terms.weights, terms.log_power[problem.tasks :]).flat()[None]
+    )
+    tied_model = replace(chain.model, held_theta=solution.theta)
+    tied = tied_model.fit(spectra, replace(terms, theta=solution.theta).flat()[None])
+    if tied.costs[0] > min(free.costs[0] + _TIED_NATS, without.costs[0] - _TIED_NATS):
+        return solution
+    remainder = tied_model.wiener(tied_model.terms(tied.points[0]), residual)[:, : problem.tasks]
+    return replace(solution, courses=solution.courses + remainder)

@@ -1,0 +1,77 @@
+"""The data as the likelihood fit sees them, and the form that its solutions take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, shift
+from scipy.signal import fftconvolve
+
+from fusdash.methods.btd.bands import Bands
+from fusdash.methods.btd.gammas import Gammas
+from fusdash.methods.btd.series import remove_trend
+from fusdash.methods.btd.spectral_model import SpectralModel
+
+DRAWS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    shape: Literal["graded", "on_off", "states"]
+    courses: np.ndarray  # (time, task)
+    theta: np.ndarray  # (task, region, 3)
+    draws: np.ndarray  # (draw, task, region, 3), from the posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    values: np.ndarray  # (time, region), standardised, without spikes or trend
+    gammas: Gammas
+    tasks: int
+    artifacts: int
+
+    @cached_property
+    def bands(self) -> Bands:
+        return Bands.covering(self.values, self.gammas.rate_hz, self.gammas.typical_peak_s)
+
+    @cached_property
+    def spectra(self) -> np.ndarray:
+        return self.bands.cross_spectra(self.values)
+
+    def model(self, tasks: int) -> SpectralModel:
+        return SpectralModel(self.gammas, self.bands, self.values.shape[1], tasks, self.artifacts)
+
+    def response(self, courses: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """(time, region), with zero mean."""
+        convolved = fftconvolve(courses.T[:, None], self.gammas.sampled(theta), axes=2)
+        total = convolved.sum(axis=0).T[: len(courses)]
+        return total - total.mean(axis=0)
+
+    def residual(self, courses: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return self.without_trend(self.values - self.response(courses, theta))
+
+    def without_trend(self, values: np.ndarray) -> np.ndarray:
+        return remove_trend(values, self.gammas.latency_frames)
+
+    def advanced(self, theta: np.ndarray) -> np.ndarray:
+        """The regions, smoothed, and each moved earlier by the mean delay of its HRF (region, 3)."""
+        filters = self.gammas.sampled(theta)
+        delays = filters @ np.arange(filters.shape[1]) / filters.sum(axis=1)
+        smooth = gaussian_filter1d(self.values, self.gammas.latency_frames / 2, axis=0)
+        return np.column_stack(
+            [
+                shift(column, -delay, order=1, mode="nearest")
+                for column, delay in zip(smooth.T, delays, strict=True)
+            ]
+        )
+
+
+def gaussian_draws(
+    centre: np.ndarray, curvature: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(count, parameter), from the Gaussian that has this curvature at its mode (Laplace's approximation)."""
+    stiffness, axes = np.linalg.eigh(curvature)
+    return centre + (rng.standard_normal((count, len(centre))) / np.sqrt(stiffness.clip(1e-2))) @ axes.T
