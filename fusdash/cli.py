@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from fusdash._version import VERSION
-from fusdash.commands import inspect, run, serve, simulate, user
+from fusdash.commands import backup, inspect, run, serve, simulate, user
 from fusdash.model import InputError
 
 
@@ -15,7 +15,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="fusdash", description="A workbench for functional ultrasound.")
     parser.add_argument("--version", action="version", version=f"fusdash {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (serve, inspect, run, simulate, user):
+    for command in (serve, inspect, run, simulate, user, backup):
         command.add_parser(commands)
     options = parser.parse_args(arguments)
     try:

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Any
 from fusdash._version import VERSION
 from fusdash.methods.base import Mapper
 from fusdash.model import InputError
+from fusdash.workspace.entries import Outcome
 from fusdash.workspace.files import new_id
 from fusdash.workspace.progress import TASK_NAME, Reporter
-from fusdash.workspace.task import MEMORY_ADVICE, Outcome, Task, explain, perform
+from fusdash.workspace.task import MEMORY_ADVICE, Task, explain, perform
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -145,6 +145,16 @@ class JobInput:
     annotations: Annotations | None = None  # of the recording to work on
 
 
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How an attempt at a job ended: an error, or a finished folder with what the catalog is to say of it."""
+
+    error: str | None = None
+    output: str = ""  # within the attempt's folder
+    result: ResultEntry | None = None
+    recording: tuple[RecordingEntry, Annotations] | None = None
+
+
 def tidy_name(text: object) -> str:
     """A user's name for something, on one line."""
     letters = (" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text or ""))

@@ -63,7 +63,15 @@ def list_folder(folder: str | None, roots: Sequence[Path]) -> Listing:
     return Listing(str(real), None if real == root else str(real.parent), tuple(items))
 
 
-def checked_files(path: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, os.stat_result]]:
+def checked_size(path: Path, roots: Sequence[Path]) -> int:
+    """The bytes of a file or folder that lies wholly within the roots."""
+    try:
+        return sum(status.st_size for _, status in _checked_files(path, roots))
+    except OSError as error:
+        raise InputError(f"'{path.name}' cannot be read: {error.strerror}. Check its permissions.") from None
+
+
+def _checked_files(path: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, os.stat_result]]:
     """`path`, or every file below it. Refuses all of it if a link leads out of the roots."""
     pending, seen = [confine(path, roots)[0]], set()
     while pending:
@@ -88,6 +96,6 @@ def checked_files(path: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, os.
 
 def signature(paths: Sequence[str], roots: Sequence[Path]) -> str:
     """Changes when any of the files does. Whole seconds, since copying to another disk may drop the rest."""
-    files = (file for path in paths for file in checked_files(Path(path), roots))
+    files = (file for path in paths for file in _checked_files(Path(path), roots))
     facts = [(path.name, status.st_size, int(status.st_mtime)) for path, status in files]
     return hashlib.sha256(ascii(facts).encode()).hexdigest()

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import logging
+import shutil
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from fusdash.workspace.entries import Job, JobState, StageEntry
+from fusdash.workspace.entries import Job, JobState, Outcome, StageEntry
 from fusdash.workspace.files import move_durably, new_id, tree_size
 from fusdash.workspace.store import Store
-
-if TYPE_CHECKING:
-    from fusdash.workspace.task import Outcome
 
 _log = logging.getLogger(__name__)
 
@@ -116,8 +113,10 @@ def _still_running(store: Store, attempt: Job) -> Job | None:
 
 
 def _publish(store: Store, job: Job, outcome: Outcome) -> None:
-    if not store.output_folder(job).exists():
-        move_durably(store.work_folder(job) / outcome.output, store.output_folder(job))
+    # If the output is not there, it was moved just before a crash.
+    if (output := store.work_folder(job) / outcome.output).exists():
+        shutil.rmtree(store.output_folder(job), ignore_errors=True)  # an earlier attempt's, never listed
+        move_durably(output, store.output_folder(job))
     if outcome.result:
         store.results.put(replace(outcome.result, owner=job.owner, created=time.time()))
         job = replace(job, result_id=job.id)

@@ -57,8 +57,10 @@ class Recordings(SharedShelf[RecordingEntry]):
             with self._store.transaction():
                 self._store.list_recording(entry, annotations)
                 move_durably(draft, self._folder(recording_id))
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+        except Exception:
+            for folder in (draft, self._folder(recording_id)):
+                shutil.rmtree(folder, ignore_errors=True)
+            raise
         return recording_id
 
     def delete(self, recording_id: str, with_results: bool = False) -> None:

@@ -102,15 +102,20 @@ class Store:
             table.remove(entry_id)
             self._trash.put(Entry(id=f"{folder}/{entry_id}", name=entry_id))
 
+    def trash_lock(self) -> FileLock:
+        """Whoever holds it knows that no listed folder will vanish."""
+        return FileLock(self.root / "catalog" / "trash.lock")
+
     def empty_trash(self) -> None:
+        """Do what can be done now. The supervisor tries the rest again later."""
         # In this order: no job can start to use a thing once it is in the trash.
         trash, in_use = self._trash.all(), self.queue().ids_in_use
-        for item in trash:
-            if item.name not in in_use:
-                shutil.rmtree(self.root / item.id, ignore_errors=True)
-                # Windows keeps a file that is mapped into memory; a later call gets it.
-                if not (self.root / item.id).exists():
-                    with suppress(OSError):
+        if unused := [item for item in trash if item.name not in in_use]:
+            with suppress(OSError), self.trash_lock().acquire(blocking=False):
+                for item in unused:
+                    shutil.rmtree(self.root / item.id, ignore_errors=True)
+                for item in unused:
+                    if not (self.root / item.id).exists():  # Windows keeps a file that is mapped into memory.
                         self._trash.remove(item.id)
 
 

@@ -10,19 +10,18 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import psutil
 from filelock import FileLock, Timeout
 
-from fusdash.model import Cancelled
 from fusdash.workspace import lifecycle
-from fusdash.workspace.catalog import from_json, to_json
-from fusdash.workspace.entries import Job
+from fusdash.workspace.catalog import from_json
+from fusdash.workspace.entries import Job, Outcome
 from fusdash.workspace.housekeeping import tidy
 from fusdash.workspace.limits import format_bytes, usable_cores, usable_memory
 from fusdash.workspace.processes import become_child, release, start_child, tell, when_parent_ends
-from fusdash.workspace.progress import TASK_NAME
 from fusdash.workspace.scheduling import LANES, Lane, lane_of
 from fusdash.workspace.store import Setup, Store
 from fusdash.workspace.task import (
@@ -31,9 +30,8 @@ from fusdash.workspace.task import (
     LOCK_NAME,
     MEMORY_ADVICE,
     OUTCOME_NAME,
-    Outcome,
-    Task,
     explain,
+    prepare,
 )
 
 _log = logging.getLogger("fusdash.workspace.supervisor")
@@ -66,24 +64,25 @@ class Supervisor:
     def run(self, stop: threading.Event) -> None:
         pause = 0.0
         while not stop.wait(pause):
-            try:
-                self._tick()
-                pause = _TICK_S
-            except OSError as error:  # On a full disk, say. Every step can be repeated.
-                _log.error("The job queue waits: %s", error)
-                pause = _PAUSE_AFTER_FAULT_S
+            pause = _TICK_S
+            watches = [partial(self._watch, attempt) for attempt in self._attempts.values()]
+            for step in (*watches, self._fill_slots, self._tidy):
+                try:
+                    step()
+                except OSError as error:  # On a full disk, say. Every step can be repeated.
+                    _log.error("The job queue waits: %s", error)
+                    pause = _PAUSE_AFTER_FAULT_S
         self._shut_down()
 
-    def _tick(self) -> None:
-        for attempt in list(self._attempts.values()):
-            self._watch(attempt)
+    def _fill_slots(self) -> None:
         for lane in LANES:
             while self._busy(lane) < self._slots[lane] and (waiting := self._store.queue().waiting(lane)):
                 if job := lifecycle.begin(self._store, waiting[0].id):
                     self._launch(job, len(waiting))
-        if self._spare is None and self._busy("analyses") + self._busy("imports") < self._cores + 1:
-            # Loading NumPy and the rest takes a second, which the next job is thus spared.
-            self._spare = self._start_worker()
+        # Loading NumPy and the rest takes a second, which the next job is thus spared.
+        self._spare = self._spare or self._start_worker()
+
+    def _tidy(self) -> None:
         if time.monotonic() > self._next_tidy:
             self._next_tidy = time.monotonic() + min(_TIDY_EVERY_S, self._store.limits.upload_expiry_s)
             tidy(self._store, {self._store.work_folder(attempt.job) for attempt in self._attempts.values()})
@@ -95,7 +94,7 @@ class Supervisor:
         at_once = min(self._busy(lane_of(job)) + waiting, self._slots[lane_of(job)])
         attempt = self._attempts[job.id] = _Attempt(job, None)
         try:
-            task = self._prepare(job, threads=max(1, self._cores // at_once))
+            task = prepare(self._store, job, threads=max(1, self._cores // at_once))
             spare, self._spare = self._spare, None
             attempt.process = spare if spare and spare.poll() is None else self._start_worker()
             tell(attempt.process, json.dumps(str(task.folder)).encode())
@@ -104,27 +103,6 @@ class Supervisor:
 
     def _start_worker(self) -> subprocess.Popen[bytes]:
         return start_child("worker", str(self._store.root))  # The folder is there for `ps` to show.
-
-    def _prepare(self, job: Job, threads: int) -> Task:
-        store = self._store
-        if (job_input := store.job_inputs.get(job.id)) is None:
-            raise Cancelled
-        stage = lifecycle.stage_of(store, job)
-        upload = store.uploads.get(job.upload_id) if job.upload_id and not job.keep_upload else None
-        task = Task(
-            job=job,
-            input=job_input,
-            setup=store.setup,
-            folder=store.work_folder(job),
-            stage_folder=store.root / "stages" / stage.id if stage else None,
-            room=store.room(job.owner, freed=upload.size if upload else 0),
-            threads=threads,
-        )
-        task.room.require(1, "The outcome of this job")
-        for folder in filter(None, (task.folder, task.stage_folder)):
-            folder.mkdir(exist_ok=True)
-        (task.folder / TASK_NAME).write_bytes(to_json(task))
-        return task
 
     def _watch(self, attempt: _Attempt) -> None:
         if attempt.process is None:

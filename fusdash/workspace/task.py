@@ -1,4 +1,4 @@
-"""The work of one job. It needs only the workspace's files, never the catalog, so it can run anywhere."""
+"""The work of one job. Once prepared it needs only files, never the catalog, so it can run anywhere."""
 
 from __future__ import annotations
 
@@ -13,14 +13,16 @@ from fusdash.methods.runner import run_method, run_transform
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import Cancelled, InputError, Recording, Result
 from fusdash.workspace import recording_folder
-from fusdash.workspace.entries import Annotations, Job, JobInput, RecordingEntry, ResultEntry, Source
+from fusdash.workspace.catalog import to_json
+from fusdash.workspace.entries import Job, JobInput, Outcome, ResultEntry, Source
 from fusdash.workspace.errors import is_full_disk
 from fusdash.workspace.files import new_id, sync_tree, tree_size
 from fusdash.workspace.import_roots import signature
+from fusdash.workspace.lifecycle import stage_of
 from fusdash.workspace.limits import Room
-from fusdash.workspace.progress import Reporter
+from fusdash.workspace.progress import TASK_NAME, Reporter
 from fusdash.workspace.results import checksum
-from fusdash.workspace.store import Setup
+from fusdash.workspace.store import Setup, Store
 from fusdash.workspace.stored_frames import Originals
 
 _log = logging.getLogger(__name__)
@@ -49,14 +51,26 @@ class Task:
         return recording_folder.read_recording(folder, self.input.annotations, self.setup.import_roots)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Outcome:
-    """An error, or a finished folder with what the catalog is to say of it."""
-
-    error: str | None = None
-    output: str = ""  # within the task's folder
-    result: ResultEntry | None = None
-    recording: tuple[RecordingEntry, Annotations] | None = None
+def prepare(store: Store, job: Job, threads: int) -> Task:
+    """Gather from the catalog what a job that has just begun needs, and put it in the attempt's folder."""
+    if (job_input := store.job_inputs.get(job.id)) is None:
+        raise Cancelled
+    stage = stage_of(store, job)
+    upload = store.uploads.get(job.upload_id) if job.upload_id and not job.keep_upload else None
+    task = Task(
+        job=job,
+        input=job_input,
+        setup=store.setup,
+        folder=store.work_folder(job),
+        stage_folder=store.root / "stages" / stage.id if stage else None,
+        room=store.room(job.owner, freed=upload.size if upload else 0),
+        threads=threads,
+    )
+    task.room.require(1, "The outcome of this job")
+    for folder in filter(None, (task.folder, task.stage_folder)):
+        folder.mkdir(exist_ok=True)
+    (task.folder / TASK_NAME).write_bytes(to_json(task))
+    return task
 
 
 def perform(task: Task, mapper: Mapper = map) -> Outcome:

@@ -6,6 +6,7 @@ import builtins
 import errno
 import os
 import re
+import shutil
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -18,8 +19,9 @@ from filelock import FileLock
 from fusdash.model import InputError
 from fusdash.workspace.entries import Upload, UploadFile, tidy_name
 from fusdash.workspace.errors import NoRoom, WrongOffset, is_full_disk
-from fusdash.workspace.files import new_id, sync_folder
-from fusdash.workspace.import_roots import Listing, checked_files, confine, list_folder
+from fusdash.workspace.files import new_id, sync_folder, sync_tree
+from fusdash.workspace.import_roots import Listing, checked_size, confine, list_folder
+from fusdash.workspace.limits import Room
 from fusdash.workspace.shelf import Shelf
 
 _MOST_FILES = 50_000
@@ -50,14 +52,11 @@ class Uploads(Shelf[Upload]):
             raise InputError("No file is chosen. Choose at least one.")
         chosen = [confine(path, roots) for path in paths]
         for path, _ in chosen:
-            builtins.list(checked_files(path, roots))
+            checked_size(path, roots)
         found: dict[Path, None] = {}
         for root in dict.fromkeys(root for _, root in chosen):
             found |= dict.fromkeys(with_companions([path for path, r in chosen if r == root], within=root))
-        files = tuple(
-            UploadFile(str(path), sum(status.st_size for _, status in checked_files(path, roots)))
-            for path in found
-        )
+        files = tuple(UploadFile(str(path), checked_size(path, roots)) for path in found)
         return self._add(Upload(id=new_id(), name=tidy_name(chosen[0][0].name), files=files, in_place=True))
 
     def browse(self, folder: str | None = None) -> Listing:
@@ -76,6 +75,10 @@ class Uploads(Shelf[Upload]):
         if upload.in_place or not 0 <= index < len(upload.files):
             raise InputError(f"This upload awaits no file number {index}. Start the upload again.")
         file, folder = upload.files[index], self._folder(upload)
+        # The quota was charged at the start, but others may have filled the disk since.
+        Room(self._store.root, None, self._store.limits.spare_disk_bytes).require(
+            1, "The rest of this upload"
+        )
         try:
             self._make_parents(upload, file)
             with FileLock(folder / "lock"), (folder / "files" / file.name).open("ab", buffering=0) as target:
@@ -83,8 +86,8 @@ class Uploads(Shelf[Upload]):
                     raise WrongOffset(end)
                 _copy_chunk(stream, target, file)
                 if offset == 0:
-                    for parent in PurePosixPath("uploads", upload.id, "files", file.name).parents:
-                        sync_folder(self._store.root / parent)
+                    for parent in PurePosixPath(file.name).parents:
+                        sync_folder(folder / "files" / parent)
                 os.utime(folder)
                 return target.tell()
         except OSError as error:
@@ -105,7 +108,7 @@ class Uploads(Shelf[Upload]):
         if upload.in_place:
             paths = [Path(file.name) for file in upload.files]
             for path in paths:  # A link may have been put there since.
-                builtins.list(checked_files(path, self._store.setup.import_roots))
+                checked_size(path, self._store.setup.import_roots)
             return paths
         return [self._folder(upload) / "files" / name for name in _outermost(upload.files)]
 
@@ -115,19 +118,28 @@ class Uploads(Shelf[Upload]):
         self._store.empty_trash()
 
     def _add(self, upload: Upload) -> Upload:
-        upload = replace(upload, owner=self._user)
+        upload, folder = replace(upload, owner=self._user), self._folder(upload)
+        try:
+            (folder / "files").mkdir(parents=True)
+            for file in upload.files:
+                if file.size == 0 and not upload.in_place:  # No chunk will come to make it.
+                    self._make_parents(upload, file)
+                    (folder / "files" / file.name).touch()
+            sync_tree(folder)
+            sync_folder(folder.parent)
+            self._admit(upload)
+        except (InputError, OSError):
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+        return self._with_offsets(upload)
+
+    def _admit(self, upload: Upload) -> None:
         with self._store.transaction():
             if sum(1 for _ in self._visible()) >= _MOST_UPLOADS:
                 raise InputError(f"You have {_MOST_UPLOADS} uploads waiting. Import or discard some first.")
             if not upload.in_place:
                 self._store.room(self._user).require(upload.size, "This upload")
             self._table.put(upload)
-        (self._folder(upload) / "files").mkdir(parents=True)
-        for file in upload.files:
-            if file.size == 0 and not upload.in_place:  # No chunk will come to make it.
-                self._make_parents(upload, file)
-                (self._folder(upload) / "files" / file.name).touch()
-        return self._with_offsets(upload)
 
     def _folder(self, upload: Upload) -> Path:
         return self._store.root / "uploads" / upload.id

@@ -13,12 +13,13 @@ from filelock import FileLock
 from threadpoolctl import threadpool_limits
 
 from fusdash.workspace.catalog import from_json, to_json
+from fusdash.workspace.entries import Outcome
 from fusdash.workspace.errors import is_full_disk
 from fusdash.workspace.files import write_durably
 from fusdash.workspace.processes import become_child, when_parent_ends
 from fusdash.workspace.progress import TASK_NAME
 from fusdash.workspace.scheduling import lane_of
-from fusdash.workspace.task import FULL_DISK_STATUS, LOCK_NAME, OUTCOME_NAME, Outcome, Task, perform
+from fusdash.workspace.task import FULL_DISK_STATUS, LOCK_NAME, OUTCOME_NAME, Task, perform
 
 _NICENESS = 4  # about 0.4 of a normal share: more would starve jobs on a machine that has other work
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
