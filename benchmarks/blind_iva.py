@@ -176,7 +176,7 @@ def _auxiva(values: np.ndarray, rate_hz: float, window_s: float) -> np.ndarray:
     from pyroomacoustics.bss import auxiva
 
     transform = short_time_transform(window_s, rate_hz, len(values))
-    separated = auxiva(transform.stft(values.T).T, n_src=2, n_iter=30, init_eig=True)
+    separated = auxiva(transform.stft(values.T).T, n_src=2, n_iter=30)
     return transform.istft(separated.T, k1=len(values)).T
 
 
