@@ -5,45 +5,43 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from fusdash.io.contents import Contents
-from fusdash.io.event_files import events_in, stimulus_variables, table_events
+from fusdash.io.event_files import events_in, is_indicator, stimulus_variables
 from fusdash.io.event_sources import EventReader
+from fusdash.io.event_tables import table_events
 from fusdash.io.faults import Question, listing
 from fusdash.io.formats.sidecar import bids_entities
 from fusdash.io.options import NOTHING
-from fusdash.io.reasoning import Reasoning
 from fusdash.io.rois import Placement, distinct_rois, holds_labels, rois_in
 from fusdash.io.roles import file_named
+from fusdash.io.source import Source
 from fusdash.io.variables import Variable, find_variable, list_variables
-from fusdash.model import Events, Roi
+from fusdash.model import Events, InputError, Roi
 
-Source = tuple[Contents, str | None]  # a file, and a variable in it
-_LARGEST_STIMULUS = 2**22
+_Place = tuple[Contents, str | None]  # a file, and a variable in it
 
 
-def choose_events(
-    files: Sequence[Contents], data: Variable, wanted: str | None, reader: EventReader, log: Reasoning
-) -> Events:
+def choose_events(source: Source, reader: EventReader) -> Events:
+    """From what the user named, else an events file, else the recording's own file, else any variable."""
+    files, data, wanted, log = source.files, source.data, source.options.events, source.log
     if wanted == NOTHING:
         return Events()
-    sources = [_named_source(files, data, wanted)] if wanted else _event_files(files, data)
-    if not sources and data.layout.events is not None:
+    places = [_named_source(files, data, wanted)] if wanted else _event_files(files, data)
+    if not places and data.layout.events is not None:
         log.note(data.layout.events_caveat)
         return reader.from_file_clock(data.layout.events)
-    if not sources and data.file.stimulus_table is not None:
+    if not places and data.file.stimulus_table is not None:
         columns = listing([f"'{name}'" for name in data.file.stimulus_table.header or ()])
-        log.note(f"Read as the stimulus, and not as a region: column {columns}.")
+        log.note(f"Column {columns} was read as the stimulus, and not as a region.")
         return table_events(data.file.stimulus_table, reader)
-    sources = sources or _event_variables(files, data, reader.clock.count)
-    titles = [name or file.path.name for file, name in sources]
-    if len(sources) > 1:
+    places = places or _event_variables(files, data, reader.clock.count)
+    titles = [_title(file, name, files) for file, name in places]
+    if len(places) > 1:
         message = f"Several could be the stimulus: {listing(titles)}. Choose one, or none."
         raise Question("events", message, [*titles, NOTHING])
-    if not sources:
+    if not places:
         return Events()
-    file, name = sources[0]
+    file, name = places[0]
     if file is not data.file:
         file.role = "events"
     if wanted is None:
@@ -51,7 +49,14 @@ def choose_events(
     return events_in(file, reader, name)
 
 
-def _named_source(files: Sequence[Contents], data: Variable, wanted: str) -> Source:
+def _title(file: Contents, name: str | None, files: Sequence[Contents]) -> str:
+    """How the option `events` would name this file or variable."""
+    if name is None:
+        return file.path.name
+    return f"{file.path.name}:{name}" if sum(name in other.arrays for other in files) > 1 else name
+
+
+def _named_source(files: Sequence[Contents], data: Variable, wanted: str) -> _Place:
     if file := file_named(files, wanted):
         return file, None
     if variable := find_variable(list_variables(files), wanted):
@@ -61,11 +66,13 @@ def _named_source(files: Sequence[Contents], data: Variable, wanted: str) -> Sou
             return file, wanted
     choices = [name for file in files for name in stimulus_variables(file) if name != data.name]
     raise Question(
-        "events", f"There is no file or variable '{wanted}' to take events from.", [*choices, NOTHING]
+        "events",
+        f"There is no file or variable '{wanted}' to take events from. Check its name.",
+        [*choices, NOTHING],
     )
 
 
-def _event_files(files: Sequence[Contents], data: Variable) -> list[Source]:
+def _event_files(files: Sequence[Contents], data: Variable) -> list[_Place]:
     found = [file for file in files if file.role == "events"]
     own = bids_entities(data.file.path)
     if len(found) > 1 and own and all(re.search(r"(^|_)events\.tsv$", file.path.name) for file in found):
@@ -74,7 +81,7 @@ def _event_files(files: Sequence[Contents], data: Variable) -> list[Source]:
     return [(file, None) for file in found]
 
 
-def _event_variables(files: Sequence[Contents], data: Variable, frame_count: int) -> list[Source]:
+def _event_variables(files: Sequence[Contents], data: Variable, frame_count: int) -> list[_Place]:
     if data.layout.stimulus:
         return [(data.file, data.layout.stimulus)]
     searched = [
@@ -85,50 +92,41 @@ def _event_variables(files: Sequence[Contents], data: Variable, frame_count: int
     if named:
         return list(named)
     # Without a telling name, a 0/1 vector must fit the frames, or be all that its file holds.
-    return [
-        (variable.file, variable.name)
-        for variable in list_variables(searched)
-        if variable.array is not data.array
-        and is_indicator(variable)
-        and (
-            frame_count in variable.array.shape
-            or (len(variable.file.arrays), len(variable.array.long_axes)) == (1, 1)
-        )
-    ]
+    others = [v for v in list_variables(searched) if v.array is not data.array]
+    alone = [v for v in others if len(v.file.arrays) == len(v.array.long_axes) == 1]
+    fitting = [v for v in others if frame_count in v.array.shape or v in alone]
+    return [(v.file, v.name) for v in fitting if is_indicator(v.array)]
 
 
-def is_indicator(variable: Variable) -> bool:
-    """Whether the variable is a vector of zeros and ones, or a few of them side by side."""
-    array, lengths = variable.array, variable.array.long_axes
-    if not 1 <= len(lengths) <= 2 or array.size > _LARGEST_STIMULUS or array.dtype.kind == "c":
-        return False
-    if len(lengths) == 2 and max(lengths) < 4 * min(lengths):
-        return False
-    return np.unique(array.values()).tolist() == [0, 1]
-
-
-def choose_rois(
-    files: Sequence[Contents], data: Variable, wanted: str | None, place: Placement, log: Reasoning
-) -> tuple[Roi, ...] | None:
+def choose_rois(source: Source, frame_shape: tuple[int, ...]) -> tuple[Roi, ...] | None:
     """The ROIs, or None where no file or variable gives any."""
+    files, wanted, log = source.files, source.options.rois, source.log
     if wanted == NOTHING:
         return ()
-    if wanted is not None and file_named(files, wanted) is None:
-        variable = find_variable(list_variables(files), wanted)
-        if variable is None:
-            raise Question("rois", f"There is no file or variable '{wanted}' to take ROIs from.", [NOTHING])
+    if len(frame_shape) == 1:
+        if wanted is not None:
+            raise InputError("Region series have no image to place ROIs on. Leave the ROIs out.")
+        return None
+    place = Placement(
+        (frame_shape[0], frame_shape[1]), (source.options.plane or 1) - 1, source.length("plane")
+    )
+    if wanted is None:
+        return _offered_rois(source, place)
+    if file := file_named(files, wanted):
+        return rois_in(file, place, log.notes)
+    if variable := find_variable(list_variables(files), wanted):
         return rois_in(variable.file, place, log.notes, variable.name)
-    sources = [file_named(files, wanted)] if wanted else []
-    sources = sources or [
-        file
-        for file in files
-        if file.role == "rois" or (file.role is None and file is not data.file and holds_labels(file, place))
+    raise InputError(f"There is no file or variable '{wanted}' to take ROIs from. Check its name.")
+
+
+def _offered_rois(source: Source, place: Placement) -> tuple[Roi, ...] | None:
+    others = [file for file in source.files if file is not source.data.file]
+    files = [
+        file for file in others if file.role == "rois" or (file.role is None and holds_labels(file, place))
     ]
-    rois: list[Roi] = []
-    for file in filter(None, sources):
-        if file is not data.file:
-            file.role = "rois"
-        rois.extend(rois_in(file, place, log.notes))
-        if wanted is None and len(sources) == 1:
-            log.infer("rois", file.path.name, "it holds ROIs, or labels of the image's size")
-    return distinct_rois(rois, recolor=len(sources) > 1) if sources else None
+    for file in files:
+        file.role = "rois"
+    if len(files) == 1:
+        source.log.infer("rois", files[0].path.name, "it holds ROIs, or labels of the image's size")
+    rois = [roi for file in files for roi in rois_in(file, place, source.log.notes)]
+    return distinct_rois(rois, recolor=len(files) > 1) if files else None

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
+from fusdash.io import names
 from fusdash.io.arrays import StoredArray
+from fusdash.io.event_files import is_indicator, stimulus_variables
+from fusdash.io.event_sources import is_vector
 from fusdash.io.faults import Question, shape_text
-from fusdash.io.reasoning import Reasoning
+from fusdash.io.formats.region_table import is_event_table
+from fusdash.io.source import Source
 from fusdash.io.variables import Variable
 
 Axes = tuple[str, ...]
@@ -29,25 +32,18 @@ _USUAL = {
 }
 
 
-@dataclass(frozen=True)
-class AxisClues:
-    """The lengths of other vectors in the files."""
-
-    frame_counts: Mapping[str, int]  # by the name of a stimulus or time vector
-    image_shape: tuple[int, int] | None = None  # of a depth and a lateral axis
-
-
-def choose_axes(data: Variable, given: str | None, clues: AxisClues, log: Reasoning) -> Axes:
+def choose_axes(source: Source) -> Axes:
     """A name for every axis of the array. Those of length 1 that need no name are called planes."""
-    if given is not None:
-        return _validated(data, _padded(data, tuple(given.split(","))))
+    data, log = source.data, source.log
+    if source.options.axes is not None:
+        return _validated(data, _padded(data, tuple(source.options.axes.split(","))))
     if data.layout.axes is not None:
         axes = _validated(data, data.layout.axes)
-        log.infer("axes", ",".join(axes), f"the layout '{data.layout.name}' has this order")
+        log.infer("axes", ",".join(axes), f"{data.layout.name} files have this order")
         return axes
-    long, reason = _inferred(data, clues)
+    long, reason = _inferred(source)
     axes = _validated(data, _padded(data, long))
-    log.infer("axes", ",".join(axes), reason)
+    log.infer("axes", ",".join(long), reason)
     if len(long) > 2 and long != data.layout.usual_axes:
         log.note(f"The axes of '{data.key}' were taken as {', '.join(long)}: {reason}.")
     return axes
@@ -76,7 +72,8 @@ def _validated(data: Variable, axes: Axes) -> Axes:
         raise _question(data, "which does not fit its layout")
     frames = [n for axis, n in zip(axes, data.array.shape, strict=True) if axis in ("time", "trial")]
     if "time" not in axes or max(frames) < 2:
-        raise _question(data, "with no axis of time: a single image or an angiogram cannot be analysed")
+        lead = f"'{data.key}' is {shape_text(data.array.shape)} with no time axis, like a mask or angiogram"
+        raise Question("axes", f"{lead}. Give a series of frames; or, if one axis is time, name the axes.")
     space = sorted(axis for axis in axes if axis in ("depth", "lateral", "region"))
     if space not in (["depth", "lateral"], ["region"], []):
         raise _question(data, "and needs depth and lateral once each, or else region")
@@ -85,46 +82,93 @@ def _validated(data: Variable, axes: Axes) -> Axes:
     return axes
 
 
-def _inferred(data: Variable, clues: AxisClues) -> tuple[Axes, str]:
-    lengths = data.array.long_axes
+def _inferred(source: Source) -> tuple[Axes, str]:
+    """Names for the axes that are longer than 1, and the reason."""
+    data, lengths = source.data, source.data.array.long_axes
     if len(lengths) <= 1:
         return ("time",), "there is only one axis"
     if len(lengths) > 3:
         raise _question(data, "and the file does not say whether it has planes or trials")
-    time, reason = _time_axis(data, clues)
-    others = tuple(length for axis, length in enumerate(lengths) if axis != time)
+    found = _time_by_vectors(source) or _time_by_array(data) or _time_by_onsets(source)
+    if found is None:
+        raise _question(data, "and nothing says which axis is time")
+    time, reason = found
+    others = lengths[:time] + lengths[time + 1 :]
     space = ["region"] if len(lengths) == 2 else ["depth", "lateral"]
-    if others == clues.image_shape and others[0] != others[1]:
-        reason += ", and the others fit the depth and lateral axes in the file"
-    elif others[::-1] == clues.image_shape and others[0] != others[1]:
-        space.reverse()
-        reason += ", and the others fit the lateral and depth axes in the file"
+    if len(set(others)) == 2 and (image_shape := _coordinate_lengths(source)) in (others, others[::-1]):
+        space = space if others == image_shape else space[::-1]
+        reason += ", and the others fit the depth and lateral coordinates"
     elif len(lengths) == 3 and not data.layout.usual_axes:
         reason += ", and depth usually comes before lateral"
     space.insert(time, "time")
     return tuple(space), reason
 
 
-def _time_axis(data: Variable, clues: AxisClues) -> tuple[int, str]:
-    lengths = data.array.long_axes
+def _coordinate_lengths(source: Source) -> tuple[int, ...]:
+    depth, lateral = source.vectors(names.DEPTH_AXIS), source.vectors(names.LATERAL_AXIS)
+    return (depth[0].array.size, lateral[0].array.size) if depth and lateral else ()
+
+
+def _frame_counts(source: Source) -> dict[str, int]:
+    """The lengths of time and stimulus vectors, by name."""
+    counts = {v.key: v.array.size for v in source.vectors(names.TIME)}
+    for file in source.files:
+        if file.table is not None:
+            if (
+                file.role == "events"
+                and not is_event_table(file.table)
+                and len(set(file.table.columns[-1])) == 2
+            ):
+                counts[file.path.name] = len(file.table.lines)
+            continue
+        stimuli = stimulus_variables(file)
+        for name, array in file.arrays.items() if file.role != "rois" else ():
+            length = max(array.shape, default=0)
+            fits = array is not source.data.array and length in source.data.array.long_axes
+            if fits and (is_indicator(array) or (name in stimuli and is_vector(array.values()))):
+                counts[name] = length
+    return counts
+
+
+def _time_by_vectors(source: Source) -> tuple[int, str] | None:
+    lengths, counts = source.data.array.long_axes, _frame_counts(source)
     for spare in (0, 1):
-        for name, count in clues.frame_counts.items():
+        for name, count in counts.items():
             if lengths.count(count + spare) == 1:
                 return lengths.index(count + spare), f"'{name}' has a value for each of {count} frames"
-    if data.layout.usual_axes and len(lengths) == 3:
-        return data.layout.usual_axes.index("time"), f"the layout '{data.layout.name}' has this order"
-    if clues.image_shape and len(lengths) == 3:
-        rest = [a for a in range(3) if sorted(lengths[:a] + lengths[a + 1 :]) == sorted(clues.image_shape)]
-        if len(rest) == 1:
-            return rest[0], "time is the axis without coordinates"
+    image = sorted(_coordinate_lengths(source))
+    rest = [axis for axis in range(len(lengths)) if sorted(lengths[:axis] + lengths[axis + 1 :]) == image]
+    return (rest[0], "time is the axis without coordinates") if len(rest) == 1 else None
+
+
+def _time_by_onsets(source: Source) -> tuple[int, str] | None:
+    """The only axis that is long enough for the events."""
+    tables = [file.table for file in source.files if file.table and file.role == "events"]
+    if source.options.rate is None or source.options.event_unit not in (None, "s") or len(tables) != 1:
+        return None
+    titles = [title.lower() for title in tables[0].header or ()]
+    if "onset" not in titles:
+        return None
+    frames = np.fmax.reduce(tables[0].numbers(titles.index("onset")), initial=0) * source.options.rate
+    enough = [axis for axis, length in enumerate(source.data.array.long_axes) if length > frames]
+    return (enough[0], "only one axis is long enough for the events") if len(enough) == 1 else None
+
+
+def _time_by_array(data: Variable) -> tuple[int, str] | None:
+    """The axis that the array's layout, shape and values point to, unless they point to different ones."""
+    lengths = data.array.long_axes
     second, first = sorted(lengths)[-2:]
-    longest = lengths.index(first) if first >= _FAR_LONGER * second else None
-    steady = _steady_axis(data.array) if len(lengths) == 3 else None
-    if longest is not None and steady in (None, longest):
-        return longest, "time is by far the longest"
-    if longest is None and steady is not None:
-        return steady, "the image barely changes along time"
-    raise _question(data, "and nothing says which axis is time")
+    votes = {}
+    if len(lengths) == 3 and (steady := _steady_axis(data.array)) is not None:
+        votes[steady] = "the image barely changes along time"
+    if len(lengths) == 3 and data.layout.usual_axes:
+        usual = data.layout.usual_axes.index("time")
+        votes[usual] = f"{data.layout.name} files have this order"
+    if first >= _FAR_LONGER * second:
+        votes.setdefault(lengths.index(first), "time is by far the longest")
+    if not votes and len(lengths) == 3 and len(set(lengths)) == 2 and lengths[0] != lengths[2]:
+        return 0 if lengths[1] == lengths[2] else 2, "the other two make a square image"
+    return next(iter(votes.items())) if len(votes) == 1 else None
 
 
 def _steady_axis(array: StoredArray) -> int | None:

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from fusdash.io.contents import stem
 from fusdash.io.faults import reading
+from fusdash.io.formats.native import is_native
 from fusdash.io.formats.sidecar import bids_entities
+from fusdash.io.formats.zarr_store import store_folders
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -33,14 +35,23 @@ def with_companions(paths: Paths, within: PathLike | None = None) -> list[Path]:
     Links are never companions. With `within`, nothing outside that folder is.
     """
     given = absolute_paths(paths)
-    found = []
+    stores = store_folders(given)
+    found: dict[Path, None] = {}
     for path in given:
         with reading(path):
-            found.extend(sorted(_companions(path)) if path.exists() else ())
-    found = [path for path in found if not path.is_symlink() and path.is_file()]
+            if (
+                path.exists()
+                and path not in found
+                and stores.isdisjoint(path.parents)
+                and not is_native(path)
+            ):
+                found |= dict.fromkeys(sorted(_companions(path)))
+    usable = [path for path in found if not path.is_symlink() and path.is_file()]
+    if any(path.name.endswith("events.tsv") for path in given):
+        usable = [path for path in usable if not path.name.endswith("events.tsv")]
     if within is not None:
-        found = [path for path in found if path.resolve().is_relative_to(Path(within).resolve())]
-    return list(dict.fromkeys([*given, *found]))
+        usable = [path for path in usable if path.resolve().is_relative_to(Path(within).resolve())]
+    return list(dict.fromkeys([*given, *usable]))
 
 
 def _companions(path: Path) -> Iterator[Path]:

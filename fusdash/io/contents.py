@@ -6,15 +6,13 @@ import itertools
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from fusdash.io.arrays import StoredArray
+from fusdash.io.tables import Table
 from fusdash.model import Events, Grid
-
-if TYPE_CHECKING:
-    from fusdash.io.formats.table import Table
 
 Role = Literal["data", "events", "rois", "parameters", "unused"]
 
@@ -30,6 +28,16 @@ class Timing:
     caveat: str = ""  # becomes a note if this statement is used
     may_lack_last: bool = True  # some rigs store no time for the last frame
     trusted: bool = False  # a user has confirmed it, so it may be unusual
+
+    @classmethod
+    def from_named_times(cls, source: str, times: np.ndarray, unit: str | None) -> Timing:
+        """A column or vector that is called time. Without a unit, it may only number the frames."""
+        counts = (
+            unit is None and times[0] in (0, 1) and np.array_equal(times, times[0] + np.arange(len(times)))
+        )
+        caveat = f"The times in {source} step by 1, taken as seconds. If they count frames, give the rate."
+        seconds = times / 1000 if unit == "ms" else times * (60 if unit == "min" else 1)
+        return cls(source, times_s=seconds, caveat=caveat if counts else "")
 
 
 @dataclass(eq=False)
@@ -95,13 +103,13 @@ class Contents:
 
 
 def leaf(name: str) -> str:
-    """The last part of a variable's name, in lower case and without separators: `p.Frame_Rate`, `framerate`."""
+    """The last part of a name, in lower case and without separators: `p.Frame_Rate` gives `framerate`."""
     return re.sub(r"[\W_]", "", re.split(r"[.:]", name)[-1].lower())
 
 
 def stem(path: Path) -> str:
     """A file's name without its extensions, `.nii.gz` and `.zarr.zip` included."""
-    return Path(re.sub(r"(?i)(?<=\.nii)\.gz$|(?<=\.zarr)\.zip$|(?<=\.[ct]sv)\.gz$", "", path.name)).stem
+    return Path(re.sub(r"(?i)(?<=\.nii)\.gz$|(?<=\.zarr)\.zip$", "", path.name)).stem
 
 
 def natural_order(path: Path) -> list[str]:

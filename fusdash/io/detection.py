@@ -39,6 +39,19 @@ _NAMED_FORMATS = {
     ".nii": "a NIfTI file", ".gz": "a NIfTI file", ".h5": "an HDF5 file", ".hdf5": "an HDF5 file",
     ".tif": "a TIFF file", ".tiff": "a TIFF file", ".scan": "an Iconeus scan", ".xlsx": "a workbook",
 }  # fmt: skip
+_IN_FOLDERS = {
+    *_NAMED_FORMATS,
+    ".hdf",
+    ".raw",
+    ".hraw",
+    ".dat",
+    ".bin",
+    ".json",
+    ".csv",
+    ".tsv",
+    ".zarr",
+    ".roi",
+}
 _FOREIGN = {
     b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"GIF8": "a GIF picture",
     b"%PDF": "a PDF document", b"Rar!": "a RAR archive", b"7z\xbc\xaf": "a 7-Zip archive",
@@ -72,7 +85,9 @@ def _expanded(paths: Sequence[Path]) -> set[Path]:
         if children is None:
             files.add(path)
         else:
-            visible = [child for child in children if not child.name.startswith(".")]
+            visible = [
+                child for child in children if child.name[0] != "." and child.suffix.lower() in _IN_FOLDERS
+            ]
             files.update(child for child in visible if child.is_file() or zarr_store.is_store(child))
     return files
 
@@ -144,7 +159,7 @@ def _read_unmarked(path: Path, head: bytes, others: Sequence[Path], options: Rea
     foreign = next((what for magic, what in _FOREIGN.items() if head.startswith(magic)), None)
     if foreign and not options.shape:
         raise InputError(f"'{path.name}' is {foreign}, not a recording. {_READABLE}")
-    if looks_like_text(head) and head.strip(b"\0") and not (options.shape and suffix in _HEADERLESS_SUFFIXES):
+    if looks_like_text(head) and not (options.shape and suffix in _HEADERLESS_SUFFIXES):
         return _read_text(path, head)
     if not options.shape:
         for reader in (iconeus_raw.read_raw, echoframe.read_echoframe, autc.read_autc):

@@ -50,8 +50,8 @@ def check_events(events: Events, duration_s: float) -> list[str]:
     inside = within_recording(events, duration_s)
     if not inside.any():
         raise InputError(
-            f"The events lie from {onsets[0]:g} to {onsets[-1]:g} s, but the recording lasts {duration_s:g} s. "
-            "Check the frame rate and the unit of the onsets."
+            f"The events lie from {onsets[0]:g} to {onsets[-1]:g} s, but the recording lasts "
+            f"{duration_s:g} s. Check the frame rate and the unit of the onsets."
         )
     overlaps = 0
     for label in set(events.labels):

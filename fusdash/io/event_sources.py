@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +13,7 @@ from fusdash.io.event_design import within_recording
 from fusdash.io.faults import Question
 from fusdash.io.options import EventUnit
 from fusdash.io.text import is_missing
-from fusdash.model import Events, InputError
+from fusdash.model import Events, InputError, Recording
 from fusdash.model.events import DEFAULT_CONDITION
 
 _MOST_CONDITIONS = 64
@@ -29,8 +30,9 @@ class Clock:
     spare_frames: int = 0  # stored at the end, but left out for want of a time
 
     @classmethod
-    def even(cls, count: int, rate_hz: float, ensemble: int = 1) -> Clock:
-        return cls(np.arange(count + 1) / rate_hz, ensemble=ensemble)
+    def of(cls, recording: Recording) -> Clock:
+        edges_s = np.arange(recording.sample_count + 1) / recording.sample_rate_hz
+        return cls(edges_s, ensemble=recording.ensemble or 1)
 
     @property
     def count(self) -> int:
@@ -81,9 +83,18 @@ class EventReader:
         if (durations < 0).any():
             onset = listed.onsets[known][durations < 0][0]
             raise InputError(f"In {listed.source}, the event at {onset:g} ends before it begins. Correct it.")
-        labels = np.array(listed.labels or [""] * len(known))[known].tolist()
+        labels = self._one_spelling(np.array(listed.labels or [""] * len(known))[known].tolist())
         events = Events(onsets[known], durations, [DEFAULT_CONDITION if is_missing(x) else x for x in labels])
         return events if unit.startswith("frame") else self.from_file_clock(events)
+
+    def _one_spelling(self, labels: list[str]) -> list[str]:
+        """Face and face are one condition, but A and a may be two."""
+        usual: dict[str, str] = {}
+        for label, _ in Counter(labels).most_common():
+            first = usual.setdefault(label.casefold() if len(label) > 1 else label, label)
+            if first != label:
+                self.notes.append(f"The condition '{label}' was taken to be '{first}'.")
+        return [usual[label.casefold() if len(label) > 1 else label] for label in labels]
 
     def from_file_clock(self, events: Events) -> Events:
         """The events relative to the first frame, given that frames and events may share a clock."""
@@ -163,7 +174,7 @@ class EventReader:
                 column = column > column.min()
             codes = np.unique(column[column != 0])
             if len(codes) > _MOST_CONDITIONS or len(columns) > _MOST_CONDITIONS:
-                message = f"{source} is a graded signal, not a stimulus. Give 0 for rest and a code for each condition."
+                message = f"{source} is a graded signal. Give 0 for rest and a code for each condition."
                 raise Question("events", message)
             title = titles[index] if titles else f"condition_{index + 1}"
             if len(columns) == 1 and (not titles or names.is_stimulus(title)):
@@ -196,3 +207,25 @@ class EventReader:
                 "They were aligned at the first."
             )
         return columns[:, : clock.count], clock.edges_s
+
+
+def is_vector(values: np.ndarray) -> bool:
+    """Whether `values` are one for each frame: few levels, and far more frames than levels."""
+    return names.is_coded(values) and len(np.unique(values)) <= max(values.shape, default=0) / 2
+
+
+def code_labels(codes: np.ndarray) -> list[str] | None:
+    """Condition names for a column of codes. A constant or fractional column holds weights, as in FSL."""
+    if len(np.unique(codes)) < 2 or not np.array_equal(codes, np.rint(codes)):
+        return None
+    return [f"condition_{code:g}" for code in codes]
+
+
+def bare_list(
+    source: str, first: np.ndarray, second: np.ndarray | None, labels: list[str] | None, reader: EventReader
+) -> OnsetList:
+    """Columns without names. The second holds ends if each lies between its onset and the next."""
+    if second is not None and len(first) > 2 and (second > first).all() and (second[:-1] <= first[1:]).all():
+        reader.notes.append(f"The second column of {source} was taken as the events' ends.")
+        return OnsetList(source, first, offsets=second, labels=labels)
+    return OnsetList(source, first, durations=second, labels=labels)

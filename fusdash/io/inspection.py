@@ -13,8 +13,8 @@ from fusdash.io.companions import Paths, absolute_paths
 from fusdash.io.contents import Contents, Role
 from fusdash.io.faults import Need, shape_text
 from fusdash.io.frames import ArrangedFrames
-from fusdash.io.interpretation import Interpretation
-from fusdash.io.opening import interpret
+from fusdash.io.interpretation import Interpretation, interpret
+from fusdash.io.opening import files_to_read
 from fusdash.io.options import ReadOptions
 from fusdash.io.reasoning import Inference
 from fusdash.io.variables import candidates, list_variables
@@ -105,10 +105,10 @@ class Inspection:
 
 
 def inspect_files(paths: Paths, options: ReadOptions | None = None, *, search: bool = False) -> Inspection:
-    """Describe the files without loading them. Raises only for faults that no option or further file mends."""
+    """Describe the files without loading them. Raises only for what no option or further file mends."""
     options = options or ReadOptions()
-    found = interpret(paths, options, search)
-    data = found.data.file if hasattr(found, "data") else None
+    found = interpret(files_to_read(paths, options, search), options)
+    data = found.data.file if found.data else None
     files = [FileRole(file.path.name, file.format, _role(file, data)) for file in found.files]
     files = files or [FileRole(path.name, "unknown", "data") for path in absolute_paths(paths)]
     arrays = candidates(list_variables(found.files))[:_MOST_CANDIDATES]
@@ -175,7 +175,7 @@ def _spelled(value: Any) -> str:
 
 def _preview(found: Interpretation) -> Preview:
     stored, recording = found.stored, found.recording
-    if stored is None:
+    if stored is None or found.data is None:
         return Preview()
     step = -(-(recording.sample_count if recording else len(stored)) // _PREVIEW_POINTS)
     preview = Preview()

@@ -46,11 +46,13 @@ def _sample(array: StoredArray, axes: Sequence[str]) -> np.ndarray:
 
 
 def _overflow(sample: np.ndarray) -> str:
-    bounds = np.iinfo(sample.dtype)
+    bounds, kind = np.iinfo(sample.dtype), sample.dtype.name
     if (share := float((sample == bounds.max).mean())) > 0.005:
-        return f"{share:.1%} of the first frames' values are the largest that {sample.dtype.name} holds, so they are clipped."
+        return (
+            f"{share:.1%} of the first frames' values are the largest that {kind} holds, and may be clipped."
+        )
     # Power is positive, so a few values near the most negative one have wrapped around.
     negative = sample[sample < 0]
-    if negative.size and np.median(negative) < bounds.min / 2 and negative.size < sample.size / 4:
-        return f"Some values seem to have overflowed {sample.dtype.name} and turned negative. Save the data as floats."
+    if 0 < negative.size < sample.size / 4 and np.median(negative) < bounds.min / 2:
+        return f"Some values seem to have overflowed {kind} and turned negative. Save the data as floats."
     return ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from numpy.typing import DTypeLike
 
 from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companions
 from fusdash.io.event_files import checked_events
-from fusdash.io.interpretation import Interpretation
+from fusdash.io.interpretation import interpret
 from fusdash.io.options import NOTHING, EventUnit, ReadOptions
 from fusdash.model import Events, InputError, Recording, Roi
 
@@ -55,12 +56,10 @@ def load(
     event_duration: seconds, for events that state none.
     shape, dtype: of a file without a header, slowest axis first.
     """
-    given_rois = (
-        None if rois is None or isinstance(rois, str) or not isinstance(rois, Sequence) else tuple(rois)
-    )
+    given_rois = None if rois is None or isinstance(rois, str | os.PathLike) else tuple(rois)
     options = ReadOptions.checked(
-        rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times, pixel_mm=pixel_mm,
-        event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
+        rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times,
+        pixel_mm=pixel_mm, event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
         events=NOTHING if isinstance(events, Events) else events,
         rois=rois if given_rois is None else NOTHING,
     )  # fmt: skip
@@ -79,7 +78,8 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
 
     No other file is touched, unless `search` allows companions, and events and ROIs given by their path.
     """
-    interpretation = interpret(paths, options or ReadOptions(), search)
+    options = options or ReadOptions()
+    interpretation = interpret(files_to_read(paths, options, search), options)
     recording = interpretation.recording
     if recording is None:
         raise InputError(" ".join(map(str, interpretation.log.needs)))
@@ -94,14 +94,12 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
     return recording
 
 
-def interpret(paths: Paths, options: ReadOptions, search: bool) -> Interpretation:
-    files = absolute_paths(paths)
-    if search:
-        found = with_companions(files)
-        if options.events is not None:  # a companion that is overruled need not even be readable
-            found = [path for path in found if path in files or not path.name.endswith("events.tsv")]
-        named = [name for name in (options.events, options.rois) if name not in (None, NOTHING)]
-        files = absolute_paths(
-            [*found, *(name for name in named if name and Path(name).expanduser().is_file())]
-        )
-    return Interpretation(files, options)
+def files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:
+    given = absolute_paths(paths)
+    if not search:
+        return given
+    found = with_companions(given)
+    if options.events is not None:  # a companion that is overruled need not even be readable
+        found = [path for path in found if path in given or not path.name.endswith("events.tsv")]
+    named = absolute_paths(name for name in (options.events, options.rois) if name and name != NOTHING)
+    return list(dict.fromkeys([*found, *filter(os.path.isfile, named)]))

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fusdash.io.faults import Need, Question
+from fusdash.io.options import NOTHING
+from fusdash.model import InputError
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,16 @@ class Reasoning:
         self.notes.extend(text for text in texts if text and text not in self.notes)
 
     @contextmanager
-    def collecting_needs(self) -> Iterator[None]:
-        """Let reading go on past a question, so that the user sees all of them at once."""
+    def collecting_needs(self, optional: str | None = None) -> Iterator[None]:
+        """Let reading go on past a question, so that the user sees all of them at once.
+
+        In a part that the option `optional` can leave out, every fault is such a question.
+        """
         try:
             yield
         except Question as question:
             self.needs.append(question.need)
+        except InputError as error:
+            if optional is None:
+                raise
+            self.needs.append(Need(optional, str(error), (NOTHING,)))

@@ -33,7 +33,6 @@ class Placement:
     image_shape: ImageShape
     plane: int = 0
     plane_count: int = 1
-    lateral_first: bool = False  # the recording's own array has the lateral axis before depth
 
 
 def rois_json(rois: Sequence[Roi], image_shape: ImageShape) -> str:
@@ -159,8 +158,6 @@ def _images(array: StoredArray, layout: Layout, place: Placement, notes: list[st
         return values.reshape(-1, *shape)
     values = np.squeeze(values)
     options = [values[None]] if values.ndim == 2 else [np.moveaxis(values, axis, 0) for axis in (0, 2, 1)]
-    if shape[0] == shape[1] and place.lateral_first:
-        notes.append("The label image is square, and its rows were taken as depth, unlike the recording's.")
     for images in options:
         if images.shape[1:] == shape:
             return images

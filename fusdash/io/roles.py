@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.arrays import MemoryArray
+from fusdash.io.arrays import StoredArray
 from fusdash.io.contents import Contents
-from fusdash.io.derived_arrays import JoinedArray
+from fusdash.io.derived_arrays import JoinedArray, SplitArray
 from fusdash.io.formats.lab_layouts import URBAN
 from fusdash.io.formats.region_table import VARIABLE, is_event_table, region_contents
 from fusdash.io.options import ReadOptions
@@ -42,6 +43,8 @@ def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
     for file in files:
         if file.table is not None and file.role is None and _is_side_table(file, files):
             file.role = "events"
+    for file in files:
+        _offer_joined_cells(file)
     _join_trial_files([file for file in files if any(x.name == URBAN for x in file.layouts.values())])
 
 
@@ -58,7 +61,7 @@ def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
     others = [a for other in files if other is not file and other.role is None for a in other.arrays.values()]
     if not others:
         return False
-    if isinstance(array, MemoryArray) and len(np.unique(array.values())) <= 2:
+    if len(np.unique(array.values())) <= 2:
         return True
     if any(len(other.long_axes) > 2 for other in others):
         return True
@@ -78,3 +81,14 @@ def _join_trial_files(trials: Sequence[Contents]) -> None:
     )
     for file in trials[1:]:
         file.arrays, file.layouts, file.role = {}, {}, "data"
+
+
+def _offer_joined_cells(file: Contents) -> None:
+    """A cell array of stacks of one shape becomes one array, whose first axis can be named trial."""
+    cells: dict[str, list[StoredArray]] = {}
+    for name, array in file.arrays.items():
+        if len(array.long_axes) == 3 and (cell := re.fullmatch(r"(.*)\{\d+\}", name)):
+            cells.setdefault(cell[1], []).append(array)
+    for name, parts in cells.items():
+        if len(parts) > 1 and len({part.shape for part in parts}) == 1:
+            file.arrays[name] = JoinedArray([SplitArray(part, 0, 1) for part in parts], 0)

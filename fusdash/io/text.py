@@ -12,16 +12,37 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _MISSING = frozenset(
-    ("", "n/a", "na", "nan", "n.a.", "#n/a", "null", "none", "-", "–", "—", ".", "?", "#div/0!")
+    (
+        "",
+        "n/a",
+        "na",
+        "nan",
+        "n.a.",
+        "#n/a",
+        "null",
+        "none",
+        "-",
+        "–",
+        "—",
+        ".",
+        "?",
+        "#div/0!",
+        "#value!",
+        "#num!",
+        "#ref!",
+    )
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d*)?"),
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | dict.fromkeys(
-    map(ord, "\xa0\u202f\u2009"), " "
-)
+_RESPELLED: dict[int, str | int | None] = {
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f")),
+    **dict.fromkeys(map(ord, "\xa0\u202f\u2009\u3000"), " "),
+    **{code + 0xFEE0: code for code in range(0x21, 0x7F)},  # the full-width forms of East Asian keyboards
+}
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f]")
 
 
 def decode_text(raw: bytes) -> tuple[str, bool]:
@@ -40,13 +61,15 @@ def decode_text(raw: bytes) -> tuple[str, bool]:
 
 
 def looks_like_text(head: bytes) -> bool:
-    return not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", decode_text(head)[0].rstrip("\0"))
+    """Numbers in binary are full of control characters. Text has a stray one at most."""
+    text = decode_text(head)[0].rstrip("\0")
+    return bool(text) and len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text)) <= min(2, len(text) // 32)
 
 
 def tidy(text: str) -> str:
     """`text` with one spelling for line ends, spaces and accents, and nothing invisible."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
-    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    text = _CONTROL.sub("", text.replace("\r\n", "\n").replace("\r", "\n"))
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_RESPELLED))
 
 
 def is_missing(cell: str) -> bool:

@@ -73,7 +73,11 @@ def _fault(timing: Timing, count: int) -> str:
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(times)
     wrong = np.flatnonzero(~((steps > 0) & np.isfinite(steps)))
-    return f"{lead} are missing or do not rise at frame {wrong[0] + 2}" if wrong.size else ""
+    if not wrong.size:
+        return ""
+    if missing := np.flatnonzero(~np.isfinite(times)).tolist():
+        return f"{lead} have a gap at frame {missing[0] + 1}"
+    return f"{lead} do not rise at frame {wrong[0] + 2}"
 
 
 def _rate_question(usable: Sequence[Timing], problems: Sequence[str], compound: bool) -> Question:
@@ -87,7 +91,8 @@ def _rate_question(usable: Sequence[Timing], problems: Sequence[str], compound: 
     hint = f" If it is really in {unit}, the rate is {meant:.6g} Hz." if meant else ""
     return Question(
         "rate",
-        f"By {usable[0].source} a frame lasts {1 / rate:.6g} s, which is implausible.{hint} Give the {what} in Hz.",
+        f"By {usable[0].source} a frame lasts {1 / rate:.6g} s, which is implausible.{hint} "
+        f"Give the {what} in Hz.",
         [f"{meant:.6g}"] if meant else [],
     )
 
@@ -117,14 +122,10 @@ def _slots(times: np.ndarray) -> int:
     """How many frame periods `times` span, counting those of dropped frames."""
     steps = np.diff(times)
     usual = np.quantile(steps, 0.5, method="lower")
-    period = steps[np.abs(steps - usual) < usual / 2].mean()
+    period = steps[np.abs(steps - usual) <= usual / 2].mean()
     # A late stamp makes one step long and the next short, which cancel; a dropped frame adds a period.
-    if (
-        np.abs(times - np.linspace(times[0], times[-1], len(times))).max() < period / 2
-        and steps.max() < 1.75 * period
-    ):
-        return len(steps)
-    return max(len(steps), int(min(np.rint(steps / period).sum(), 2**53)))
+    with np.errstate(over="ignore"):
+        return max(len(steps), int(min(np.rint(steps / period).sum(), 2**53)))
 
 
 def _rate(timing: Timing) -> float:
@@ -170,8 +171,8 @@ def _even_positions(times: np.ndarray, rate_hz: float, source: str, log: Reasoni
     positions = np.interp(even, times, np.arange(len(times)))
     gaps = f", with {dropped} dropped" if dropped else ""
     log.note(
-        f"The frames come every {steps.min():.3g} to {steps.max():.3g} s{gaps}, and were resampled to an even "
-        f"{rate_hz:.5g} Hz by linear interpolation."
+        f"The frames come every {steps.min():.3g} to {steps.max():.3g} s{gaps}, and were resampled to an "
+        f"even {rate_hz:.5g} Hz by linear interpolation."
     )
     return np.where(np.abs(positions - np.rint(positions)) < 1e-3, np.rint(positions), positions)
 

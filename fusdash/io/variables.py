@@ -11,7 +11,7 @@ import numpy as np
 
 from fusdash.io import names
 from fusdash.io.arrays import StoredArray
-from fusdash.io.contents import Contents, Layout, Timing, leaf
+from fusdash.io.contents import Contents, Layout, leaf
 from fusdash.io.faults import MORE_FILES, Question, listing, shape_text
 from fusdash.io.reasoning import Reasoning
 from fusdash.model import InputError
@@ -34,6 +34,10 @@ class Variable:
     @property
     def layout(self) -> Layout:
         return self.file.layouts.get(self.name) or Layout()
+
+    @property
+    def last_name(self) -> str:
+        return self.name.rpartition(".")[2]
 
     def __str__(self) -> str:
         return f"{self.key} ({shape_text(self.array.shape)})"
@@ -98,7 +102,7 @@ def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
         others = [v for v in stacks if v is not known[0] and v.name in v.file.layouts and _has_time(v)]
         if others:
             return known[0], f"it comes before {listing([v.key for v in others])}", False
-        return known[0], f"it is the recording in the layout '{known[0].layout.name}'", True
+        return known[0], f"it is where {known[0].layout.name} files keep the recording", True
     signals = stacks or [v for v in possible if not _is_auxiliary(v)]
     if len(signals) == 1:
         return signals[0], f"it is the only {'stack of images' if stacks else 'array of signals'}", True
@@ -107,7 +111,7 @@ def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
         raise Question(
             MORE_FILES, f"There is only a stimulus, times or labels here: {found}. Add the recording."
         )
-    if signals[0].array.size >= _FAR_LARGER * signals[1].array.size and (stacks or len(signals) <= 3):
+    if signals[0].array.size >= _FAR_LARGER * signals[1].array.size:
         return signals[0], "it is by far the largest array", False
     raise _question("Several arrays could be the recording. Choose one", signals)
 
@@ -121,11 +125,11 @@ def _is_auxiliary(variable: Variable) -> bool:
     if variable.array.size > _SMALL or variable.array.dtype.kind == "c":
         return False
     values = np.squeeze(variable.array.values()).astype(float)
-    if names.split_unit(variable.name.rpartition(".")[2])[0] in names.ONSET | names.DURATION:
+    if names.split_unit(variable.last_name)[0] in names.ONSET | names.DURATION:
         return True
     rising = values.ndim == 1 and bool((np.diff(values) > 0).all())
     return rising or (
-        names.is_coded(values) and (len(np.unique(values)) <= 2 or names.is_stimulus(variable.name))
+        names.is_coded(values) and (len(np.unique(values)) <= 2 or names.is_stimulus(variable.last_name))
     )
 
 
@@ -155,40 +159,10 @@ def named(variables: Sequence[Variable], words: Collection[str], data: Variable)
     others = [v for v in variables if v.array is not data.array and v.array.dtype.kind != "c"]
     others = [v for v in others if not re.search(r"[({]\d+[)}]", v.name) or _parent(v) == _parent(data)]
     specific = [v for v in others if any(leaf(v.name) in (word + own, own + word) for word in words)]
-    general = [
-        v for v in others if names.split_unit(v.name.rpartition(".")[2])[0] in words or leaf(v.name) in words
-    ]
+    general = [v for v in others if names.split_unit(v.last_name)[0] in words or leaf(v.name) in words]
     beside = [v for v in general if v.file is data.file and _parent(v) in (_parent(data), data.name)]
     return specific or beside or general
 
 
 def _parent(variable: Variable) -> str:
     return variable.name.rpartition(".")[0]
-
-
-def time_vectors(variables: Sequence[Variable], data: Variable) -> list[Variable]:
-    return [v for v in named(variables, names.TIME, data) if len(v.array.long_axes) == 1]
-
-
-def timing_of(variable: Variable) -> Timing:
-    in_ms = names.split_unit(variable.name.rpartition(".")[2])[1] == "ms"
-    times = variable.array.values().astype(float).ravel() / (1000 if in_ms else 1)
-    counted = times[0] in (0, 1) and bool((np.diff(times) == 1).all())
-    caveat = f"'{variable.key}' rises in steps of 1, taken as seconds. If it counts frames, give the rate."
-    return Timing(f"'{variable.key}'", times_s=times, caveat=caveat if counted else "")
-
-
-def stated_rates(variables: Sequence[Variable], data: Variable) -> list[Timing]:
-    """The rates and frame periods among the scalars."""
-    scalars, timings = [v for v in variables if v.array.size == 1], []
-    for variable in named(scalars, names.RATE, data):
-        if (rate := variable.file.number(variable.name) or 0) > 0:
-            timings.append(Timing(f"'{variable.key}'", rate_hz=rate))
-    for variable in named(scalars, names.PERIOD, data) if not timings else ():
-        if (period := variable.file.number(variable.name) or 0) > 0:
-            in_ms = names.split_unit(variable.name.rpartition(".")[2])[1] == "ms"
-            caveat = "" if in_ms else f"'{variable.key}' was taken as the frame period in seconds."
-            timings.append(
-                Timing(f"'{variable.key}'", rate_hz=(1000 if in_ms else 1) / period, caveat=caveat)
-            )
-    return timings

@@ -16,22 +16,26 @@ import pandas as pd
 from fusdash.io.companions import PathLike
 from fusdash.io.contents import stem
 from fusdash.io.formats.native import write_native
-from fusdash.model import Frames, Grid, InputError, Recording, frame_blocks
+from fusdash.model import Events, Frames, Grid, InputError, Recording, frame_blocks
+from fusdash.model.roi import unused_name
 from fusdash.model.spreadsheet import table_text
 
 _NIFTI_SUFFIXES = (".nii", ".nii.gz")
+_SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _NIFTI_1_LONGEST_AXIS = 2**15 - 1
 
 
 def write_recording(recording: Recording, path: PathLike) -> list[Path]:
     """Write block by block, in the format that the name ends in. Returns the files written.
 
-    `.nii` and `.nii.gz` get a fUSI-BIDS sidecar and events beside them. Any other name gets fusdash's own
-    .npz, which keeps everything.
+    `.nii` and `.nii.gz` get a fUSI-BIDS sidecar and events beside them, and region series in `.csv` or `.tsv`
+    their events. A name that is not another format's gets fusdash's own .npz, which keeps everything.
     """
     path = Path(path)
     if path.name.lower().endswith(_NIFTI_SUFFIXES):
         return _write_bids(recording, path)
+    if path.suffix.lower() in _SEPARATORS and recording.kind == "regions":
+        return _write_table(recording, path)
     if path.suffix.lower() in (
         ".mat",
         ".npy",
@@ -116,17 +120,33 @@ def _write_bids(recording: Recording, path: Path) -> list[Path]:
     _write_nifti(
         recording.data, _header((width, depth, 1, count), dtype, recording.grid, 1 / recording.rate_hz), path
     )
-    texts = {f"{stem(path)}.json": json.dumps(_sidecar(recording), indent=2) + "\n"}
-    if events := recording.events:
-        table = pd.DataFrame(
-            {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
-        )
-        base = stem(path).removesuffix("_pwd").removesuffix("_iq")
-        texts[f"{base}_events.tsv"] = table_text(table, "\t")
-    for name, text in texts.items():
-        with _replacing(path.with_name(name)) as file:
-            file.write(text.encode())
-    return [path, *map(path.with_name, texts)]
+    sidecar = _write_text(
+        path.with_name(f"{stem(path)}.json"), json.dumps(_sidecar(recording), indent=2) + "\n"
+    )
+    return [path, sidecar, *_write_events(recording.events, path)]
+
+
+def _write_table(recording: Recording, path: Path) -> list[Path]:
+    table = pd.DataFrame(recording.data[:], columns=list(recording.region_names))
+    table.insert(0, unused_name("time_s", recording.region_names), recording.times_s)
+    _write_text(path, table_text(table, _SEPARATORS[path.suffix.lower()]))
+    return [path, *_write_events(recording.events, path)]
+
+
+def _write_events(events: Events, data_path: Path) -> list[Path]:
+    if not len(events):
+        return []
+    table = pd.DataFrame(
+        {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
+    )
+    base = stem(data_path).removesuffix("_pwd").removesuffix("_iq")
+    return [_write_text(data_path.with_name(f"{base}_events.tsv"), table_text(table, "\t"))]
+
+
+def _write_text(path: Path, text: str) -> Path:
+    with _replacing(path) as file:
+        file.write(text.encode())
+    return path
 
 
 def _sidecar(recording: Recording) -> dict[str, Any]:

@@ -118,7 +118,8 @@ def _compound_rate(parameters: Contents) -> float | None:
 def _add_timing(layout: Layout, parameters: Contents, counts: tuple[int, int], compound: bool) -> None:
     buffers, frames = counts
     repeats, rate = _count(parameters, "ReceiveSpec.nRepeats"), _compound_rate(parameters)
-    layout.ensemble = repeats if compound else None
+    window = _count(parameters, "PDISpec.ensembleSize")
+    layout.ensemble = window if window > 1 and repeats % window == 0 else repeats
     if rate is None or rate < 0:
         return
     period_s = repeats / rate

@@ -1,4 +1,4 @@
-"""HDF5, and MAT 7.3, which is HDF5 with reversed axes. Links and storage outside the file are not followed."""
+"""HDF5, and MAT 7.3, which is HDF5 with reversed axes. Nothing outside the file is followed."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.arrays import BinaryArray, Box, MemoryArray, StoredArray, c_strides
 from fusdash.io.contents import Contents
-from fusdash.io.faults import reading
-from fusdash.io.formats.mat5 import OBJECT, member_name
+from fusdash.io.faults import reading, truncated
+from fusdash.io.formats.mat5 import OBJECT, SPARSE, member_name
 from fusdash.io.streams import Stream
-from fusdash.model import InputError
 
-_SMALL_VALUES = 64
+_SMALL_BYTES = 2**14  # read at once: finding a cell's array again takes a search of the file
 _TEXT_VALUES = 2**16
 _ELSEWHERE = "a link to data in another file, which is never followed; save the data itself"
 _COMPLEX_FIELDS = (("real", "imag"), ("r", "i"), ("re", "im"))
@@ -34,10 +33,7 @@ class Hdf5Array(StoredArray):
 
     def read(self, box: Box) -> np.ndarray:
         with reading(self._path), h5py.File(self._path, "r", locking=False) as file:
-            dataset = file[self._name]
-            name = f"{self._path.name}:{self._name}"
-            limits.require_backed(name, dataset.nbytes, self._path.stat().st_size)
-            values = _as_numbers(np.asarray(dataset[box[:: self._step]]))
+            values = _as_numbers(np.asarray(file[self._name][box[:: self._step]]))
         return values.T if self._step < 0 else values
 
 
@@ -48,43 +44,46 @@ def read_hdf5(path: Path, matlab: bool) -> Contents:
     except OSError as error:
         if "truncated" not in str(error):
             raise
-        raise InputError(f"'{path.name}' is truncated. Copy or upload the whole file again.") from error
+        raise truncated(path) from error
     with file:
-        _Walker(contents, file, matlab).visit(file, "", ())
+        _Walker(contents, file, matlab).visit(file, "")
     return contents
 
 
 class _Walker:
     def __init__(self, contents: Contents, file: h5py.File, matlab: bool) -> None:
-        self._contents, self._file, self._matlab, self._entries = contents, file, matlab, 0
+        self._contents, self._file, self._matlab = contents, file, matlab
+        self._seen: set[int] = set()
+        self._spare_bytes = limits.METADATA_BYTES
 
-    def visit(self, node: Any, name: str, ancestors: tuple[Any, ...]) -> None:
-        self._entries += 1
-        file_name = self._contents.path.name
-        limits.require_within(self._entries, limits.ENTRIES, f"variables and fields in '{file_name}'")
-        limits.require_within(len(ancestors), limits.NESTING, f"levels of nesting in '{file_name}'")
-        if node.id in ancestors:
+    def visit(self, node: Any, name: str, depth: int = 0) -> None:
+        address = h5py.h5o.get_info(node.id).addr
+        if address in self._seen:  # links may form cycles
             return
+        self._seen.add(address)
+        file_name = self._contents.path.name
+        limits.require_within(len(self._seen), limits.ENTRIES, f"variables and fields in '{file_name}'")
+        limits.require_within(depth, limits.NESTING, f"levels of nesting in '{file_name}'")
         if not self._matlab:
             self._attributes(node, name)
         if self._matlab and "MATLAB_object_decode" in node.attrs:
             self._contents.skipped[name] = OBJECT
         elif self._matlab and "MATLAB_sparse" in node.attrs:
-            self._contents.skipped[name] = "a sparse matrix; save full(...)"
+            self._contents.skipped[name] = SPARSE
         elif isinstance(node, h5py.Group):
-            self._group(node, name, (*ancestors, node.id))
+            self._group(node, name, depth + 1)
         elif isinstance(node, h5py.Dataset):
-            self._dataset(node, name, (*ancestors, node.id))
+            self._dataset(node, name, depth + 1)
 
-    def _group(self, group: h5py.Group, name: str, ancestors: tuple[Any, ...]) -> None:
+    def _group(self, group: h5py.Group, name: str, depth: int) -> None:
         for key in group:
             member = f"{name}.{key}" if name else key
             link = group.get(key, getlink=True)
-            # A soft link only repeats what is listed under its own name, and may lead through an external one.
+            # A soft link repeats what is listed under its own name, or leads through an external link.
             if isinstance(link, h5py.ExternalLink):
                 self._contents.skipped[member] = _ELSEWHERE
             elif isinstance(link, h5py.HardLink) and not (self._matlab and key.startswith("#")):
-                self.visit(group[key], member, ancestors)
+                self.visit(group[key], member, depth)
 
     def _attributes(self, node: Any, name: str) -> None:
         for key in node.attrs:
@@ -101,7 +100,7 @@ class _Walker:
             texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values.ravel()]
             self._contents.add_texts(name, [text.rstrip("\0 ") for text in texts])
 
-    def _dataset(self, dataset: h5py.Dataset, name: str, ancestors: tuple[Any, ...]) -> None:
+    def _dataset(self, dataset: h5py.Dataset, name: str, depth: int) -> None:
         if dataset.external or dataset.is_virtual:
             self._contents.skipped[name] = _ELSEWHERE
             return
@@ -109,11 +108,11 @@ class _Walker:
             return
         limits.require_sane_array(name, dataset.shape, dataset.dtype.itemsize)
         chunk_bytes = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize
-        limits.require_backed(name, chunk_bytes, self._contents.path.stat().st_size)
+        limits.require_backed(name, max(chunk_bytes, dataset.nbytes), self._contents.path.stat().st_size)
         matlab_class = dataset.attrs.get("MATLAB_class") if self._matlab else None
         short = dataset.size <= _TEXT_VALUES and dataset.nbytes <= limits.METADATA_BYTES
         if h5py.check_ref_dtype(dataset.dtype) is h5py.Reference and self._matlab:
-            self._references(dataset, name, matlab_class is None, ancestors)
+            self._references(dataset, name, matlab_class is None, depth)
         elif matlab_class in (b"char", "char"):
             rows = np.atleast_2d(dataset[()].T).tolist() if short and dataset.ndim <= 2 else []
             self._contents.add_texts(name, ["".join(map(chr, row)).rstrip("\0 ") for row in rows])
@@ -124,19 +123,18 @@ class _Walker:
         else:
             self._contents.skipped[name] = "records or text"
 
-    def _references(
-        self, dataset: h5py.Dataset, name: str, is_field: bool, ancestors: tuple[Any, ...]
-    ) -> None:
+    def _references(self, dataset: h5py.Dataset, name: str, is_field: bool, depth: int) -> None:
         limits.require_within(dataset.size, limits.ENTRIES, f"cells in '{name}'")
         parent, _, field = name.rpartition(".")
         for index, reference in enumerate(np.ravel(dataset[()])):
             base, suffix = (parent, f".{field}") if is_field and parent else (name, "")
             if reference:
-                self.visit(self._file[reference], member_name(base, index, dataset.size, suffix), ancestors)
+                self.visit(self._file[reference], member_name(base, index, dataset.size, suffix), depth)
 
     def _numbers(self, dataset: h5py.Dataset) -> StoredArray:
         step = -1 if self._matlab else 1
-        if dataset.size <= _SMALL_VALUES:
+        if dataset.nbytes <= min(_SMALL_BYTES, self._spare_bytes):
+            self._spare_bytes -= dataset.nbytes
             values = _as_numbers(np.asarray(dataset[()]))
             return MemoryArray(values.T if self._matlab else values)
         offset = dataset.id.get_offset() if dataset.id.get_storage_size() == dataset.nbytes else None

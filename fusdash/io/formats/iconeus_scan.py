@@ -20,6 +20,7 @@ from fusdash.model import Events, Grid, InputError
 MAGIC = b"scan"
 _VARIANTS = {0: "clutter_filtered", 1: "enhanced_doppler", 2: "velocity_band", 3: "brain_masked"}
 _VARIANTS_START = 140
+_MULTI_ARRAY_PLANES, _MULTI_ARRAY_STEP_M = 4, 2.1e-3
 _VOLUME = ("depth", "plane", "lateral")
 
 
@@ -35,22 +36,12 @@ def as_version_1(contents: Contents) -> Contents | None:
     poses = round(contents.number("acqMetaData.imgDim.npose") or 1)
     times = contents.vector("acqMetaData.time")
     if times is not None and times.size % poses == 0 and len(shape) >= 4:
-        if len(shape) == 6:  # stored in the order of acquisition: scan repeat, pose, block repeat
-            times = (
-                times.reshape(-1, poses, shape[2]).swapaxes(1, 2) if _blocks_inner(times, poses) else times
-            )
         starts = times.reshape(-1, poses) - (contents.number("acqMetaData.voxDim.dt") or 0.0)
         layout.timings = [Timing("the scan's image times", times_s=np.repeat(starts, shape[-2], axis=1))]
     placement = contents.vector("acqMetaData.probeToLab")
     if poses > 1 and placement is not None and placement.size == 16 * poses:
-        translations = placement.reshape(poses, 4, 4)[:, :3, 3]
-        layout.plane_order = _plane_order(translations, shape[-2], contents.number("acqMetaData.voxDim.dy"))
+        layout.plane_order = _plane_order(placement.reshape(poses, 4, 4), shape[-2])
     return contents
-
-
-def _blocks_inner(times: np.ndarray, poses: int) -> bool:
-    """Whether the times rise throughout, as they do in the order of acquisition."""
-    return poses > 1 and bool((np.diff(times) > 0).all())
 
 
 def _axes_1(mode: str, axis_count: int) -> tuple[str, ...] | None:
@@ -58,7 +49,7 @@ def _axes_1(mode: str, axis_count: int) -> tuple[str, ...] | None:
         return (*["plane"] * (axis_count - 3), *_VOLUME)
     if axis_count == 4:
         return ("time", *_VOLUME)
-    return ("time", "plane", "time", *_VOLUME) if axis_count == 6 else None
+    return ("time", "plane", "time", *_VOLUME)[-axis_count:] if axis_count in (5, 6) else None
 
 
 def _grid_1(contents: Contents, width: int) -> Grid | None:
@@ -71,11 +62,19 @@ def _grid_1(contents: Contents, width: int) -> Grid | None:
     return grid_from_steps((dz, dx), origin)
 
 
-def _plane_order(translations: np.ndarray, planes: int, step_m: float | None) -> tuple[int, ...]:
-    """Planes along the direction in which the probe moved. Those of a multi-array probe interleave."""
-    travel = translations[:, np.ptp(translations, axis=0).argmax()]
-    positions = travel[:, None] + (step_m or 0.0) * np.arange(planes)
+def _plane_order(placement: np.ndarray, planes: int) -> tuple[int, ...]:
+    """The planes along the probe's elevation, from each pose's matrix. A multi-array probe's interleave."""
+    elevations = np.einsum("pi,pi->p", placement[:, :3, 1], placement[:, :3, 3])
+    step_m = _MULTI_ARRAY_STEP_M if planes == _MULTI_ARRAY_PLANES else 0.0
+    positions = elevations[:, None] + step_m * np.arange(planes)
     return tuple(np.argsort(positions.ravel(), kind="stable").tolist())
+
+
+def _placement(translations: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    from scipy.spatial.transform import Rotation
+
+    rotations = Rotation.from_euler("xyz", np.nan_to_num(angles)).as_matrix()
+    return np.concatenate([rotations, translations[:, :, None]], axis=2)
 
 
 @dataclass
@@ -114,12 +113,12 @@ def read_version_2(path: Path) -> Contents:
         raise InputError(f"'{path.name}' holds no image. Export the scan again.")
     codes = cursor.array("u4", variants).tolist()
     cursor.position += 20 * variants
-    dx, dy, dz, dt, _, _ = cursor.take("6d")
+    dx, _, dz, dt, _, _ = cursor.take("6d")
     ends = cursor.array("f8", frames * poses * planes).reshape(frames, -1)
     cursor.array("u4", ends.size)
-    translations = cursor.array("f8", 6 * poses)[: 3 * poses].reshape(poses, 3)
+    placement = _placement(*cursor.array("f8", 6 * poses).reshape(2, poses, 3))
     layout = Layout("Iconeus scan 2", ("plane", "time", *_VOLUME), complete=True)
-    layout.plane_order = _plane_order(translations, planes, dy)
+    layout.plane_order = _plane_order(placement, planes)
     try:
         near_mm, window_s, toggles = _header_tail(cursor)
     except (struct.error, ValueError, OverflowError):

@@ -73,7 +73,7 @@ def _whole_brain(contents: Contents) -> None:
             flat = axis_count == 3 and struct == "scanfus" and directions[2:3] == ["TM"]
             axes = _STACK if flat else _VOLUME[:axis_count]
             grid = _voxel_grid(contents, f"{struct}.VoxelSize")
-            contents.layouts[name] = Layout("whole-brain protocol", axes, grid=grid)
+            contents.layouts[name] = Layout("Whole-brain protocol", axes, grid=grid)
 
 
 def _caltech(contents: Contents) -> None:
@@ -112,7 +112,7 @@ def _trial_states(contents: Contents) -> Events | None:
 def _parietal(contents: Contents) -> None:
     if _has(contents, "iDop", 3, 4):
         axes = (*_STACK, "trial")[: len(contents.arrays["iDop"].shape)]
-        contents.layouts["iDop"] = Layout("Caltech trials", axes)
+        contents.layouts["iDop"] = Layout("Caltech trial", axes)
 
 
 def _cortexlab(contents: Contents) -> None:
@@ -136,7 +136,7 @@ def _erol(contents: Contents) -> None:
     if _has(contents, "x", 2) and list(contents.arrays) == ["x"]:
         rows, columns = contents.arrays["x"].shape
         if rows > columns:
-            contents.layouts["x"] = Layout("Erol region series", ("time", "region"))
+            contents.layouts["x"] = Layout("Erol", ("time", "region"))
 
 
 def _nunez_elizalde(contents: Contents) -> None:

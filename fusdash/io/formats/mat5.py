@@ -30,6 +30,7 @@ _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _SMALL_BYTES = 256  # read at once, which spares unpacking a struct again for each of its parameters
 _TEXT_BYTES = 2**20
+SPARSE = "a sparse matrix, which MATLAB's full() makes readable"
 OBJECT = "a MATLAB object, such as a table or a class instance, which only MATLAB can read"
 
 
@@ -105,9 +106,7 @@ class _Parser:
         elif array_class in (_CELL, _STRUCT):
             self._members(reader, position, (name, math.prod(shape), array_class), depth)
         else:
-            self._contents.skipped[name] = (
-                "a sparse matrix; save full(...)" if array_class == _SPARSE else OBJECT
-            )
+            self._contents.skipped[name] = SPARSE if array_class == _SPARSE else OBJECT
 
     def _small(self, reader: Reader, position: int) -> tuple[np.ndarray, int]:
         element = self.element(reader, position)

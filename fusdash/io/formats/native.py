@@ -45,6 +45,14 @@ def _write_frames(frames: Frames, file: IO[bytes]) -> None:
         file.write(np.ascontiguousarray(block, frames.dtype).reshape(-1).view(np.uint8).data)
 
 
+def is_native(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return DESCRIPTION in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def read_native(path: Path) -> Contents:
     with open_archive(path) as archive:
         stored = json.loads(read_member(archive, DESCRIPTION))
@@ -54,7 +62,7 @@ def read_native(path: Path) -> Contents:
     small = {key: np.array(array.values()) for key, array in arrays.items()}
     fields = {name: decode(stored[name], small) for name in _FIELDS}
     layout = Layout(
-        name="fusdash recording",
+        name="fusdash",
         axes=("time", "depth", "lateral") if len(data.shape) == 3 else ("time", "region"),
         timings=[Timing("the file", rate_hz=float(fields.pop("rate_hz")), trusted=True)],
         notes=list(fields.pop("notes")),
@@ -65,4 +73,4 @@ def read_native(path: Path) -> Contents:
         },
         extras=fields,
     )
-    return Contents(path, layout.name, {_DATA: data}, layouts={_DATA: layout})
+    return Contents(path, "fusdash recording", {_DATA: data}, layouts={_DATA: layout})

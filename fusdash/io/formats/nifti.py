@@ -62,10 +62,7 @@ def _axes(shape: tuple[int, ...]) -> tuple[str, ...]:
     """Writers differ in where they put the axis across the plane, so it is the last of length 1."""
     space = ["lateral", "depth"]
     space.insert(max((axis for axis, length in enumerate(shape[:3]) if length == 1), default=2), "plane")
-    later = ["plane" if length == 1 else "time" for length in shape[3:]]
-    if later.count("time") > 1:
-        later = ["time"] + ["plane"] * (len(later) - 1)
-    return (*space, *later)[: len(shape)]
+    return (*space, "time", "plane", "plane", "plane")[: len(shape)]
 
 
 def _timings(header: Any, axis_count: int) -> list[Timing]:

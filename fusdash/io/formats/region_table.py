@@ -5,18 +5,18 @@ from __future__ import annotations
 import re
 
 import numpy as np
+import pandas as pd
 
 from fusdash.io import names
 from fusdash.io.arrays import MemoryArray
 from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing
-from fusdash.io.formats.table import Table
 from fusdash.io.options import ReadOptions
+from fusdash.io.tables import Table
 from fusdash.io.text import is_missing, is_number
 from fusdash.model.roi import unused_name
 
 VARIABLE = "table"
-_SECONDS = {None: 1.0, "s": 1.0, "ms": 1e-3, "min": 60.0}
 
 
 def is_event_table(table: Table) -> bool:
@@ -30,7 +30,7 @@ def region_contents(contents: Contents, wanted: str | None, options: ReadOptions
     """Add the table's region series and stimulus columns to `contents`. `wanted` names regions to keep."""
     table = contents.table
     assert table is not None
-    layout = Layout("table", ("time", "region"), notes=list(table.notes), complete=True)
+    layout = Layout("Table", ("time", "region"), notes=list(table.notes), complete=True)
     regions: dict[str, np.ndarray] = {}
     stimuli: dict[str, int] = {}
     for column, name in enumerate(table.header or [""] * len(table.columns)):
@@ -41,12 +41,14 @@ def region_contents(contents: Contents, wanted: str | None, options: ReadOptions
             name not in (wanted or "").split(",") and _is_stimulus(table, column, name)
         ):
             stimuli[name] = column
-        elif not table.is_numeric(column) or all(map(is_missing, table.columns[column])):
+        elif not any(map(is_number, table.columns[column])):
             layout.notes.append(f"Column '{name or column + 1}' holds no numbers and was left out.")
         elif not _is_clock(table, column, word, layout):
             regions[unused_name(name or f"region_{len(regions) + 1}", regions)] = table.numbers(column)
     if not regions:
         return
+    if table.empty_rows and not layout.timings:
+        layout.notes.append(f"Empty rows were skipped: {table.empty_rows}. For a missing sample, write n/a.")
     if table.header is None and len(regions) > len(table.lines):
         layout.axes = None  # a region may be a row
     layout.region_names = _chosen(list(regions), wanted) if table.header else ()
@@ -71,16 +73,10 @@ def _timings(table: Table, column: int, name: str, unit: str | None) -> list[Tim
     if unit == "frame":
         return []
     cells = table.columns[column]
-    if re.match(r"\d{4}-\d\d-\d\d[ T]\d", cells[0]):
-        import pandas as pd
-
-        moments = pd.to_datetime(pd.Series(cells), format="ISO8601", utc=True, errors="coerce")
-        times = (moments - moments[0]).dt.total_seconds().to_numpy()
-    else:
-        times = table.numbers(column) * _SECONDS[unit]
-    counts = unit is None and times[0] in (0, 1) and np.array_equal(np.diff(times), np.ones(len(times) - 1))
-    caveat = f"Column '{name}' rises in steps of 1, taken as seconds. If it counts frames, give the rate."
-    return [Timing(f"column '{name}'", times_s=times, caveat=caveat if counts else "")]
+    if not re.match(r"\d{4}-\d\d-\d\d[ T]\d", cells[0]):
+        return [Timing.from_named_times(f"column '{name}'", table.numbers(column), unit)]
+    moments = pd.to_datetime(pd.Series(cells), format="ISO8601", utc=True, errors="coerce")
+    return [Timing(f"column '{name}'", times_s=(moments - moments[0]).dt.total_seconds().to_numpy())]
 
 
 def _is_stimulus(table: Table, column: int, name: str) -> bool:

@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -22,9 +22,10 @@ from fusdash.model import Grid, InputError
 _MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _METADATA = (*_MARKERS, ".zattrs")
 # Any other codec is refused: one of Zarr's unpickles.
-_CODECS = frozenset(
-    ["bytes", "transpose", "sharding_indexed", "crc32c", "blosc", "gzip", "zstd", "zlib", "lz4", "bz2", "lzma", "shuffle", "delta", "vlen-utf8", "vlen-bytes"]
-)
+_CODECS = {
+    "bytes", "transpose", "sharding_indexed", "crc32c", "blosc", "gzip", "zstd", "zlib", "lz4", "bz2", "lzma",
+    "shuffle", "delta", "vlen-utf8", "vlen-bytes",
+}  # fmt: skip
 _AXES = {
     "time": "time", "pose": "plane", "z": "plane", "k": "plane", "y": "depth", "j": "depth", "x": "lateral",
     "i": "lateral", "depth": "depth", "lateral": "lateral", "region": "region",
@@ -73,7 +74,7 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         yield store
     finally:
-        if store._is_open:
+        with suppress(AttributeError):  # raised by a zip store that was never read
             store.close()
 
 

@@ -1,0 +1,115 @@
+"""Gathering what the files say about time: frame times, rates and ensembles."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from fusdash.io import names
+from fusdash.io.contents import Timing
+from fusdash.io.faults import Question
+from fusdash.io.formats.sidecar import sidecar_timings
+from fusdash.io.options import NOTHING
+from fusdash.io.source import Source
+from fusdash.io.timing import Sampling
+from fusdash.io.variables import Variable, find_variable, list_variables
+
+
+def stated_timings(source: Source, frame_count: int) -> list[Timing]:
+    """Every statement about time, the most trusted first."""
+    wanted, data = source.options.times, source.data
+    timings = sidecar_timings(source.files, data.file.path, source.compound) + data.layout.timings
+    if wanted == NOTHING:
+        timings = [timing for timing in timings if timing.times_s is None]
+    elif wanted is not None and data.file.table is None:
+        timings = [_timing_of(_chosen_times(source, wanted))]
+    elif all(timing.times_s is None for timing in timings):
+        vectors = source.vectors(names.TIME)
+        fitting = [v for v in vectors if frame_count - v.array.size in (0, 1)]
+        timings += map(_timing_of, (fitting or vectors)[:1])
+    if not any(timing.rate_hz for timing in timings):
+        timings += _stated_rates(source)
+    return [_for_this_plane(timing, source) for timing in timings]
+
+
+def _chosen_times(source: Source, wanted: str) -> Variable:
+    variable = find_variable(list_variables(source.files), wanted)
+    if variable is None or variable.array.dtype.kind == "c" or len(variable.array.long_axes) != 1:
+        choices = [v.key for v in source.vectors(names.TIME)]
+        raise Question("times", f"There is no vector '{wanted}' with frame times.", [*choices, NOTHING])
+    return variable
+
+
+def _timing_of(variable: Variable) -> Timing:
+    times = variable.array.values().astype(float).ravel()
+    return Timing.from_named_times(f"'{variable.key}'", times, names.split_unit(variable.last_name)[1])
+
+
+def _stated_rates(source: Source) -> list[Timing]:
+    timings = [Timing(f"'{v.key}'", rate_hz=rate) for v, rate in source.scalars(names.RATE)]
+    for variable, period in () if timings else source.scalars(names.PERIOD):
+        unit = names.split_unit(variable.last_name)[1]
+        caveat = "" if unit else f"'{variable.key}' was taken as the frame period in seconds."
+        timings.append(
+            Timing(f"'{variable.key}'", rate_hz=(1000 if unit == "ms" else 1) / period, caveat=caveat)
+        )
+    return timings
+
+
+def _for_this_plane(timing: Timing, source: Source) -> Timing:
+    times = timing.times_s
+    if times is not None and times.ndim == 2:
+        return dataclasses.replace(timing, times_s=times[:, min(source.plane, times.shape[1] - 1)])
+    if times is not None and source.trial_frames and len(times) > 1:
+        # The pauses between trials are not dropped frames, so only the step within a trial counts.
+        within = times[: source.trial_frames]
+        if not source.compound and len(times) % source.trial_frames == 0:
+            step = float(np.diff(within).mean()) if len(within) > 1 else 0.0
+            return Timing(timing.source, rate_hz=float(f"{1 / (step or math.nan):.9g}"))
+    return timing
+
+
+def choose_ensemble(source: Source, sampling: Sampling | None, frame_count: int) -> int:
+    ensemble = source.options.ensemble or _inferred_ensemble(source, sampling)
+    if ensemble is None or not 2 <= ensemble <= frame_count:
+        raise Question(
+            "ensemble",
+            "The data are complex, so they are compound frames. Give the number of frames in one Doppler "
+            f"image, from 2 to {frame_count}.",
+        )
+    return ensemble
+
+
+def _inferred_ensemble(source: Source, sampling: Sampling | None) -> int | None:
+    layout = source.data.layout
+    clues = [
+        (layout.ensemble, "the file states it"),
+        *((round(size), f"from '{v.key}'") for v, size in source.scalars(names.ENSEMBLE)),
+        (sampling.block[0] if sampling and sampling.block else None, "the frame times pause after that many"),
+        (source.trial_frames, "a block holds that many frames"),
+    ]
+    size, reason = next((clue for clue in clues if clue[0]), (None, ""))
+    if size is None and layout.suggested_ensemble:
+        size, reason = layout.suggested_ensemble, "the file is stored in chunks of that many frames"
+        source.log.note(f"A Doppler image was taken to be {size} frames, since {reason}.")
+    if size is not None:
+        source.log.infer("ensemble", size, reason)
+    return size
+
+
+def ensemble_period_s(source: Source, sampling: Sampling, ensemble: int) -> float | None:
+    """The time from one Doppler image to the next, where the scanner pauses between them."""
+    layout, block = source.data.layout, sampling.block
+    if block is None and layout.ensemble and layout.ensemble_period_s:
+        block = layout.ensemble, layout.ensemble_period_s
+    if block is None:
+        return None
+    frames, period_s = block
+    if frames != ensemble:
+        source.log.note(
+            f"The scanner pauses after every {frames} frames, so Doppler images of {ensemble} frames are not "
+            "evenly spaced. They were placed as if they were."
+        )
+    return period_s * (ensemble / frames)
