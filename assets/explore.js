@@ -50,7 +50,7 @@
 
   const keepInAddress = debounced((overlay, choice, seed, lag, threshold) => {
     if (!document.getElementById("explore-map")) return;
-    const query = new URLSearchParams({ overlay, choice, lag, threshold, ...(seed && { seed }) });
+    const query = new URLSearchParams({ overlay, choice, lag, threshold, ...(seed.length && { seed }) });
     history.replaceState(history.state, "", `?${query}`);
   }, 200);
 

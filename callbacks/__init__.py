@@ -11,6 +11,7 @@ _PAGE_MODULES = [
     "importing",
     "recording",
     "explore",
+    "quality",
     "stimulus",
     "analyse",
     "jobs",

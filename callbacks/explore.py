@@ -33,8 +33,8 @@ def _view(query: Query, recording_id: str) -> Any:
             recording_id, explore_regions(_regions_figure(recording), len(recording.region_names))
         )
     space = current_space()
-    sources = {STIMULUS: "Correlation with the stimulus"} if len(recording.events) else {}
-    sources[SEED] = "Correlation with a seed pixel"
+    sources = {STIMULUS: "Stimulus correlation"} if len(recording.events) else {}
+    sources[SEED] = "Seed correlation"
     sources |= {
         entry.id: entry.name for entry in space.results.list(recording_id=recording_id, limit=_LISTED_RESULTS)
     }

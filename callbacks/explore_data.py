@@ -85,8 +85,10 @@ class Explored:
         if not courses:
             return BLANK
         signed = current_space().recordings.vessels(self.id).label == SIGNED_LABEL
+        colors = self.recording.region_colors
         lines = tuple(
-            Line(name, y if signed else _percent_change(y), region=name) for name, y in courses.items()
+            Line(name, y if signed else _percent_change(y), region=name if name in colors else None)
+            for name, y in courses.items()
         )
         part = TimeCourse(
             title="",
@@ -95,8 +97,11 @@ class Explored:
             y_label="Signal (a.u.)" if signed else "Change (%)",
             stacked=1 < len(lines) <= _MOST_ROWS,
         )
-        figure = curves_figure(part, events=self.recording.events, colors=self.recording.region_colors)
+        figure = curves_figure(part, events=self.recording.events, colors=colors)
         figure["layout"]["xaxis"]["uirevision"] = self.id
+        for name, axis in figure["layout"].items():
+            if name.startswith("yaxis"):
+                axis["nticks"] = 3
         return figure
 
     def _overlays(self, source: str) -> list[Overlay]:

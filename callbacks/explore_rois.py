@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dash import ALL, Dash, Input, State, ctx, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, set_props
 
 from fusdash.callbacks.explore_data import Explored, OverlayChoice
 from fusdash.callbacks.feedback import notify, require_click
@@ -25,7 +25,8 @@ _SMALLEST_BLOB = 5
 
 
 def register(app: Dash) -> None:
-    app.callback(Input(Explore.RECORDING, "data"))(_show)
+    # Dash makes no first call for a page's callback that has no output.
+    app.callback(Output(Explore.ROI_LIST, "children"), Input(Explore.RECORDING, "data"))(_draw_and_list)
 
     @app.callback(
         Input(Explore.MAP, "relayoutData"),
@@ -149,14 +150,19 @@ def _edit(recording_id: str, change: Callable[[tuple[Roi, ...]], Sequence[Roi]])
 
 
 def _show(recording_id: str) -> None:
+    set_props(Explore.ROI_LIST, {"children": _draw_and_list(recording_id)})
+
+
+def _draw_and_list(recording_id: str) -> Any:
+    """Put the stored ROIs on the map and their courses in the plot, and return their list."""
     explored = Explored(recording_id)
     recording = explored.recording
-    courses, problems = {}, {}
+    courses, problems = {}, []
     for roi in recording.rois:
         try:
             courses[roi.name] = explored.roi_course(roi)
         except InputError as error:
-            problems[roi.id] = str(error)
+            problems.append(str(error))
     set_props(Explore.TRACES, {"figure": explored.courses_figure(courses)})
     set_props(Explore.ROI_LAYER, {"data": roi_layer(recording.rois, recording.image_shape, recording.grid)})
-    set_props(Explore.ROI_LIST, {"children": roi_list(recording.rois, problems)})
+    return roi_list(recording.rois, problems)

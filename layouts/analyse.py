@@ -62,7 +62,8 @@ def analyse_page(
 def _group(operation: Operation) -> str:
     if not isinstance(operation, Method) or operation.kinds == ("compound",):
         return "Prepare the data"
-    return "With the known stimulus" if operation.needs_events else "From the data alone"
+    uses_stimulus = operation.needs_events or "condition" in operation.parameters.model_fields
+    return "With the known stimulus" if uses_stimulus else "From the data alone"
 
 
 def _choice(recording_id: str, operation: Operation, current: Operation) -> Component:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -73,8 +73,7 @@ def explore_images(recording_id: str, view: MapView, editable: bool) -> Componen
     stores = {
         Explore.RECORDING: recording_id,
         Explore.BASE_FIGURE: view.figure,
-        Explore.SEED_PIXEL: view.seed,
-        **dict.fromkeys([Explore.OVERLAY_TRACE, Explore.ROI_LAYER, Explore.HOVERED_POINT]),
+        Explore.SEED_PIXEL: view.seed or [],
     }
     pixel = w.card(
         None,
@@ -85,6 +84,7 @@ def explore_images(recording_id: str, view: MapView, editable: bool) -> Componen
     return html.Div(
         [
             *(dcc.Store(id=id, data=data) for id, data in stores.items()),
+            *map(dcc.Store, [Explore.OVERLAY_TRACE, Explore.ROI_LAYER, Explore.HOVERED_POINT]),
             _map_card(view, editable),
             html.Div([_roi_card(recording_id, editable), pixel], className="stack"),
         ],
@@ -99,11 +99,11 @@ def explore_regions(figure: Figure, region_count: int) -> Component:
     )
 
 
-def roi_list(rois: Sequence[Roi], problems: Mapping[str, str]) -> list[Component]:
+def roi_list(rois: Sequence[Roi], problems: Sequence[str]) -> list[Component]:
     if not rois:
         return [w.hint("No ROI yet. Pick a tool and draw on the map, or take the blobs above the threshold.")]
     rows = [_roi_row(roi) for roi in rois]
-    return [html.Div(rows, className="roi-rows"), *(w.notice(text, "warning") for text in problems.values())]
+    return [html.Div(rows, className="roi-rows"), *(w.notice(text, "warning") for text in problems)]
 
 
 def _roi_row(roi: Roi) -> Component:

@@ -36,7 +36,8 @@ def home(
         [
             html.Span("Search the recordings", className="visually-hidden"),
             w.text_input(Home.SEARCH, "", "Search", debounce=0.25),
-        ]
+        ],
+        className="search",
     )
     return html.Div(
         [

@@ -4,6 +4,9 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from fusdash.workspace import Workspace
+from tests.live_server import LiveServer
+
 PATIENCE_MS = 90_000
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -37,3 +40,15 @@ def page(browser):
     yield tab
     context.close()
     assert tab.faults == []
+
+
+@pytest.fixture(scope="package")
+def server(tmp_path_factory):
+    with LiveServer(tmp_path_factory.mktemp("workspace")) as running:
+        yield running
+
+
+@pytest.fixture(scope="package")
+def space(server):
+    """The server's workspace, to put recordings into and to see what was stored."""
+    return Workspace(server.workspace).space()
