@@ -17,9 +17,11 @@ from fusdash.signal.parallel import Mapper, spread
 
 ClutterKind = Literal["auto", "fixed", "highpass"]
 # Work goes through the pixels in pieces of this many samples, which stay in the processor's cache.
-_PIECE_SAMPLES = 2**18
+_PIECE_SAMPLES = 2**17
 _BATCH_BYTES = 8 * 2**20
 _SAMPLED_ENSEMBLES = 9
+# Up to here, subtracting what is dropped takes less work than projecting on what is kept.
+_FEW_DIRECTIONS = 24
 # Blood and noise fall by a few tens of dB over all singular values; a steeper stretch is tissue.
 _TISSUE_SLOPE_DB = 100.0
 _DEFAULT_CUTOFF_SHARE = 0.1
@@ -170,16 +172,17 @@ def ensemble_power(ensemble: np.ndarray, clutter: ClutterFilter) -> np.ndarray:
     """Each pixel's mean squared magnitude (pixel,) after the filter; NaN where it lacks a sample."""
     ensemble, missing = without_gaps(ensemble)
     directions = temporal_svd(ensemble)[1] if clutter.directions is None else clutter.directions
-    directions = directions.astype(ensemble.dtype)
-    kept = clutter.kept(directions).conj().T
-    dropped = np.delete(directions, np.s_[clutter.tissue : clutter.tissue + len(kept)], axis=1)
+    directions = directions.astype(complex)
+    few = clutter.tissue <= _FEW_DIRECTIONS and not clutter.noise
+    strongest = directions[:, : clutter.tissue if few else min(clutter.tissue, _FEW_DIRECTIONS // 2)].copy()
+    measure, kept = (part.conj().T.astype(ensemble.dtype) for part in (strongest, clutter.kept(directions)))
     power = np.empty(ensemble.shape[1], np.float32)
     for piece in pixel_pieces(ensemble):
-        if 2 * dropped.shape[1] < len(kept):
-            blood = dropped @ (dropped.conj().T @ ensemble[:, piece])
-            blood -= ensemble[:, piece]
-        else:
-            blood = kept @ ensemble[:, piece]
+        # Once the strongest tissue is subtracted in double precision, single precision serves for the rest.
+        blood = strongest @ (measure @ ensemble[:, piece]).astype(complex)
+        blood -= ensemble[:, piece]
+        if not few:
+            blood = kept @ blood.astype(ensemble.dtype)
         parts = blood.view(blood.real.dtype)
         power[piece] = np.einsum("fp,fp->p", parts, parts).reshape(-1, 2).sum(axis=1) / len(ensemble)
     power[missing] = np.nan

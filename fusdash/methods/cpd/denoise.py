@@ -104,14 +104,30 @@ def _denoise_stack(
 def _denoise_compound(
     recording: Recording, terms: _Terms, clutter: ClutterFilter, normalised: bool, context: Context
 ) -> np.ndarray:
-    images, done = np.empty((recording.sample_count, *recording.image_shape), np.float32), 0
-    work = partial(_batch_power, terms, clutter, normalised)
+    power, removed = (np.empty((recording.sample_count, terms.first.shape[1]), np.float32) for _ in range(2))
+    done = 0
     with spread(context.map) as each:
-        for power in each(work, _numbered_batches(recording)):
-            images[done : done + len(power)] = power.reshape(-1, *recording.image_shape)
-            done += len(power)
-            context.progress("Removing components", done / len(images))
-    return images
+        for batch in each(partial(_batch_power, terms, clutter, normalised), _numbered_batches(recording)):
+            span = slice(done, done + batch.shape[1])
+            power[span], removed[span] = batch
+            done = span.stop
+            context.progress("Removing components", done / len(power))
+    removed *= _speckle_gain(power, removed, terms)
+    power -= removed
+    return np.maximum(power, 0, out=power).reshape(-1, *recording.image_shape)
+
+
+def _speckle_gain(power: np.ndarray, removed: np.ndarray, terms: _Terms) -> float:
+    """How much more power the terms stand for than their subtraction removed.
+
+    They model mean magnitudes, and the squared mean of speckle is only pi / 4 of its power. A steady echo
+    loses nothing. Between the two, take the gain that leaves no trace of the terms' maps and time courses.
+    """
+    raw, taken = (
+        np.einsum("cp,cp->", terms.courses @ np.nan_to_num(images), terms.first)
+        for images in (power, removed)
+    )
+    return float(np.clip(raw / taken, 1, 4 / np.pi)) if taken > 0 else 1.0
 
 
 def _numbered_batches(recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
@@ -124,18 +140,18 @@ def _numbered_batches(recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
 def _batch_power(
     terms: _Terms, clutter: ClutterFilter, normalised: bool, numbered: tuple[int, np.ndarray]
 ) -> np.ndarray:
-    """Power Doppler (ensemble, pixel), with the terms taken from the uncompressed spectra."""
+    """(2, ensemble, pixel): power Doppler, and what it loses when the terms are taken from the spectra."""
     first, batch = numbered
-    power, maps = np.empty((len(batch), batch.shape[2]), np.float32), terms.first.astype(np.float32)
+    result, maps = np.empty((2, len(batch), batch.shape[2]), np.float32), terms.first.astype(np.float32)
     for index, frames in enumerate(batch):
         ensemble, missing = without_gaps(frames)
         magnitudes = np.hstack([piece for _, piece in magnitude_spectra(ensemble, clutter)])
-        scale = np.sqrt(np.einsum("fp,fp->", magnitudes, magnitudes, dtype=float)) if normalised else 1.0
-        if magnitudes.any():
-            magnitudes -= (scale * terms.second.T * terms.courses[:, first + index]).astype(np.float32) @ maps
-        np.maximum(magnitudes, 0, out=magnitudes)
-        power[index] = np.where(missing, np.nan, np.einsum("fp,fp->p", magnitudes, magnitudes))
-    return power
+        power = np.einsum("fp,fp->p", magnitudes, magnitudes)
+        scale = np.sqrt(power.sum(dtype=float)) if normalised else float(power.any())
+        magnitudes -= (scale * terms.second.T * terms.courses[:, first + index]).astype(np.float32) @ maps
+        result[:, index] = power, power - np.einsum("fp,fp->p", magnitudes, magnitudes)
+        result[:, index, missing] = np.nan
+    return result
 
 
 TRANSFORM = Transform(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -115,6 +116,9 @@ class SpectraFiles:
                     for index in span:
                         file.write(next(slices).data)
                         report((index + 1 - first) / left)
+                    # A file of full size counts as finished, even after a power cut.
+                    file.flush()
+                    os.fsync(file.fileno())
 
     def blocks(self) -> Iterator[np.ndarray]:
         """All reduced ensembles in order, as (time, term + 1, pixel)."""
