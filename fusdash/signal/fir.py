@@ -1,7 +1,7 @@
 """HRFs of free shape (finite impulse responses), as smooth as the data call for.
 
-The prior is the stable spline of Pillonetto and De Nicolao (2010): smooth, and dying away. Its weight and its
-rate of decay are those of greatest marginal likelihood.
+The prior is a Gaussian process that dies away and is smooth in the logarithm of the lag (Matern 3/2), since
+HRFs rise quickly and fall slowly. Its weight and rate of decay are those of greatest marginal likelihood.
 """
 
 from __future__ import annotations
@@ -14,9 +14,10 @@ from scipy.linalg import block_diag
 
 from fusdash.signal.design import lag_one_correlation, orthonormal, whiten, without
 
-_DECAYS = (1.0, 2.0, 3.5, 6.0)  # e-foldings over the HRF's length
+_DECAYS = (1.5, 3.5, 7.0, 14.0)  # e-foldings over the HRF's length
 _PENALTIES = np.logspace(-12, 2, 57)  # relative to the design's largest eigenvalue
 _MOST_SHAPES = 40
+_CORRELATION_LENGTH = 0.8  # in the logarithm of the lag
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +83,11 @@ class WhitenedFir:
 def _prior_root(count: int, decay: float) -> np.ndarray:
     """R (lag, shape) such that R R' is the prior's covariance."""
     lags = (np.arange(count) + 0.5) / count
-    size = np.exp(-decay * lags)
-    low, high = np.minimum.outer(size, size), np.maximum.outer(size, size)
-    # Blood flow cannot jump, so the prior also rises from zero.
-    onset = -np.expm1(-16 * lags)
-    values, vectors = np.linalg.eigh(low**2 * (3 * high - low) * np.outer(onset, onset))
+    # Blood flow cannot jump, so the size also rises from zero.
+    size = -np.expm1(-10 * lags) * np.exp(-decay * lags)
+    warped = np.log(lags + 0.08)
+    apart = np.sqrt(3) * np.abs(np.subtract.outer(warped, warped)) / _CORRELATION_LENGTH
+    values, vectors = np.linalg.eigh((1 + apart) * np.exp(-apart) * np.outer(size, size))
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, -_MOST_SHAPES:]
 
 

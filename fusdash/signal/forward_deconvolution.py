@@ -72,8 +72,13 @@ class Deconvolver:
         pilot = self._pilot.fit(series).hrfs
         free = without(self._nuisance, series)
         residual = free - self._free_design @ pilot
-        # In units of the noise, so that single precision holds data of any scale.
         sd = np.maximum(noise_level(residual, self._settings.wavelets[0]), 1e-6 * free.std(axis=0) + 1e-300)
+        if self._settings.fill_gaps:
+            # The finest details understate coloured noise, which is strongest where the stimulus is.
+            weights = np.abs(self._stimulus[1:, 0]) ** 2
+            power = np.abs(fft.rfft(residual, self._size, axis=0)[1:]) ** 2 / len(residual)
+            sd = np.maximum(sd, np.sqrt(weights @ power / (weights.sum() + 1e-300)))
+        # In units of the noise, so that single precision holds data of any scale.
         rough, variance, strength = self._fourier_step(pilot / sd, residual / sd, free / sd)
         return Deconvolved(self._wavelet_step(rough, variance) * sd, strength)
 

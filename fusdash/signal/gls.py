@@ -7,7 +7,7 @@ only the part of each coefficient that the design leaves free, since fitting mak
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,14 +19,14 @@ Noise = Literal["white", "ar1", "spectrum"]
 # Frequencies with less noise than this, relative to those of the design, were filtered out of the data.
 _STOP_BAND = 3e-3
 _NARROWEST_BAND = 12
+_CALIBRATION_SERIES = 300
 
 
 @dataclass(frozen=True, eq=False)
 class GlsFit:
-    effect: np.ndarray  # (contrast, series): of each contrast's first row
-    error: np.ndarray  # (contrast, series): the standard error; for several rows, a typical one
-    f: np.ndarray  # (contrast, series)
-    log_p: np.ndarray  # (contrast, series): two-sided
+    effect: np.ndarray  # (contrast, series)
+    error: np.ndarray  # (contrast, series): the effect's standard error
+    log_p: np.ndarray  # (contrast, series), two-sided; one row for a joint test
 
     @property
     def z(self) -> np.ndarray:
@@ -38,13 +38,13 @@ class GlsFit:
 class _Weighted:
     """What depends on the noise spectrum but not on the series."""
 
-    covariance: np.ndarray
-    precisions: list[np.ndarray]
-    dofs: list[float]
+    covariance: np.ndarray  # of the coefficients, for noise of unit size
+    contrast_covariance: np.ndarray
+    dofs: np.ndarray  # (test,)
 
 
 class Gls:
-    """Tests `contrasts`, each (row, regressor), on a `design` (time, regressor) that may lack full rank.
+    """Tests each of `contrasts` (contrast, regressor), or all `joint`ly, on a `design` (time, regressor).
 
     "ar1" takes each residual's lag-one correlation, as fMRI packages do. That is too low in short series, so
     all variances are raised by the one factor that the likeliest coefficients call for. "spectrum" is AR(1)
@@ -52,23 +52,25 @@ class Gls:
     """
 
     def __init__(
-        self, design: np.ndarray, contrasts: Sequence[np.ndarray], noise: Noise, sample: np.ndarray
+        self, design: np.ndarray, contrasts: np.ndarray, noise: Noise, sample: np.ndarray, joint: bool = False
     ) -> None:
-        self._contrasts = contrasts
+        self._contrasts, self._noise, self._joint = contrasts, noise, joint
+        self._family = _family(noise)
         self._design = dct(design, axis=0, norm="ortho")
-        self._use_band(len(design), noise)
+        self._use_band(len(design))
         if noise == "spectrum":
-            self._use_band(self._pass_band(self._residual_power(sample)), noise)
+            self._use_band(self._pass_band(self._residual_power(sample)))
             power = self._residual_power(sample)
             whitened = power * self._weights[self._likeliest(power)]
             self._weights /= self._pooled(whitened).astype(np.float32)
         self._by_spectrum: dict[int, _Weighted] = {}
-        self._inflation = np.ones(len(contrasts))
+        self._inflation = np.ones((len(contrasts), 1))
         if noise == "ar1":
+            some = sample[:, :: -(-sample.shape[1] // _CALIBRATION_SERIES)]
             unbiased, usual = (
-                self._fit(sample, rule).error for rule in (self._likeliest, self._by_correlation)
+                self._fit(some, rule).error for rule in (self._likeliest, self._by_correlation)
             )
-            self._inflation = np.median(unbiased / usual, axis=1) ** 2
+            self._inflation = np.median(unbiased / usual, axis=1, keepdims=True)
 
     def fit(self, series: np.ndarray) -> GlsFit:
         """Fit `series` (time, series), which must be finite."""
@@ -77,35 +79,35 @@ class Gls:
     def _fit(self, series: np.ndarray, choose: Callable[[np.ndarray], np.ndarray]) -> GlsFit:
         coefficients, residual, scale = self._ordinary(series)
         choice = choose(np.square(residual, dtype=np.float32))
-        effect, error, f, dof = np.zeros((4, len(self._rows), len(choice)))
-        for index in np.unique(choice):
-            at, weighted = np.flatnonzero(choice == index), self._weighted(index)
-            scaled = residual[at] * self._weights[index]
-            score = scaled @ self._basis
-            step = score @ weighted.covariance
-            squares = np.einsum("pt,pt->p", scaled, residual[at]) - np.einsum("pk,pk->p", step, score)
-            variance = np.maximum(squares, 1e-12) / self._free.sum()
-            for i, (rows, precision) in enumerate(zip(self._rows, weighted.precisions, strict=True)):
-                values = (coefficients[at] + step) @ rows.T
-                spread = len(rows) * variance * self._inflation[i]
-                f[i, at] = np.einsum("pq,pq->p", values @ precision, values) / spread
-                error[i, at] = np.sqrt(spread / np.trace(precision))
-                effect[i, at], dof[i, at] = values[:, 0], weighted.dofs[i]
-        row_counts = np.array([[len(rows)] for rows in self._rows])
-        return GlsFit(effect * scale, error * scale, f, _log_f_tail(f, row_counts, dof))
+        scaled = residual * self._weights[choice]
+        score = scaled @ self._basis
+        step = np.zeros_like(score)
+        spectra, position = np.unique(choice, return_inverse=True)
+        weighted = [self._weighted(index) for index in spectra]
+        for index, each in zip(spectra, weighted, strict=True):
+            step[choice == index] = score[choice == index] @ each.covariance
+        squares = np.einsum("pt,pt->p", scaled, residual) - np.einsum("pk,pk->p", step, score)
+        sd = np.sqrt(np.maximum(squares, 1e-12) / self._free.sum()) * self._inflation
+        effect = self._rows @ (coefficients + step).T
+        covariances = np.array([each.contrast_covariance for each in weighted])
+        error = sd * np.sqrt(np.einsum("sqq->qs", covariances))[:, position]
+        dofs = np.array([each.dofs for each in weighted]).T[:, position]
+        if self._joint:
+            sizes = effect / sd
+            f = np.einsum("qp,pqr,rp->p", sizes, np.linalg.inv(covariances)[position], sizes) / len(effect)
+            return GlsFit(effect * scale, error * scale, _log_f_tail(f, len(effect), dofs))
+        return GlsFit(effect * scale, error * scale, _log_f_tail((effect / error) ** 2, 1, dofs))
 
-    def _use_band(self, count: int, noise: Noise) -> None:
+    def _use_band(self, count: int) -> None:
         """Work on the `count` lowest frequencies, in an orthonormal basis of the design."""
         design = self._design[:count]
         lengths = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny)
         left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
         kept = values > 1e-7 * values[0]
         self._basis = left[:, kept]
-        self._rows = [(rows / lengths) @ right[kept].T / values[kept] for rows in self._contrasts]
+        self._rows = (self._contrasts / lengths) @ right[kept].T / values[kept]
         self._free = np.maximum(1 - (self._basis**2).sum(axis=1), 0)
         self._angles = np.pi * np.arange(count) / len(self._design)
-        self._family = _family(noise)
-        self._noise = noise
         self._weights = (1 / _spectra(self._family, self._angles)).astype(np.float32)
 
     def _ordinary(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -141,7 +143,7 @@ class Gls:
     def _pass_band(self, power: np.ndarray) -> int:
         """How many frequencies a low-pass filter has left. Whitening the rest would fit the filter."""
         spectrum = self._pooled(power)
-        tested = ((self._basis @ self._rows[0].T) ** 2).sum(axis=1) * (self._free > 1e-6)
+        tested = (self._basis @ self._rows[0]) ** 2 * (self._free > 1e-6)
         last = np.flatnonzero(spectrum >= _STOP_BAND * (tested @ spectrum) / (tested.sum() + 1e-300))[-1]
         return min(len(spectrum), max(last + 1, 4 * self._basis.shape[1] + 40))
 
@@ -149,17 +151,19 @@ class Gls:
         if index not in self._by_spectrum:
             weights = self._weights[index].astype(float)
             covariance = np.linalg.inv(self._basis.T * weights @ self._basis)
-            precisions = [np.linalg.inv(rows @ covariance @ rows.T) for rows in self._rows]
+            of_contrasts = self._rows @ covariance @ self._rows.T
+            # The share of each test's variance that comes from each frequency.
+            reach = self._basis @ (covariance @ self._rows.T)
+            if self._joint:
+                shares = (reach @ np.linalg.inv(of_contrasts) * reach).mean(axis=1, keepdims=True)
+            else:
+                shares = reach**2 / np.diag(of_contrasts)
+            # Satterthwaite: the noise's shape is estimated too, which costs degrees of freedom.
             slopes = _log_slopes(self._family[index], self._angles, self._noise)
-            uncertainty = np.linalg.inv(slopes * self._free @ slopes.T + 1e-10 * np.eye(len(slopes)))
-            dofs = []
-            for rows, precision in zip(self._rows, precisions, strict=True):
-                # Satterthwaite: the noise's shape is estimated too, which costs degrees of freedom.
-                reach = self._basis @ (covariance @ rows.T)
-                share = np.einsum("tq,tq->t", reach @ precision, reach) * weights / len(rows)
-                gradient = slopes @ share
-                dofs.append(max(1 / (gradient @ uncertainty @ gradient), min(3.0, self._free.sum())))
-            self._by_spectrum[index] = _Weighted(covariance, precisions, dofs)
+            gradients = slopes * weights @ shares
+            information = slopes * self._free @ slopes.T + 1e-10 * np.eye(len(slopes))
+            dofs = 1 / (gradients * np.linalg.solve(information, gradients)).sum(axis=0)
+            self._by_spectrum[index] = _Weighted(covariance, of_contrasts, np.maximum(dofs, 3.0))
         return self._by_spectrum[index]
 
 
@@ -197,7 +201,7 @@ def _log_slopes(member: np.ndarray, angles: np.ndarray, noise: Noise) -> np.ndar
     return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
-def _log_f_tail(f: np.ndarray, rows: np.ndarray, dof: np.ndarray) -> np.ndarray:
+def _log_f_tail(f: np.ndarray, rows: int, dof: np.ndarray) -> np.ndarray:
     """log P(F > f), by the incomplete beta function's leading term where P itself would underflow."""
     a, b, x = dof / 2, rows / 2, dof / (dof + rows * np.maximum(f, 1e-12))
     p = special.betainc(a, b, x)

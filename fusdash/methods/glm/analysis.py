@@ -32,6 +32,8 @@ _NOISE_NAMES = {
     "spectrum": "AR(1) plus white noise estimated for each pixel, times a smooth spectrum common to all pixels",
 }
 _MOST_CLUSTERS = 20
+_CLUSTER_COLUMNS = ["pixels", "peak_z", "peak_row", "peak_column", "mean_effect"]
+_SMALLEST_LISTED = 5  # pixels
 _MOST_CONDITION_MAPS = 16
 
 
@@ -74,7 +76,7 @@ class _Model:
     experiment: Experiment
     hrfs: dict[str, Hrf]  # by condition
     design: np.ndarray  # (time, regressor): the conditions, then drift
-    contrasts: dict[str, np.ndarray]  # by title, each (1, regressor); the chosen one first
+    contrasts: dict[str, np.ndarray]  # by title, each (regressor,); the chosen one first
     noise: Noise
 
 
@@ -87,7 +89,13 @@ def analyse(recording: Recording, parameters: GlmParameters, context: Context) -
     experiment = prepare_experiment(recording, sample, parameters, order)
     warnings = [*pixels.warnings, *experiment.warnings]
     model = _build_model(experiment, pixels, parameters, context, warnings)
-    gls = Gls(model.design, list(model.contrasts.values()), model.noise, sample)
+    hrf = next(iter(model.hrfs.values()))
+    if parameters.hrf != "estimated" and hrf_choice.misses_the_response(hrf, model.experiment, sample):
+        warnings.append(
+            "The clearest responses come earlier or later than this HRF predicts, so the map misses much of "
+            "them. Run again with the HRF 'estimated', and check the onsets."
+        )
+    gls = Gls(model.design, np.array(list(model.contrasts.values())), model.noise, sample)
     fit = join_fits(
         [gls.fit(chunk) for chunk in pixels.chunks(context.progress, "Fitting pixels", (0.5, 1.0))]
     )
@@ -160,11 +168,11 @@ def _contrasts(
             f"'{title}' cannot be estimated: its conditions always coincide with each other or with the "
             "baseline. Check the events, or choose another contrast."
         )
-    contrasts = {title: (weights @ rows)[None]}
+    contrasts = {title: weights @ rows}
     if 1 < len(conditions) <= _MOST_CONDITION_MAPS:
         for name, row in zip(conditions, rows, strict=True):
             if np.abs(untold @ row).max(initial=0) < 1e-5 and not np.array_equal(row, weights @ rows):
-                contrasts[unused_name(f"{name} against rest", contrasts)] = row[None]
+                contrasts[unused_name(f"{name} against rest", contrasts)] = row
     return contrasts
 
 
@@ -196,10 +204,10 @@ def _report(model: _Model, fit: GlsFit, pixels: Pixels, fdr: float) -> Findings:
             *_maps(z[i], effect[i], significant[i], pixels.unit, fdr),
             *_time_course(model, pixels, fit.z[i], significant[i][pixels.usable]),
         ]
-        if significant[i].any():
-            clusters = _clusters(z[i], effect[i], significant[i]).head(_MOST_CLUSTERS)
-            clusters.columns = ["Pixels", "Peak z", "Row", "Column", f"Mean effect ({pixels.unit})"]
-            own.append(Table(title="Largest clusters", frame=clusters))
+        clusters = _clusters(z[i], effect[i], significant[i])[:_MOST_CLUSTERS]
+        if listed := [cluster for cluster in clusters if cluster[0] >= _SMALLEST_LISTED]:
+            columns = ["Pixels", "Peak z", "Row", "Column", f"Mean effect ({pixels.unit})"]
+            own.append(Table(title="Largest clusters", frame=pd.DataFrame(listed, columns=columns)))
         parts += [replace(part, component=name) for part in own]
     summary = _summary(model, z[0], significant[0]) | {"fdr": fdr, "effect_unit": pixels.unit}
     return Findings(
@@ -220,14 +228,17 @@ def _report(model: _Model, fit: GlsFit, pixels: Pixels, fdr: float) -> Findings:
             "q": q[0],
             "significant": significant[0],
         },
-        tables={"design": _design_table(model), "clusters": _clusters(z[0], effect[0], significant[0])},
+        tables={
+            "design": _design_table(model),
+            "clusters": pd.DataFrame(_clusters(z[0], effect[0], significant[0]), columns=_CLUSTER_COLUMNS),
+        },
         summary=summary,
     )
 
 
 def _summary(model: _Model, z: np.ndarray, significant: np.ndarray) -> dict[str, object]:
     row, column = np.unravel_index(np.nanargmax(np.abs(z)), z.shape)
-    weights = next(iter(model.contrasts.values()))[0]
+    weights = next(iter(model.contrasts.values()))
     return {
         "contrast_weights": dict(zip(model.hrfs, weights.tolist(), strict=False)),
         "hrf": next(iter(model.hrfs.values())).name,
@@ -289,16 +300,15 @@ def _time_course(model: _Model, pixels: Pixels, z: np.ndarray, significant: np.n
     ]
 
 
-def _clusters(z: np.ndarray, effect: np.ndarray, significant: np.ndarray) -> pd.DataFrame:
-    """Connected significant pixels of one sign, largest first."""
+def _clusters(z: np.ndarray, effect: np.ndarray, significant: np.ndarray) -> list[tuple]:
+    """Connected significant pixels of one sign, largest first, as rows of _CLUSTER_COLUMNS."""
     rows = []
-    for sign in (1, -1):
+    for sign in np.unique(np.sign(z[significant])):
         labels, _ = ndimage.label(significant & (sign * z > 0), np.ones((3, 3)))
         for at in ndimage.value_indices(labels, ignore_value=0).values():
             peak = np.abs(z[at]).argmax()
             rows.append((len(at[0]), z[at][peak], at[0][peak], at[1][peak], effect[at].mean()))
-    rows.sort(key=lambda row: (-row[0], -abs(row[1])))
-    return pd.DataFrame(rows, columns=["pixels", "peak_z", "peak_row", "peak_column", "mean_effect"])
+    return sorted(rows, key=lambda row: (-row[0], -abs(row[1])))
 
 
 def _design_parts(model: _Model) -> list[Part]:

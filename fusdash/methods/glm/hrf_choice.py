@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 
 from fusdash.methods.base import Progress
 from fusdash.methods.known.experiment import Experiment
-from fusdash.methods.known.pixels import Pixels, join_fits, response_test
+from fusdash.methods.known.pixels import Pixels, join_fits, plausible_responses, response_test
 from fusdash.model import InputError, Result
+from fusdash.signal.design import orthonormal, without
 from fusdash.signal.fir import WhitenedFir
 from fusdash.signal.hrf import gamma_hrf, measure_hrf
 
@@ -73,6 +74,19 @@ def estimated_hrf(pixels: Pixels, experiment: Experiment, progress: Progress) ->
     values = WhitenedFir([design], experiment.drift, mean[:, None]).fit(mean[:, None]).hrfs[:, 0]
     name = f"an HRF estimated from the {len(clearest)} pixels of this recording that respond most clearly"
     return Hrf(experiment.lags_s, _unit_peak(values), name)
+
+
+def misses_the_response(hrf: Hrf, experiment: Experiment, sample: np.ndarray) -> bool:
+    """Whether the clearest responses in `sample` (time, pixel) are mostly beyond this HRF."""
+    series = without(experiment.drift, sample)
+    plausible = orthonormal(without(experiment.drift, plausible_responses(experiment, None)))
+    possible = ((plausible.T @ series) ** 2).sum(axis=0)
+    clearest = np.argsort(-possible / ((series**2).sum(axis=0) + 1e-300))[:10]
+    chosen = orthonormal(without(experiment.drift, experiment.design(None, hrf.lags_s) @ hrf.values)[:, None])
+    if np.median(((chosen.T @ series[:, clearest]) ** 2).sum(axis=0) / (possible[clearest] + 1e-300)) > 0.6:
+        return False
+    log_p = response_test(experiment, None, sample[:, clearest]).fit(sample[:, clearest]).log_p
+    return bool(np.median(log_p) < np.log(0.01 / sample.shape[1]))
 
 
 def previous_hrf(result: Result | None, region: str | None, condition: str) -> Hrf:

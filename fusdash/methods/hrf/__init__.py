@@ -48,7 +48,8 @@ def _analyse(recording: Recording, parameters: HrfParameters, context: Context) 
     conditions = {"all": None} if pooled else {name: name for name in experiment.events.conditions}
     for condition in conditions.values():
         require_changing_stimulus(experiment, condition)
-    lags = experiment.fine_lags_s if parameters.model == "gamma" else experiment.lags_s
+    free_lags = experiment.subdivided_lags_s if parameters.regularise else experiment.lags_s
+    lags = experiment.fine_lags_s if parameters.model == "gamma" else free_lags
     problem = Problem.build(experiment, conditions, lags)
 
     estimates = []

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from fusdash.methods.known.experiment import Experiment
 from fusdash.model import Events, InputError
@@ -103,8 +104,8 @@ def estimate_forward(
     hrfs = []
     for events, response in zip(problem.events.values(), responses, strict=True):
         own = (series - responses.sum(axis=0) + response)[:, None]
-        deconvolve = Deconvolver(experiment.timed(events), problem.lags_s, experiment.drift, own, settings)
-        hrfs.append(deconvolve(own).hrfs[:, 0])
+        deconvolve = Deconvolver(experiment.timed(events), experiment.lags_s, experiment.drift, own, settings)
+        hrfs.append(CubicSpline(experiment.lags_s, deconvolve(own).hrfs[:, 0])(problem.lags_s))
     draws = [
         None if each is None else each - old + new
         for each, old, new in zip(fir.draws, fir.hrfs, hrfs, strict=True)

@@ -16,7 +16,7 @@ from fusdash.signal.design import convolve_events
 from fusdash.signal.trials import duration_groups, epochs, fano_factor, trial_mean
 
 _PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
-_OPEN_IMAGES = 6
+_OPEN_IMAGES = 3
 _AXIS = "Time after onset (s)"
 
 
@@ -82,7 +82,7 @@ def trial_parts(trials: Trials, regions: Regions, length_s: float) -> list[Part]
                 x_label=_AXIS,
                 y_label="Trial" if len(trials.groups) == 1 else "Trial, shortest stimulus first",
                 label=f"Change ({regions.unit})",
-                diagnostic=i >= _OPEN_IMAGES,
+                diagnostic=len(regions.names) > _OPEN_IMAGES,
             )
         )
     return parts

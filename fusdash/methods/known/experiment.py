@@ -74,6 +74,12 @@ class Experiment:
         return np.arange(max(4, round(self.hrf_length_s * self.rate_hz) + 1)) / self.rate_hz
 
     @property
+    def subdivided_lags_s(self) -> np.ndarray:
+        """The frames' lags, with more between them where frames are too slow to trace a peak."""
+        steps = len(self.lags_s) - 1
+        return np.linspace(0, self.lags_s[-1], steps * -(-32 // steps) + 1)
+
+    @property
     def fine_lags_s(self) -> np.ndarray:
         """Lags for HRFs given by a formula."""
         return np.linspace(0, self.hrf_length_s, 161)

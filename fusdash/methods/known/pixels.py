@@ -84,7 +84,7 @@ def join_fits(fits: Sequence[GlsFit]) -> GlsFit:
 
 
 def plausible_responses(experiment: Experiment, condition: str | None) -> np.ndarray:
-    """A few regressors (time, n) that span the response of any plausible HRF to the condition."""
+    """A few regressors (time, n), orthonormal once freed of drift, that span any plausible response."""
     lags, length = experiment.fine_lags_s, experiment.hrf_length_s
     responses = experiment.design(condition, lags) @ binned_gamma(
         lags, *gamma_grid(length / 16, 0.6 * length)
@@ -93,7 +93,7 @@ def plausible_responses(experiment: Experiment, condition: str | None) -> np.nda
     responses /= lengths + 1e-3 * lengths.max() + 1e-300
     _, values, right = np.linalg.svd(without(experiment.drift, responses), full_matrices=False)
     count = np.searchsorted(np.cumsum(values**2), 0.99 * (values**2).sum()) + 1
-    return responses @ right[: min(count, 6)].T
+    return (responses @ right.T / (values + 1e-300))[:, : min(count, 6)]
 
 
 def nuisance_basis(experiment: Experiment, condition: str | None) -> np.ndarray:
@@ -110,7 +110,7 @@ def response_test(experiment: Experiment, condition: str | None, sample: np.ndar
     design = np.hstack([responses, nuisance_basis(experiment, condition)])
     require_spare_frames(design)
     contrast = np.eye(responses.shape[1], design.shape[1])
-    return Gls(design, [contrast], default_noise(experiment.rate_hz), sample)
+    return Gls(design, contrast, default_noise(experiment.rate_hz), sample, joint=True)
 
 
 def require_spare_frames(design: np.ndarray) -> None:

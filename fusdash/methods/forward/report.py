@@ -1,0 +1,207 @@
+"""The findings of the forward method."""
+
+from __future__ import annotations
+
+from dataclasses import astuple
+
+import numpy as np
+
+from fusdash.methods.forward.classes import ACTIVE, Classes
+from fusdash.methods.forward.deconvolution import PixelHrfs
+from fusdash.methods.forward.parameters import ForwardParameters
+from fusdash.methods.known.experiment import Experiment
+from fusdash.methods.known.pixels import Pixels
+from fusdash.methods.region_tables import hrf_tables
+from fusdash.model import Findings
+from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
+from fusdash.signal.hrf import measure_hrf
+
+_SHOWN_POINTS = 1500  # of each class
+_BLIND_WARNING = (
+    "Without a stimulus, 'active' means slow swings stronger than those of the quietest pixels, be they evoked, "
+    "spontaneous or motion. Delay and width can pass between HRF and input, so both lean on the kind of HRF."
+)
+
+
+def report(
+    pixels: Pixels, experiment: Experiment, found: PixelHrfs, classes: Classes, parameters: ForwardParameters
+) -> Findings:
+    lags, labels, unit = experiment.lags_s, classes.labels, f"{pixels.unit}/s"
+    active = labels == ACTIVE
+    measures = np.full((3, len(pixels)), np.nan)
+    for pixel in np.flatnonzero(active):
+        measures[:, pixel] = astuple(measure_hrf(lags, found.hrfs[:, pixel]))
+    groups = _groups(classes, measures[2])
+    means = np.column_stack([found.hrfs[:, members].mean(axis=1) for members in groups.values()])
+    latency, width, amplitude = pixels.image(measures.astype(np.float32))
+    arrays = {
+        "hrf": pixels.image(found.hrfs.astype(np.float32)),
+        "lag_s": lags,
+        "active": pixels.image(labels) == ACTIVE,
+        "membership": pixels.image(classes.membership.astype(np.float32)),
+        "embedding": pixels.image(classes.embedding.T.astype(np.float32)),
+        "q": pixels.image(classes.q),
+        "peak_latency_s": latency,
+        "fwhm_s": width,
+        "amplitude": amplitude,
+    }
+    parts = [*_maps(arrays, pixels.image(labels), classes.names, unit), _embedding_part(classes)]
+    parts.insert(1, _hrf_part(found.hrfs, groups, lags, unit))
+    warnings = [*pixels.warnings, *experiment.warnings]
+    if found.strength is not None:
+        arrays["strength"] = pixels.image(found.strength.astype(np.float32))
+        warnings += _warnings(experiment, parameters, measures[0, active])
+    if found.inputs is not None:
+        arrays["input"] = pixels.image(found.inputs)
+        warnings.append(_BLIND_WARNING)
+        if active.any():
+            parts.insert(2, _input_part(found.inputs[:, active], experiment.times_s))
+    if (doubtful := (active & (classes.q > parameters.fdr)).sum()) > 0.1 * active.sum():
+        warnings.append(
+            f"{doubtful} of the {active.sum()} active pixels only resemble their class, and do not pass a test "
+            "of their own. Turn on the check of each pixel to leave them out."
+        )
+    counts = {name: int((labels == i).sum()) for i, name in enumerate(classes.names)}
+    return Findings(
+        headline=_headline(counts, measures[:, active]),
+        description=_description(experiment, parameters, pixels.unit, blind=found.inputs is not None),
+        parts=parts,
+        arrays=arrays,
+        tables=hrf_tables({parameters.condition or "all": means}, tuple(groups), lags),
+        summary={
+            "model": "forward" if found.inputs is None else "map",
+            "classes": list(classes.names),
+            "pixels": counts,
+            "overruled_pixels": classes.overruled,
+            "hrf_length_s": experiment.hrf_length_s,
+            "amplitude_unit": unit,
+        },
+        warnings=warnings,
+    )
+
+
+def _groups(classes: Classes, amplitudes: np.ndarray) -> dict[str, np.ndarray]:
+    """The members of each class that has any. Active pixels that fall are kept from cancelling the others."""
+    groups = {name: classes.labels == i for i, name in enumerate(classes.names)}
+    if (amplitudes > 0).any():
+        groups |= {"active": amplitudes > 0, "active, falling": amplitudes < 0}
+    return {name: members for name, members in groups.items() if members.any()}
+
+
+def _maps(arrays: dict[str, np.ndarray], labels: np.ndarray, names: tuple[str, ...], unit: str) -> list[Part]:
+    shared = {"pixel_hrfs": "hrf", "pixel_hrf_step_s": arrays["lag_s"][1].item()}
+    note = "Click a pixel to see its HRF."
+    maps: list[Part] = [
+        Map(
+            title="Classes", values=labels, label="Class", scale="classes", classes=names, note=note, **shared
+        )
+    ]
+    if arrays["active"].any():
+        for title, key, label in (
+            ("Peak latency", "peak_latency_s", "Latency (s)"),
+            ("Width", "fwhm_s", "FWHM (s)"),
+        ):
+            maps.append(
+                Map(title=title, values=arrays[key], label=label, scale="sequential", note=note, **shared)
+            )
+        maps.append(
+            Map(title="Amplitude", values=arrays["amplitude"], label=f"Peak ({unit})", note=note, **shared)
+        )
+    membership = arrays["membership"][ACTIVE]
+    maps.append(
+        Map(
+            title="Membership of the active class",
+            values=membership,
+            label="Membership",
+            scale="sequential",
+            threshold=0.1,
+            diagnostic=True,
+            **shared,
+        )
+    )
+    return maps
+
+
+def _hrf_part(hrfs: np.ndarray, groups: dict[str, np.ndarray], lags_s: np.ndarray, unit: str) -> Part:
+    lines = []
+    for name, members in groups.items():
+        low, high = np.quantile(hrfs[:, members], (0.25, 0.75), axis=1)
+        lines.append(Line(name, hrfs[:, members].mean(axis=1), region=name, low=low, high=high))
+    note = "Each class's mean, with the band that holds the middle half of its pixels."
+    return Hrfs(title="Class HRFs", x=lags_s, lines=tuple(lines), y_label=f"Response ({unit})", note=note)
+
+
+def _embedding_part(classes: Classes) -> Part:
+    lines = []
+    for i, name in enumerate(classes.names):
+        points = classes.embedding[classes.labels == i]
+        if len(points):
+            points = points[:: -(-len(points) // _SHOWN_POINTS)]
+            lines.append(Line(name, points[:, 1], style="points", region=name, x=points[:, 0]))
+    return Curves(
+        title="Embedding",
+        x=np.asarray(lines[0].x),
+        lines=tuple(lines),
+        x_label="Laplacian eigenmap 1",
+        y_label="Laplacian eigenmap 2",
+        note="Pixels with like HRFs lie together. Classes that touch are ends of one continuum, not two kinds.",
+    )
+
+
+def _input_part(inputs: np.ndarray, times_s: np.ndarray) -> Part:
+    line = Line("Mean input", inputs.mean(axis=1))
+    return TimeCourse(
+        title="Estimated input of the active pixels", x=times_s, lines=(line,), y_label="Input (a.u.)"
+    )
+
+
+def _headline(counts: dict[str, int], measures: np.ndarray) -> str:
+    motion = f" {counts['motion']} look like motion." if "motion" in counts else ""
+    if not counts["active"]:
+        return f"No class of pixels responds more than noise would, so none is called active.{motion}"
+    latency, width, _ = np.nanmedian(measures, axis=1)
+    total = sum(counts.values())
+    return (
+        f"{counts['active']} of {total} pixels ({counts['active'] / total:.1%}) are active. Their HRFs "
+        f"typically peak at {latency:.1f} s and are {width:.1f} s wide.{motion}"
+    )
+
+
+def _warnings(experiment: Experiment, parameters: ForwardParameters, latencies_s: np.ndarray) -> list[str]:
+    warnings = []
+    onsets = experiment.events.select(parameters.condition).onsets_s
+    if len(onsets) < 3:
+        warnings.append("There are fewer than three trials, so a pixel's HRF may be mostly noise.")
+    elif not parameters.regularise and np.std(np.diff(onsets)) < 0.03 * np.mean(np.diff(onsets)):
+        warnings.append(
+            "The stimulus is nearly periodic, so ForWaRD spreads each HRF over all periods and amplitudes come "
+            "out too small. Turn the smoothness prior on."
+        )
+    if len(latencies_s) and np.nanmedian(latencies_s) < 0.5 / experiment.rate_hz:
+        warnings.append(
+            "Most HRFs peak within half a frame of the onset. They are too fast for this frame rate, or the "
+            "onsets are late, or this is motion."
+        )
+    return warnings
+
+
+def _description(experiment: Experiment, parameters: ForwardParameters, unit: str, blind: bool) -> str:
+    how = (
+        "by MAP blind deconvolution, which alternates a smooth HRF with a non-negative input"
+        if blind
+        else f"by ForWaRD from the stimulus ({parameters.condition or 'all conditions pooled'}), with "
+        f"{parameters.shrinkage.capitalize()} shrinkage towards "
+        f"{'a smooth least-squares estimate' if parameters.regularise else 'zero'} and the wavelets "
+        f"{parameters.threshold_wavelet} and {parameters.wiener_wavelet} ({parameters.levels} levels)"
+    )
+    test = "slow power above the background" if blind else "any plausible response under coloured noise"
+    scale = "Pixels were taken in percent of their means. " if unit == "%" else ""
+    checked = (
+        " A pixel's own test overruled its cluster where it was clear." if parameters.check_pixels else ""
+    )
+    return (
+        f"{scale}Each pixel's HRF was estimated over {experiment.hrf_length_s:g} s {how}. {experiment.describe()} "
+        f"Pixels were embedded by Laplacian eigenmaps ({parameters.neighbours} {parameters.metric} neighbours) and "
+        f"clustered by fuzzy c-means. A cluster was called active if enough of its pixels passed an F test for "
+        f"{test}, at a false discovery rate of {parameters.fdr:g}.{checked}"
+    )

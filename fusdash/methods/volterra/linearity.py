@@ -1,0 +1,143 @@
+"""Is a response nonlinear? The verdict sets the best linear model of any shape against second-order terms.
+
+The kernels cannot answer this. Their first order is confined to a few positive gamma shapes, so the second
+order also wins by mending the shape of a linear HRF, such as one with an undershoot.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fusdash.methods.known.experiment import Experiment
+from fusdash.methods.known.pixels import plausible_responses
+from fusdash.signal.design import lag_one_correlation, orthonormal, whiten, without
+from fusdash.signal.trials import duration_groups, leave_out_shifts, trial_blocks
+from fusdash.signal.volterra import gamma_basis, with_products
+
+Answer = Literal[
+    "nonlinear", "nearly linear", "linear", "no response", "too few trials", "uninformative design"
+]
+FEWEST_TRIALS = 8
+_LEVEL = 0.01
+# Of the response's variance. Timing errors of a fraction of a frame explain less than this.
+LEAST_EFFECT = 0.005
+_FLIPS = 4999
+_LONGEST_MEMORY_S = 64.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    answer: Answer
+    p: float = np.nan
+    error_drop: float = np.nan  # the share of the whitened held-out squared error that second order removes
+    effect: float = np.nan  # the share of the response's variance that only second order explains
+    saturates: bool = False
+    falls: bool = False
+
+
+class LinearityTest:
+    """The test for one stimulus. `nuisance` (time, n) is an orthonormal basis of drift and other conditions."""
+
+    def __init__(self, experiment: Experiment, condition: str | None, nuisance: np.ndarray) -> None:
+        self._nuisance = nuisance
+        self._simple = plausible_responses(experiment, condition)
+        peaks = experiment.hrf_length_s * np.array([0.08, 0.2, 0.5])
+        lags = 2 * experiment.fine_lags_s
+        coarse = experiment.design(condition, lags) @ gamma_basis(lags, peaks, 0.55 * peaks)
+        self._typical = coarse[:, 1]
+        self._linear = _linear_design(experiment, condition)
+        self._products = with_products(coarse)[:, len(peaks) :]
+        onsets = experiment.events.select(condition).onsets_s
+        spacing = experiment.hrf_length_s * (2.0 if len(onsets) > 60 else 0.5)
+        self._blocks = trial_blocks(onsets, experiment.times_s, spacing)
+        self._span = orthonormal(np.hstack([nuisance, self._linear]))
+        self._testable = _can_show_linearity(experiment, condition)
+
+    def nuisance_in(self, series: np.ndarray) -> np.ndarray:
+        """The drift and other conditions in `series` (time,), fitted beside a response of either order."""
+        responses = np.hstack([self._simple, self._products])
+        if len(self._blocks) >= FEWEST_TRIALS:
+            responses = np.hstack([responses, self._linear[:, : self._linear.shape[1] * 3 // 4]])
+        weights = np.linalg.lstsq(without(self._nuisance, responses), series, rcond=1e-3)[0]
+        rest = series - responses @ weights
+        return rest - without(self._nuisance, rest)
+
+    def judge(self, series: np.ndarray, rng: np.random.Generator) -> Verdict:
+        series = without(self._nuisance, series)
+        series /= series.std() or 1.0
+        falls = bool(series @ self._typical < 0)
+        if len(self._blocks) < FEWEST_TRIALS or self._span.shape[1] > len(series) / 2:
+            return Verdict("too few trials", falls=falls)
+        both = orthonormal(np.hstack([self._span, self._products]))
+        rho = lag_one_correlation(without(both, series))
+        drift = orthonormal(whiten(self._nuisance, rho))
+        target, simple, linear, products = (
+            without(drift, whiten(each, rho)) for each in (series, self._simple, self._linear, self._products)
+        )
+        if self._p(target, orthonormal(simple), rng) > 0.05:
+            return Verdict("no response")
+
+        known = orthonormal(linear)
+        added = orthonormal(without(known, products))
+        errors = self._held_out(known, target)
+        p = self._p(errors, added, rng)
+        remaining = self._held_out(np.hstack([known, added]), target)
+        drop = float(1 - (remaining @ remaining) / max(errors @ errors, 1e-12 * (target @ target)))
+        explained = ((both.T @ series) ** 2).sum()
+        effect = float(1 - ((self._span.T @ series) ** 2).sum() / explained)
+        is_better = p < _LEVEL and drop > 0
+        if not is_better or effect < LEAST_EFFECT:
+            answer: Answer = "nearly linear" if is_better else "linear"
+            return Verdict(answer if self._testable else "uninformative design", p, drop, effect, falls=falls)
+        square = (self._linear @ np.linalg.lstsq(linear, target, rcond=1e-3)[0]) ** 2
+        bends_down = without(known, without(drift, whiten(square, rho))) @ target < 0
+        return Verdict("nonlinear", p, drop, effect, saturates=bool(bends_down) != falls, falls=falls)
+
+    def _held_out(self, span: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """The error (time,) in predicting each block of trials from all the others."""
+        residual = without(span, series)
+        shifts = leave_out_shifts(span, residual, self._blocks)
+        return np.concatenate(
+            [residual[block] - span[block] @ shift for block, shift in zip(self._blocks, shifts, strict=True)]
+        )
+
+    def _p(self, errors: np.ndarray, added: np.ndarray, rng: np.random.Generator) -> float:
+        """How often `added` would explain as much of `errors` if each block's sign were drawn at random.
+
+        This holds under coloured noise and trials of varying size, where an F test would not.
+        """
+        scores = np.array([added[block].T @ errors[block] for block in self._blocks])
+        flipped = rng.choice([-1.0, 1.0], (_FLIPS, len(scores))) @ scores
+        observed = (scores.sum(axis=0) ** 2).sum()
+        return float((1 + ((flipped**2).sum(axis=1) >= observed * (1 - 1e-9)).sum()) / (1 + _FLIPS))
+
+
+def _can_show_linearity(experiment: Experiment, condition: str | None) -> bool:
+    """Whether the stimuli vary enough. Any response to one kind of lone stimulus is nearly a linear one."""
+    events, length = experiment.events.select(condition), experiment.hrf_length_s
+    if len(events) < 2:
+        return False
+    rests = np.minimum(np.diff(events.onsets_s) - events.durations_s[:-1], length)
+    overlap_varies = np.ptp(np.quantile(rests, (0.1, 0.9))) > min(
+        length / 4, 0.5 * abs(np.median(rests)) + 0.5
+    )
+    return bool(overlap_varies) or len(duration_groups(events.durations_s, experiment.rate_hz)) > 1
+
+
+def _linear_design(experiment: Experiment, condition: str | None) -> np.ndarray:
+    """The responses (time, knot) of a piecewise linear HRF, fine near zero and long enough for any tail.
+
+    It starts before zero, since a zero-phase filter or late onsets put some of a linear response there.
+    """
+    closest = min(experiment.hrf_length_s / 40, 0.5)
+    step, early = closest / 2, max(1 / experiment.rate_hz, 0.5)
+    memory = max(min(_LONGEST_MEMORY_S, experiment.times_s[-1] / 6), experiment.hrf_length_s)
+    knots = [-3 * early - 2, -2 * early, -early, -closest / 2, 0.0]
+    while knots[-1] < memory:
+        knots.append(knots[-1] + max(closest, 0.2 * knots[-1]))
+    lags = np.arange(round(knots[0] / step), round(knots[-1] / step) + 1) * step
+    tents = np.column_stack([np.interp(lags, knots, unit) for unit in np.eye(len(knots))[1:-1]])
+    return experiment.design(condition, lags) @ (tents / tents.sum(axis=0))
