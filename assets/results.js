@@ -16,10 +16,23 @@
     history.replaceState(history.state, "", address.href.replaceAll("%2C", ","));
   };
 
+  const showGallery = (isShown) => {
+    document.querySelector(".browser").classList.toggle("gallery", isShown);
+    document.getElementById("component-gallery").setAttribute("aria-pressed", isShown);
+  };
+
+  const toggleLines = (entry) => {
+    const plot = entry.closest(".panel").querySelector(".js-plotly-plot");
+    const visible = entry.getAttribute("aria-pressed") !== "true";
+    const own = plot.data.flatMap((trace, i) => (trace.legendgroup === entry.dataset.lines ? [i] : []));
+    entry.setAttribute("aria-pressed", visible);
+    window.Plotly.restyle(plot, { visible }, own);
+  };
+
   const select = (item) => {
     for (const other of item.parentElement.children) other.setAttribute("aria-current", other === item);
     replaceQuery({ component: JSON.parse(item.dataset.value).name });
-    document.getElementById("component-gallery").setAttribute("aria-pressed", false);
+    showGallery(false);
     item.scrollIntoView({ block: "nearest" });
   };
 
@@ -49,8 +62,8 @@
     }
     const copier = target.closest("[data-copy]");
     if (copier) copy(copier);
-    const gallery = target.closest("#component-gallery");
-    gallery?.setAttribute("aria-pressed", gallery.getAttribute("aria-pressed") !== "true");
+    if (target.closest("#component-gallery")) showGallery(!target.closest(".gallery"));
+    if (target.matches("[data-lines]")) toggleLines(target);
     if (target.closest("#pixel-hrf-close")) dash.set_props("pixel-hrf", { children: null });
   });
 
@@ -95,7 +108,8 @@
   };
 
   const heard = new WeakMap();
-  new MutationObserver(() => {
+  const listenToPlots = () => {
+    pending = null;
     for (const plot of plots()) {
       if (!plot.on || heard.get(plot) === plot._ev) continue;
       heard.set(plot, plot._ev);
@@ -105,7 +119,10 @@
         if (isZoom && plot.layout.meta?.link && !plot.followsZoom) shareZoom(plot);
       });
     }
-  }).observe(document.body, { childList: true, subtree: true });
+  };
+  let pending = null;
+  const listenSoon = () => (pending ??= requestAnimationFrame(listenToPlots));
+  new MutationObserver(listenSoon).observe(document.body, { childList: true, subtree: true });
 
   dash.results = {
     setThreshold(value, figure) {

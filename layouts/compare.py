@@ -10,10 +10,10 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.figures.comparison import LETTERS, MOST_RESULTS, Comparison
-from fusdash.figures.curves import curves_figure
+from fusdash.figures.curves import curves_figure, detach_legend
 from fusdash.figures.matching import Match
 from fusdash.figures.theme import SERIES_COLORS
-from fusdash.layouts.part_panels import data_table, figure_links, graph, panel
+from fusdash.layouts.part_panels import data_table, figure_links, graph, legend, panel
 from fusdash.layouts.widgets import (
     card,
     download_link,
@@ -93,8 +93,10 @@ def shared_hrfs(ids: Sequence[str], comparison: Comparison, region: str) -> list
         *figure_links("/download/compare/hrfs", **query),
         download_link("Values as CSV", href("/download/compare/hrfs.csv", **query)),
     ]
+    figure = curves_figure(part, colors=colors)
     return [
-        graph(curves_figure(part, colors=colors), Compare.HRF_GRAPH, part.title),
+        *legend(detach_legend(figure)),
+        graph(figure, Compare.HRF_GRAPH, part.title),
         html.Div([hint(part.note), menu("Save", links)], className="panel-head"),
     ]
 
@@ -107,7 +109,9 @@ def _body(entries: Sequence[ResultEntry], comparison: Comparison, region: str | 
         for place, part in enumerate(parts):
             absent = html.Div(hint("This result has nothing of the kind here."), className="absent")
             index = number * MOST_RESULTS + place
-            cells.append(absent if part is None else panel(part, index, comparison.origins[place]))
+            cells.append(
+                absent if part is None else panel(part, index, comparison.origins[place], narrow=len(ids) > 2)
+            )
     query: dict[str, Any] = {"results": ",".join(ids), "match": comparison.match_index}
     tables = [
         card(

@@ -14,19 +14,23 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.export.printing import FIGURE_FORMATS
+from fusdash.figures.curves import LegendEntry, detach_legend
 from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import row_names
+from fusdash.figures.maps import move_bar_below
 from fusdash.figures.numbers import numeric_columns, table_cells
-from fusdash.figures.parts import is_on_time_axis, is_stacked, part_figure, reading_order
-from fusdash.figures.shading import class_names
+from fusdash.figures.parts import is_on_time_axis, pack, part_figure, reading_order
+from fusdash.figures.shading import class_names, part_shading
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.figures.thumbnails import MOST_MEMBERS
 from fusdash.layouts.widgets import download_link, folded, hint, href, menu, row, slider
 from fusdash.model import Result
-from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table
+from fusdash.model.parts import Curves, EventTrain, Map, Part, Table, TimeCourse
 from fusdash.model.result import Origin
 
 _MOST_ROWS = 60
+# The least share of a row that each size of panel needs.
+_WIDTHS = {"small": 1 / 3, "map-panel": 1 / 3, "medium": 1 / 2, "wide": 1.0}
 
 
 class Panel(StrEnum):
@@ -57,6 +61,20 @@ def graph(
     return html.Div(drawn, className=f"plot {kind}", style=dict(style or {}), **described)
 
 
+def legend(entries: Sequence[LegendEntry]) -> list[Component]:
+    """Nothing, or one row. The entry of a line is a button that hides it."""
+
+    def item(entry: LegendEntry) -> Component:
+        look: dict[str, Any] = {"className": entry.look, "style": {"--own": entry.color}}
+        if entry.group is None:
+            return html.Span(entry.name, **look)
+        return html.Button(
+            entry.name, type="button", **look | {"data-lines": entry.group, "aria-pressed": "true"}
+        )
+
+    return [html.Div([item(entry) for entry in entries], className="key")] if entries else []
+
+
 def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> Component:
     """Numbers are set right. A long or wide table scrolls, also from the keyboard."""
     classes = ["number" if numeric else None for numeric in numeric_columns(frame)]
@@ -72,30 +90,41 @@ def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> 
     return html.Div([table, ending], className="data-table", tabIndex=0, **described)
 
 
-def panel(part: Part, index: int, origin: Origin, actions: Sequence[Any] = (), *more: Any) -> Component:
-    """The part under its title, with its threshold and its note."""
+def panel(
+    part: Part, index: int, origin: Origin, actions: Sequence[Any] = (), *, narrow: bool = False
+) -> Component:
+    """The part under its title, with its threshold and its note. `narrow`: width is scarcer than height."""
     head = html.Div([html.H3(part.title), row(*actions)], className="panel-head")
-    body = [data_table(part.frame, part.title)] if isinstance(part, Table) else _figure(part, index, origin)
+    if isinstance(part, Table):
+        body = [data_table(part.frame, part.title)]
+    else:
+        body = _map(part, index, origin, narrow) if isinstance(part, Map) else _plot(part, index, origin)
     note = [hint(part.note)] if part.note else []
-    return html.Section([head, *body, *note, *more], className=f"card panel {_width(part)}")
+    return html.Section([head, *body, *note], className=f"card panel {_size(part)}")
 
 
 def part_grid(
     result_id: str, result: Result, parts: dict[int, Part], *, can_add_rois: bool
 ) -> list[Component]:
     """The first map beside the first time course and small plots, to fit one screen; then the rest."""
+
+    def show(index: int, narrow: bool = False) -> Component:
+        actions = _actions(result_id, result, index, can_add_rois)
+        return panel(parts[index], index, result.origin, actions, narrow=narrow)
+
     parts = reading_order(parts)
-    panels = {i: _result_panel(result_id, result, i, can_add_rois) for i in parts}
-    first = next(iter(parts), None)
-    beside = [i for i, part in parts.items() if is_on_time_axis(part) and not is_stacked(part)][:1]
-    beside += [i for i, part in parts.items() if isinstance(part, Curves) and _width(part) == "small"][:2]
-    lead = []
-    if first is not None and isinstance(parts[first], Map) and beside:
-        side = html.Div([panels.pop(i) for i in beside], className="panels")
-        lead = [html.Div([panels.pop(first), side], className="lead-panels")]
+    first = next(iter(parts), -1)
+    beside = [i for i, part in parts.items() if isinstance(part, TimeCourse) and not part.stacked][:1]
+    beside += [i for i, part in parts.items() if isinstance(part, Curves) and _size(part) == "small"][:2]
+    rows, placed = [], []
+    if isinstance(lead := parts.get(first), Map) and beside:
+        side = html.Div([show(index) for index in beside], className="panels")
+        kind = "lead-panels of-regions" if _is_of_regions(lead, result.origin) else "lead-panels"
+        rows, placed = [html.Div([show(first, narrow=True), side], className=kind)], [first, *beside]
+    for indices in pack({i: _WIDTHS[_size(part)] for i, part in parts.items() if i not in placed}):
+        rows.append(html.Div([show(index, len(indices) > 2) for index in indices], className="panels"))
     members = [_members(result_id, i, part) for i, part in parts.items() if isinstance(part, Map)]
-    rest = [html.Div(list(panels.values()), className="panels")] if panels else []
-    return [*lead, *rest, *(fold for fold in members if fold is not None)]
+    return [*rows, *(fold for fold in members if fold is not None)]
 
 
 def figure_links(path: str, **query: Any) -> list[Component]:
@@ -111,30 +140,42 @@ def figure_links(path: str, **query: Any) -> list[Component]:
     ]
 
 
-def _result_panel(result_id: str, result: Result, index: int, can_add_rois: bool) -> Component:
+def _actions(result_id: str, result: Result, index: int, can_add_rois: bool) -> list[Component]:
     part, path = result.parts[index], f"/download/results/{result_id}/parts/{index}"
-    links = [*figure_links(path), download_link("Values as CSV", href(f"{path}.csv"))]
-    actions, more = [], []
+    links, choices = [*figure_links(path), download_link("Values as CSV", href(f"{path}.csv"))], []
     if isinstance(part, Map):
         links.append(download_link("Map as NIfTI", href(f"{path}.nii.zip")))
         choices = _roi_choices(part, index, result.origin) if can_add_rois else []
-        actions += [menu("Make ROIs", choices)] if choices else []
-        more += [hint("Click a pixel to see its HRF.")] if part.pixel_hrfs and "lick" not in part.note else []
-    return panel(part, index, result.origin, [*actions, menu("Save", links)], *more)
+    return [*([menu("Make ROIs", choices)] if choices else []), menu("Save", links)]
 
 
-def _figure(part: Part, index: int, origin: Origin) -> list[Component]:
+def _plot(part: Part, index: int, origin: Origin) -> list[Component]:
     figure, id = part_figure(part, origin), {"type": Panel.GRAPH, "index": index}
-    if isinstance(part, Map):
-        unit, control = _threshold(part, index)
-        figure["layout"]["meta"] |= {"unit": unit, "pixelHrfs": part.pixel_hrfs is not None}
-        style = {"--aspect": f"{np.clip(aspect(part.values.shape, origin.grid), 0.4, 4):.3f}"}
-        return [graph(figure, id, part.title, style, "map"), *control]
-    if isinstance(part, Curves) and part.stacked:
-        rows = len(row_names(part))
-        return [graph(figure, id, part.title, {"height": 70 + rows * (130 if rows < 3 else 90)})]
-    kind = "events" if isinstance(part, EventTrain) else "matrix" if isinstance(part, Matrix) else ""
-    return [graph(figure, id, part.title, kind=kind)]
+    rows = len(row_names(part)) if isinstance(part, Curves) and part.stacked else 0
+    style = {"height": 50 + rows * (120 if rows < 3 else 75)} if rows else None
+    key = legend(detach_legend(figure))
+    return [*key, graph(figure, id, part.title, style, "events" if isinstance(part, EventTrain) else "")]
+
+
+def _map(part: Map, index: int, origin: Origin, narrow: bool) -> list[Component]:
+    figure, ratio, key = part_figure(part, origin), aspect(part.values.shape, origin.grid), []
+    unit, control = _threshold(part, index)
+    figure["layout"]["meta"] |= {"unit": unit, "pixelHrfs": part.pixel_hrfs is not None}
+    margin = figure["layout"]["margin"]
+    if part.scale == "classes":
+        figure["data"][-1]["showscale"], margin["r"] = False, 8
+        key = legend(
+            list(map(LegendEntry, class_names(part), part_shading(part, origin.region_colors).colors))
+        )
+    elif narrow and ratio > 0.9:
+        move_bar_below(figure)
+    style = {
+        "--aspect": f"{np.clip(ratio, 0.4, 4):.3f}",
+        "--beside": f"{margin['l'] + margin['r']}px",
+        "--below": f"{margin['t'] + margin['b']}px",
+    }
+    drawn = graph(figure, {"type": Panel.GRAPH, "index": index}, part.title, style, "map")
+    return [html.Div([drawn, *key], className="map-frame"), *control]
 
 
 def _threshold(part: Map, index: int) -> tuple[float, list[Component]]:
@@ -185,7 +226,12 @@ def _members(result_id: str, index: int, part: Map) -> Component | None:
     return folded(f"Members' maps ({shown})", html.Div(sheet, className="card"))
 
 
-def _width(part: Part) -> str:
+def _is_of_regions(part: Map, origin: Origin) -> bool:
+    """Such a map only tells where the input came from, so it gets less room."""
+    return bool(part.classes) and set(part.classes) <= set(origin.region_colors)
+
+
+def _size(part: Part) -> str:
     if isinstance(part, Table):
         return "wide" if part.frame.shape[1] > 5 else "medium"
     if isinstance(part, Map):

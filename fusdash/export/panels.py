@@ -103,7 +103,7 @@ def _draw_curves(cell: SubFigure, part: Curves, origin: Origin) -> None:
         (stroke, _draw_stroke(rows[stroke.row], stroke)) for stroke in strokes(part, origin.region_colors)
     ]
     drawn.sort(key=lambda pair: pair[0].line.role != "estimate")
-    legend = [(handle, stroke.line.name) for stroke, handle in drawn if stroke.in_legend]
+    legend = [(handle, stroke.label) for stroke, handle in drawn if stroke.in_legend]
     shades: Legend = []
     for axes, name in zip(rows, names, strict=True):
         axes.set_ylabel(literal(textwrap.fill(name, 12) if part.stacked else textwrap.fill(part.y_label, 28)))
@@ -114,14 +114,14 @@ def _draw_curves(cell: SubFigure, part: Curves, origin: Origin) -> None:
             shades = _shade_stimulus(axes, origin.events, part.x[0], part.x[-1])
         for x in part.marks.values():
             axes.axvline(x, color=theme.NEUTRAL, linewidth=0.6, linestyle=_LINE_STYLES["dot"])
-    for rank, (name, x) in enumerate(part.marks.items()):
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "va": "top"}
-        rows[0].annotate(literal(name), (x, 1), (2, -9 * rank), fontsize="small", **place)
+    for name, x in part.marks.items():
+        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": "center"}
+        rows[0].annotate(literal(name), (x, 1), (0, 2), fontsize="small", **place)
     rows[-1].set_xlabel(literal(part.x_label))
     if part.stacked:
         cell.supylabel(literal(part.y_label), fontsize="medium")
         cell.align_ylabels(rows)
-    _add_legend(cell, rows[0], legend + shades)
+    _add_legend(cell, rows[0], legend + shades, clear_of_marks=bool(part.marks))
 
 
 def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
@@ -169,7 +169,7 @@ def _draw_events(cell: SubFigure, part: EventTrain, origin: Origin) -> None:
     _add_legend(cell, axes, legend + _shade_stimulus(axes, origin.events, 0, end_s))
 
 
-def _add_legend(cell: SubFigure, axes: Axes, entries: Legend) -> None:
+def _add_legend(cell: SubFigure, axes: Axes, entries: Legend, clear_of_marks: bool = False) -> None:
     """Above the axes, where it covers no data."""
     entries = [(handle, name) for handle, name in entries if handle is not None]
     if len(entries) < 2:
@@ -178,7 +178,14 @@ def _add_legend(cell: SubFigure, axes: Axes, entries: Legend) -> None:
     room = (cell.bbox.width / cell.dpi - 0.5) * _LEGEND_CHARACTERS_PER_INCH
     fits_one_row = sum(len(name) + 6 for name in names) <= room
     columns = len(names) if fits_one_row else max(1, int(room // (max(map(len, names)) + 6)))
-    axes.legend(handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns)
+    axes.legend(
+        handles,
+        names,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        borderaxespad=1.1 if clear_of_marks else 0.1,
+    )
 
 
 def _draw_table(axes: Axes, part: Table) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import row_names
-from fusdash.figures.parts import is_on_time_axis
+from fusdash.figures.parts import is_on_time_axis, pack
 from fusdash.model import InputError
 from fusdash.model.parts import Curves, EventTrain, Map, Part, Table
 from fusdash.model.result import Origin
@@ -30,7 +30,6 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 0.8,
     "legend.frameon": False,
     "legend.fontsize": 7,
-    "legend.borderaxespad": 0.1,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.6,
     "image.composite_image": False,
@@ -97,15 +96,8 @@ def _is_wide(part: Part) -> bool:
 
 
 def _rows(parts: Sequence[Part]) -> list[list[Part]]:
-    """A wide part has a row to itself. A narrow one joins the first row with room."""
-    rows: list[list[Part]] = []
-    for part in parts:
-        free = next((row for row in rows if len(row) == 1 and not _is_wide(row[0])), None)
-        if free is None or _is_wide(part):
-            rows.append([part])
-        else:
-            free.append(part)
-    return rows
+    widths = {index: 1 if _is_wide(part) else 0.5 for index, part in enumerate(parts)}
+    return [[parts[index] for index in row] for row in pack(widths)]
 
 
 def _height(part: Part, origin: Origin) -> float:

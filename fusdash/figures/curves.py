@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,18 @@ from fusdash.figures.theme import Figure, escape, typed
 from fusdash.model import Events
 from fusdash.model.parts import Curves, EventTrain, TimeCourse
 
+_LEGEND_HEIGHT, _MARK_HEIGHT = 22, 8
 _MOST_POINTS = 4000
 _MEMBER_POINTS = 12_000  # for all members together
+_DASHES = {"solid": "solid", "dash": "5px,3px", "dot": "2px,2px"}
+_LOOKS = dict(zip(_DASHES.values(), ("solid", "dashed", "dotted"), strict=True))
+
+
+class LegendEntry(NamedTuple):
+    name: str
+    color: str
+    look: str = "area"  # or solid, dashed, dotted, points
+    group: str | None = None  # the `legendgroup` of its traces
 
 
 def curves_figure(
@@ -23,11 +34,13 @@ def curves_figure(
     """Any kind of curves; `colors` are the regions'. A time course lies over the shaded `events`."""
     rows = row_names(part)
     drawn = strokes(part, colors or {})
-    layout = theme.base_layout(xaxis=theme.axis(part.x_label, anchor=_y_name(len(rows) - 1)), **_y_axes(part))
+    x_axis = theme.axis(part.x_label, anchor=_y_name(len(rows) - 1), automargin=False)
+    layout = theme.base_layout(xaxis=x_axis, **_y_axes(part))
     layout["shapes"], layout["annotations"] = _marks(part)
+    layout["margin"]["l"] = left = _left_margin(part)
     if part.stacked:
-        layout["annotations"].append(_shared_y_title(part.y_label))
-        layout["margin"]["l"] = 76
+        layout["annotations"].append(_shared_y_title(part.y_label, left))
+        layout["margin"]["l"] += 18
     if isinstance(part, TimeCourse) and len(part.x) > 1:
         span = [float(part.x[0]), float(part.x[-1])]
         layout["xaxis"] |= {"range": span, "showgrid": False, "ticks": "outside", "ticklen": 3}
@@ -35,6 +48,7 @@ def curves_figure(
         layout["shapes"] += stimulus_shapes(events or Events(), span[1] - span[0])
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
+    layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(part.marks)
     return {"data": [trace for stroke in drawn for trace in _traces(stroke)], "layout": layout}
 
 
@@ -57,14 +71,36 @@ def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figu
         for row, (name, own) in enumerate(spans.items())
     ]
     layout = theme.base_layout(
-        xaxis=theme.axis("Time (s)", range=[0, duration_s], showgrid=False, ticks="outside", ticklen=3),
+        xaxis=theme.axis(
+            "Time (s)", range=[0, duration_s], showgrid=False, ticks="outside", ticklen=3, automargin=False
+        ),
         yaxis={"visible": False, "fixedrange": True, "range": [0.5 - max(len(spans), 1), 0.5]},
         shapes=stimulus_shapes(stimulus, duration_s),
         barmode="overlay",
         showlegend=True,
         meta={"link": "time", "home": [[0, duration_s]]},
     )
+    layout["margin"]["t"] += _LEGEND_HEIGHT
     return {"data": traces, "layout": layout}
+
+
+def detach_legend(figure: Figure) -> list[LegendEntry]:
+    """Turn the legend off, and return what it held. As page text it wraps freely, and is quicker to draw."""
+    layout = figure["layout"]
+    if not layout.get("showlegend"):
+        return []
+    layout["showlegend"] = False
+    layout["margin"]["t"] -= _LEGEND_HEIGHT
+    entries = []
+    listed = [trace for trace in figure["data"] if trace.get("showlegend", True)]
+    for trace in sorted(listed, key=lambda trace: trace.get("legendrank", 0)):
+        pen = trace.get("line") or trace["marker"]
+        look = _LOOKS[pen["dash"]] if "dash" in pen else "area" if trace["type"] == "bar" else "points"
+        entries.append(
+            LegendEntry(html.unescape(trace["name"]), pen["color"], look, trace.get("legendgroup"))
+        )
+    shades = [shape for shape in layout["shapes"] if shape.get("showlegend")]
+    return entries + [LegendEntry(html.unescape(shape["name"]), shape["fillcolor"]) for shape in shades]
 
 
 def stimulus_shapes(events: Events, duration_s: float) -> list[dict[str, Any]]:
@@ -94,7 +130,7 @@ def _y_name(row: int) -> str:
 
 def _y_axes(part: Curves) -> dict[str, Any]:
     rows = row_names(part)
-    scale = {"type": "log", "dtick": None, "nticks": 5} if part.log_y else {}
+    scale = {"automargin": False} | ({"type": "log", "nticks": 5} if part.log_y else {})
     if not part.stacked:
         return {"yaxis": theme.axis(part.y_label, **scale)}
     return {
@@ -105,8 +141,20 @@ def _y_axes(part: Curves) -> dict[str, Any]:
     }
 
 
-def _shared_y_title(text: str) -> dict[str, Any]:
-    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0.5, "xanchor": "right", "xshift": -60}
+def _left_margin(part: Curves) -> int:
+    """Room for the title and the longest tick. Plotly can measure that, but must then draw twice."""
+    characters = 4
+    for line in part.lines:
+        finite = np.abs(line.y[np.isfinite(line.y)])
+        if not part.log_y and finite.size and finite.max() > 0:
+            digits = np.floor(np.log10([finite.max(), np.ptp(finite) / 5 or finite.max()]))
+            plain = max(digits[0], 0) + 2 + max(1 - digits[1], 0) * (digits[1] < 0)
+            characters = max(characters, int(min(plain, 8)))
+    return 28 + 6 * characters
+
+
+def _shared_y_title(text: str, margin: int) -> dict[str, Any]:
+    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0.5, "xanchor": "right", "xshift": -margin}
     return {"text": escape(text), "textangle": -90, "showarrow": False, **place}
 
 
@@ -114,25 +162,25 @@ def _marks(part: Curves) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     look = {"type": "line", "yref": "paper", "line": {"color": theme.NEUTRAL, "width": 1, "dash": "dot"}}
     marks = {name: float(x) for name, x in part.marks.items() if np.isfinite(x)}
     rules = [{"x0": x, "x1": x, "y0": 0, "y1": 1, **look} for x in marks.values()]
-    place = {"yref": "paper", "y": 1, "xanchor": "left", "yanchor": "top", "showarrow": False}
-    labels = [
-        {"text": escape(n), "x": x, "yshift": -13 * i, **place} for i, (n, x) in enumerate(marks.items())
-    ]
+    place = {"yref": "paper", "y": 1, "yanchor": "bottom", "borderpad": 0, "showarrow": False}
+    labels = [{"text": escape(n), "x": x, **place} for n, x in marks.items()]
     return rules, labels
 
 
 def _traces(stroke: Stroke) -> list[dict[str, Any]]:
     line = stroke.line
-    shared = {"type": "scatter", "yaxis": _y_name(stroke.row), "legendgroup": escape(line.name)}
+    shared = {"type": "scatter", "yaxis": _y_name(stroke.row), "legendgroup": escape(stroke.label)}
     trace = shared | {
-        "name": escape(line.name),
+        "name": escape(stroke.label),
         "showlegend": stroke.in_legend,
         "legendrank": 1000 + (line.role != "estimate"),
         "opacity": stroke.opacity,
         "hovertemplate": "%{x:.5~g}, %{y:.4~g}",
     }
-    dash = {"dash": "5px,3px", "dot": "2px,2px"}.get(stroke.dash, "solid")
-    pen = {"mode": "lines", "line": {"color": stroke.color, "width": stroke.width, "dash": dash}}
+    pen = {
+        "mode": "lines",
+        "line": {"color": stroke.color, "width": stroke.width, "dash": _DASHES[stroke.dash]},
+    }
     if line.y.ndim == 2:
         return [trace | pen | _members(stroke) | {"hovertemplate": None, "hoverinfo": "skip"}]
     keep = peak_indices(line.y, _MOST_POINTS) if line.style == "line" else np.arange(len(line.y))

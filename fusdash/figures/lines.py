@@ -29,6 +29,7 @@ class Stroke:
     opacity: float
     dash: str
     row: int
+    label: str  # lines with one label share an entry in the legend
     in_legend: bool
 
 
@@ -41,6 +42,7 @@ def strokes(part: Curves, region_colors: Mapping[str, str]) -> list[Stroke]:
     """The part's lines in drawing order."""
     rows, named, found = row_names(part), set(), []
     for line, color in zip(part.lines, _colors(part, region_colors), strict=True):
+        label = "Planted" if line.role == "truth" and line.region else line.name
         found.append(
             Stroke(
                 line=line,
@@ -50,10 +52,11 @@ def strokes(part: Curves, region_colors: Mapping[str, str]) -> list[Stroke]:
                 opacity=_OPACITIES.get(line.role, 1.0),
                 dash=_DASHES.get(line.role, "solid"),
                 row=rows.index(_row_name(part, line)),
-                in_legend=line.name not in named and line.name not in rows,
+                label=label,
+                in_legend=label not in named and label not in rows,
             )
         )
-        named.add(line.name)
+        named.add(label)
     return sorted(found, key=lambda stroke: _DRAWING_ORDER.index(stroke.line.role))
 
 

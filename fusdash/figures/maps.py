@@ -16,6 +16,8 @@ from fusdash.model.parts import Map, Matrix
 
 # Names of the traces that assets/figures.js looks for.
 VESSELS, OVERLAY = "vessels", "overlay"
+# Plotly draws a figure twice if it has to widen a margin.
+_BAR_WIDTH = 78
 
 
 def map_figure(
@@ -48,15 +50,31 @@ def map_figure(
     traces += [roi_trace(roi, shape, grid) for roi in rois]
     left, right, bottom, top = extent(shape, grid)
     x_title, y_title = axis_titles(grid)
-    fixed = {"constrain": "domain", "showgrid": False, "ticks": "outside", "ticklen": 3}
+    fixed = {"constrain": "domain", "showgrid": False, "ticks": "outside", "ticklen": 3, "automargin": False}
     layout = theme.base_layout(
         xaxis=theme.axis(x_title, range=[left, right], **fixed),
         yaxis=theme.axis(y_title, range=[bottom, top], scaleanchor="x", **fixed),
         showlegend=False,
         meta={"link": x_title, "home": [[left, right], [bottom, top]]},
-        margin={"l": 42, "r": 8, "t": 6, "b": 38},
+        margin={"l": 42, "r": _BAR_WIDTH if overlay or background_label else 8, "t": 6, "b": 38},
     )
     return {"data": traces, "layout": layout}
+
+
+def move_bar_below(figure: Figure) -> None:
+    """Put the overlay's colour bar under the map, which leaves more width to the image."""
+    bar = next(trace for trace in figure["data"] if trace["name"] == OVERLAY)["colorbar"]
+    bar |= {
+        "orientation": "h",
+        "yref": "container",
+        "y": 0,
+        "yanchor": "bottom",
+        "ypad": 0,
+        "thickness": 8,
+        "len": 0.8,
+    }
+    bar["title"]["side"] = "bottom"
+    figure["layout"]["margin"] |= {"r": 8, "b": 88, "autoexpand": False}
 
 
 def roi_trace(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def format_column(column: pd.Series) -> list[str]:
         sizes = np.abs(finite[finite != 0])
         if sizes.size and 1e-2 <= sizes.max() < 1e6 and sizes.min() >= sizes.max() / 100:
             whole = (finite == finite.round()).all()
-            decimals = 0 if whole else max(0, 2 - math.floor(math.log10(sizes.max())))
+            smallest, largest = (math.floor(math.log10(size)) for size in (sizes.min(), sizes.max()))
+            decimals = 0 if whole else max(0, 2 - max(largest, 0), 1 - smallest)
             return [MISSING if math.isnan(value) else f"{value + 0.0:.{decimals}f}" for value in values]
     return [format_value(value) for value in column]
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from fusdash.figures import theme
 from fusdash.figures.curves import curves_figure, events_figure
 from fusdash.figures.maps import map_figure, matrix_figure
 from fusdash.model import Component, InputError, Result
-from fusdash.model.parts import Curves, EventTrain, Hrfs, Line, Map, Matrix, Part, Table, TimeCourse
+from fusdash.model.parts import Curves, EventTrain, Hrfs, Line, Map, Matrix, Part, TimeCourse
 from fusdash.model.result import Origin
 
 
@@ -67,15 +69,27 @@ def parts_of(result: Result, component: str | None, *, diagnostic: bool = False)
 
 
 def reading_order(parts: dict[int, Part]) -> dict[int, Part]:
-    """Where, when, then the rest: the first map, the first time course, the first HRFs. Tables come last."""
+    """Where, when, then the rest: the first map, the first time course, the first HRFs."""
     leading = [
         next(
             (index for index, part in parts.items() if isinstance(part, kind) and not is_stacked(part)), None
         )
         for kind in (Map, TimeCourse, Hrfs)
     ]
-    order = sorted(parts, key=lambda i: leading.index(i) if i in leading else 3 + isinstance(parts[i], Table))
+    order = sorted(parts, key=lambda i: leading.index(i) if i in leading else len(leading))
     return {index: parts[index] for index in order}
+
+
+def pack(widths: Mapping[int, float]) -> list[list[int]]:
+    """Keys in rows of width 1 at most. Each joins the first row with room, which leaves few holes."""
+    rows: list[list[int]] = []
+    for key, width in widths.items():
+        fitting = (row for row in rows if sum(widths[other] for other in row) + width <= 1.001)
+        if (row := next(fitting, None)) is None:
+            rows.append([key])
+        else:
+            row.append(key)
+    return rows
 
 
 def is_stacked(part: Part) -> bool:

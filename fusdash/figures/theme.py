@@ -86,7 +86,7 @@ def named_colors(names: Sequence[str], known: Mapping[str, str]) -> list[str]:
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     return {
-        "title": {"text": escape(title), "standoff": 6},
+        "title": {"text": escape(title), "standoff": 6, "font": {"size": 11}},
         "automargin": True,
         "zeroline": False,
         "exponentformat": "power",
@@ -96,7 +96,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 
 def color_bar(label: str, **more: Any) -> dict[str, Any]:
-    title = {"text": escape(label), "side": "right"}
+    title = {"text": escape(label), "side": "right", "font": {"size": 11}}
     return {"title": title, "thickness": 10, "outlinewidth": 0, "xpad": 6, "exponentformat": "power", **more}
 
 
@@ -106,8 +106,15 @@ def base_layout(**more: Any) -> dict[str, Any]:
         "paper_bgcolor": "rgba(0,0,0,0)",
         "plot_bgcolor": "rgba(0,0,0,0)",
         "font": {"family": "Inter, system-ui, sans-serif", "size": 11, "color": NEUTRAL},
-        "margin": {"l": 52, "r": 12, "t": 10, "b": 38},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
+        "margin": {"l": 52, "r": 12, "t": 8, "b": 36},
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "bgcolor": "rgba(0,0,0,0)",
+        },
         "hoverlabel": {"namelength": 40},
         **more,
     }

@@ -118,7 +118,7 @@ def test_extreme_magnitudes_survive_encoding():
         np.testing.assert_allclose(decoded(theme.typed([scale, 2 * scale])), [scale, 2 * scale], rtol=1e-6)
 
 
-def test_parts_are_read_from_map_to_table():
+def test_map_course_and_hrfs_come_first():
     titles = [part.title for part in reading_order(parts_of(RESULT, "part_1")).values()]
     assert titles == ["Map", "Course", "HRFs", "Spectrum", "Events", "Peaks"]
 
