@@ -88,7 +88,9 @@ def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Compone
             w.notice(reason, "warning"),
             w.row(link if can_mend else None),
         )
-    settings = [s for s in describe_settings(operation.parameters) if s.only_for in (None, recording.kind)]
+    reads_frames = isinstance(operation, Method) and operation.reads_compound
+    kind = "pdi" if recording.kind == "compound" and not reads_frames else recording.kind
+    settings = [s for s in describe_settings(operation.parameters) if s.only_for in (None, kind)]
     seed = w.field("Seed", w.text_input(Analyse.SEED, draft.seed), "The same seed gives the same numbers.")
     others = w.field(
         "Also run on",

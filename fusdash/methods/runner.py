@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -66,10 +67,7 @@ def run_method(
         parameters=parameters.model_dump(mode="json"),
         preset=None if preset == "default" else preset,
         seed=int(context.seed),
-        versions={
-            "fusdash": VERSION,
-            **{package: version(package) for package in ("numpy", "scipy", "scikit-learn")},
-        },
+        versions=dict(_versions()),
         citations=method.citations,
         origin=Origin(
             name=recording.name,
@@ -101,3 +99,8 @@ def _check_input(operation: Operation, recording: Recording, context: Context) -
         raise InputError(f"The seed is {context.seed}. Give a whole number from 0 up.")
     if reason := obstacle(operation, recording):
         raise InputError(reason)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"fusdash": VERSION, **{name: version(name) for name in ("numpy", "scipy", "scikit-learn")}}

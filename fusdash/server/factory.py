@@ -11,7 +11,7 @@ from dash import Dash
 from fusdash import callbacks, layouts
 from fusdash.callbacks.feedback import on_error
 from fusdash.layouts.shell import shell
-from fusdash.server import downloads, login, uploads
+from fusdash.server import downloads, frames, login, uploads
 from fusdash.server.accounts import Accounts
 from fusdash.server.cache import create_cache
 from fusdash.server.guard import HEALTH_ENDPOINT, Guard
@@ -27,12 +27,19 @@ MAX_REQUEST_BYTES = 32 * 2**20
 # Every route of these is behind the guard, and reaches stored things through `flask.g.space`.
 _BLUEPRINTS = [
     downloads.routes,
+    frames.routes,
     uploads.routes,
 ]
 
+# Inline, since browsers ask for a linked icon again whenever a page changes its address.
+_ICON = (
+    "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E"
+    "%3Crect width='16' height='16' rx='4' fill='%230b6a8a'/%3E"
+    "%3Cpath d='M2 12c3 0 2-8 4.5-8s2 8 7.5 8' fill='none' stroke='white' stroke-width='1.5'/%3E%3C/svg%3E"
+)
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
-<head>{%metas%}<title>{%title%}</title>{%favicon%}{%css%}</head>
+<head>{%metas%}<title>{%title%}</title><link rel="icon" href="{icon}">{%css%}</head>
 <body>{%app_entry%}{%config%}{%scripts%}{%renderer%}</body>
 </html>"""
 
@@ -45,7 +52,7 @@ def create_app(settings: Settings, workspace: Workspace | None = None) -> Dash:
         server=server,
         title="fusdash",
         update_title=None,
-        index_string=_INDEX,
+        index_string=_INDEX.replace("{icon}", _ICON),
         # Beside layouts/, both in a checkout and in the wheel.
         assets_folder=str(Path(layouts.__file__).parents[1] / "assets"),
         routes_pathname_prefix="/",

@@ -133,7 +133,7 @@ def _response(events: Events, drive: _Drive, count: int, saturates: bool) -> np.
     per_frame = round(1 / (RATE_HZ * _STEP_S))
     stimulus = events.select(drive.condition).boxcar(count * per_frame, 1 / _STEP_S)
     linear = fftconvolve(stimulus, drive.hrf() * _STEP_S)[: len(stimulus)].reshape(count, -1).mean(axis=1)
-    return linear * (1.8 - 0.8 * linear / linear.max()) if saturates else linear
+    return linear.max() * np.tanh(3 * linear / linear.max()) if saturates else linear
 
 
 def _motion(rng: np.random.Generator, count: int) -> np.ndarray:
