@@ -24,7 +24,7 @@ _REFERENCE_FRAMES = 100
 _CARPET_SHAPE = (120, 900)
 _LARGEST_Z = 3.0
 # The same on the global signal and the carpet, so that their time axes line up.
-_TIME_MARGINS = {"l": 62, "r": 66}
+_TIME_MARGINS = {"l": 62, "r": 76}
 
 
 class MovieScale(NamedTuple):
@@ -71,7 +71,7 @@ def movie_figure(recording: Recording, scale: MovieScale, address: str, first_fr
             "colorbar": theme.color_bar(label),
         }
     figure = map_figure(scale.mean, grid=recording.grid)
-    figure["data"] = [{"type": "heatmap", "z": [[None]], "hoverinfo": "skip", **views[POWER]}]
+    figure["data"] = [{"type": "heatmap", "z": [[0]], "opacity": 0, "hoverinfo": "skip", **views[POWER]}]
     left, right, bottom, top = extent(recording.image_shape, recording.grid)
     box = {"x": left, "y": top, "sizex": abs(right - left), "sizey": abs(bottom - top)}
     figure["layout"]["images"] = [{"xref": "x", "yref": "y", "sizing": "stretch", **box}]

@@ -21,6 +21,7 @@ from fusdash.signal.quality import OUTLIER_THRESHOLD, assess, global_signal
 from fusdash.signal.regions import roi_weights
 
 _TREND_ORDERS = {"none": 0, "linear": 1, "quadratic": 2, "cubic": 3}
+_CROPPED_FROM = "The recording was cropped to the period from "
 _FEWEST_FRAMES = 8
 _SMALLEST_IMAGE_TO_ALIGN = 16
 _IMAGE_SETTINGS = (
@@ -96,7 +97,7 @@ class CleanParameters(Parameters):
 
 
 class _Cleaning:
-    """A working copy, with the steps taken so far. Each public method is a step, and a no-op if not chosen."""
+    """A working copy, with the steps taken so far. A step that was not chosen does nothing."""
 
     def __init__(self, original: Recording, chosen: CleanParameters, context: Context) -> None:
         self.chosen, self.rate_hz = chosen, original.rate_hz
@@ -107,7 +108,7 @@ class _Cleaning:
         self.stack = np.asarray(self.recording.data)
         if len(self.stack) < original.sample_count:
             start_s, stop_s = window[0].start / self.rate_hz, window[0].stop / self.rate_hz
-            self.steps.append(f"The recording was cropped to {start_s:.6g} to {stop_s:.6g} s.")
+            self.steps.append(f"{_CROPPED_FROM}{start_s:.8g} to {stop_s:.8g} s.")
         if self.stack.shape[1:] != original.data.shape[1:]:
             rows, columns = (f"{part.start} to {part.stop - 1}" for part in window[1:])
             self.steps.append(
@@ -121,7 +122,7 @@ class _Cleaning:
         self._anatomy("Motion correction")
         if min(self.stack.shape[1:]) < _SMALLEST_IMAGE_TO_ALIGN:
             raise InputError(
-                f"Motion correction needs images of at least {_SMALLEST_IMAGE_TO_ALIGN} pixels each way. "
+                f"Motion correction needs images of {_SMALLEST_IMAGE_TO_ALIGN} pixels or more each way. "
                 "Crop less, or leave it out."
             )
         aligner, motions = Aligner.for_stack(self.stack), np.zeros((len(self.stack), 3))
@@ -142,7 +143,7 @@ class _Cleaning:
         outliers = assess(self.stack, self.rate_hz).outliers(self.chosen.outlier_threshold)
         if len(outliers) > len(self.stack) / 2:
             raise InputError(
-                f"{len(outliers)} of {len(self.stack)} frames are outliers or empty, too many to interpolate. "
+                f"{len(outliers)} of {len(self.stack)} frames are outliers, too many to interpolate. "
                 "Crop to a better period, or raise the outlier threshold."
             )
         cleaning.interpolate_frames(self.stack, outliers)
@@ -230,6 +231,12 @@ class _Cleaning:
         return mean
 
 
+def cropped_from_s(steps: tuple[str, ...]) -> float:
+    """Where time 0 lay before these `steps` were taken."""
+    crops = [step.removeprefix(_CROPPED_FROM) for step in steps if step.startswith(_CROPPED_FROM)]
+    return sum(float(period.split()[0]) for period in crops)
+
+
 def _window(recording: Recording, chosen: CleanParameters) -> tuple[slice, ...]:
     times_s = recording.times_s + 1e-6 / recording.rate_hz
     first, stop = np.searchsorted(times_s, [chosen.start_s or 0, chosen.end_s or np.inf]).tolist()
@@ -254,8 +261,8 @@ def _kept_pixels(recording: Recording, axis: int, low: float | None, high: float
     )
     if not kept.size:
         raise InputError(
-            f"The crop leaves no pixel: the {('depth', 'lateral')[axis]} axis runs from {centres.min():.4g} to "
-            f"{centres.max():.4g} {'mm' if recording.grid else 'pixels'}. Give a range within it, low to high."
+            f"The crop leaves nothing: {('depth', 'lateral position')[axis]} runs from {centres.min():.4g} to "
+            f"{centres.max():.4g} {'mm' if recording.grid else 'pixels'}. Give a range within it."
         )
     return slice(int(kept[0]), int(kept[-1]) + 1)
 

@@ -19,7 +19,7 @@ from fusdash.signal.quality import varying
 
 _PASSES = 4
 _SPARE_DIRECTIONS = 20
-_MOST_ITERATIONS = 300
+_MOST_ITERATIONS = 200
 _SHOWN_FROM = 2.5
 _R_METRIC = "r with stimulus"
 

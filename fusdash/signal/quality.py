@@ -35,7 +35,7 @@ class Quality:
 
     @property
     def temporal_snr(self) -> np.ndarray | None:
-        """Mean over standard deviation; NaN where a pixel is constant. None for data that swing about zero."""
+        """Mean over standard deviation; NaN where a pixel is constant. None if the data swing about zero."""
         if is_signed(self.mean, self.deviation) or not self.varies.any():
             return None
         return self.mean / np.where(self.varies, self.deviation, np.nan)

@@ -1,0 +1,20 @@
+"""Single frames of a recording as PNG, for the movie."""
+
+from __future__ import annotations
+
+import flask
+
+from fusdash.callbacks.quality import movie_scale, open_images
+from fusdash.figures.quality import CHANGE, POWER, frame_png
+from fusdash.model import InputError
+
+routes = flask.Blueprint("frames", __name__)
+
+
+@routes.get(f"/frames/<recording_id>/<any({POWER}, {CHANGE}):view>/<int:index>.png")
+def frame(recording_id: str, view: str, index: int) -> flask.Response:
+    recording = open_images(recording_id)
+    if recording.kind == "regions" or index >= recording.sample_count:
+        raise InputError(f"'{recording.name}' has no image {index}.")
+    png = frame_png(recording.data[index : index + 1][0], movie_scale(recording_id, recording), view)
+    return flask.Response(png, mimetype="image/png")

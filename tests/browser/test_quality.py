@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from fusdash.model import Events, Recording
+from fusdash.simulate.anatomy import mouse_slice
+from fusdash.simulate.compound import Acquisition, compound_phantom
+from fusdash.workspace import Workspace
+from tests.live_server import LiveServer
+
+JOLT = 80
+# The mean grey level of each movie's present frame, read back from its pixels.
+BRIGHTNESS = """() => Promise.all([...document.querySelectorAll(".movie .js-plotly-plot")].map(async (plot) => {
+    const image = new Image();
+    image.src = plot.layout.images[0].source;
+    await image.decode();
+    const canvas = new OffscreenCanvas(1, 1).getContext("2d");
+    canvas.imageSmoothingQuality = "high";
+    canvas.drawImage(image, 0, 0, 1, 1);
+    return canvas.getImageData(0, 0, 1, 1).data[0];
+}))"""
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    rng = np.random.default_rng(0)
+    brain = mouse_slice((48, 64), rng)
+    frames = (brain.power + 0.002) * rng.lognormal(0, 0.1, (200, 48, 64))
+    frames[JOLT] *= 5
+    folder = tmp_path_factory.mktemp("quality")
+    recordings = Workspace(folder).space(None).recordings
+    stack = recordings.add(Recording(data=frames, rate_hz=4, grid=brain.grid, events=Events([10, 30], 4)))
+    compound = recordings.add(compound_phantom(0, acquisition=Acquisition(ensembles=12, frames=40)))
+    with LiveServer(folder) as server:
+        yield f"{server.url}/recordings/{stack}", f"{server.url}/recordings/{compound}"
+
+
+def brightness_at(page, frame):
+    box = page.get_by_role("spinbutton", name="Frame")
+    box.fill(str(frame))
+    box.press("Enter")
+    for movie in page.locator(".movie .js-plotly-plot").all():
+        expect(movie).to_have_attribute("data-shown", f"power/{frame}")
+    return page.evaluate(BRIGHTNESS)
+
+
+def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
+    page.goto(f"{served[0]}/quality")
+    expect(page.locator(".summary")).to_contain_text("Outlier frames: 1 of 200")
+    assert brightness_at(page, JOLT)[0] > brightness_at(page, 3)[0] + 20
+    page.get_by_role("button", name="Play").click()
+    page.wait_for_function(
+        "() => document.querySelector('.movie .js-plotly-plot').dataset.shown.slice(6) > 6"
+    )
+    page.get_by_role("button", name="Pause").click()
+
+    page.get_by_role("link", name="Clean…").click()
+    page.get_by_label("Keep from (s)").fill("5")
+    page.locator("#analyse-run").click()
+    page.wait_for_url(lambda url: "/recordings/" in url and not url.startswith(served[0]))
+    page.get_by_role("link", name="Quality").click()
+    expect(page.locator(".summary")).to_contain_text(["1 of 200", "0 of 180"])
+    expect(page.locator(".quality-steps")).to_contain_text("interpolated linearly (1 of 180)")
+    before, after = brightness_at(page, JOLT - 20)
+    assert before > after + 20
+
+
+def test_the_clutter_preview_follows_its_form(page, served):
+    page.goto(f"{served[1]}/quality")
+    preview = page.locator("#quality-clutter-preview")
+    expect(preview).to_contain_text("Tissue cut")
+    page.get_by_label("Tissue fraction").fill("7")
+    expect(preview).to_contain_text("less than 1")
+    page.get_by_label("Tissue fraction").fill("0.5")
+    page.locator(".field", has_text="Clutter filter").get_by_role("button").click()
+    page.get_by_role("option", name="fixed").click()
+    expect(preview).to_contain_text("Noise cut")
+    assert preview.locator(".js-plotly-plot").first.evaluate("plot => plot.layout.shapes[0].x0") == 20.5
