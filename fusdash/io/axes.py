@@ -17,6 +17,7 @@ from fusdash.io.variables import Variable
 
 Axes = tuple[str, ...]
 _FAR_LONGER = 2
+_LONGEST_IMAGE_SIDE = 512
 _SAMPLE_LENGTH = 24
 _STEADY = 0.1  # vessels stay put: along time, images vary this much less than along space, or less still
 _USUAL = {
@@ -157,18 +158,27 @@ def _time_by_onsets(source: Source) -> tuple[int, str] | None:
 def _time_by_array(data: Variable) -> tuple[int, str] | None:
     """The axis that the array's layout, shape and values point to, unless they point to different ones."""
     lengths = data.array.long_axes
-    second, first = sorted(lengths)[-2:]
     votes = {}
-    if len(lengths) == 3 and (steady := _steady_axis(data.array)) is not None:
-        votes[steady] = "the image barely changes along time"
-    if len(lengths) == 3 and data.layout.usual_axes:
-        usual = data.layout.usual_axes.index("time")
-        votes[usual] = f"{data.layout.name} files have this order"
-    if first >= _FAR_LONGER * second:
-        votes.setdefault(lengths.index(first), "time is by far the longest")
-    if not votes and len(lengths) == 3 and len(set(lengths)) == 2 and lengths[0] != lengths[2]:
-        return 0 if lengths[1] == lengths[2] else 2, "the other two make a square image"
+    if (longest := _far_longest(data)) is not None:
+        votes[longest] = "time is by far the longest"
+    if len(lengths) == 3 and (longest is None or lengths[longest] <= _LONGEST_IMAGE_SIDE):
+        if (steady := _steady_axis(data.array)) is not None:
+            votes[steady] = "the image barely changes along time"
+        if data.layout.usual_axes:
+            votes[data.layout.usual_axes.index("time")] = f"{data.layout.name} files have this order"
+        if not votes and len(set(lengths)) == 2 and lengths[0] != lengths[2]:
+            votes[0 if lengths[1] == lengths[2] else 2] = "the other two make a square image"
     return next(iter(votes.items())) if len(votes) == 1 else None
+
+
+def _far_longest(data: Variable) -> int | None:
+    lengths = data.array.long_axes
+    second, first = sorted(lengths)[-2:]
+    axis = lengths.index(first)
+    # Images are often twice as deep as wide, and MATLAB users put depth first.
+    may_be_depth = len(lengths) == 3 and axis == (0 if data.file.format.startswith("MAT") else 1)
+    factor = _FAR_LONGER**2 if may_be_depth and first <= _LONGEST_IMAGE_SIDE else _FAR_LONGER
+    return axis if first >= factor * second else None
 
 
 def _steady_axis(array: StoredArray) -> int | None:
@@ -177,8 +187,8 @@ def _steady_axis(array: StoredArray) -> int | None:
     box = tuple(
         slice(start, min(n, start + _SAMPLE_LENGTH)) for start, n in zip(starts, array.shape, strict=True)
     )
-    sample = np.squeeze(array.read(box)).astype(complex)
     with np.errstate(all="ignore"):
+        sample = np.squeeze(array.read(box)).astype(complex)
         spreads = [sample.var(axis) for axis in range(3)]
     levels = _typical(spreads)
     least, second = sorted(levels)[:2]

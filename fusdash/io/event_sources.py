@@ -12,11 +12,11 @@ from fusdash.io import limits, names
 from fusdash.io.event_design import within_recording
 from fusdash.io.faults import Question
 from fusdash.io.options import EventUnit
-from fusdash.io.text import is_missing
 from fusdash.model import Events, InputError, Recording
 from fusdash.model.events import DEFAULT_CONDITION
 
 _MOST_CONDITIONS = 64
+_NO_LABEL = ("", "n/a", "#n/a", "nan")  # "none" and "null" are names of conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,9 @@ class EventReader:
             onset = listed.onsets[known][durations < 0][0]
             raise InputError(f"In {listed.source}, the event at {onset:g} ends before it begins. Correct it.")
         labels = self._one_spelling(np.array(listed.labels or [""] * len(known))[known].tolist())
-        events = Events(onsets[known], durations, [DEFAULT_CONDITION if is_missing(x) else x for x in labels])
+        events = Events(
+            onsets[known], durations, [DEFAULT_CONDITION if x.lower() in _NO_LABEL else x for x in labels]
+        )
         return events if unit.startswith("frame") else self.from_file_clock(events)
 
     def _one_spelling(self, labels: list[str]) -> list[str]:
@@ -99,7 +101,7 @@ class EventReader:
     def from_file_clock(self, events: Events) -> Events:
         """The events relative to the first frame, given that frames and events may share a clock."""
         start, duration = self.clock.start_s, self.clock.duration_s
-        if abs(start) < 1e-3 or not len(events):
+        if abs(start) < 1e-3 or not len(events) or self.unit == "s0":
             return events
         shifted = events.shifted(-start)
         if within_recording(shifted, duration).sum() < within_recording(events, duration).sum() / 2:

@@ -11,7 +11,7 @@ from fusdash.io import names
 from fusdash.io.event_sources import EventReader, OnsetList, bare_list, code_labels, is_vector
 from fusdash.io.faults import listing
 from fusdash.io.tables import Table
-from fusdash.io.text import is_missing, is_number, parse_number
+from fusdash.io.text import is_missing, without_apostrophe
 from fusdash.model import Events, InputError
 
 
@@ -20,8 +20,7 @@ def table_events(table: Table, reader: EventReader, column_name: str | None = No
     if not table.lines:
         return Events()
     if table.header is None and len(table.lines) == 1 and len(table.columns) > 3:  # a list or vector in a row
-        cells = [column[0] for column in table.columns]
-        table = Table(table.source, None, [cells], table.lines * len(cells), table.decimal)
+        table = table.transposed()
     header = table.header or []
     onset = _column(header, names.ONSET)
     time = _column(header, names.TIME)
@@ -111,11 +110,10 @@ def _named_columns(table: Table, header: list[str], onset: int) -> OnsetList:
     texts = (i for i in range(len(header)) if not table.is_numeric(i) and i != onset)
     label = next((i for i in (*named, *texts) if i is not None and i != onset), None)
     if label is not None:
-        listed.labels = [_label(cell, table.decimal) for cell in table.columns[label]]
+        listed.labels = [_label(cell) for cell in table.columns[label]]
     return listed
 
 
-def _label(cell: str, decimal: str) -> str:
-    """A code is spelled as in a coded vector, whether it was saved as 2 or 2.0."""
-    code = parse_number(cell, decimal) if is_number(cell) and cell[-1].isdigit() else None
-    return re.sub(r"^'(?=[-=+@])", "", cell) if code is None else f"{code:g}"
+def _label(cell: str) -> str:
+    """A code is the same whether it was saved as 2 or 2.0."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", without_apostrophe(cell))

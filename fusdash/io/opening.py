@@ -52,7 +52,8 @@ def load(
     plane: the plane of a volume, counted from 1.
     times: the variable with the frame times, or "none".
     pixel_mm: the pixel size along depth and along the probe.
-    event_unit: of onsets: "s", "ms", or frames counted from 0 ("frame0") or 1 ("frame1").
+    event_unit: of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first
+        frame, or frames counted from 0 ("frame0") or 1 ("frame1").
     event_duration: seconds, for events that state none.
     shape, dtype: of a file without a header, slowest axis first.
     """

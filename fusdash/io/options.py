@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from fusdash.model import InputError
 
-EventUnit = Literal["s", "ms", "frame0", "frame1"]
+EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
 NOTHING = "none"  # as events or times: ignore what the files hold
 AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
 _AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
@@ -52,7 +52,8 @@ class ReadOptions(BaseModel):
     event_unit: EventUnit | None = Field(
         default=None,
         title="Unit of onsets",
-        description="Seconds (s), milliseconds (ms), or frames counted from 0 (frame0) or from 1 (frame1).",
+        description="Seconds (s) or milliseconds (ms) on the clock of the frame times, seconds from the "
+        "first frame (s0), or frames counted from 0 (frame0) or from 1 (frame1).",
     )
     event_duration: float | None = Field(
         default=None, ge=0, title="Event duration (s)", description="For events that state no duration."

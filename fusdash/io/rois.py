@@ -93,9 +93,7 @@ def _exported(path: Path, image_shape: ImageShape) -> list[Roi]:
         )
     rois: list[Roi] = []
     for entry in document["rois"]:
-        color = str(entry.get("color"))
-        color = color if re.fullmatch(r"#[0-9a-fA-F]{6}", color) else next_color(rois)
-        rois.append(Roi(str(entry["name"]), entry["shape"], entry["points"], color, entry.get("weights")))
+        rois.append(sidecar.roi_from_entry(entry, next_color(rois)))
         limits.require_within(len(rois), limits.ROIS, f"ROIs in '{path.name}'")
     return rois
 

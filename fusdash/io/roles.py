@@ -30,16 +30,22 @@ def file_named(files: Sequence[Contents], name: str | None) -> Contents | None:
 def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
     """Mark events and ROI files, turn other tables into region series, and join files of one trial each."""
     events, rois = file_named(files, options.events), file_named(files, options.rois)
-    if events is not None and len(files) > 1:
-        events.role = "events"
-    if rois is not None and len(files) > 1:
+    # The recording's own file may hold its events or ROIs as well.
+    if any(file not in (events, rois) and file.role is None for file in files):
+        if events is not None:
+            events.role = "events"
+        if rois is not None:
+            rois.role = "rois"
+    elif rois is not None and events not in (None, rois):
         rois.role = "rois"
     for file in files:
         if file.table is not None and file.role is None:
             if is_event_table(file.table):
                 file.role = "events"
             else:
-                region_contents(file, options.variable if _is_only_source(file, files) else None, options)
+                region_contents(
+                    file, file.table, options.variable if _is_only_source(file, files) else None, options
+                )
     for file in files:
         if file.table is not None and file.role is None and _is_side_table(file, files):
             file.role = "events"

@@ -92,7 +92,10 @@ class _Inflater(Reader):
     def finish(self) -> None:
         # A short stream is cheap to inflate again, and a file may be rewritten within one clock tick.
         if self._position > _OUTPUT_BYTES:
-            self._marks.latest = {self._position: (self._packed_position, self._state.copy())}
+            with self._marks.lock:
+                # A few are kept, since real and imaginary parts are read in turn.
+                recent = dict(list(self._marks.latest.items())[-3:])
+                self._marks.latest = recent | {self._position: (self._packed_position, self._state.copy())}
         # Where the data end here, this reaches the checksum.
         self._inflate(16)
 

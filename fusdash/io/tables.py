@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fusdash.io.text import decimal_mark, is_missing, is_number, parse_number
+from fusdash.io import limits
+from fusdash.io.text import decimal_mark, is_missing, is_number, parse_number, without_apostrophe
 from fusdash.model import InputError
 
 Row = tuple[int, list[str]]  # its line number and its cells
@@ -27,6 +28,15 @@ class Table:
     decimal: str = "."
     notes: list[str] = field(default_factory=list)
     empty_rows: int = 0  # between rows of data
+
+    def transposed(self) -> Table:
+        """A table without a header whose series run along rows. A first column of text gives the header."""
+        named = not self.is_numeric(0)
+        columns = [list(row) for row in zip(*self.columns[named:], strict=True)]
+        lines = self.lines[:1] * len(columns[0])
+        return Table(
+            self.source, self.columns[0] if named else None, columns, lines, self.decimal, self.notes
+        )
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the column's filled cells are numbers."""
@@ -108,6 +118,9 @@ def _is_remark(cells: list[str]) -> bool:
 
 
 def _check_widths(body: list[Row], width: int, source: str, notes: list[str]) -> None:
+    limits.require_within(
+        width * len(body), limits.TABLE_CELLS, f"cells in {source}", "Save it as MAT or NPY."
+    )
     for line, cells in body:
         if _filled(cells) > width:
             raise InputError(
@@ -137,19 +150,23 @@ def _first_data_row(rows: list[Row]) -> int | None:
         return None
     usual = Counter(filter(None, reversed(patterns))).most_common(1)[0][0]
     start = next(n for n, pattern in enumerate(patterns) if pattern >= usual)
-    while start and _could_be_data(sample[start - 1][1], usual, below_names=start > 1):
+    while start and _could_be_data(sample[start - 1][1], sample[start - 2][1] if start > 1 else [], usual):
         start -= 1
     if start + 1 < len(sample) and _numbers_the_columns(sample[start][1], sample[start + 1][1]):
         start += 1
     return sample[start][0]
 
 
-def _could_be_data(cells: list[str], numeric: frozenset[int], below_names: bool) -> bool:
+def _could_be_data(cells: list[str], above: list[str], numeric: frozenset[int]) -> bool:
     """A first row with a gap or a typing error must not pass for the names, which would hide the fault."""
     if len(cells) <= max(numeric) or all(_UNIT.fullmatch(cell) for cell in cells):
         return False
-    fractions = sum(bool(re.search(r"\d[.,]\d+$", cells[k])) for k in numeric)
-    if 2 * fractions >= len(numeric) and (below_names or any(is_number(cells[k]) for k in numeric)):
+    numbers = [is_number(cells[k]) for k in numeric]
+    fractions = [bool(re.search(r"\d[.,]\d+$", cells[k])) for k in numeric]
+    if _filled(above) >= _filled(cells):
+        if 2 * sum(map(max, numbers, fractions)) >= len(numeric):
+            return True
+    elif any(numbers) and 2 * sum(fractions) >= len(numeric):
         return True
     return all(is_missing(cells[k]) or is_number(cells[k]) for k in numeric)
 
@@ -178,8 +195,7 @@ def _header(above: list[Row], width: int) -> list[str] | None:
             return _header([row for row in above if any(row[1])][:-1], width)
     if len(names) == 1 < width:
         return None
-    # A spreadsheet export puts an apostrophe before a name that looks like a formula.
-    return [re.sub(r"^'(?=[-=+@])", "", name) for name in names]
+    return list(map(without_apostrophe, names))
 
 
 def _decimal(cells: Iterable[str], source: str, separator: str, notes: list[str]) -> str:

@@ -106,3 +106,8 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
             if max(votes.values()) > 1000:
                 break
     return max(votes, key=votes.__getitem__), None if any(votes.values()) else doubtful
+
+
+def without_apostrophe(cell: str) -> str:
+    """Undo the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return re.sub(r"^'(?=[-=+@])", "", cell)

@@ -130,3 +130,10 @@ def test_block_design():
     assert block_design(5, 5, 10, 3, ["left", "right"]).labels == ("left", "right", "left")
     with pytest.raises(InputError, match="onset to onset"):
         block_design(5, 10, 5, 3)
+
+
+def test_names_of_conditions_stay_as_they_are():
+    events, _ = parse_events_text(
+        "onset,duration,trial_type\n1,1,'+45\n3,1,none\n5,1,007\n7,1,2.0", RECORDING
+    )
+    assert events.labels == ("+45", "none", "007", "2")

@@ -148,3 +148,10 @@ def test_a_link_is_no_companion(tmp_path):
     path = build.save_bids(tmp_path / "run_pwd.nii", build.stack())
     (tmp_path / "run_events.tsv").symlink_to(build.save_text(tmp_path / "elsewhere.tsv", EVENTS))
     assert with_companions(path) == [path]
+
+
+def test_the_recording_s_own_file_may_be_named_for_its_events(tmp_path):
+    path = build.save_mat(tmp_path / "x.mat", m=build.stack(), stim=build.blocks(), mask=np.eye(7, 5))
+    for rois in ("mask", path, build.save_npy(tmp_path / "labels.npy", np.eye(7, 5))):
+        recording = fusdash.load(path, rate=2, events=path, rois=rois)
+        assert (len(recording.events), len(recording.rois[0].points)) == (3, 5)

@@ -34,6 +34,11 @@ VARIANTS = {
     "milliseconds": b"t_ms,SC,V1 \xc3\xa9\n0,1.5,-2.25\n250,1200.5,0.5\n500,,4\n750,3,0.001\n",
     "padding": CLEAN.replace(",", " , ").replace("-2", "−２").encode(),
     "footer": f"{CLEAN}End of export\n".encode(),
+    "a row a region": "time,0,.25,.5,.75\nSC,1.5,1200.5,,3\nV1 é,-2.25,.5,4,.001".encode(),
+    "a row a value": (
+        "region,time,value\nSC,0,1.5\nSC,.25,1200.5\nSC,.5,\nSC,.75,3\n"
+        "V1 é,0,-2.25\nV1 é,.25,.5\nV1 é,.5,4\nV1 é,.75,.001"
+    ).encode(),
     "row numbers": ",time,SC,V1 é\n0,0,1.5,-2.25\n1,.25,1200.5,.5\n2,.5,,4\n3,.75,3,.001".encode(),
 }
 

@@ -127,3 +127,10 @@ def test_a_given_rate_overrules_the_file_and_says_so(tmp_path):
     recording = fusdash.load(with_sidecar(tmp_path), rate=3)
     assert recording.rate_hz == 3
     assert build.noted(recording, "replaces the 2 Hz")
+
+
+def test_onsets_from_the_first_frame_are_never_shifted(tmp_path):
+    events = build.save_text(tmp_path / "e.csv", "onset,duration\n12,2\n")
+    path = timed(tmp_path, 5 + np.arange(60) / 2)
+    assert fusdash.load(path, events=events).events.onsets_s == (7,)
+    assert fusdash.load(path, events=events, event_unit="s0").events.onsets_s == (12,)

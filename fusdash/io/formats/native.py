@@ -5,24 +5,35 @@ from __future__ import annotations
 import json
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from fusdash.io.archives import open_archive, read_member
-from fusdash.io.contents import Contents, Layout, Timing
+from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
 from fusdash.io.formats.numpy_files import read_npz
-from fusdash.model import Frames, Recording, frame_blocks
+from fusdash.io.formats.sidecar import roi_from_entry
+from fusdash.model import Events, Frames, Grid, Recording, Roi, Truth, frame_blocks
 from fusdash.model.codec import decode, encode
 from fusdash.model.errors import require_readable_format
+from fusdash.model.roi import PALETTE
 
 FORMAT_VERSION = 1
 DESCRIPTION = "fusdash.json"
 _DATA = "data"
-_FIELDS = (
-    "name", "rate_hz", "events", "rois", "region_names", "grid", "ensemble", "ensemble_period_s", "notes",
-    "steps", "truth",
-)  # fmt: skip
+_FIELDS: dict[str, Any] = {
+    "name": str,
+    "rate_hz": int | float,
+    "events": Events,
+    "rois": [Roi],
+    "region_names": [str],
+    "grid": Grid | None,
+    "ensemble": int | None,
+    "ensemble_period_s": int | float | None,
+    "notes": [str],
+    "steps": [str],
+    "truth": Truth | None,
+}
 
 
 def write_native(recording: Recording, file: IO[bytes]) -> None:
@@ -61,6 +72,8 @@ def read_native(path: Path) -> Contents:
     data = arrays.pop(_DATA)
     small = {key: np.array(array.values()) for key, array in arrays.items()}
     fields = {name: decode(stored[name], small) for name in _FIELDS}
+    _check_types(fields)
+    fields["rois"] = tuple(roi_from_entry(vars(roi), PALETTE[0]) for roi in fields["rois"])
     layout = Layout(
         name="fusdash",
         axes=("time", "depth", "lateral") if len(data.shape) == 3 else ("time", "region"),
@@ -74,3 +87,13 @@ def read_native(path: Path) -> Contents:
         extras=fields,
     )
     return Contents(path, "fusdash recording", {_DATA: data}, layouts={_DATA: layout})
+
+
+def _check_types(fields: dict[str, Any]) -> None:
+    """The description may have been edited, and a wrong value would fail far from here."""
+    for name, kind in _FIELDS.items():
+        items, item_kind = (fields[name], kind[0]) if isinstance(kind, list) else ([fields[name]], kind)
+        if not all(isinstance(item, item_kind) for item in items):
+            raise ValueError(f"its '{name}' is of the wrong kind")
+    if (grid := fields["grid"]) and grid_from_steps(grid.pixel_mm, grid.origin_mm) != grid:
+        raise ValueError("its pixel size is not positive")

@@ -7,29 +7,61 @@ import re
 import numpy as np
 import pandas as pd
 
-from fusdash.io import names
+from fusdash.io import limits, names
 from fusdash.io.arrays import MemoryArray
 from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing
 from fusdash.io.options import ReadOptions
 from fusdash.io.tables import Table
 from fusdash.io.text import is_missing, is_number
+from fusdash.model import InputError
 from fusdash.model.roi import unused_name
 
 VARIABLE = "table"
+_REGION_WORDS = ("region", "roi", "area")
 
 
 def is_event_table(table: Table) -> bool:
     words = [names.split_unit(name)[0] for name in table.header or ()]
-    if any(word in names.ONSET for word in words):
-        return True
+    for word, cells in zip(words, table.columns, strict=False):
+        if word in names.ONSET and not (len(cells) > 4 and _is_binary(cells)):
+            return True
     return any(word in names.TIME for word in words) and any(word in names.DURATION for word in words)
 
 
-def region_contents(contents: Contents, wanted: str | None, options: ReadOptions) -> None:
+def _is_binary(cells: list[str]) -> bool:
+    return {cell for cell in set(cells) if not is_missing(cell)} in ({"0", "1"}, {"0.0", "1.0"})
+
+
+def _one_column_a_region(table: Table) -> Table:
+    """The table in its usual form, if it has a named row for each region or a row for each value."""
+    if table.header is None:
+        in_rows = len(table.columns) > len(table.lines) + 1 and not table.is_numeric(0)
+        return table.transposed() if in_rows else table
+    words = [names.split_unit(name)[0] for name in table.header]
+    time = next((i for i, word in enumerate(words) if word in names.TIME), None)
+    region = next((i for i, word in enumerate(words) if word in _REGION_WORDS), None)
+    if len(words) != 3 or time is None or region is None or len(set(table.columns[time])) == len(table.lines):
+        return table
+    times, regions, values = (table.columns[i] for i in (time, region, 3 - time - region))
+    cells, lines = (
+        dict(zip(zip(times, regions, strict=True), values, strict=True)),
+        dict(zip(times, table.lines, strict=True)),
+    )
+    titles = list(dict.fromkeys(regions))
+    if len(cells) < len(values) or len(lines) * len(titles) > 2 * len(values):
+        raise InputError(
+            f"{table.source} should have one value for each time and region. Give each region a column."
+        )
+    columns = [list(lines), *([cells.get((moment, title), "") for moment in lines] for title in titles)]
+    header = [table.header[time], *titles]
+    return Table(table.source, header, columns, list(lines.values()), table.decimal, table.notes)
+
+
+def region_contents(contents: Contents, table: Table, wanted: str | None, options: ReadOptions) -> None:
     """Add the table's region series and stimulus columns to `contents`. `wanted` names regions to keep."""
-    table = contents.table
-    assert table is not None
+    table = _one_column_a_region(table)
+    limits.require_within(len(table.header or ()), limits.REGIONS, f"columns in {table.source}")
     layout = Layout("Table", ("time", "region"), notes=list(table.notes), complete=True)
     regions: dict[str, np.ndarray] = {}
     stimuli: dict[str, int] = {}
@@ -44,7 +76,8 @@ def region_contents(contents: Contents, wanted: str | None, options: ReadOptions
         elif not any(map(is_number, table.columns[column])):
             layout.notes.append(f"Column '{name or column + 1}' holds no numbers and was left out.")
         elif not _is_clock(table, column, word, layout):
-            regions[unused_name(name or f"region_{len(regions) + 1}", regions)] = table.numbers(column)
+            title = name or f"region_{len(regions) + 1}"
+            regions[unused_name(title, regions) if title in regions else title] = table.numbers(column)
     if not regions:
         return
     if table.empty_rows and not layout.timings:
@@ -83,11 +116,12 @@ def _is_stimulus(table: Table, column: int, name: str) -> bool:
     cells = {cell for cell in table.columns[column] if not is_missing(cell)}
     if names.is_stimulus(name):
         return not all(map(is_number, cells)) or names.is_coded(table.numbers(column))
-    return len(cells) == 2 and table.header is not None and cells in ({"0", "1"}, {"0.0", "1.0"})
+    return table.header is not None and _is_binary(table.columns[column])
 
 
 def _is_clock(table: Table, column: int, word: str, layout: Layout) -> bool:
     """Whether the column numbers the rows, or is a nameless first column of times, which is then noted."""
+    word = "" if word in _REGION_WORDS else word  # the corner cell of a table with a row for each region
     if word not in names.COUNTER and word not in names.TIME and (column or word):
         return False
     values = table.numbers(column)

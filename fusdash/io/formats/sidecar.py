@@ -14,7 +14,7 @@ from fusdash.io import limits
 from fusdash.io.arrays import MemoryArray
 from fusdash.io.contents import Contents, Timing, stem
 from fusdash.io.text import decode_text
-from fusdash.model import InputError
+from fusdash.model import InputError, Roi
 
 FORMAT = "JSON sidecar"
 ROI_FORMAT = "fusdash ROIs"
@@ -54,6 +54,13 @@ def _add_values(contents: Contents, document: dict[str, Any], prefix: str, depth
             contents.arrays[prefix + key] = MemoryArray(np.array(items, dtype=float))
         elif items and all(isinstance(item, str) for item in items):
             contents.add_texts(prefix + key, items)
+
+
+def roi_from_entry(entry: dict[str, Any], spare_color: str) -> Roi:
+    """An ROI from stored fields. Its colour ends up in pages, so only a plain one is kept."""
+    color = str(entry.get("color"))
+    color = color if re.fullmatch(r"#[0-9a-fA-F]{6}", color) else spare_color
+    return Roi(str(entry["name"]), entry["shape"], entry["points"], color, entry.get("weights"))
 
 
 def bids_entities(path: Path) -> set[str]:

@@ -41,8 +41,10 @@ class TiffArray(StoredArray):
         with reading(self._path), _open(self._path) as file:
             for index, offset in np.ndenumerate(offsets):
                 file.filehandle.seek(int(offset))
-                page = tifffile.TiffPage(file, index=0).asarray(maxworkers=1)
-                values[index] = page.reshape(self.shape[self._outer :])[box[self._outer :]]
+                page, page_shape = tifffile.TiffPage(file, index=0), self.shape[self._outer :]
+                if page.size != math.prod(page_shape) or math.prod(page.chunks) > 16 * limits.PIXELS:
+                    raise ValueError("its pages differ in size")
+                values[index] = page.asarray(maxworkers=1).reshape(page_shape)[box[self._outer :]]
         return values
 
 
@@ -68,6 +70,8 @@ def read_tiff(path: Path) -> Contents:
         if series.axes.endswith("S") and series.shape[-1] in (3, 4):
             raise InputError(f"'{path.name}' holds colour pictures. Save the measured values as grey levels.")
         layout = Layout("TIFF", _axes(series.axes), _timings(metadata), _grid(series.keyframe, metadata))
+        if series.axes == "QYX":  # a bare array, which may have been saved in any order
+            layout.axes, layout.usual_axes = None, layout.axes
     return Contents(path, "TIFF", {stem(path): array}, layouts={stem(path): layout})
 
 
