@@ -33,6 +33,7 @@ class BlindEstimate:
     lags_s: np.ndarray  # (lag,), evenly spaced from 0
     fit: np.ndarray  # (time, region): the task sources' part of the standardised data
     delay_rule: str  # one sentence: what pinned the delay common to all regions
+    warnings: tuple[str, ...] = ()
 
     @property
     def named_tasks(self) -> dict[str, TaskSource]:

@@ -40,7 +40,7 @@ def blind_findings(
             "sharing_p": reliability.sharing_p,
             "variance_explained_by_tasks": dict(zip(series.names, explained.tolist(), strict=True)),
         },
-        warnings=[*filter(None, [reliability.warning]), *series.warnings],
+        warnings=[*filter(None, [reliability.warning]), *estimate.warnings, *series.warnings],
     )
     for name, task in estimate.named_tasks.items():
         findings.components.append(Component(name, _title(name), {"Events": len(task.events)}))

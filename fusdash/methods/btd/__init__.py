@@ -6,8 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from fusdash.methods.base import Context, Method
 from fusdash.methods.blind import blind_findings, standardise
-from fusdash.methods.blind.stimulus_report import condition_events
-from fusdash.methods.btd.anchor import anchor_to_stimulus
+from fusdash.methods.blind.anchor import anchor_to_stimulus, require_stimulus
 from fusdash.methods.btd.gammas import Gammas
 from fusdash.methods.btd.likelihood import decompose_by_likelihood
 from fusdash.methods.btd.parameters import BtdParameters
@@ -33,10 +32,9 @@ def _analyse(recording: Recording, parameters: BtdParameters, context: Context) 
     with threadpool_limits(1):
         outcome = decompose(standardise(series.values), gammas, parameters, context)
     context.progress("Checking the result", 0.97)
-    estimate, warnings = outcome.estimate, [*outcome.warnings, *_cautions(recording, parameters, gammas)]
+    estimate = outcome.estimate
     if parameters.anchor:
-        estimate, anchoring = anchor_to_stimulus(estimate, recording)
-        warnings += anchoring
+        estimate = anchor_to_stimulus(estimate, recording, prior)
     description = (
         f"The {len(series.names)} standardised region series were modelled, after Erol et al. (2022), as "
         f"{_sources(parameters.task_sources, 'task')} through gamma HRFs of {gammas.length_s:g} s, plus "
@@ -44,7 +42,7 @@ def _analyse(recording: Recording, parameters: BtdParameters, context: Context) 
         f"{outcome.description}"
     )
     findings = blind_findings(estimate, recording, series, prior, description)
-    findings.warnings += warnings
+    findings.warnings += _cautions(recording, parameters, gammas)
     findings.summary.update(outcome.summary)
     suggested = outcome.summary.get("suggested_task_sources")
     if suggested is not None and findings.summary["reliable"]:
@@ -70,11 +68,8 @@ def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> N
             f"Regions times task sources make {hrfs} HRFs, and BTD fits at most {_MOST_HRFS}. "
             "Use fewer regions or fewer task sources."
         )
-    if parameters.anchor and not condition_events(recording, parameters.task_sources):
-        raise InputError(
-            "Anchoring needs a stimulus that switches on or off within the recording. "
-            "Add one under Stimulus or with --events, or run without the anchor."
-        )
+    if parameters.anchor:
+        require_stimulus(recording)
 
 
 def _cautions(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> list[str]:

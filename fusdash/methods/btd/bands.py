@@ -15,8 +15,8 @@ _NARROWEST_CYCLES, _RELATIVE_WIDTH = 0.012, 0.12
 # Power that falls to the first share of the main bands' has been low-passed. No HRF explains the filter's
 # slope, so the bands then end at the second share.
 _STOPBAND, _PASSBAND = 1e-6, 3e-2
-# No mixture of regions is trusted to cancel better than this share of the power.
-_FLOOR = 1e-5
+# Averaging within a band blurs phases, so no mixture of regions is trusted to cancel below this share.
+_FLOOR = 1e-3
 _KNOTS = 7
 
 

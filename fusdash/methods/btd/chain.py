@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import Problem
+from fusdash.methods.btd.problem import Problem, gaussian_draws
 from fusdash.methods.btd.responses import ResponseFit
 from fusdash.methods.btd.series import close_loop, loop_length
 from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs, switch_times
@@ -45,6 +45,11 @@ class Chain:
     def advance(self, shift: bool = True) -> None:
         """One round: the switches, then the HRFs and the common delay, then the noise."""
         gammas, weighed = self.problem.gammas, self._weigh()
+        if self.rounds:
+            last = self.rounds[-1].hrfs
+            self.theta = gaussian_draws(last.points[0], last.curvatures[0], 1, self.rng).reshape(
+                self.theta.shape
+            )
         courses, entropy = self._sweep(weighed)
         fit = self._fit_hrfs(weighed)
         if shift:

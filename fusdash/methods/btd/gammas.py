@@ -10,8 +10,8 @@ import numpy as np
 from fusdash.signal.hrf import Prior
 
 GAIN, PEAK, SHARPNESS = range(3)
-# Shapes of about 2 to 9, which spans the published rodent HRFs and the canonical one of fMRI.
-_TYPICAL_SHARPNESS, _SHARPNESS_SPREAD = 3.2, 0.5
+# Shapes of about 2 to 10, which spans the published rodent HRFs and the canonical one of fMRI.
+_TYPICAL_SHARPNESS, _SHARPNESS_SPREAD = 3.0, 0.7
 # The prior's range of peaks is taken as this many standard deviations on either side.
 _RANGE_IN_SPREADS = 1.3
 _REPORT_STEPS = 160

@@ -5,24 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import linear_sum_assignment
 
 from fusdash.methods.blind import standardise
 from fusdash.methods.btd.gammas import GAIN, PEAK
 from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, with_prior_delay
 from fusdash.methods.btd.selection import Restarts, cluster
 from fusdash.methods.btd.spectral_model import SpectralModel
 
 # Restarts within this many nats of the best fit the data about as well.
 _KEPT_NATS = 4.0
+_BACKGROUND_NATS, _BACKGROUND_CONTRAST, _LEAST_TASK_SHARE = 3.0, 4.0, 0.03
 _LEAST_LIKENESS = 0.7
 _CLUSTER_DIAMETER = 0.25  # of the typical latency
 
 
 @dataclass(frozen=True, eq=False)
 class GradedFit:
-    """Restarts of `model`. If it has a term more than the problem has tasks, that one is background."""
+    """Restarts of `model`. Where that has a background term, the summary leaves it out."""
 
     problem: Problem
     model: SpectralModel
@@ -31,6 +33,17 @@ class GradedFit:
     @property
     def best_point(self) -> np.ndarray:
         return self.minima.points[self.minima.costs.argmin()]
+
+    def shows_background(self, plain: GradedFit) -> bool:
+        """Whether this fit beats the `plain` one by a sizeable term that favours other regions than the task."""
+        variances = slow_variance(self.model, self.best_point)
+        background, task = variances[np.argsort(variances.min(axis=1))]
+        ratios = background / task
+        return bool(
+            self.minima.costs.min() < plain.minima.costs.min() - _BACKGROUND_NATS
+            and ratios.max() > max(_BACKGROUND_CONTRAST * ratios.min(), 0.5)
+            and task.min() > _LEAST_TASK_SHARE * (task + background).max()
+        )
 
     def summarise(self, rng: np.random.Generator) -> tuple[Solution, Restarts]:
         costs, points = self.minima.costs, self.minima.points
@@ -49,13 +62,16 @@ class GradedFit:
             drawn = gaussian_draws(points[index], self.minima.curvatures[index], DRAWS // len(close) + 1, rng)
             draws.append(self.model.terms(drawn).theta[:, orders[index]])
         thetas = np.take_along_axis(self.model.terms(points).theta, orders[..., None, None], axis=1)
-        solution = _at_unit_variance(
-            np.mean(courses, axis=0), thetas[kept].mean(axis=0), np.concatenate(draws)
-        )
+        pooled = with_prior_delay(np.concatenate(draws), self.model.gammas, rng)
+        solution = _at_unit_variance(np.mean(courses, axis=0), thetas[kept].mean(axis=0), pooled)
         return solution, self._restarts(np.exp(thetas[..., PEAK]), kept)
 
     def _courses(self, point: np.ndarray) -> np.ndarray:
-        return self.model.wiener(self.model.terms(point), self.problem.values)
+        courses = self.model.wiener(self.model.terms(point), self.problem.values)
+        if not self.model.background:
+            return courses
+        # The data cannot tell which of two terms, or a region's own noise, a fast fluctuation belongs to.
+        return gaussian_filter1d(courses, self.model.gammas.latency_frames / 2, axis=0)
 
     def _by_weakest_region(self, point: np.ndarray) -> np.ndarray:
         """The terms that are tasks. The user chose regions that all respond, so a task is weak in none."""

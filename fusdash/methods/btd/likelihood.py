@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,10 @@ from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.problem import Problem, Solution
 from fusdash.methods.btd.series import remove_spikes, remove_trend
 from fusdash.methods.btd.source_count import suggest_task_sources
+from fusdash.methods.btd.spectral_model import SpectralModel
 from fusdash.methods.btd.turns import taking_turns
 from fusdash.model import Events
 
-# A background term is kept if it makes the data this many nats more probable.
-_BACKGROUND_NATS = 6.0
 _HOW_SOURCES_WERE_FOUND = {
     "graded": "Sources are Wiener estimates, averaged over the restarts that fitted about equally well.",
     "on_off": "On/off sources and their HRFs were then sampled in turn, and their posterior mean is reported.",
@@ -42,42 +42,52 @@ def decompose_by_likelihood(
     calm, spikes = remove_spikes(values, gammas.latency_frames)
     calm = remove_trend(calm, gammas.latency_frames)
     problem = Problem(standardise(calm), gammas, parameters.task_sources, parameters.artifact_sources)
-    fit = _fit(problem, problem.tasks, parameters.restarts, rng, stage("Fitting restarts", 0.0, 0.4))
-    fitted = {problem.tasks: fit.minima}
+    fit = _fit(
+        problem, problem.model(problem.tasks), parameters.restarts, rng, stage("Fitting restarts", 0, 0.4)
+    )
     graded, restarts = fit.summarise(rng)
-    starts, solution = [graded], graded
+    solution, background = graded, False
     if shape != "graded":
         if problem.tasks > 1:
-            turns, supported = taking_turns(
+            other, supported = taking_turns(
                 problem, parameters.restarts, rng, stage("Parting sources", 0.4, 0.55)
             )
-            starts, solution = [graded, turns], turns if supported else graded
+            solution = other if supported else graded
+        else:
+            other = _plain_start(problem, graded)
         trying = stage("Trying on/off sources", 0.55, 0.75)
-        solution = sample_on_off(fit, starts, rng, trying, insist=shape == "on_off") or solution
-    background = False
+        solution = sample_on_off(fit, [graded, other], rng, trying, insist=shape == "on_off") or solution
     if solution is graded and problem.tasks == 1 and values.shape[1] > 2:
-        wider = _fit(problem, 2, parameters.restarts, rng, stage("Looking for background", 0.75, 0.85))
-        fitted[2] = wider.minima
-        if background := bool(wider.minima.costs.min() < fit.minima.costs.min() - _BACKGROUND_NATS):
+        model = replace(problem.model(2), background=True)
+        wider = _fit(problem, model, parameters.restarts, rng, stage("Looking for background", 0.75, 0.85))
+        if background := wider.shows_background(fit):
             solution, restarts = wider.summarise(rng)
+    suggested = 1 if background else suggest_task_sources(fit, rng, stage("Counting sources", 0.85, 0.97))
     summary = {
         "source_shape": solution.shape,
         "background_term": background,
         "spike_frames": spikes,
-        "suggested_task_sources": suggest_task_sources(
-            problem, fitted, rng, stage("Counting sources", 0.85, 0.97)
-        ),
+        "suggested_task_sources": suggested,
     }
     estimate = _estimate(problem, solution, values, calm.std(axis=0), rng)
-    return Outcome(estimate, restarts, _describe(solution, background, spikes), summary, [])
+    return Outcome(estimate, restarts, _describe(solution, background, spikes), summary)
 
 
 def _fit(
-    problem: Problem, tasks: int, restarts: int, rng: np.random.Generator, done: Callable[[float], None]
+    problem: Problem,
+    model: SpectralModel,
+    restarts: int,
+    rng: np.random.Generator,
+    done: Callable[[float], None],
 ) -> GradedFit:
-    model = problem.model(tasks)
     starts = model.random_starts(problem.spectra, restarts, rng)
     return GradedFit(problem, model, model.fit(problem.spectra, starts, done=done))
+
+
+def _plain_start(problem: Problem, graded: Solution) -> Solution:
+    """The smoothed mean of the regions. It helps where HRFs are so alike that task and artifact got mixed."""
+    theta = np.tile(problem.gammas.centre, (*graded.theta.shape[:2], 1))
+    return replace(graded, courses=problem.advanced(theta[0]).mean(axis=1, keepdims=True), theta=theta)
 
 
 def _estimate(
@@ -129,11 +139,9 @@ def _delay_rule(solution: Solution, gammas: Gammas) -> str:
             "The delay common to all regions was pinned by the sources' on/off shape and the HRFs' gamma form. "
             f"Switches fall on frames, so all latencies may be off together by a further {0.5 / gammas.rate_hz:.2g} s."
         )
-    if solution.shape == "states":
-        return f"The delay common to all regions was pinned by the prior, which expects {expected}."
     return (
-        f"The delay common to all regions was pinned by the HRFs' gamma form and by the prior, which expects "
-        f"{expected}. The data say little about it."
+        f"The delay common to all regions was pinned by the prior, which expects {expected}. "
+        "The data say little about it, and the latency intervals allow for that."
     )
 
 

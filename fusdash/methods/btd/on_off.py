@@ -18,10 +18,10 @@ _TRIAL_ROUNDS, _SETTLING_ROUNDS, _SAMPLING_ROUNDS = 3, 5, 12
 # On/off sources are taken if they are this many nats more probable than graded ones...
 _LEAST_EVIDENCE = 5.0
 # ...and reproduce this share of the graded fit. Otherwise they have only picked out its largest bursts.
-_LEAST_AGREEMENT = 0.8
+_LEAST_AGREEMENT = 0.72
 # A start this far short of either after its trial is not pursued.
 _HOPELESS_NATS, _HOPELESS_AGREEMENT = 60.0, 0.6
-_TIED_NATS = 10.0
+_CONVINCING_NATS, _TIED_NATS = 80.0, 10.0
 DEBUG = {}
 
 
@@ -44,6 +44,8 @@ def sample_on_off(
             done(0.3 * (len(trials) + index / _TRIAL_ROUNDS) / len(starts))
             chain.advance(shift=index > 0)
         trials.append(chain)
+        if problem.tasks == 1 and chain.rounds[-1].cost < fit.minima.costs.min() - _CONVINCING_NATS:
+            break
     chain = min(trials, key=lambda trial: trial.rounds[-1].cost)
 
     def supported(rounds: int, least_evidence: float, least_agreement: float) -> bool:

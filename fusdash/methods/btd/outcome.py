@@ -15,4 +15,3 @@ class Outcome:
     restarts: Restarts
     description: str
     summary: dict[str, Any]
-    warnings: list[str]

@@ -11,11 +11,13 @@ from scipy.ndimage import gaussian_filter1d, shift
 from scipy.signal import fftconvolve
 
 from fusdash.methods.btd.bands import Bands
-from fusdash.methods.btd.gammas import Gammas
+from fusdash.methods.btd.gammas import PEAK, Gammas
 from fusdash.methods.btd.series import remove_trend
 from fusdash.methods.btd.spectral_model import SpectralModel
 
 DRAWS = 300
+# The part of the prior's spread in peak latency that is taken to be common to all regions.
+_COMMON_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +77,13 @@ def gaussian_draws(
     """(count, parameter), from the Gaussian that has this curvature at its mode (Laplace's approximation)."""
     stiffness, axes = np.linalg.eigh(curvature)
     return centre + (rng.standard_normal((count, len(centre))) / np.sqrt(stiffness.clip(1e-2))) @ axes.T
+
+
+def with_prior_delay(draws: np.ndarray, gammas: Gammas, rng: np.random.Generator) -> np.ndarray:
+    """`draws` (draw, task, region, 3) of a fit that the prior timed, given the prior's doubt about that."""
+    deviations = _COMMON_SHARE * gammas.spread[PEAK] * rng.standard_normal((*draws.shape[:2], 1))
+    peaks_s, loosened = np.exp(draws[..., PEAK]), draws.copy()
+    loosened[..., PEAK] = np.log(
+        np.maximum(peaks_s + gammas.typical_peak_s * np.expm1(deviations), peaks_s / 5)
+    )
+    return loosened

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import convolution_matrix
@@ -54,7 +55,9 @@ def decompose_tensor(
         "peak latency, and the HRFs of the tightest cluster were averaged. Sources came from a pseudo-inverse "
         f"cut at {parameters.singular_cut:g} of the largest singular value."
     )
-    return Outcome(estimate, restarts, description, {"source_shape": "graded"}, warnings)
+    return Outcome(
+        replace(estimate, warnings=tuple(warnings)), restarts, description, {"source_shape": "graded"}
+    )
 
 
 def truncated_inverse(filters: np.ndarray, values: np.ndarray, window: int, cut: float) -> np.ndarray:

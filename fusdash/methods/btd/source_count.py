@@ -2,32 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 
-from fusdash.methods.btd.graded import slow_variance
-from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import Problem
+from fusdash.methods.btd.graded import GradedFit, slow_variance
 
-_STARTS, _MOST_TASKS = 4, 6
+_STARTS, _STEPS, _MOST_TASKS = 3, 35, 6
 _LEAST_EVIDENCE = 3.0
 # With little noise, a further term gains much by mending trifles. It counts only above this share of the rest.
 _LEAST_SHARE = 0.05
 
 
-def suggest_task_sources(
-    problem: Problem, fitted: Mapping[int, Minima], rng: np.random.Generator, done: Callable[[float], None]
-) -> int:
-    """Add task terms to the spectral model while its evidence grows. `fitted` holds fits by number of terms."""
-    most = min(max(_MOST_TASKS, problem.tasks), max(problem.values.shape[1] - 1, 1))
-    previous = np.inf
+def suggest_task_sources(fit: GradedFit, rng: np.random.Generator, done: Callable[[float], None]) -> int:
+    """Add task terms to the spectral model, from none, for as long as its evidence grows."""
+    problem, previous = fit.problem, np.inf
+    most = min(max(_MOST_TASKS, problem.tasks), problem.values.shape[1] - 1)
     for tasks in range(most + 1):
         done(tasks / (most + 1))
-        model = problem.model(tasks)
-        minima = fitted.get(tasks) or model.fit(
-            problem.spectra, model.random_starts(problem.spectra, _STARTS, rng)
-        )
+        model, minima = problem.model(tasks), fit.minima
+        if tasks != problem.tasks:
+            minima = model.fit(problem.spectra, model.random_starts(problem.spectra, _STARTS, rng), _STEPS)
         cost = model.marginal_cost(minima)
         variances = slow_variance(model, minima.points[minima.costs.argmin()]).sum(axis=1)
         if cost > previous - _LEAST_EVIDENCE or (variances < _LEAST_SHARE * variances.sum()).any():

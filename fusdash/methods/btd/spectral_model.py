@@ -15,17 +15,23 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fusdash.methods.btd.bands import Bands
-from fusdash.methods.btd.gammas import GAIN, Gammas
+from fusdash.methods.btd.gammas import GAIN, PEAK, Gammas
 from fusdash.methods.btd.newton import Minima, minimise
 from fusdash.methods.btd.series import close_loop, loop_length
+from fusdash.methods.btd.whittle import whittle_score
 
 # Prior standard deviations of a log spectrum: its level, and its change from one knot to the next.
-_LEVEL_SPREAD, _NOISE_SLOPE_SPREAD, _TASK_SLOPE_SPREAD = 6.0, 2.0, 1.0
+_LEVEL_SPREAD, _SLOPE_SPREAD = 6.0, 2.0
+# A task and a background term could swap any frequency between them, unless one spectrum is held smooth.
+_FIRM_SLOPE_SPREAD = 0.5
 # A task source is expected to hold its power below this many cycles for each typical HRF latency.
 _TASK_CORNER = 0.12
 _HELD_SPREAD = 0.03
+# Spectra say next to nothing about a delay common to all regions, and what they seem to say is mostly misfit.
+# So a source's mean log peak is held this close to the prior's.
+_PINNED_SPREAD = 0.05
 # Starts are fitted together until their arrays outgrow the processor's cache.
-_BATCH_ENTRIES = 150_000
+_BATCH_ENTRIES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,7 @@ class SpectralModel:
     regions: int
     tasks: int
     artifacts: int
+    background: bool = False  # one of the task terms stands for background activity
     held_theta: np.ndarray | None = None  # (task, region, 3): HRFs to keep as they are
 
     @property
@@ -87,7 +94,7 @@ class SpectralModel:
         done: Callable[[float], None] | None = None,
     ) -> Minima:
         """Minimise the negative log posterior, given cross-spectra (band, region, region)."""
-        entries = len(spectra) * (len(self._filter_columns[0]) + self.regions) ** 2
+        entries = 3 * len(spectra) * ((self.sources + 1) * self.regions) ** 2
         batch, found = max(1, _BATCH_ENTRIES // entries), []
         for first in range(0, len(starts), batch):
             if done:
@@ -137,59 +144,36 @@ class SpectralModel:
         solved = precision @ columns
         gram = adjoint @ solved
         excess = gram - solved.conj().swapaxes(-1, -2) @ (spectra @ solved)
-        gradient, information = self._score(gram, excess, slopes)
+        gram, excess = (np.ascontiguousarray(np.moveaxis(part, 1, -1)) for part in (gram, excess))
+        gradient, information = whittle_score(gram, excess, slopes, self.bands.counts, self._knot_weights)
+        free = self._free_slots
         centre, stiffness = self._prior
         pull = (points - centre) @ stiffness
         cost = misfit @ self.bands.counts + 0.5 * np.sum(pull * (points - centre), axis=1)
-        return cost, gradient + pull, information + stiffness
+        return cost, gradient[:, free] + pull, information[:, free[:, None], free] + stiffness
 
     def _columns(self, terms: Terms) -> tuple[np.ndarray, np.ndarray]:
-        """A square root (start, band, region, column) of the model, with a column for each row of `log_power`.
-
-        Also the slopes (start, band, filter parameter): how much of its region's noise column each filter
-        parameter adds to its source's column.
-        """
-        starts, bands = len(terms.theta), len(self.bands.counts)
-        amplitude = np.exp(0.5 * self._knot_weights @ terms.log_power.swapaxes(1, 2))
-        transfer = np.moveaxis(self.gammas.derivatives(terms.theta) @ self._fourier, -1, 1)
-        columns = np.zeros((starts, bands, self.regions, amplitude.shape[-1]), complex)
-        columns[..., : self.tasks] = transfer[..., GAIN].swapaxes(-1, -2)
-        columns[..., self.tasks : self.sources] = terms.weights.swapaxes(-1, -2)[:, None]
-        columns[..., self.sources :] = np.eye(self.regions)
-        source, noise = self._filter_columns
-        slopes = np.ones((starts, bands, len(source)), complex)
-        slopes[..., : terms.theta[0].size] = transfer.reshape(starts, bands, terms.theta[0].size)
-        return columns * amplitude[:, :, None], slopes * (amplitude[..., source] / amplitude[..., noise])
-
-    def _score(
-        self, gram: np.ndarray, excess: np.ndarray, slopes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Gradient and Fisher information. Every derivative of the model is a product of two columns."""
-        source, noise = self._filter_columns
-        counts, starts, knots = self.bands.counts, len(gram), self._knot_weights
-        weighted = knots * counts[:, None]
-        by_filter = 2 * counts @ (slopes * excess[..., source, noise]).real
-        by_power = np.einsum("bfcc->bcf", excess).real @ weighted
-        from_source, from_noise = slopes[..., None] * gram[:, :, source], gram[:, :, noise].conj()
-        crossed = from_source[..., noise]
-        pairs = crossed * crossed.swapaxes(-1, -2)
-        pairs += from_source[..., source] * from_noise[..., noise] * slopes.conj()[:, :, None]
-        filters = 2 * np.tensordot(pairs.real, counts, (1, 0))
-        size = by_power[0].size
-        mixed = 2 * np.tensordot((from_source * from_noise).real, weighted, (1, 0)).reshape(
-            starts, len(source), size
+        """A square root (start, band, region, column) of the model, and its slopes for `whittle_score`."""
+        amplitude = np.exp(0.5 * terms.log_power @ self._knot_weights.T)
+        starts, count, bands = amplitude.shape
+        slopes = np.zeros((starts, self.sources, self.regions, 3, bands), complex)
+        slopes[:, : self.tasks] = (self.gammas.derivatives(terms.theta) @ self._fourier.view(float)).view(
+            complex
         )
-        powers = np.tensordot(np.abs(gram) ** 2, weighted[:, :, None] * knots[:, None], (1, 0))
-        powers = powers.transpose(0, 1, 3, 2, 4).reshape(starts, size, size)
-        information = np.block([[filters, mixed], [mixed.swapaxes(1, 2), powers]])
-        return np.hstack([by_filter, by_power.reshape(starts, -1)]), information
+        slopes[:, self.tasks :, :, GAIN] = 1.0
+        columns = np.zeros((starts, bands, self.regions, count), complex)
+        columns[..., : self.tasks] = slopes[:, : self.tasks, :, GAIN].swapaxes(1, 3)
+        columns[..., self.tasks : self.sources] = terms.weights.swapaxes(1, 2)[:, None]
+        columns[..., self.sources :] = np.eye(self.regions)
+        slopes *= (amplitude[:, : self.sources, None] / amplitude[:, None, self.sources :])[:, :, :, None]
+        return columns * amplitude.swapaxes(1, 2)[:, :, None], slopes
 
     @cached_property
-    def _filter_columns(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each HRF parameter and artifact weight: its source's column, and its region's noise column."""
-        source, region = np.indices((self.sources, self.regions)).reshape(2, -1)
-        repeats = np.where(source < self.tasks, 3, 1)
-        return source.repeat(repeats), self.sources + region.repeat(repeats)
+    def _free_slots(self) -> np.ndarray:
+        """Where the parameters lie among those of `whittle_score`: an artifact uses one slot in three."""
+        hrfs, filters = 3 * self.tasks * self.regions, 3 * self.sources * self.regions
+        powers = (self.sources + self.regions) * len(self.bands.knots_hz)
+        return np.r_[:hrfs, hrfs:filters:3, filters : filters + powers]
 
     @cached_property
     def _knot_weights(self) -> np.ndarray:
@@ -205,18 +189,23 @@ class SpectralModel:
         knots_hz, hrf_count = self.bands.knots_hz, self.tasks * self.regions
         log_power = np.zeros((self.sources + self.regions, len(knots_hz)))
         log_power[: self.tasks] = -np.log1p((knots_hz * self.gammas.typical_peak_s / _TASK_CORNER) ** 2)
-        theta, spread = np.tile(self.gammas.centre, (hrf_count, 1)), self.gammas.spread
-        if self.held_theta is not None:
-            theta, spread = self.held_theta.reshape(-1, 3), np.full(3, _HELD_SPREAD)
+        theta = np.tile(self.gammas.centre, (hrf_count, 1)) if self.held_theta is None else self.held_theta
         centre = Terms(theta, np.zeros((self.artifacts, self.regions)), log_power).flat()
         steps = np.diff(np.eye(len(knots_hz)), axis=0)
         level = np.full((len(knots_hz),) * 2, (len(knots_hz) * _LEVEL_SPREAD) ** -2)
-        slope_spreads = [_TASK_SLOPE_SPREAD] * self.tasks + [_NOISE_SLOPE_SPREAD] * (
-            len(log_power) - self.tasks
-        )
+        slope_spreads = np.full(len(log_power), _SLOPE_SPREAD)
+        slope_spreads[: int(self.background)] = _FIRM_SLOPE_SPREAD
         stiffness = block_diag(
-            np.diag(np.tile(spread**-2, hrf_count)),
+            np.kron(np.eye(self.tasks), self._hrf_stiffness()),
             np.eye(self.artifacts * self.regions),
             *(level + steps.T @ steps / spread**2 for spread in slope_spreads),
         )
         return centre, stiffness
+
+    def _hrf_stiffness(self) -> np.ndarray:
+        """The inverse covariance of one source's HRF parameters."""
+        if self.held_theta is not None:
+            return np.eye(3 * self.regions) / _HELD_SPREAD**2
+        mean_peak = np.tile(np.eye(3)[PEAK], self.regions) / self.regions
+        own = np.diag(np.tile(self.gammas.spread**-2, self.regions))
+        return own + np.outer(mean_peak, mean_peak) / _PINNED_SPREAD**2

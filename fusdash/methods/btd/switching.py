@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 # Candidate times for a switch: an even grid over the room that it has, and every frame near where it is.
-_GRID_POINTS, _NEAR = 36, np.arange(-3, 4)
+_GRID_POINTS, _NEAR = 24, 4
 # The share of spells that may ignore what the others lead one to expect.
 _IRREGULAR_SHARE = 0.05
 _LONGEST_REACH = 4096
@@ -128,10 +128,11 @@ class Sweep:
 
     def _candidates(self, first: int, stop: int, old: list[int]) -> np.ndarray:
         stride = -(-(stop - first) // _GRID_POINTS)
-        grid = np.arange(first + self._rng.integers(stride), stop, stride)
-        if stride == 1 or not old:
-            return grid
-        return np.union1d(grid, np.add.outer(old, _NEAR).clip(first, stop - 1))
+        chosen = np.zeros(stop - first, bool)
+        chosen[int(self._rng.random() * stride) :: stride] = True
+        for edge in old:
+            chosen[max(edge - first - _NEAR, 0) : edge - first + _NEAR + 1] = True
+        return first + chosen.nonzero()[0]
 
     def _overlap(self, times: np.ndarray, start: int, stop: int) -> np.ndarray:
         """The summed pull, up to each of `times`, that the spell from `start` to `stop` has used up."""
@@ -147,8 +148,8 @@ class Sweep:
 
     def _draw(self, scores: np.ndarray) -> tuple[int, float]:
         scores -= scores.max()
-        likely = np.flatnonzero(scores > -15)
+        likely = (scores > -15).nonzero()[0]
         weights = np.exp(scores[likely])
-        totals = np.cumsum(weights)
-        choice = likely[np.searchsorted(totals, self._rng.random() * totals[-1])]
+        totals = weights.cumsum()
+        choice = likely[totals.searchsorted(self._rng.random() * totals[-1])]
         return int(choice), float(np.log(totals[-1]) - weights @ scores[likely] / totals[-1])

@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fusdash.methods.btd.gammas import PEAK
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, with_prior_delay
 from fusdash.methods.btd.responses import ResponseFit
 from fusdash.methods.btd.series import close_loop, loop_length
 from fusdash.methods.btd.states import find_states
@@ -60,10 +59,4 @@ def _with_hrfs(problem: Problem, courses: np.ndarray, rng: np.random.Generator) 
         theta = fit.points.reshape(theta.shape)
         residual = problem.residual(courses, theta)
     draws = gaussian_draws(fit.points[0], fit.curvatures[0], DRAWS, rng).reshape(-1, *theta.shape)
-    # The states were timed by the prior, so each source's common delay is as uncertain as the prior says.
-    delays_s = gammas.typical_peak_s * np.expm1(
-        gammas.spread[PEAK] * rng.standard_normal((DRAWS, problem.tasks, 1))
-    )
-    peaks_s = np.exp(draws[..., PEAK])
-    draws[..., PEAK] = np.log(np.maximum(peaks_s + delays_s, peaks_s / 4))
-    return Solution("states", courses, theta, draws)
+    return Solution("states", courses, theta, with_prior_delay(draws, gammas, rng))
