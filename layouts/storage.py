@@ -13,6 +13,7 @@ from dash.development.base_component import Component
 from fusdash.layouts import widgets as w
 from fusdash.workspace import Usage
 from fusdash.workspace.entries import Entry
+from fusdash.workspace.limits import format_bytes
 
 
 class Storage(StrEnum):
@@ -69,11 +70,11 @@ def queue_table(usage: Usage) -> Component:
 
 
 def _space_card(usage: Usage) -> Component:
-    used, free = w.format_bytes(usage.used_bytes), w.format_bytes(usage.free_disk_bytes)
-    quota = f" of your {w.format_bytes(usage.quota_bytes)}" if usage.quota_bytes else ""
+    used, free = format_bytes(usage.used_bytes), format_bytes(usage.free_disk_bytes)
+    quota = f" of your {format_bytes(usage.quota_bytes)}" if usage.quota_bytes else ""
     room = min(usage.quota_bytes or float("inf"), usage.used_bytes + usage.free_disk_bytes)
     fraction = min(usage.used_bytes / room, 1) if room else 1
-    sizes = {kind: w.format_bytes(size) for kind, size in usage.by_kind.items()}
+    sizes = {kind: format_bytes(size) for kind, size in usage.by_kind.items()}
     stages = ["Intermediate steps", w.hint("They make repeated jobs faster, and are made again if needed.")]
     clear = w.button("Clear", Storage.CLEAR_STAGES, disabled=not usage.by_kind["stages"])
     rows = [
@@ -94,7 +95,7 @@ def _space_card(usage: Usage) -> Component:
 def _job_limits(usage: Usage) -> str:
     seconds, memory = usage.limits.job_seconds, usage.limits.job_memory_bytes
     time_limit = f"may run for {w.format_duration(seconds)}" if seconds else "has no time limit"
-    memory_limit = f"{w.format_bytes(memory)} of" if memory else "four fifths of the server's"
+    memory_limit = f"{format_bytes(memory)} of" if memory else "four fifths of the server's"
     return f"Users take turns. A job {time_limit}, and may use {memory_limit} memory."
 
 
@@ -106,7 +107,7 @@ def _largest_card(name: str, entries: Sequence[Entry], usage: Usage) -> Componen
                 dcc.Link(entry.name, href=w.href(kind.path.format(entry.id))),
                 w.hint(getattr(entry, "recording_name", "")),
             ],
-            html.Span(w.format_bytes(entry.size), className="one-line"),
+            html.Span(format_bytes(entry.size), className="one-line"),
             html.Span(w.format_time(entry.created), className="muted one-line"),
             w.row(
                 w.badge("shared") if entry.shared else None,
