@@ -24,8 +24,9 @@ from fusdash.methods.cpd.decomposition import Request, decompose
 from fusdash.methods.cpd.pacing import Pacer
 from fusdash.methods.runner import run_transform
 from fusdash.model import Recording, Result
-from fusdash.signal.clutter import ClutterSettings, design_filter, ensemble_power, read_ensemble
+from fusdash.signal.clutter import ClutterSettings, design_filter, ensemble_power
 from fusdash.signal.correlation import correlation_maps, pearson
+from fusdash.signal.ensembles import read_ensemble
 from fusdash.simulate.compound import compound_phantom
 
 # The defaults were developed on seeds from 100 up.
@@ -60,6 +61,14 @@ def clutter(quick: bool) -> Iterator[Row]:
             f"{svd_s / seconds:.1f} × ({1e3 * seconds:.0f} ms; NumPy's SVD alone {1e3 * svd_s:.0f} ms)",
         )
         yield "Its relative error in the worst pixel, tissue at 60 dB", "under 1e-4", f"{error:.0e}"
+    if importlib.util.find_spec("confusius"):
+        from confusius.iq.process import compute_power_doppler_volume
+
+        volume = ensemble.reshape(len(ensemble), 1, *recording.image_shape)
+        peer_s = fastest(
+            lambda: compute_power_doppler_volume(volume, low_cutoff=kept.start, high_cutoff=kept.stop), 3
+        )
+        yield "The fixed filter in ConfUSIus", "", f"{1e3 * peer_s:.0f} ms, {peer_s / seconds:.1f} × ours"
 
 
 def best_match(result: Result, recording: Recording, source: str) -> tuple[float, int]:

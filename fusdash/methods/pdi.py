@@ -16,9 +16,9 @@ from fusdash.signal.clutter import (
     ClutterSettings,
     design_filter,
     power_doppler,
-    sample_ensembles,
     temporal_svd,
 )
+from fusdash.signal.ensembles import sample_ensembles
 from fusdash.signal.images import decibels, pixel_moments
 
 PUBLISHED_CLUTTER: dict[str, Any] = {"clutter": "fixed", "tissue_fraction": 0.3, "noise_fraction": 0.01}

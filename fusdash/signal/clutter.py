@@ -5,7 +5,7 @@ An ensemble is a (frame, pixel) matrix here. Every filter is a projection along 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -13,13 +13,16 @@ from typing import Literal
 import numpy as np
 
 from fusdash.model import InputError, Recording
-from fusdash.signal.parallel import Mapper, spread
+from fusdash.signal.ensembles import (
+    map_ensembles,
+    pixel_pieces,
+    read_ensemble,
+    sample_ensembles,
+    without_gaps,
+)
+from fusdash.signal.parallel import Mapper
 
 ClutterKind = Literal["auto", "fixed", "highpass"]
-# Work goes through the pixels in pieces of this many samples, which stay in the processor's cache.
-_PIECE_SAMPLES = 2**17
-_BATCH_BYTES = 8 * 2**20
-_SAMPLED_ENSEMBLES = 9
 # Up to here, subtracting what is dropped takes less work than projecting on what is kept.
 _FEW_DIRECTIONS = 24
 # Blood and noise fall by a few tens of dB over all singular values; a steeper stretch is tissue.
@@ -66,11 +69,6 @@ class ClutterPreview:
     description: str
 
 
-def pixel_pieces(ensemble: np.ndarray) -> Iterator[slice]:
-    step = max(256, _PIECE_SAMPLES // len(ensemble))
-    return (slice(start, start + step) for start in range(0, ensemble.shape[1], step))
-
-
 def temporal_svd(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Falling singular values (frame,) and temporal singular vectors (frame, frame), by the Gram matrix.
 
@@ -94,42 +92,6 @@ def count_tissue(singular_values: np.ndarray) -> int:
     # Values at rounding level mark the end of the data's rank, not the end of tissue.
     level_db = level_db[level_db > -130]
     return int(np.argmin(level_db + _TISSUE_SLOPE_DB * np.arange(len(level_db)) / count))
-
-
-def read_ensemble(recording: Recording, index: int) -> np.ndarray:
-    """One ensemble (frame, pixel)."""
-    size = recording.ensemble or 1
-    return np.asarray(recording.data[index * size : (index + 1) * size]).reshape(size, -1)
-
-
-def ensemble_batches(recording: Recording, first: int = 0) -> Iterator[np.ndarray]:
-    """The ensembles from `first` on, a few megabytes (ensemble, frame, pixel) at a time."""
-    size, pixels = recording.ensemble or 1, int(np.prod(recording.image_shape))
-    step = max(1, _BATCH_BYTES // (size * pixels * recording.data.dtype.itemsize))
-    for start in range(first, recording.sample_count, step):
-        stop = min(start + step, recording.sample_count)
-        yield np.asarray(recording.data[start * size : stop * size]).reshape(-1, size, pixels)
-
-
-def sample_ensembles(recording: Recording) -> Iterator[np.ndarray]:
-    """A few evenly spaced ensembles (frame, pixel), without gaps. Blank ones are passed over."""
-    count, found = recording.sample_count, False
-    for indices in np.array_split(np.arange(count), min(count, _SAMPLED_ENSEMBLES)):
-        for index in np.roll(indices, -(len(indices) // 2)):
-            ensemble = without_gaps(read_ensemble(recording, int(index)))[0]
-            if ensemble.any():
-                found = True
-                yield ensemble
-                break
-    if not found:
-        raise InputError("Every compound frame is zero or missing. Check that this is the right array.")
-
-
-def without_gaps(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ensemble with zeros for each pixel that lacks a sample, and which pixels (pixel,) those are."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        missing = ~np.isfinite(ensemble.sum(axis=0))
-    return (np.where(missing, 0, ensemble) if missing.any() else ensemble), missing
 
 
 def design_filter(recording: Recording, settings: ClutterSettings) -> ClutterFilter:
@@ -189,8 +151,8 @@ def ensemble_power(ensemble: np.ndarray, clutter: ClutterFilter) -> np.ndarray:
     return power
 
 
-def _batch_power(clutter: ClutterFilter, batch: np.ndarray) -> np.ndarray:
-    return np.array([ensemble_power(ensemble, clutter) for ensemble in batch])
+def _numbered_power(clutter: ClutterFilter, index: int, ensemble: np.ndarray) -> np.ndarray:
+    return ensemble_power(ensemble, clutter)
 
 
 def power_doppler(
@@ -200,13 +162,12 @@ def power_doppler(
     mapper: Mapper = map,
 ) -> np.ndarray:
     """Power Doppler images (time, depth, lateral), reading a few ensembles at a time."""
-    images, done = np.empty((recording.sample_count, *recording.image_shape), np.float32), 0
-    with spread(mapper) as each:
-        for power in each(partial(_batch_power, clutter), ensemble_batches(recording)):
-            images[done : done + len(power)] = power.reshape(-1, *recording.image_shape)
-            done += len(power)
+    images = np.empty((recording.sample_count, *recording.image_shape), np.float32)
+    with map_ensembles(partial(_numbered_power, clutter), recording, mapper) as powers:
+        for index, power in enumerate(powers):
+            images[index] = power.reshape(recording.image_shape)
             if progress:
-                progress("Filtering clutter", done / len(images))
+                progress("Filtering clutter", (index + 1) / len(images))
     return images
 
 

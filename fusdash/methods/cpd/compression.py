@@ -39,6 +39,11 @@ class Compression:
     has_gaps: bool
     clutter: str  # the filter in words; empty for a power Doppler stack
 
+    @property
+    def has_spectra(self) -> bool:
+        """Whether the axes are space, frequency and time, and not lateral position, depth and time."""
+        return bool(self.clutter)
+
     def save(self, path: Path) -> None:
         arrays = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "tucker"}
         bases = {f"basis_{axis}": basis for axis, basis in enumerate(self.tucker.bases)}

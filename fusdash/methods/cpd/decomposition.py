@@ -19,8 +19,6 @@ from fusdash.signal.parallel import spread
 
 # Noise alone gives components of strength near 1.
 ABOVE_NOISE = 1.5
-# Fixed, so that the numbers do not depend on how many threads or machines share the work.
-_RESTARTS_A_BATCH = 10
 _MEMBER_MAPS = 12
 _MEMBER_CURVES = 30
 
@@ -65,7 +63,7 @@ def decompose(
 ) -> Decomposition:
     """Stable components: those above the noise first, then by occurrence."""
     tucker = compression.tucker.truncated(request.rank + parameters.compression_margin)
-    compound = bool(compression.clutter)
+    compound = compression.has_spectra
     start = request.start
     problem = Problem(
         core=np.ascontiguousarray(tucker.core),
@@ -91,28 +89,30 @@ def decompose(
 
 def _restarts(problem: Problem, count: int, context: Context, report: Callable[[float], None]) -> Fits:
     seeds = [(context.seed, restart) for restart in range(count)]
-    batches = [seeds[start : start + _RESTARTS_A_BATCH] for start in range(0, count, _RESTARTS_A_BATCH)]
+    # A second or two of work each, whatever the threads or machines, so that the numbers are the same on all.
+    size = int(np.clip(10_000 // problem.rank**2, 5, 25))
+    batches = [seeds[start : start + size] for start in range(0, count, size)]
     parts = []
     report(0.0)
     with spread(context.map) as each:
         for part in each(partial(fit_restarts, problem), batches):
             parts.append(part)
-            report(len(parts) / (len(batches) + 1))
+            report(0.9 * len(parts) / len(batches))
     return Fits.joined(parts)
 
 
 def _expand(cluster: Cluster, tucker: Tucker, compression: Compression) -> StableComponent:
     columns, rows, times = tucker.bases
     first, second, third = cluster.factors
-    used, compound = compression.pixel_norm > 0, bool(compression.clutter)
+    used, compound = compression.pixel_norm > 0, compression.has_spectra
     # Members are in order of restart, so the first few are a fair sample.
-    lateral = first[:_MEMBER_MAPS] @ columns.T
+    firsts = first[:_MEMBER_MAPS] @ columns.T
     if compound:
         image = (columns @ first.mean(axis=0)).reshape(used.shape)
-        images = lateral.reshape(-1, *used.shape)
+        images = firsts.reshape(-1, *used.shape)
     else:
         image = second.T @ first @ columns.T
-        images = second[:_MEMBER_MAPS, :, np.newaxis] * lateral[:, np.newaxis]
+        images = second[:_MEMBER_MAPS, :, np.newaxis] * firsts[:, np.newaxis]
     sign = 1.0 if np.sum(image[used] ** 3) >= 0 else -1.0
     return StableComponent(
         image=_in_deviations(sign * image[np.newaxis], used)[0],
@@ -121,7 +121,7 @@ def _expand(cluster: Cluster, tucker: Tucker, compression: Compression) -> Stabl
         member_images=_in_deviations(sign * images, used),
         member_courses=_in_deviations(sign * third[:_MEMBER_CURVES] @ times.T),
         member_spectra=second[:_MEMBER_CURVES].astype(np.float32) if compound else None,
-        central=(sign * lateral[0], second[0], sign * times @ third[0]),
+        central=(sign * firsts[0], second[0], sign * times @ third[0]),
         projection=float(first[0] @ (tucker.core @ third[0]) @ (second[0] @ rows)),
         occurrence=cluster.occurrence,
         strength=cluster.weight / compression.noise_weight,

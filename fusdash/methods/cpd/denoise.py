@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,8 +13,8 @@ from fusdash.methods.cpd.parameters import TensorParameters
 from fusdash.methods.cpd.spectra import magnitude_spectra
 from fusdash.model import InputError, Recording, Result, frame_blocks
 from fusdash.model.recording import fingerprint
-from fusdash.signal.clutter import ClutterFilter, design_filter, ensemble_batches, without_gaps
-from fusdash.signal.parallel import spread
+from fusdash.signal.clutter import ClutterFilter, design_filter
+from fusdash.signal.ensembles import map_ensembles, without_gaps
 
 # A cluster this congruent with one already in the refit is that source again, as other restarts saw it.
 _VARIANT = 0.5
@@ -105,13 +104,10 @@ def _denoise_compound(
     recording: Recording, terms: _Terms, clutter: ClutterFilter, normalised: bool, context: Context
 ) -> np.ndarray:
     power, removed = (np.empty((recording.sample_count, terms.first.shape[1]), np.float32) for _ in range(2))
-    done = 0
-    with spread(context.map) as each:
-        for batch in each(partial(_batch_power, terms, clutter, normalised), _numbered_batches(recording)):
-            span = slice(done, done + batch.shape[1])
-            power[span], removed[span] = batch
-            done = span.stop
-            context.progress("Removing components", done / len(power))
+    with map_ensembles(partial(_power_and_loss, terms, clutter, normalised), recording, context.map) as pairs:
+        for index, pair in enumerate(pairs):
+            power[index], removed[index] = pair
+            context.progress("Removing components", (index + 1) / len(power))
     removed *= _speckle_gain(power, removed, terms)
     power -= removed
     return np.maximum(power, 0, out=power).reshape(-1, *recording.image_shape)
@@ -130,28 +126,18 @@ def _speckle_gain(power: np.ndarray, removed: np.ndarray, terms: _Terms) -> floa
     return float(np.clip(raw / taken, 1, 4 / np.pi)) if taken > 0 else 1.0
 
 
-def _numbered_batches(recording: Recording) -> Iterator[tuple[int, np.ndarray]]:
-    first = 0
-    for batch in ensemble_batches(recording):
-        yield first, batch
-        first += len(batch)
-
-
-def _batch_power(
-    terms: _Terms, clutter: ClutterFilter, normalised: bool, numbered: tuple[int, np.ndarray]
+def _power_and_loss(
+    terms: _Terms, clutter: ClutterFilter, normalised: bool, index: int, ensemble: np.ndarray
 ) -> np.ndarray:
-    """(2, ensemble, pixel): power Doppler, and what it loses when the terms are taken from the spectra."""
-    first, batch = numbered
-    result, maps = np.empty((2, len(batch), batch.shape[2]), np.float32), terms.first.astype(np.float32)
-    for index, frames in enumerate(batch):
-        ensemble, missing = without_gaps(frames)
-        magnitudes = np.hstack([piece for _, piece in magnitude_spectra(ensemble, clutter)])
-        power = np.einsum("fp,fp->p", magnitudes, magnitudes)
-        scale = np.sqrt(power.sum(dtype=float)) if normalised else float(power.any())
-        magnitudes -= (scale * terms.second.T * terms.courses[:, first + index]).astype(np.float32) @ maps
-        result[:, index] = power, power - np.einsum("fp,fp->p", magnitudes, magnitudes)
-        result[:, index, missing] = np.nan
-    return result
+    """(2, pixel): power Doppler, and what it loses when the terms are taken from the uncompressed spectra."""
+    ensemble, missing = without_gaps(ensemble)
+    magnitudes = np.hstack([piece for _, piece in magnitude_spectra(ensemble, clutter)])
+    power = np.einsum("fp,fp->p", magnitudes, magnitudes)
+    # Nothing is taken from a blank ensemble.
+    scale = np.sqrt(power.sum(dtype=float)) if normalised else float(power.any())
+    spectra = scale * terms.second.T * terms.courses[:, index]
+    magnitudes -= spectra.astype(np.float32) @ terms.first.astype(np.float32)
+    return np.where(missing, np.nan, [power, power - np.einsum("fp,fp->p", magnitudes, magnitudes)])
 
 
 TRANSFORM = Transform(

@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ from scipy import fft
 from fusdash.methods.base import Mapper
 from fusdash.methods.cpd.store import require_disk
 from fusdash.model import Recording
-from fusdash.signal.clutter import ClutterFilter, ensemble_batches, pixel_pieces, without_gaps
-from fusdash.signal.parallel import spread
+from fusdash.signal.clutter import ClutterFilter
+from fusdash.signal.ensembles import map_ensembles, pixel_pieces, without_gaps
 
 _FILE_BYTES = 64 * 2**20
 
@@ -53,7 +52,7 @@ class Reduction:
     basis: np.ndarray  # (frequency, term)
     normalise: bool
 
-    def __call__(self, ensemble: np.ndarray) -> np.ndarray:
+    def __call__(self, index: int, ensemble: np.ndarray) -> np.ndarray:
         """(term + 1, pixel): the spectra's coefficients, then power Doppler. NaN marks missing pixels."""
         ensemble, missing = without_gaps(ensemble)
         reduced = np.empty((self.basis.shape[1] + 1, ensemble.shape[1]), np.float32)
@@ -70,10 +69,6 @@ class Reduction:
             reduced[:-1] /= norm
         reduced[:, missing] = np.nan
         return reduced
-
-
-def _reduce_batch(reduction: Reduction, batch: np.ndarray) -> list[np.ndarray]:
-    return [reduction(ensemble) for ensemble in batch]
 
 
 class SpectraFiles:
@@ -108,13 +103,11 @@ class SpectraFiles:
         if not spans:
             return
         first = spans[0].start
-        with spread(mapper) as each:
-            batches = each(partial(_reduce_batch, reduction), ensemble_batches(self._recording, first))
-            slices = (reduced for batch in batches for reduced in batch)
+        with map_ensembles(reduction, self._recording, mapper, first) as slices:
             for span in spans:
                 with self._path(span).open("wb") as file:
                     for index in span:
-                        file.write(next(slices).data)
+                        file.write(np.ascontiguousarray(next(slices)).data)
                         report((index + 1 - first) / left)
                     # A file of full size counts as finished, even after a power cut.
                     file.flush()

@@ -13,7 +13,7 @@ from fusdash.methods.cpd.als import Fits, unit_rows
 
 LEAST_OCCURRENCE = 0.05
 # Two components are one when the product of their three congruences reaches this: about 0.9 on each axis.
-SAME_COMPONENT = 0.7
+_SAME_COMPONENT = 0.7
 _SAME_TIME_COURSE = 0.95
 
 
@@ -53,7 +53,9 @@ def stable_clusters(fits: Fits, by_eigengap: bool = False) -> list[Cluster]:
     """
     restarts = len(fits.weights)
     graph = _match_graph(fits)
-    groups = _dense_groups(graph, fits.weights.ravel() > 0, LEAST_OCCURRENCE * restarts)
+    # To recur, a component must be found twice, however few the restarts.
+    fewest = min(restarts, max(2, round(LEAST_OCCURRENCE * restarts, 6)))
+    groups = _dense_groups(graph, fits.weights.ravel() > 0, fewest)
     clusters = sorted(
         (_aligned(fits, group) for group in groups),
         key=lambda cluster: (-cluster.occurrence, -cluster.weight),
@@ -73,7 +75,7 @@ def _match_graph(fits: Fits) -> sparse.csr_array:
         pairs = congruence.reshape(rank, -1, rank).swapaxes(0, 1)
         partners = np.array([linear_sum_assignment(pair, maximize=True)[1] for pair in pairs])
         matched = np.take_along_axis(pairs, partners[..., np.newaxis], axis=2)[..., 0]
-        other, component = np.nonzero(matched >= SAME_COMPONENT)
+        other, component = np.nonzero(matched >= _SAME_COMPONENT)
         rows.append(own.start + component)
         columns.append(later.start + other * rank + partners[other, component])
         values.append(matched[other, component])

@@ -1,0 +1,95 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from fusdash.methods.runner import run
+from fusdash.model import InputError, Recording
+from fusdash.signal.clutter import ClutterSettings, count_tissue, default_power_doppler, preview_clutter
+from tests.cpd.conftest import small_phantom
+
+
+@pytest.fixture(scope="module")
+def short():
+    return small_phantom(ensembles=4, frames=100, rate_hz=400.0)
+
+
+@pytest.mark.parametrize(("preset", "kept"), [(None, slice(6, 100)), ("published", slice(30, 99))])
+def test_every_pixel_matches_a_double_precision_svd(short, preset, kept):
+    images = run("pdi", short, preset=preset).arrays["pdi"]
+    for image, ensemble in zip(images, short.data.reshape(4, 100, -1), strict=True):
+        times, values, maps = np.linalg.svd(ensemble.astype(complex), full_matrices=False)
+        blood = times[:, kept] * values[kept] @ maps[kept]
+        np.testing.assert_allclose(image.ravel(), np.mean(np.abs(blood) ** 2, axis=0), rtol=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("level_db", "expected"),
+    [
+        (np.r_[60, 50, 40, np.linspace(0, -15, 97)], 3),
+        (np.r_[np.linspace(50, 2.5, 20), np.linspace(0, -25, 180)], 20),
+        (np.linspace(0, -20, 100), 0),
+        (np.r_[np.linspace(0, -10, 30), np.full(70, -300)], 0),
+    ],
+    ids=["a gap", "a knee", "no tissue", "fewer pixels than frames"],
+)
+def test_the_threshold_follows_the_data(level_db, expected):
+    assert count_tissue(10 ** (level_db / 20)) == expected
+
+
+def test_the_high_pass_stops_slow_tones_and_passes_fast_ones():
+    tones = np.exp(2j * np.pi * np.outer(np.arange(100) / 400, [0, 10, -15, 100, -150]))
+    recording = Recording(data=tones[:, np.newaxis], rate_hz=400.0, ensemble=100)
+    power = run("pdi", recording, clutter="highpass", cutoff_hz=40).arrays["pdi"].ravel()
+    assert (power[:3] < 1e-7).all()
+    assert (power[3:] > 0.9).all()
+
+
+def test_the_preview_shows_what_the_method_does(short):
+    preview = preview_clutter(short, 2, ClutterSettings("fixed", 0.1, 0.05))
+    images = run("pdi", short, clutter="fixed", tissue_fraction=0.1, noise_fraction=0.05).arrays["pdi"]
+    exact = np.linalg.svd(short.data[200:300].reshape(100, -1).astype(complex), compute_uv=False)
+    assert (preview.tissue, preview.noise) == (10, 5)
+    np.testing.assert_allclose(preview.singular_values, exact, rtol=1e-6)
+    np.testing.assert_allclose(preview.image, images[2], rtol=1e-5)
+    with pytest.raises(InputError, match="from 0 to 3"):
+        preview_clutter(short, 4)
+
+
+def test_a_missing_sample_spoils_only_its_pixel_and_leftover_frames_are_reported(short):
+    data = short.data[:390].copy()
+    data[150, 3, 4] = np.nan
+    result = run("pdi", replace(short, data=data))
+    assert np.argwhere(np.isnan(result.arrays["pdi"])).tolist() == [[1, 3, 4]]
+    assert any("last 90 frames" in warning for warning in result.warnings)
+
+
+def test_power_scales_with_the_square_of_the_data(short):
+    tiny = default_power_doppler(replace(short, data=short.data * np.float32(2**-33)))
+    np.testing.assert_allclose(tiny, default_power_doppler(short) * 2.0**-66, rtol=1e-4)
+
+
+def test_threads_change_nothing(short):
+    images = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            images.append(default_power_doppler(short))
+    np.testing.assert_array_equal(*images)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"clutter": "fixed", "tissue_fraction": 0.7, "noise_fraction": 0.3},
+        {"clutter": "highpass", "cutoff_hz": 200},
+    ],
+)
+def test_a_filter_that_leaves_nothing_is_refused(short, values):
+    with pytest.raises(InputError, match="leaves nothing"):
+        run("pdi", short, **values)
+
+
+def test_blank_frames_are_refused(short):
+    with pytest.raises(InputError, match="zero or missing"):
+        run("pdi", replace(short, data=np.zeros_like(short.data)))
