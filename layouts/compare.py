@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from typing import Any
 
+import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
@@ -19,6 +21,7 @@ from fusdash.layouts.widgets import (
     download_link,
     empty_state,
     field,
+    folded,
     hint,
     href,
     link_button,
@@ -28,7 +31,11 @@ from fusdash.layouts.widgets import (
     select,
 )
 from fusdash.model import Result
+from fusdash.model.parts import Hrfs, Map, Part, Spectrum, TimeCourse
 from fusdash.workspace import ResultEntry
+
+_ROWS: dict[type[Part], str] = {Map: "map", TimeCourse: "time course", Hrfs: "HRFs", Spectrum: "spectrum"}
+_MOST_ROWS = 200
 
 
 class Compare(StrEnum):
@@ -104,37 +111,64 @@ def shared_hrfs(ids: Sequence[str], comparison: Comparison, region: str) -> list
 def _body(entries: Sequence[ResultEntry], comparison: Comparison, region: str | None) -> list[Component]:
     ids = [entry.id for entry in entries]
     heads = [_column_head(entry, place, comparison) for place, entry in enumerate(entries)]
-    cells = [html.Div(heads, className="compare-head"), *map(_answer, comparison.results)]
-    for number, parts in enumerate(comparison.rows()):
-        for place, part in enumerate(parts):
-            absent = html.Div(hint("This result has nothing of the kind here."), className="absent")
-            index = number * MOST_RESULTS + place
-            cells.append(
-                absent if part is None else panel(part, index, comparison.origins[place], narrow=len(ids) > 2)
-            )
-    query: dict[str, Any] = {"results": ",".join(ids), "match": comparison.match_index}
-    tables = [
-        card(
-            title,
-            data_table(frame, title, 200) if len(frame) else hint(empty),
-            actions=[download_link("CSV", href(f"/download/compare/{file}.csv", **query))]
-            if len(frame)
-            else [],
-        )
-        for title, file, frame, empty in (
-            ("Metrics", "metrics", comparison.metrics(), "These results report no metrics."),
-            (
-                "Settings that differ",
-                "differences",
-                comparison.differences(),
-                "Input and parameters are the same.",
-            ),
-        )
+    cells, courses = [html.Div(heads, className="compare-head"), *map(_answer, comparison.results)], []
+    for number, (kind, noun) in enumerate(_ROWS.items()):
+        parts = comparison.row(kind)
+        for place, part in enumerate(parts if any(parts) else ()):
+            index, origin = number * MOST_RESULTS + place, comparison.origins[place]
+            # Narrow columns would hide a time course's detail, so these go one above another.
+            if kind is TimeCourse and len(ids) > 2:
+                courses += [_course(part, index, place, comparison)] if part else []
+            elif part is None:
+                cells.append(html.Div(hint(f"No {noun}"), className="absent"))
+            else:
+                cells.append(panel(part, index, origin, narrow=len(ids) > 2))
+    grid = html.Div(cells, className="compare-grid", style={"--count": len(ids)})
+    if len(ids) == 1:
+        return [notice("Add another result above to compare with this one."), grid]
+    metrics, differences = _tables(ids, comparison)
+    return [
+        grid,
+        *courses,
+        html.Div([_hrf_panel(ids, comparison, region), metrics], className="panels"),
+        differences,
     ]
-    together = [_hrf_panel(ids, comparison, region), *tables] if len(ids) > 1 else []
-    lonely = [notice("Add another result above to compare with this one.")] if len(ids) == 1 else []
-    grid = html.Div(cells, className="compare-grid", style={"--count": max(len(ids), 1)})
-    return [*lonely, grid, *together]
+
+
+def _course(part: Part, index: int, place: int, comparison: Comparison) -> Component:
+    titled = replace(part, title=f"{comparison.titles[place]} · {part.title}")
+    return html.Div(
+        panel(titled, index, comparison.origins[place]),
+        className="own-color",
+        style={"--own": SERIES_COLORS[place]},
+    )
+
+
+def _tables(ids: Sequence[str], comparison: Comparison) -> tuple[Component, Component]:
+    """Rows that offer nothing to compare, as when methods differ, are folded away."""
+
+    def table(title: str, file: str, frame: pd.DataFrame, telling: pd.Series, if_none: str) -> Component:
+        address = href(f"/download/compare/{file}.csv", results=",".join(ids), match=comparison.match_index)
+        main, rest = frame[telling], frame[~telling]
+        more = folded(
+            f"{len(rest)} that not all results have", data_table(rest, f"More {title.lower()}", _MOST_ROWS)
+        )
+        body = data_table(main, title, _MOST_ROWS) if len(main) else hint(if_none)
+        return card(
+            title,
+            body,
+            more if len(rest) else None,
+            actions=[download_link("CSV", address)] if len(frame) else [],
+        )
+
+    metrics, differences = comparison.metrics(), comparison.differences()
+    shared, unequal = metrics.iloc[:, 1:].count(axis=1) > 1, differences.iloc[:, 1:].nunique(axis=1) > 1
+    return (
+        table("Metrics", "metrics", metrics, shared, "These results have no metric in common."),
+        table(
+            "Settings that differ", "differences", differences, unequal, "Input and parameters are the same."
+        ),
+    )
 
 
 def _column_head(entry: ResultEntry, place: int, comparison: Comparison) -> Component:

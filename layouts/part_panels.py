@@ -29,6 +29,7 @@ from fusdash.model.parts import Curves, EventTrain, Map, Part, Table, TimeCourse
 from fusdash.model.result import Origin
 
 _MOST_ROWS = 60
+_COLUMN_WIDTH = 150  # pixels, at most: the eye loses its row across wider gaps
 # The least share of a row that each size of panel needs.
 _WIDTHS = {"small": 1 / 3, "map-panel": 1 / 3, "medium": 1 / 2, "wide": 1.0}
 
@@ -86,7 +87,8 @@ def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> 
     rest = hint(f"The first {most_rows} of {len(frame)} rows. The CSV file has all.")
     ending = hint("This table has no rows.") if frame.empty else rest if len(frame) > most_rows else None
     described: dict[str, Any] = {"role": "group", "aria-label": f"Table: {title}"}
-    table = html.Table([html.Thead(head), html.Tbody(body)])
+    width = sum(_COLUMN_WIDTH if name else 2 * _COLUMN_WIDTH for name in classes)
+    table = html.Table([html.Thead(head), html.Tbody(body)], style={"maxWidth": width})
     return html.Div([table, ending], className="data-table", tabIndex=0, **described)
 
 
@@ -114,13 +116,17 @@ def part_grid(
 
     parts = reading_order(parts)
     first = next(iter(parts), -1)
-    beside = [i for i, part in parts.items() if isinstance(part, TimeCourse) and not part.stacked][:1]
-    beside += [i for i, part in parts.items() if isinstance(part, Curves) and _size(part) == "small"][:2]
+    course = [i for i, part in parts.items() if isinstance(part, TimeCourse) and not part.stacked][:1]
+    small = [i for i, part in parts.items() if isinstance(part, Curves) and _size(part) == "small"][:2]
     rows, placed = [], []
-    if isinstance(lead := parts.get(first), Map) and beside:
-        side = html.Div([show(index) for index in beside], className="panels")
-        kind = "lead-panels of-regions" if _is_of_regions(lead, result.origin) else "lead-panels"
-        rows, placed = [html.Div([show(first, narrow=True), side], className=kind)], [first, *beside]
+    if isinstance(lead := parts.get(first), Map) and _is_of_regions(lead, result.origin):
+        parts = {index: parts[index] for index in (*course, *parts)}
+    elif isinstance(lead, Map) and (course or small):
+        side = html.Div([show(index) for index in (*course, *small)], className="panels")
+        rows, placed = (
+            [html.Div([show(first, narrow=True), side], className="lead-panels")],
+            [first, *course, *small],
+        )
     for indices in pack({i: _WIDTHS[_size(part)] for i, part in parts.items() if i not in placed}):
         rows.append(html.Div([show(index, len(indices) > 2) for index in indices], className="panels"))
     members = [_members(result_id, i, part) for i, part in parts.items() if isinstance(part, Map)]
@@ -227,7 +233,7 @@ def _members(result_id: str, index: int, part: Map) -> Component | None:
 
 
 def _is_of_regions(part: Map, origin: Origin) -> bool:
-    """Such a map only tells where the input came from, so it gets less room."""
+    """Such a map only tells where the input came from, so it does not lead."""
     return bool(part.classes) and set(part.classes) <= set(origin.region_colors)
 
 

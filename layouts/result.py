@@ -86,7 +86,7 @@ def component_detail(opened: OpenResult, component: Component) -> list[Element |
     described: dict[str, Any] = {"role": "group", "aria-label": "Label this component"}
     actions = row(
         html.Div(choices, id=Page.LABEL_CHOICES, className="choices", **described)
-        if opened.is_own and len(opened.result.components) > 1
+        if opened.is_own and _was_found(opened.result, component)
         else None,
         menu("Save all panels", figure_links(path, component=component.name))
         if any(not isinstance(part, Table) for part in parts)
@@ -138,6 +138,12 @@ def damaged_page(entry: ResultEntry, reason: str, is_own: bool) -> list[Element]
     ]
 
 
+def _was_found(result: Result, component: Component) -> bool:
+    """Whether it is one of several that the method found. A region or a condition needs no label."""
+    given = (*result.origin.region_colors, *result.origin.events.conditions)
+    return len(result.components) > 1 and component.name not in given
+
+
 def _head(opened: OpenResult) -> Element:
     entry, result = opened.entry, opened.result
     recording: Any = result.origin.name
@@ -164,17 +170,12 @@ def _browser(opened: OpenResult, selected: Component) -> Element:
 
 
 def _overview(opened: OpenResult) -> Element | None:
-    parts = parts_of(opened.result, None).values()
-    if not parts:
+    if not parts_of(opened.result, None):
         return None
-    several = sum(not isinstance(part, Table) for part in parts) > 1
-    save = (
-        menu("Save all panels", figure_links(f"/download/results/{opened.entry.id}/figure"))
-        if several
-        else None
+    heading = html.H2(
+        "The result as a whole", className="whole" if opened.result.components else "visually-hidden"
     )
-    head = html.Div([html.H2("The result as a whole"), row(save)], className="section-head")
-    return html.Div([head, *opened.grid(None)], className="stack")
+    return html.Div([heading, *opened.grid(None)], className="stack")
 
 
 def _fold(label: str, id: Page, component: str | None = None) -> Element:

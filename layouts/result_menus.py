@@ -12,7 +12,8 @@ from dash.development.base_component import Component
 
 from fusdash.export.reproduction import Reproduction
 from fusdash.export.wording import input_facts, methods_paragraph, parameter_facts
-from fusdash.layouts.part_panels import data_table
+from fusdash.figures.parts import parts_of
+from fusdash.layouts.part_panels import data_table, figure_links
 from fusdash.layouts.widgets import (
     button,
     card,
@@ -26,7 +27,7 @@ from fusdash.layouts.widgets import (
     text_input,
 )
 from fusdash.model import Result
-from fusdash.model.parts import EventTrain, Hrfs, Map, TimeCourse
+from fusdash.model.parts import EventTrain, Hrfs, Map, Table, TimeCourse
 from fusdash.workspace import ResultEntry
 
 # The method whose components can be removed from a recording, or start a new decomposition.
@@ -87,6 +88,8 @@ def export_menu(result_id: str, result: Result) -> Component:
 
     tables = [f"{name}.csv" for name in result.tables]
     tables += ["events.tsv"] if any(isinstance(part, EventTrain) for part in result.parts) else []
+    drawn = [part for part in parts_of(result, None).values() if not isinstance(part, Table)]
+    figures = figure_links(f"/download/results/{result_id}/figure")
     has_numbers = bool(result.arrays or tables)
     has_maps = any(isinstance(part, Map) for part in result.parts)
     return menu(
@@ -97,6 +100,7 @@ def export_menu(result_id: str, result: Result) -> Component:
             link("Arrays and tables for MATLAB (MAT)", "/arrays.mat") if has_numbers else None,
             link("Arrays and tables for Python (NPZ)", "/arrays.npz") if has_numbers else None,
             link("All maps (NIfTI)", "/maps.nii.zip") if has_maps else None,
+            *([hint("The panels of the result as a whole"), *figures] if len(drawn) > 1 else []),
             *([hint("Tables")] if tables else []),
             *(link(name, f"/tables/{name}") for name in tables),
         ],

@@ -73,7 +73,7 @@ def _draw_map(axes: Axes, part: Map, origin: Origin) -> None:
     if part.scale == "classes":
         count = len(shading.colors)
         scale = ListedColormap(list(shading.colors))
-        image = axes.imshow(shown_values(part), cmap=scale, vmin=-0.5, vmax=count - 0.5, alpha=0.75, **place)
+        image = axes.imshow(shown_values(part), cmap=scale, vmin=-0.5, vmax=count - 0.5, alpha=0.8, **place)
         bar = _color_bar(axes, image, "", min(1, 0.1 * count))
         bar.set_ticks(range(count), labels=[literal(textwrap.fill(name, 18)) for name in class_names(part)])
     else:

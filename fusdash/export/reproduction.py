@@ -10,7 +10,7 @@ from typing import Any
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Result
-from fusdash.workspace import NotFound, ResultEntry, Source, UserSpace
+from fusdash.workspace import NotFound, Source, UserSpace
 
 RECORDING, EVENTS, ROIS, PREVIOUS = "recording.npz", "result_events.tsv", "result_rois.json", "previous"
 # The result's own stimulus and ROIs stand in for these read options.
@@ -26,7 +26,7 @@ class Reproduction:
 
 def reproduce(space: UserSpace, result_id: str) -> Reproduction:
     entry, result = space.results.entry(result_id), space.results.open(result_id)
-    previous, downloads, advice = _previous(space, entry), {}, []
+    previous, downloads, advice = entry.previous_result, {}, []
     if entry.source.files:
         advice.append(
             "" if entry.source.in_place else "Run it in the folder of the files that were imported."
@@ -55,7 +55,7 @@ def command(result: Result, source: Source, has_previous: bool = False) -> str:
     """One line for a POSIX shell."""
     origin = result.origin
     options = {name: value for name, value in source.options.items() if name not in _REPLACED_OPTIONS}
-    options |= {"events": EVENTS, "event_unit": "s"} if len(origin.events) else {"events": "none"}
+    options |= {"events": EVENTS, "event_unit": "s0"} if len(origin.events) else {"events": "none"}
     if origin.kind != "regions":
         options["rois"] = ROIS if origin.rois else "none"
     options |= {"preset": result.preset, "seed": result.seed, "previous": PREVIOUS if has_previous else None}
@@ -82,10 +82,6 @@ def _as_typed(value: object) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(str, value))
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def _previous(space: UserSpace, entry: ResultEntry) -> str | None:
-    return space.jobs.entry(entry.id).previous_result if _exists(space.jobs, entry.id) else None
 
 
 def _exists(shelf: Any, entry_id: str) -> bool:

@@ -16,13 +16,12 @@ from fusdash.figures.numbers import MISSING, format_setting
 from fusdash.figures.parts import is_stacked, parts_of
 from fusdash.figures.theme import SERIES_COLORS
 from fusdash.model import InputError, Result
-from fusdash.model.parts import EventTrain, Hrfs, Line, Map, Part, Spectrum, TimeCourse
+from fusdash.model.parts import Hrfs, Line, Part
 from fusdash.model.result import Origin
 from fusdash.signal.hrf import measure_hrf
 
 MOST_RESULTS = 4
 LETTERS = "ABCD"
-_ROW_KINDS = (Map, TimeCourse, Hrfs, Spectrum, EventTrain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +60,12 @@ class Comparison:
             colors |= result.origin.region_colors
         return [replace(result.origin, region_colors=colors) for result in self.results]
 
-    def rows(self) -> list[list[Part | None]]:
-        """For each kind of part that any result has, each result's first."""
-        rows = [[self._first(place, kind) for place in range(len(self.results))] for kind in _ROW_KINDS]
-        return [row for row in rows if any(part is not None for part in row)]
+    def row(self, kind: type[Part]) -> list[Part | None]:
+        """Each result's first part of this kind: its matched component's, or else that of the whole."""
+        fitting = (
+            [p for p in self._parts(place) if isinstance(p, kind)] for place in range(len(self.results))
+        )
+        return [min(parts, key=is_stacked, default=None) for parts in fitting]
 
     @cached_property
     def hrf_regions(self) -> list[str]:
@@ -103,7 +104,7 @@ class Comparison:
                 own[f"{region}: peak latency (s)"] = measured.peak_latency_s
                 own[f"{region}: width (s)"] = measured.fwhm_s
             numbers = {name: v for name, v in result.summary.items() if isinstance(v, int | float)}
-            columns.append(own | {f"Summary: {name}": value for name, value in numbers.items()})
+            columns.append(own | numbers)
         return self._table("Metric", columns)
 
     def differences(self) -> pd.DataFrame:
@@ -129,10 +130,6 @@ class Comparison:
         result, member = self.results[place], self.match[place]
         own = parts_of(result, member.component.name) if member else {}
         return [*own.values(), *parts_of(result, None).values()]
-
-    def _first(self, place: int, kind: type[Part]) -> Part | None:
-        fitting = [part for part in self._parts(place) if isinstance(part, kind)]
-        return min(fitting, key=is_stacked, default=None)
 
     def _hrfs(self, place: int, role: str = "estimate") -> dict[str, Line]:
         """By region, each with its own lags."""

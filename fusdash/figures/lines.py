@@ -12,8 +12,8 @@ from fusdash.model import Events
 from fusdash.model.parts import Curves, Line
 
 # Context first, so that estimates lie on top of it.
-_DRAWING_ORDER = ("members", "data", "baseline", "estimate", "truth")
-_WIDTHS = {"members": 0.8, "data": 1.0, "baseline": 1.2, "estimate": 1.7, "truth": 1.3}
+_DRAWING_ORDER = ("members", "data", "baseline", "truth", "estimate")
+_WIDTHS = {"members": 0.8, "data": 1.0, "baseline": 1.2, "estimate": 1.8, "truth": 1.5}
 _OPACITIES = {"members": 0.4, "data": 0.75}
 _DASHES = {"baseline": "dot", "truth": "dash"}
 

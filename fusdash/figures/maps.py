@@ -129,7 +129,7 @@ def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:
 
     below = [*(stop for stop in stops if stop[0] < start), edge(start)] if start > 0 else []
     above = [edge(end), *(stop for stop in stops if stop[0] > end)] if end < 1 else []
-    return [*below, [start, "rgba(0,0,0,0)"], [end, "rgba(0,0,0,0)"], *above]
+    return [*below, [start, theme.CLEAR], [end, theme.CLEAR], *above]
 
 
 def _image(name: str, values: np.ndarray, shading: Shading, grid: Grid | None) -> dict[str, Any]:
@@ -160,14 +160,16 @@ def _overlay(part: Map, grid: Grid | None, colors: Mapping[str, str]) -> dict[st
             "hovertemplate": f"{escape(part.label)}: %{{z:.3g}}<br>at %{{x:.4g}}, %{{y:.4g}}<extra></extra>",
         }
     names, count = class_names(part), len(shading.colors)
+    fills = [
+        theme.CLEAR if name == theme.PASSIVE else color
+        for name, color in zip(names, shading.colors, strict=True)
+    ]
     ticks = {"tickvals": list(range(count)), "ticktext": [escape(_shortened(name)) for name in names]}
     return trace | {
-        "opacity": 0.7,
+        "opacity": 0.8,
         "zmin": -0.5,
         "zmax": count - 0.5,
-        "colorscale": [
-            [(i + end) / count, color] for i, color in enumerate(shading.colors) for end in (0, 1)
-        ],
+        "colorscale": [[(i + end) / count, color] for i, color in enumerate(fills) for end in (0, 1)],
         "colorbar": theme.color_bar("", len=min(1, 0.08 + 0.08 * count), **ticks),
         "hoverinfo": "none",
     }

@@ -47,6 +47,10 @@ def part_shading(part: Map | Matrix, region_colors: Mapping[str, str] | None = N
     if part.scale == "signed":
         limit = float(max(-low, high)) or 1.0
         return Shading(theme.SIGNED_MAP if isinstance(part, Map) else theme.SIGNED_MATRIX, -limit, limit)
+    if isinstance(part, Map) and part.threshold is None and finite.size:
+        # A few stray pixels would otherwise take up most of the scale.
+        inner = np.percentile(finite, [1, 99])
+        low, high = inner if inner[1] > inner[0] else (low, high)
     return Shading(theme.SEQUENTIAL, *_spread(low, high))
 
 
@@ -54,11 +58,13 @@ def class_names(part: Map) -> tuple[str, ...]:
     return part.classes or tuple(map(str, range(int(np.nanmax(part.values.astype(float), initial=0)) + 1)))
 
 
-def shown_values(part: Map, threshold: float | None = None) -> np.ndarray:
-    """The map with NaN where its magnitude is below `threshold`, by default its own."""
-    level = part.threshold if threshold is None else threshold
+def shown_values(part: Map) -> np.ndarray:
+    """The map with NaN where the vessels show: below its threshold, and in its passive class."""
     values = part.values.astype(float)
-    return np.where(np.isfinite(values) & (np.abs(values) >= (level or 0)), values, np.nan)
+    shown = np.isfinite(values) & (np.abs(values) >= (part.threshold or 0))
+    if theme.PASSIVE in part.classes:
+        shown &= values != part.classes.index(theme.PASSIVE)
+    return np.where(shown, values, np.nan)
 
 
 def composite(part: Map, background: np.ndarray | None, region_colors: Mapping[str, str]) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import html
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,6 +33,9 @@ SEQUENTIAL = (
     "#440154", "#472D7B", "#3B528B", "#2C728E", "#21918C", "#28AE80", "#5EC962", "#ADDC30", "#FDE725",
 )  # fmt: skip
 VESSELS = ("#000000", "#E6E6E6")
+CLEAR = "rgba(0,0,0,0)"
+# A class of this name is the rest of the image: maps leave it uncoloured, and its lines are grey.
+PASSIVE = "passive"
 
 GRAPH_CONFIG: Any = {
     "showSendToCloud": False,
@@ -78,10 +82,11 @@ def condition_colors(conditions: Sequence[str]) -> dict[str, str]:
 
 
 def named_colors(names: Sequence[str], known: Mapping[str, str]) -> list[str]:
-    """A colour for each name: its region's, or else one of the palette that no listed region has."""
-    taken = {known[name] for name in names if name in known}
-    free = [color for color in PALETTE if color not in taken] or list(PALETTE)
-    return [known.get(name, free[i % len(free)]) for i, name in enumerate(names)]
+    """A colour for each name: its region's, grey for PASSIVE, or else the next one that none of them has."""
+    fixed = {PASSIVE: NEUTRAL, **known}
+    taken = {fixed[name] for name in names if name in fixed}
+    free = itertools.cycle([color for color in PALETTE if color not in taken] or PALETTE)
+    return [fixed.get(name) or next(free) for name in names]
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
@@ -89,6 +94,7 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
         "title": {"text": escape(title), "standoff": 6, "font": {"size": 11}},
         "automargin": True,
         "zeroline": False,
+        "tickcolor": NEUTRAL,
         "exponentformat": "power",
         "minexponent": 4,
         **more,
@@ -103,8 +109,8 @@ def color_bar(label: str, **more: Any) -> dict[str, Any]:
 def base_layout(**more: Any) -> dict[str, Any]:
     """A transparent layout. The style sheet recolours its text and grid for the light and dark themes."""
     return {
-        "paper_bgcolor": "rgba(0,0,0,0)",
-        "plot_bgcolor": "rgba(0,0,0,0)",
+        "paper_bgcolor": CLEAR,
+        "plot_bgcolor": CLEAR,
         "font": {"family": "Inter, system-ui, sans-serif", "size": 11, "color": NEUTRAL},
         "margin": {"l": 52, "r": 12, "t": 8, "b": 36},
         "legend": {
@@ -113,7 +119,7 @@ def base_layout(**more: Any) -> dict[str, Any]:
             "y": 1,
             "yanchor": "bottom",
             "traceorder": "normal",
-            "bgcolor": "rgba(0,0,0,0)",
+            "bgcolor": CLEAR,
         },
         "hoverlabel": {"namelength": 40},
         **more,

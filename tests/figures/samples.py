@@ -100,7 +100,7 @@ def sample_result(conditions=("left", "right"), peak_s=1.0, seed=0, **changes):
             values=classes,
             label="Class",
             scale="classes",
-            classes=("Passive", "Active"),
+            classes=("passive", "active"),
             pixel_hrfs="hrf",
             pixel_hrf_step_s=0.5,
         ),

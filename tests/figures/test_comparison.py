@@ -94,9 +94,9 @@ def test_a_region_keeps_the_colour_it_has_in_the_first_result():
 
 def test_a_result_without_components_shows_its_own_parts():
     whole = replace(FIRST, components=[], parts=[part for part in FIRST.parts if part.component is None])
-    rows = Comparison([FIRST, whole], ["a", "b"], wanted_match=99).rows()
-    assert [part.title for part in rows[0]] == ["Map", "Classes"]
-    assert [row[1] for row in rows if isinstance(row[0], Hrfs)] == [None]
+    comparison = Comparison([FIRST, whole], ["a", "b"], wanted_match=99)
+    assert [part.title for part in comparison.row(Map)] == ["Map", "Classes"]
+    assert [part and part.title for part in comparison.row(Hrfs)] == ["HRFs", None]
 
 
 def test_five_results_are_refused():

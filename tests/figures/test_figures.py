@@ -162,7 +162,7 @@ class TestRoisFromMaps:
 
     def test_a_class_gives_its_name_and_pixels(self):
         masks = map_masks(PARTS["Classes"], Selection(class_index=1), "M")
-        np.testing.assert_array_equal(masks["Active"], blob_map("left") > 2)
+        np.testing.assert_array_equal(masks["active"], blob_map("left") > 2)
 
     @pytest.mark.parametrize("threshold", [7.9, 9])
     def test_too_high_a_threshold_is_explained(self, threshold):
