@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 import os
+import pickle
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +23,7 @@ from fusdash.workspace.progress import TASK_NAME, Reporter
 from fusdash.workspace.task import MEMORY_ADVICE, Task, explain, perform
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 _CONNECT_PATIENCE_S = 20
 # Smaller stacks are done before their pieces could be sent around. Compound recordings are always spread.
@@ -45,21 +48,22 @@ def cluster_map(address: str) -> Iterator[Mapper]:
 
 def perform_on_cluster(task: Task, address: str) -> Outcome:
     """Have a worker do the whole task. If that worker is lost, Dask gives the task to another."""
-    from distributed import KilledWorker
+    from distributed import CancelledError, KilledWorker
+    from distributed.comm import CommClosedError
 
     try:
         Reporter(task.folder)("Waiting for the cluster", 0.0)
         with _connect(address) as client:
-            return client.submit(
-                _perform_on_worker, task, VERSION, key=f"fusdash-{task.folder.name}"
-            ).result()
+            return _submit(client, partial(_perform_on_worker, task, VERSION), "job").result()
     except KilledWorker:
         return Outcome(
             error=f"Each worker that took this job died, most likely for lack of memory. {MEMORY_ADVICE}"
         )
     except ImportError as error:
         return Outcome(error=f"The cluster's workers lack {error.name}. Install the same fusdash there.")
-    except (InputError, MemoryError) as error:
+    except (CancelledError, CommClosedError):
+        raise  # The scheduler is lost. That counts as an interruption, so the job is tried again.
+    except Exception as error:
         return Outcome(error=explain(error, task.job))
 
 
@@ -105,11 +109,10 @@ class _ClusterMap:
 
     def __call__(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
         ahead = min(2 * sum(self.client.nthreads().values()) + 1, _MOST_IN_FLIGHT)
-        pending: deque = deque()
+        pending: deque[Future] = deque()
         try:
             for item in items:
-                # Submitted, not scattered: the scheduler can then repeat a piece whose worker is lost.
-                pending.append(self.client.submit(_Piece(function, item), key=f"fusdash-piece-{new_id()}"))
+                pending.append(_submit(self.client, partial(function, item), "piece"))
                 if len(pending) >= ahead:
                     yield pending.popleft().result()
             while pending:
@@ -118,12 +121,13 @@ class _ClusterMap:
             pending.clear()  # Dask forgets a task that nobody holds.
 
 
-@dataclass(frozen=True, eq=False)
-class _Piece:
-    """Hides the item from Dask, which would read tuples and strings in it as tasks and keys."""
+def _submit(client: Client, work: Callable[[], Any], kind: str) -> Future:
+    """Send `work` as opaque bytes, so the scheduler needs no fusdash and reads no tuple in it as a task.
 
-    function: Callable[[Any], Any]
-    item: Any
+    The bytes stay with the scheduler, unlike scattered data, so it can repeat work whose worker is lost.
+    """
+    import cloudpickle
 
-    def __call__(self) -> Any:
-        return self.function(self.item)
+    warnings.filterwarnings("ignore", "Sending large graph")
+    key = f"fusdash-{kind}-{new_id()}"
+    return client.submit(lambda sent: pickle.loads(sent)(), cloudpickle.dumps(work), key=key)

@@ -77,7 +77,7 @@ def requeue(store: Store, attempt: Job, *, counts: bool) -> None:
         else:
             error = (
                 f"The job's process died {job.interruptions} times, most likely for lack of memory. "
-                "Try smaller settings or a shorter recording."
+                "Try smaller settings or a shorter recording. The server's log may say more."
             )
             end(store, job, "failed", error)
     _log.warning("Job %s was interrupted in attempt %d", job.id, job.attempt)

@@ -1,0 +1,117 @@
+"""A real Dask scheduler and real worker processes, on loopback."""
+
+import json
+import operator
+import os
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+
+from fusdash.model import InputError, Recording
+from fusdash.workspace import Workspace, cluster
+from tests.workspace.conftest import PLUGIN
+from tests.workspace.support import Gate, finished, run_queue, wait_until
+
+distributed = pytest.importorskip("distributed")
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    """Three workers, since two tests each lose one."""
+    folder = tmp_path_factory.mktemp("cluster")
+    contact = folder / "scheduler.json"
+
+    def start(program, *flags, **environment):
+        command = [sys.executable, "-m", f"distributed.cli.{program}", "--scheduler-file", contact]
+        return subprocess.Popen([*command, *LOOPBACK, *flags], env=os.environ | environment, cwd=folder)
+
+    processes = [start("dask_scheduler", "--port", "0")]
+    try:
+        flags = ("--no-nanny", "--nthreads", "1", "--local-directory", folder)
+        search_path = os.pathsep.join([PLUGIN, *sys.path])
+        processes += [start("dask_worker", *flags, PYTHONPATH=search_path) for _ in range(3)]
+        found = json.loads(wait_until(lambda: contact.exists() and contact.read_text()))["address"]
+        with distributed.Client(found, set_as_default=False) as client:
+            client.wait_for_workers(3)
+        yield found
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_the_map_is_lazy_ordered_and_survives_a_lost_worker(address, tmp_path):
+    drawn, mark = [], tmp_path / "died"
+
+    def items():
+        for number in range(30):
+            drawn.append(number)
+            yield len, number  # which Dask would run as a task, if it saw it
+
+    def double_or_die(item):
+        if item[1] == 9 and not mark.exists():
+            mark.touch()
+            os._exit(1)
+        return 2 * item[1]
+
+    with cluster.cluster_map(address) as each:
+        doubled = each(double_or_die, items())
+        assert next(doubled) == 0 and len(drawn) <= 7
+        assert list(doubled) == list(range(2, 60, 2))
+        with pytest.raises(ZeroDivisionError):
+            list(each(partial(operator.truediv, 1), [0]))
+    assert mark.exists()
+
+
+def test_whole_jobs_show_progress_can_be_cancelled_and_survive_a_lost_worker(
+    root, space, recording_id, gate, tmp_path, address
+):
+    unwanted = Gate(tmp_path / "unwanted")
+    first, second = (space.jobs.submit(recording_id, "probe", each.values) for each in (unwanted, gate))
+    with Workspace(root, scheduler=address, workers=1).running():
+        remote = unwanted.await_run(1)
+        assert "distributed.cli.dask_worker" in remote.cmdline()
+        assert space.jobs.get(first).stage == "Waiting at the gate"
+        assert not [file.path for file in remote.open_files() if "cache.db" in file.path]
+        space.jobs.cancel(first)
+        wait_until((unwanted.folder / "left").exists)
+
+        gate.await_run(1).kill()
+        gate.await_run(2)
+        gate.open()
+        job = finished(space, second)
+    assert (job.state, job.attempt) == ("done", 1)
+    assert [entry.id for entry in space.results.list()] == [second]
+
+
+def test_a_compound_job_is_spread_and_equals_the_local_one(workspace, space, address):
+    data = np.random.default_rng(0).normal(size=(1200, 6, 7, 2)).astype(np.float32).view(np.complex64)[..., 0]
+    recording_id = space.recordings.add(Recording(data=data, rate_hz=400, ensemble=30))
+    request = (recording_id, "cpd", {"rank": 2, "restarts": 8})
+    local = space.jobs.submit(*request)
+    run_queue(workspace)
+    space.recordings.clear_stages()
+
+    remote = space.jobs.submit(*request)
+    with (
+        distributed.Client(address, set_as_default=False) as client,
+        distributed.get_task_stream(client) as seen,
+    ):
+        run_queue(workspace, partial(cluster.perform_on_cluster, address=address))
+    assert sum(task["key"].startswith("fusdash-piece") for task in seen.data) >= 2
+    expected, found = space.results.open(local).arrays, space.results.open(remote).arrays
+    for name in ("spatial", "spectral", "temporal", "vessels"):
+        assert expected[name].size
+        np.testing.assert_allclose(found[name], expected[name], rtol=1e-4, atol=1e-5)
+
+
+def test_a_bad_address_and_a_missing_extra_are_told(root, monkeypatch):
+    with pytest.raises(InputError, match="cannot be reached"), cluster.cluster_map("nonsense://127.0.0.1"):
+        pass
+    monkeypatch.setattr(cluster, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=r"fusdash\[cluster\]"):
+        Workspace(root, scheduler="tcp://127.0.0.1:1")
