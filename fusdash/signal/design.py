@@ -30,9 +30,9 @@ def convolve_events(events: Events, times_s: np.ndarray, lags_s: np.ndarray, hrf
 
 
 def lies_on_frames(events: Events, rate_hz: float) -> bool:
-    """Whether every onset is the time of a frame, as when the stimulus came from a 0/1 array."""
+    """Whether the onsets are, bar a few, the times of frames, as when the stimulus came from a 0/1 array."""
     frames = np.multiply(events.onsets_s, rate_hz)
-    return bool((np.abs(frames - np.rint(frames)) < _ON_FRAME).all())
+    return bool((np.abs(frames - np.rint(frames)) < _ON_FRAME).sum() >= 0.8 * len(frames))
 
 
 def centred_on_frames(events: Events, rate_hz: float) -> Events:

@@ -52,7 +52,7 @@ def laplacian_eigenmap(
 
 
 def fuzzy_c_means(points: np.ndarray, clusters: int, rng: np.random.Generator) -> np.ndarray:
-    """Memberships (cluster, point) of `points` (point, dimension), with fuzziness 2. Each point's sum to 1."""
+    """Memberships (cluster, point) of `points` (point, dimension), with fuzziness 2; they sum to 1."""
     from sklearn.cluster import kmeans_plusplus
 
     starts = (

@@ -39,7 +39,7 @@ class Deconvolved:
 
 
 class Deconvolver:
-    """ForWaRD for one stimulus. `nuisance` (time, n) is orthonormal; `sample` (time, n) sets the whitening."""
+    """ForWaRD for one stimulus. `nuisance` (time, n) is orthonormal; `sample` shows the noise's colour."""
 
     def __init__(
         self,

@@ -18,9 +18,10 @@ class Prior:
 
     peak_range_s: tuple[float, float]
     length_s: float
+    shape: float = 4.0  # of a typical gamma HRF
 
 
-PRIORS: dict[PriorName, Prior] = {"rodent": Prior((0.5, 2.5), 8.0), "slow": Prior((3.0, 7.0), 24.0)}
+PRIORS: dict[PriorName, Prior] = {"rodent": Prior((0.5, 2.5), 8.0), "slow": Prior((3.0, 7.0), 24.0, 6.0)}
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ def measure_hrf(times_s: np.ndarray, values: np.ndarray) -> HrfMetrics:
     rise = _half_crossing(times_s[index::-1], unit[index::-1])
     fall = _half_crossing(times_s[index:], unit[index:])
     return HrfMetrics(float(latency), fall - rise, amplitude)
+
+
+def measure_lobe(times_s: np.ndarray, values: np.ndarray, sign: float) -> HrfMetrics:
+    """As `measure_hrf`, for the largest excursion of this sign."""
+    height = max((sign * values).max(), 0)
+    return measure_hrf(times_s, sign * np.maximum(sign * values, -0.99 * height))
 
 
 def _half_crossing(times_s: np.ndarray, falling: np.ndarray) -> float:

@@ -18,12 +18,13 @@ _ROUNDS = 4
 _INPUT_STEPS = 10
 _SPARSITY = 0.5  # in noise deviations: the evidence that an input sample needs to leave zero
 _REST_QUANTILE = 0.25
+_SMOOTHNESS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class BlindFit:
-    hrfs: np.ndarray  # (lag, series), in the series' unit for one second of input at height 1
-    inputs: np.ndarray  # (time, series), from 0 to 1
+    hrfs: np.ndarray  # (lag, series), in the series' unit per second
+    inputs: np.ndarray  # (time, series), non-negative
     fit: np.ndarray  # (time, series)
     noise_sd: np.ndarray  # (series,)
 
@@ -41,19 +42,24 @@ def map_deconvolve(series: np.ndarray, start: np.ndarray, rate_hz: float) -> Bli
     size = fft.next_fast_len(count + 2 * lag_count, real=True)
     spectrum = fft.rfft(data, size)
     inputs = np.zeros((len(data), size), np.float32)
+    # A Gaussian prior on the input, as wide as the signal is strong, keeps noise from making it spiky.
+    ridge = 1 / np.maximum(data.var(axis=1, keepdims=True) - 1, np.float32(0.5))
     for round_ in range(_ROUNDS + 1):
         if round_:
             hrfs = _update_hrfs(spectrum, inputs, hrfs)
-        inputs = _update_inputs(spectrum, inputs, fft.rfft(hrfs, size), count)
+        inputs = _update_inputs(spectrum, inputs, fft.rfft(hrfs, size), ridge, count)
     fit = fft.irfft(fft.rfft(inputs) * fft.rfft(hrfs, size), size)[:, :count] + rest
-    height = np.maximum(inputs.max(axis=1), np.float32(1e-12))
-    return BlindFit(hrfs.T * height * sd * rate_hz, inputs[:, :count].T / height, fit.T * sd, sd)
+    # Only the product is known. It is split so that a lasting input of 1 gives the tallest fitted swing.
+    gain = np.maximum((fit - rest).max(axis=1), np.float32(1e-6)) / hrfs.sum(axis=1)
+    return BlindFit(hrfs.T * gain * sd * rate_hz, inputs[:, :count].T / gain, fit.T * sd, sd)
 
 
-def _update_inputs(data: np.ndarray, inputs: np.ndarray, transfer: np.ndarray, count: int) -> np.ndarray:
+def _update_inputs(
+    data: np.ndarray, inputs: np.ndarray, transfer: np.ndarray, ridge: np.ndarray, count: int
+) -> np.ndarray:
     """Accelerated projected gradient (Beck and Teboulle 2009) on all inputs (series, padded time) at once."""
     size = inputs.shape[1]
-    power = np.abs(transfer) ** 2
+    power = np.abs(transfer) ** 2 + ridge
     step = 1 / power.max(axis=1, keepdims=True)
     kept, pull = 1 - step * power, step * transfer.conj() * data
     ahead = inputs
@@ -76,8 +82,8 @@ def _update_hrfs(data: np.ndarray, inputs: np.ndarray, hrfs: np.ndarray) -> np.n
     roughness = 4 * np.sin(np.pi * orders / (2 * lag_count)) ** 2
     apart = np.abs(np.subtract.outer(np.arange(lag_count), np.arange(lag_count)))
     by_lag = np.array([sines.T @ (apart == lag) @ sines for lag in range(lag_count)])
-    # The prior expects differences as large as those of the present HRF.
-    weight = len(orders) / np.maximum((np.diff(hrfs) ** 2).sum(axis=1), 1e-6)
+    # The input is free to mimic any detail of the HRF, so the prior must keep pace with the input's power.
+    weight = _SMOOTHNESS * lag_count**2 * (auto[:, 0] + 1)
     normal = np.tensordot(auto, by_lag, 1) + weight[:, None, None] * np.diag(roughness)
     found = np.maximum(np.linalg.solve(normal, (cross @ sines)[:, :, None])[:, :, 0] @ sines.T, 0)
     length = np.linalg.norm(found, axis=1, keepdims=True)

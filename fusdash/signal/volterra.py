@@ -54,7 +54,7 @@ def fit_sparse(
 
 
 def _solve_cone(design: np.ndarray, series: np.ndarray, penalty: float, bounds: np.ndarray) -> np.ndarray:
-    """The second-order cone program over the weights g, their magnitudes and the misfit; `bounds` @ g >= 0."""
+    """The cone program over the weights g, their magnitudes and the misfit, with `bounds` @ g >= 0."""
     import clarabel
 
     count, eye = design.shape[1], np.eye(design.shape[1])

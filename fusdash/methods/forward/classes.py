@@ -67,7 +67,7 @@ def _to_scale(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _name_clusters(labels: np.ndarray, count: int, significant: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """Each cluster's class. Clustering splits even pure noise, so "active" needs members that pass the test."""
+    """Each cluster's class. Even noise splits into clusters, so "active" needs significant members."""
     sizes = np.maximum(np.bincount(labels, minlength=count), 1)
     is_motion = np.bincount(labels, moves, count) / sizes > 0.5
     share = np.where(is_motion, 0.0, np.bincount(labels, significant, count) / sizes)

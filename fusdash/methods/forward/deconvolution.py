@@ -84,7 +84,7 @@ def deconvolve_blind(
         power = dct(free, axis=0) ** 2
         excess = np.log((power[first:stop].mean(axis=0) + 1e-300) / (power[stop:].mean(axis=0) + 1e-300))
         smooth = dct(found.fit / found.noise_sd, axis=0, norm="ortho")[first:stop].astype(np.float32)
-        moves = _has_bursts(free - found.fit) & parameters.motion_class
+        moves = _has_bursts(np.diff(free, axis=0)) & parameters.motion_class
         columns.append((found.hrfs, found.inputs, smooth, excess, moves))
     hrfs, inputs, smooth, excess, moves = (
         np.concatenate(each, axis=-1) for each in zip(*columns, strict=True)

@@ -17,8 +17,8 @@ class ForwardParameters(KnownStimulusParameters):
     model: Literal["forward", "map"] | None = setting(
         None,
         "Deconvolution",
-        "forward needs the stimulus. map is blind, and also estimates each pixel's input. Empty takes forward "
-        "if there is a stimulus.",
+        "forward needs the stimulus. map is blind, and also estimates each pixel's input. Empty takes "
+        "forward if there is a stimulus.",
     )
     shrinkage: Shrinkage = setting(
         "wiener",

@@ -14,12 +14,13 @@ from fusdash.methods.known.pixels import Pixels
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
-from fusdash.signal.hrf import measure_hrf
+from fusdash.signal.hrf import measure_lobe
 
 _SHOWN_POINTS = 1500  # of each class
 _BLIND_WARNING = (
-    "Without a stimulus, 'active' means slow swings stronger than those of the quietest pixels, be they evoked, "
-    "spontaneous or motion. Delay and width can pass between HRF and input, so both lean on the kind of HRF."
+    "Without a stimulus, 'active' means slow swings stronger than those of the quietest pixels, be they "
+    "evoked, spontaneous or motion (which the motion class sets apart). Delay and width can pass between "
+    "HRF and input, so both lean on the kind of HRF."
 )
 
 
@@ -29,10 +30,12 @@ def report(
     lags, labels, unit = experiment.lags_s, classes.labels, f"{pixels.unit}/s"
     active = labels == ACTIVE
     measures = np.full((3, len(pixels)), np.nan)
+    # The early area tells a rise from a fall more surely than the largest value, which may be noise.
+    signs = np.where(found.hrfs[: 2 * len(lags) // 3].sum(axis=0) < 0, -1, 1)
     for pixel in np.flatnonzero(active):
-        measures[:, pixel] = astuple(measure_hrf(lags, found.hrfs[:, pixel]))
+        measures[:, pixel] = astuple(measure_lobe(lags, found.hrfs[:, pixel], signs[pixel]))
     groups = _groups(classes, measures[2])
-    means = np.column_stack([found.hrfs[:, members].mean(axis=1) for members in groups.values()])
+    medians = np.column_stack([np.median(found.hrfs[:, members], axis=1) for members in groups.values()])
     latency, width, amplitude = pixels.image(measures.astype(np.float32))
     arrays = {
         "hrf": pixels.image(found.hrfs.astype(np.float32)),
@@ -58,8 +61,8 @@ def report(
             parts.insert(2, _input_part(found.inputs[:, active], experiment.times_s))
     if (doubtful := (active & (classes.q > parameters.fdr)).sum()) > 0.1 * active.sum():
         warnings.append(
-            f"{doubtful} of the {active.sum()} active pixels only resemble their class, and do not pass a test "
-            "of their own. Turn on the check of each pixel to leave them out."
+            f"{doubtful} of the {active.sum()} active pixels only resemble their class, and do not pass a "
+            "test of their own. Turn on the check of each pixel to leave them out."
         )
     counts = {name: int((labels == i).sum()) for i, name in enumerate(classes.names)}
     return Findings(
@@ -67,7 +70,7 @@ def report(
         description=_description(experiment, parameters, pixels.unit, blind=found.inputs is not None),
         parts=parts,
         arrays=arrays,
-        tables=hrf_tables({parameters.condition or "all": means}, tuple(groups), lags),
+        tables=hrf_tables({parameters.condition or "all": medians}, tuple(groups), lags),
         summary={
             "model": "forward" if found.inputs is None else "map",
             "classes": list(classes.names),
@@ -125,9 +128,9 @@ def _maps(arrays: dict[str, np.ndarray], labels: np.ndarray, names: tuple[str, .
 def _hrf_part(hrfs: np.ndarray, groups: dict[str, np.ndarray], lags_s: np.ndarray, unit: str) -> Part:
     lines = []
     for name, members in groups.items():
-        low, high = np.quantile(hrfs[:, members], (0.25, 0.75), axis=1)
-        lines.append(Line(name, hrfs[:, members].mean(axis=1), region=name, low=low, high=high))
-    note = "Each class's mean, with the band that holds the middle half of its pixels."
+        low, median, high = np.quantile(hrfs[:, members], (0.25, 0.5, 0.75), axis=1)
+        lines.append(Line(name, median, region=name, low=low, high=high))
+    note = "Each class's median, with the band that holds the middle half of its pixels."
     return Hrfs(title="Class HRFs", x=lags_s, lines=tuple(lines), y_label=f"Response ({unit})", note=note)
 
 
@@ -144,7 +147,7 @@ def _embedding_part(classes: Classes) -> Part:
         lines=tuple(lines),
         x_label="Laplacian eigenmap 1",
         y_label="Laplacian eigenmap 2",
-        note="Pixels with like HRFs lie together. Classes that touch are ends of one continuum, not two kinds.",
+        note="Pixels with like HRFs lie together. Classes that touch are the ends of one continuum.",
     )
 
 
@@ -174,8 +177,8 @@ def _warnings(experiment: Experiment, parameters: ForwardParameters, latencies_s
         warnings.append("There are fewer than three trials, so a pixel's HRF may be mostly noise.")
     elif not parameters.regularise and np.std(np.diff(onsets)) < 0.03 * np.mean(np.diff(onsets)):
         warnings.append(
-            "The stimulus is nearly periodic, so ForWaRD spreads each HRF over all periods and amplitudes come "
-            "out too small. Turn the smoothness prior on."
+            "The stimulus is nearly periodic, so ForWaRD spreads each HRF over all periods and amplitudes "
+            "come out too small. Turn the smoothness prior on."
         )
     if len(latencies_s) and np.nanmedian(latencies_s) < 0.5 / experiment.rate_hz:
         warnings.append(
@@ -200,8 +203,9 @@ def _description(experiment: Experiment, parameters: ForwardParameters, unit: st
         " A pixel's own test overruled its cluster where it was clear." if parameters.check_pixels else ""
     )
     return (
-        f"{scale}Each pixel's HRF was estimated over {experiment.hrf_length_s:g} s {how}. {experiment.describe()} "
-        f"Pixels were embedded by Laplacian eigenmaps ({parameters.neighbours} {parameters.metric} neighbours) and "
-        f"clustered by fuzzy c-means. A cluster was called active if enough of its pixels passed an F test for "
-        f"{test}, at a false discovery rate of {parameters.fdr:g}.{checked}"
+        f"{scale}Each pixel's HRF was estimated over {experiment.hrf_length_s:g} s {how}. "
+        f"{experiment.describe()} Pixels were embedded by Laplacian eigenmaps ({parameters.neighbours} "
+        f"{parameters.metric} neighbours) and clustered by fuzzy c-means. A cluster was called active if "
+        f"enough of its pixels passed an F test for {test}, at a false discovery rate of "
+        f"{parameters.fdr:g}.{checked}"
     )

@@ -12,8 +12,8 @@ METHOD = Method(
     needs_events=True,
     analyse=analyse,
     citations=(
-        "Friston KJ, Holmes AP, Worsley KJ, Poline JP, Frith CD, Frackowiak RSJ (1994). Statistical parametric "
-        "maps in functional imaging: a general linear approach. Human Brain Mapping 2, 189-210.",
+        "Friston KJ, Holmes AP, Worsley KJ, Poline JP, Frith CD, Frackowiak RSJ (1994). Statistical "
+        "parametric maps in functional imaging: a general linear approach. Human Brain Mapping 2, 189-210.",
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful "
         "approach to multiple testing. Journal of the Royal Statistical Society B 57, 289-300.",
     ),

@@ -18,6 +18,7 @@ from fusdash.methods.known.experiment import (
     Experiment,
     KnownStimulusParameters,
     prepare_experiment,
+    require_changing_stimulus,
 )
 from fusdash.methods.known.pixels import Pixels, default_noise, join_fits, require_spare_frames
 from fusdash.model import Component, Findings, InputError, Recording
@@ -29,7 +30,7 @@ from fusdash.signal.gls import Gls, GlsFit, Noise, false_discovery_q
 _NOISE_NAMES = {
     "white": "white noise",
     "ar1": "AR(1) noise estimated for each pixel, with one common correction for that estimate's bias",
-    "spectrum": "AR(1) plus white noise estimated for each pixel, times a smooth spectrum common to all pixels",
+    "spectrum": "AR(1) plus white noise for each pixel, times a smooth spectrum common to all pixels",
 }
 _MOST_CLUSTERS = 20
 _CLUSTER_COLUMNS = ["pixels", "peak_z", "peak_row", "peak_column", "mean_effect"]
@@ -110,6 +111,8 @@ def _build_model(
     conditions = experiment.events.conditions
     title = (parameters.contrast or "").strip()
     weights = parse_contrast(title, conditions) if title else np.full(len(conditions), 1 / len(conditions))
+    if not np.isclose(weights.sum(), 0):
+        require_changing_stimulus(experiment, None)
     choice = parameters.hrf
     if choice is None and context.previous is not None and "hrfs" in context.previous.tables:
         choice = "previous"
@@ -260,8 +263,8 @@ def _headline(title: str, summary: dict[str, object]) -> str:
     if summary["z_threshold"] is None:
         return f"{title}: no pixel is significant {rate}. The most extreme has {peak}."
     return (
-        f"{title}: of {summary['tested_pixels']} pixels, {summary['positive_pixels']} are significantly "
-        f"positive and {summary['negative_pixels']} negative {rate}. The peak has {peak}."
+        f"{title}: of {summary['tested_pixels']} pixels, {summary['positive_pixels']} positive and "
+        f"{summary['negative_pixels']} negative are significant {rate}. The peak has {peak}."
     )
 
 
@@ -295,7 +298,7 @@ def _time_course(model: _Model, pixels: Pixels, z: np.ndarray, significant: np.n
             x=model.experiment.times_s,
             lines=(Line("Data, less drift", data, "data"), Line("Fit", response)),
             y_label=f"Change ({pixels.unit})",
-            note="These pixels were chosen for their fit. If it leads or lags the data, try an estimated HRF.",
+            note="The pixels were chosen for their fit. If it leads or lags, try an estimated HRF.",
         )
     ]
 

@@ -45,8 +45,8 @@ class _Parser:
 
     def fault(self, reason: str) -> InputError:
         return InputError(
-            f"The contrast '{self.text}' cannot be read: {reason}. Write it like 'a - b' or '(a + b) / 2 - c', "
-            f"with these conditions, in quotes if need be: {', '.join(self.conditions)}."
+            f"The contrast '{self.text}' cannot be read: {reason}. Write it like 'a - b' or '(a + b) / 2 - "
+            f"c', with these conditions, in quotes if need be: {', '.join(self.conditions)}."
         )
 
     def sum(self, depth: int) -> Value:

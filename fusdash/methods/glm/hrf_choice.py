@@ -90,7 +90,7 @@ def misses_the_response(hrf: Hrf, experiment: Experiment, sample: np.ndarray) ->
 
 
 def previous_hrf(result: Result | None, region: str | None, condition: str) -> Hrf:
-    """The mean shape of a result's HRFs: of the source named like `condition` if there is one, else of all."""
+    """The mean shape of a result's HRFs: of the source named `condition` if there is one, else of all."""
     if result is None or "hrfs" not in result.tables:
         raise InputError(
             "The HRF is to come from an earlier result, but none with HRFs was given. "

@@ -70,8 +70,8 @@ def estimate_fir(problem: Problem, series: np.ndarray, rng: np.random.Generator,
     count = len(problem.designs)
     if not smooth and count * len(problem.lags_s) + problem.experiment.drift.shape[1] >= 0.9 * len(series):
         raise InputError(
-            f"Without its prior, the FIR has {count * len(problem.lags_s)} unknowns for {len(series)} frames. "
-            "Turn the smoothness prior on, pool the conditions or shorten the HRF."
+            f"Without its prior, the FIR has {count * len(problem.lags_s)} unknowns for {len(series)} "
+            "frames. Turn the smoothness prior on, pool the conditions or shorten the HRF."
         )
     fir = WhitenedFir(problem.designs, problem.experiment.drift, series[:, None], smooth)
     fit = fir.fit(series[:, None])
@@ -94,7 +94,7 @@ def estimate_fir(problem: Problem, series: np.ndarray, rng: np.random.Generator,
 def estimate_forward(
     problem: Problem, series: np.ndarray, rng: np.random.Generator, settings: ForwardSettings
 ) -> Estimate:
-    """ForWaRD takes one stimulus, so each source is deconvolved once the FIR fits of the others are taken out.
+    """ForWaRD takes one stimulus, so each source is deconvolved without the FIR fits of the others.
 
     Its errors are the FIR's, since wavelet thresholds make leaving trials out unreliable.
     """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from fusdash.methods.region_tables import fit_part, hrf_tables
 from fusdash.model import Component, Findings
 from fusdash.model.parts import Hrfs, Line, Part, Table, TimeCourse
 from fusdash.signal.design import without
-from fusdash.signal.hrf import measure_hrf
+from fusdash.signal.hrf import measure_hrf, measure_lobe
 
 _MODELS = {
     "gamma": "a gamma function by least squares",
@@ -59,9 +59,9 @@ def report(problem: Problem, regions: Regions, estimates: list[Estimate], model:
         headline=_headline(metrics),
         description=(
             f"{regions.describe()}For each region, the HRFs of all conditions were estimated jointly over "
-            f"{experiment.hrf_length_s:g} s, each as {_MODELS[model]}. {experiment.describe()} Intervals (95%) "
-            "come from a jackknife over trials. The Fano factor is the variance of the trials' peaks over "
-            "their mean, with the series scaled to unit variance."
+            f"{experiment.hrf_length_s:g} s, each as {_MODELS[model]}. {experiment.describe()} Intervals "
+            "(95%) come from a jackknife over trials. The Fano factor is the variance of the trials' peaks "
+            "over their mean, with the series scaled to unit variance."
         ),
         components=[_component(each, metrics) for each in trials],
         parts=[*parts, *_fit_parts(regions, response, residual, experiment.times_s)],
@@ -86,12 +86,15 @@ def _with_intervals(metrics: pd.DataFrame, problem: Problem, draws: list[np.ndar
     for row, curves in enumerate(draws):
         if curves is None:
             continue
-        measured = np.array([astuple(measure_hrf(problem.lags_s, curve)) for curve in curves])
-        bounds[row] = np.quantile(np.nan_to_num(measured), (0.025, 0.975), axis=0)
         design = without(problem.experiment.drift, problem.designs[row * len(problem.designs) // len(draws)])
         agreement = curves @ (design.T @ (design @ np.median(curves, axis=0)))
         # Stricter than the intervals, since the shape that draws must agree with was fitted to these data.
         verdicts[row] = "clear" if (agreement > 0).mean() > 0.99 else "unclear"
+        # The draws of a clear response are measured on its own lobe, not on a larger swing of their noise.
+        sign = np.sign(metrics["amplitude"][row])
+        measure = partial(measure_lobe, sign=sign) if verdicts[row] == "clear" else measure_hrf
+        measured = [list(vars(measure(problem.lags_s, curve)).values()) for curve in curves]
+        bounds[row] = np.quantile(np.nan_to_num(measured), (0.025, 0.975), axis=0)
     columns = {}
     for i, (name, pattern) in enumerate(_METRICS.items()):
         columns[pattern.format("low")] = np.minimum(bounds[:, 0, i], metrics[name])
@@ -174,7 +177,10 @@ def _headline(metrics: pd.DataFrame) -> str:
         else ""
     )
     if metrics["source"].nunique() == 1 and len(told) <= _LISTED:
-        peaks = ", ".join(f"{row.peak_latency_s:.1f} s in {row.region}" for row in told.itertuples())
+        peaks = ", ".join(
+            f"{row.peak_latency_s:.1f} s in {row.region}" + " (a fall)" * (row.amplitude < 0)
+            for row in told.itertuples()
+        )
         unclear = len(metrics) - len(told)
         rest = f" No clear response in {unclear} of {len(metrics)} regions." if unclear else ""
         return f"The HRF peaks at {peaks}.{rest}{caveat}"
@@ -197,8 +203,8 @@ def _warnings(
     if few := [name for name, count in zip(hrfs, problem.repeats, strict=True) if count < FEWEST_TRIALS]:
         remedy = " Pool the conditions to get intervals." if len(hrfs) > 1 else ""
         warnings.append(
-            f"There are fewer than {FEWEST_TRIALS} separate trials of {_listed(few)}, so there are no intervals "
-            f"and the estimate may be mostly noise.{remedy}"
+            f"There are fewer than {FEWEST_TRIALS} separate trials of {_listed(few)}, so there are no "
+            f"intervals and the estimate may be mostly noise.{remedy}"
         )
     names = metrics["region"] if len(hrfs) == 1 else metrics["region"] + " (" + metrics["source"] + ")"
     unclear = metrics["response"] == "unclear"
@@ -214,8 +220,8 @@ def _warnings(
     frame_s = 1 / problem.experiment.rate_hz
     if (early := (metrics["peak_latency_s"] < frame_s / 2) & ~unclear).any():
         warnings.append(
-            f"The HRF peaks within half a frame of the onset in {_listed(list(names[early]))}. It is too fast "
-            "for this frame rate, or the onsets are late, or this is motion."
+            f"The HRF peaks within half a frame of the onset in {_listed(list(names[early]))}. It is too "
+            "fast for this frame rate, or the onsets are late, or this is motion."
         )
     if any(len(each.groups) > 1 for each in trials):
         warnings.append(

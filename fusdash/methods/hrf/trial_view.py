@@ -125,7 +125,7 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
         y_label=f"Change ({regions.unit})",
         stacked=True,
         marks={"on": 0.0, "off": duration_s} if duration_s else {"event": 0.0},
-        note="Drift and the fitted responses to other events are taken out. A band is the mean's 95% interval.",
+        note="Drift and the fitted responses to other events are taken out. Bands are 95% intervals.",
     )
 
 

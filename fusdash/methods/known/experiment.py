@@ -51,7 +51,7 @@ class KnownStimulusParameters(Parameters):
         None,
         "Onset timing",
         "frames: a block began half a frame before its first frame, as suits a 0/1 stimulus. exact: at its "
-        "stated onset. Empty takes frames if every onset lies on a frame.",
+        "stated onset. Empty takes frames if the onsets lie on frames.",
         advanced=True,
     )
 
@@ -127,7 +127,7 @@ def prepare_experiment(
         raise InputError(f"A drift cut-off of {cutoff:g} Hz leaves too little of these data. Lower it.")
     if stimulus.std() > 0 and without(drift, stimulus).var() < 0.5 * stimulus.var():
         warnings.append(
-            "The stimulus is so slow that over half of it looks like drift, so the two are hard to tell apart."
+            "The stimulus is so slow that over half of it looks like drift. The two are hard to separate."
         )
     length = parameters.hrf_length_s or _hrf_length(
         recording, without(drift, series), drift, parameters.prior
@@ -152,7 +152,7 @@ def require_changing_stimulus(experiment: Experiment, condition: str | None) -> 
     if experiment.events.select(condition).boxcar(len(experiment.times_s), experiment.rate_hz).std() == 0:
         raise InputError(
             "The stimulus never changes within the recording, so there is no rest to compare it with. "
-            "Check the events, or choose one condition."
+            "Check the events, or take one condition or a difference of two."
         )
 
 

@@ -117,6 +117,6 @@ def require_spare_frames(design: np.ndarray) -> None:
     """Refuse a design (time, regressor) that leaves too little to measure the noise."""
     if len(design) - design.shape[1] < 6:
         raise InputError(
-            f"The model has {design.shape[1]} terms for {len(design)} frames, which leaves too few to measure "
-            "the noise. Merge conditions, or use a longer recording."
+            f"The model has {design.shape[1]} terms for {len(design)} frames, which leaves too few to "
+            "measure the noise. Merge conditions, or use a longer recording."
         )

@@ -39,7 +39,7 @@ class Verdict:
 
 
 class LinearityTest:
-    """The test for one stimulus. `nuisance` (time, n) is an orthonormal basis of drift and other conditions."""
+    """The test for one stimulus. The orthonormal `nuisance` (time, n) spans drift and other conditions."""
 
     def __init__(self, experiment: Experiment, condition: str | None, nuisance: np.ndarray) -> None:
         self._nuisance = nuisance

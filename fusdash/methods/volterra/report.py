@@ -20,9 +20,9 @@ from fusdash.signal.volterra import kernels
 _SENTENCES: dict[Answer, str] = {
     "nonlinear": "The response is nonlinear in {}",
     "nearly linear": f"The response is linear in {{}}, but for under {LEAST_EFFECT:.1%} of its variance",
-    "linear": "There is no evidence of nonlinearity in {}: second-order terms do not clearly beat a linear HRF",
+    "linear": "There is no evidence of nonlinearity in {}: second order does not clearly beat a linear HRF",
     "no response": "There is no clear response to judge in {}",
-    "too few trials": f"Linearity cannot be judged in {{}}: that takes {FEWEST_TRIALS} or more separate trials",
+    "too few trials": f"Linearity cannot be judged in {{}}: that takes at least {FEWEST_TRIALS} separate trials",
     "uninformative design": "Linearity cannot be judged in {}: that takes stimuli of several durations, or "
     "ones close enough for their responses to overlap",
 }
@@ -143,8 +143,8 @@ def _verdict_part(linearity: pd.DataFrame) -> Part:
         }
     )
     note = (
-        "The verdict sets a linear HRF of any shape against second-order terms. It may differ from what r "
-        "suggests, since order 2 can also win by mending the shape of order 1's kernel."
+        "Nonlinear means that second-order terms beat a linear HRF of any shape, with p below 0.01 and less "
+        "held-out error. r alone can mislead, as order 2 also wins by mending the shape of order 1's kernel."
     )
     return Table(title="Is the response nonlinear?", frame=frame, note=note)
 
@@ -199,7 +199,8 @@ def _kernel_parts(plan: Plan, fit: RegionFit, region: str, unit: str) -> list[Pa
                 x_label="Lag (s)",
                 y_label="Lag (s)",
                 label=f"h2 ({unit}/s²)",
-                note="Where it is negative, stimulus at both lags gives less than the sum of its parts.",
+                note="Where it is negative, stimulus at both lags gives less than the sum of its parts. "
+                "A narrow spot on the diagonal acts like a part of the first kernel.",
             )
         )
     return parts
@@ -210,7 +211,7 @@ def _table_parts(errors: pd.DataFrame, correlations: pd.DataFrame) -> list[Part]
     for name, title in (("held_out", "Held-out"), ("training", "Training")):
         columns |= {f"{name}_mse_order{order}": f"{title} MSE, order {order}" for order in ORDERS}
         columns[f"{name}_improvement"] = f"{title} ratio"
-    note = "Errors are of each duration's mean response. Order 2 always wins in training: trust the held-out ratio."
+    note = "Of each duration's mean response. Order 2 always wins in training: trust the held-out ratio."
     parts: list[Part] = [Table(title="Error", frame=errors[list(columns)].rename(columns=columns), note=note)]
     if len(correlations):
         wide = correlations.pivot(index=["duration_s", "order"], columns="repetition", values="r")
@@ -231,15 +232,15 @@ def _warnings(plan: Plan, names: tuple[str, ...], verdicts: list[Verdict]) -> li
     parameters, events, warnings = plan.parameters, plan.events, []
     if len(plan.groups) == 1 or parameters.training == "each":
         warnings.append(
-            "Kernels trained on one stimulus duration are poorly determined: the second-order kernel can trade "
-            "with the first. Do not interpret its shape."
+            "Kernels trained on one stimulus duration are poorly determined: the second-order kernel can "
+            "trade with the first. Do not interpret its shape."
         )
     if single := [f"{group.duration_s:g} s" for group in plan.groups if not group.tested.any()]:
         warnings.append(f"Stimuli of {', '.join(single)} occur only once, so none of them could be held out.")
     if len(events.conditions) > len(plan.groups):
         warnings.append(
-            "The conditions were pooled as if they differed only in duration. If they also differ in strength, "
-            "choose one."
+            "The conditions were pooled as if they differed only in duration. If they also differ in "
+            "strength, choose one."
         )
     falling = [name for name, verdict in zip(names, verdicts, strict=True) if verdict.falls]
     if falling and parameters.nonnegative:
@@ -259,7 +260,7 @@ def _description(plan: Plan) -> str:
     parameters = plan.parameters
     steps = {
         "pixels were standardised before averaging": parameters.standardise_pixels,
-        f"series were low-passed at {parameters.low_pass_hz} Hz (fifth-order Butterworth)": parameters.low_pass_hz,
+        f"a fifth-order {parameters.low_pass_hz} Hz Butterworth low-pass was applied": parameters.low_pass_hz,
         "each trial's baseline was removed": parameters.baseline == "trial",
         "the fitted drift was removed": parameters.baseline == "drift",
         "trials were averaged by duration": parameters.average_trials,
@@ -267,13 +268,13 @@ def _description(plan: Plan) -> str:
     }
     penalty = "chosen by cross-validation" if parameters.penalty is None else f"of {parameters.penalty:g}"
     return (
-        f"Volterra kernels of first and second order were expanded in {parameters.bases} gamma functions peaking "
-        f"from {plan.peaks_s[0]:.2g} to {plan.peaks_s[-1]:.2g} s, and fitted "
-        f"{'across durations' if parameters.training == 'across' else 'for each duration'} with an L1 penalty "
-        f"{penalty}{' and a non-negative first kernel' if parameters.nonnegative else ''}. Before that, "
-        f"{'; '.join(step for step, used in steps.items() if used)}. Predictions were scored on "
-        f"{parameters.held_out:.0%} of each duration's repetitions, held out at random; the reported kernels use "
-        "all. Linearity was tested apart, on the unfiltered series: a piecewise linear HRF against added "
+        f"Volterra kernels of first and second order were expanded in {parameters.bases} gamma functions "
+        f"peaking from {plan.peaks_s[0]:.2g} to {plan.peaks_s[-1]:.2g} s, and fitted "
+        f"{'across durations' if parameters.training == 'across' else 'for each duration'} with an L1 "
+        f"penalty {penalty}{' and a non-negative first kernel' if parameters.nonnegative else ''}. Before "
+        f"that, {'; '.join(step for step, used in steps.items() if used)}. Predictions were scored on "
+        f"{parameters.held_out:.0%} of each duration's repetitions, held out at random; the reported kernels "
+        "use all. Linearity was tested apart, on the unfiltered series: a piecewise linear HRF against added "
         "second-order terms, by sign flips over trials (p < 0.01) and the error on trials left out. "
         f"{plan.experiment.describe()}"
     )

@@ -51,7 +51,7 @@ class Plan:
             )
         else:
             length = experiment.hrf_length_s
-            peaks = np.geomspace(length / 32, length / 2 + 6, parameters.bases)
+            peaks = np.geomspace(length / 24, length / 2 + 6, parameters.bases)
             deviations = peaks * min(0.7 * np.log(peaks[1] / peaks[0]), 0.6)
         memory = peaks[-1] + 3.5 * deviations[-1]
         lags = np.linspace(0, memory, 201)
