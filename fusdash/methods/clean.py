@@ -261,7 +261,7 @@ def _kept_pixels(recording: Recording, axis: int, low: float | None, high: float
     )
     if not kept.size:
         raise InputError(
-            f"The crop leaves nothing: {('depth', 'lateral position')[axis]} runs from {centres.min():.4g} to "
+            f"Nothing is left: {('depth', 'lateral position')[axis]} runs from {centres.min():.4g} to "
             f"{centres.max():.4g} {'mm' if recording.grid else 'pixels'}. Give a range within it."
         )
     return slice(int(kept[0]), int(kept[-1]) + 1)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -10,7 +12,7 @@ from tests.live_server import LiveServer
 
 JOLT = 80
 # The mean grey level of each movie's present frame, read back from its pixels.
-BRIGHTNESS = """() => Promise.all([...document.querySelectorAll(".movie .js-plotly-plot")].map(async (plot) => {
+BRIGHTNESS = """(plots) => Promise.all(plots.map(async (plot) => {
     const image = new Image();
     image.src = plot.layout.images[0].source;
     await image.decode();
@@ -41,7 +43,7 @@ def brightness_at(page, frame):
     box.press("Enter")
     for movie in page.locator(".movie .js-plotly-plot").all():
         expect(movie).to_have_attribute("data-shown", f"power/{frame}")
-    return page.evaluate(BRIGHTNESS)
+    return page.locator(".movie .js-plotly-plot").evaluate_all(BRIGHTNESS)
 
 
 def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
@@ -49,9 +51,7 @@ def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
     expect(page.locator(".summary")).to_contain_text("Outlier frames: 1 of 200")
     assert brightness_at(page, JOLT)[0] > brightness_at(page, 3)[0] + 20
     page.get_by_role("button", name="Play").click()
-    page.wait_for_function(
-        "() => document.querySelector('.movie .js-plotly-plot').dataset.shown.slice(6) > 6"
-    )
+    expect(page.locator("#quality-clock")).to_have_text(re.compile(r"^([2-9]|\d\d)\."))
     page.get_by_role("button", name="Pause").click()
 
     page.get_by_role("link", name="Clean…").click()
@@ -74,5 +74,5 @@ def test_the_clutter_preview_follows_its_form(page, served):
     page.get_by_label("Tissue fraction").fill("0.5")
     page.locator(".field", has_text="Clutter filter").get_by_role("button").click()
     page.get_by_role("option", name="fixed").click()
-    expect(preview).to_contain_text("Noise cut")
-    assert preview.locator(".js-plotly-plot").first.evaluate("plot => plot.layout.shapes[0].x0") == 20.5
+    expect(preview).to_contain_text("dropped the largest 20")
+    expect(preview.get_by_role("link")).to_have_attribute("href", re.compile("clutter=fixed.*fraction=0.5"))

@@ -45,7 +45,8 @@ def analyse(recording: Recording, parameters: IvaParameters, context: Context) -
         recording = replace(recording, events=chosen_events(recording.events, parameters.conditions))
         description += (
             f" Only the periods around the events of {', '.join(parameters.conditions)} were analysed "
-            f"({len(samples) / series.rate_hz:.0f} s). Choosing them used the stimulus, which flatters its scores."
+            f"({len(samples) / series.rate_hz:.0f} s). Choosing them used the stimulus, "
+            "which flatters the scores against it."
         )
     if parameters.anchor:
         estimate = anchor_to_stimulus(estimate, recording, prior)

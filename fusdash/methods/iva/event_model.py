@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _HEIGHT_SPREADS = (0.03, 0.4)
 _FIRST_HEIGHT_SPREAD = 0.2
 _ODD_LENGTH_PRICE = 8.0
 _WHITE_ROUNDS = 2
+_SETTLED = 0.025  # the fall in cost, for each event, below which a fit has converged
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def start_model(series: Series, design: Design, pulses: list[Pulse], lengths: np
     model = EventModel(
         series=series,
         design=design,
-        pulses=pulses,
+        pulses=_without_overlaps(pulses, len(series.values)),
         hrfs=typical_hrfs(series, np.ones((regions, sources))),
         lengths=lengths,
         height_spreads=np.full(sources, _FIRST_HEIGHT_SPREAD),
@@ -84,13 +86,39 @@ def start_model(series: Series, design: Design, pulses: list[Pulse], lengths: np
     return _with_noise(replace(model, hrfs=model.hrf_problem().solve(model.hrfs, "fixed", 2).hrfs))
 
 
+def with_source(model: EventModel, added: list[Pulse], length: int) -> EventModel:
+    """`model` with the events `added` as one more source, and all HRFs fitted again."""
+    silent = typical_hrfs(model.series, np.zeros((len(model.hrfs), 1)))
+    own = [pulse._replace(source=model.source_count) for pulse in added]
+    model = replace(
+        model,
+        pulses=sorted([*model.pulses, *own]),
+        hrfs=np.concatenate([model.hrfs, silent], axis=1),
+        lengths=np.append(model.lengths, length),
+        height_spreads=np.append(model.height_spreads, _FIRST_HEIGHT_SPREAD),
+    )
+    return _with_noise(replace(model, hrfs=model.hrf_problem().solve(model.hrfs, "fixed", 3).hrfs))
+
+
 def improve(model: EventModel, rounds: int) -> EventModel:
     """Up to `rounds` rounds; fewer once the cost has settled."""
     for _ in range(rounds):
         better = _with_noise(_with_hrfs(_with_events(model)))
-        if model.rounds > _WHITE_ROUNDS and better.cost > model.cost - 0.5:
+        if model.rounds > _WHITE_ROUNDS and better.cost > model.cost - _SETTLED * max(20, len(model.pulses)):
             return min(model, better, key=lambda candidate: candidate.cost)
         model = better
+    return model
+
+
+def settle_delays(model: EventModel) -> EventModel:
+    """Try each source a whole sample earlier and later: between samples the cost can have a ridge."""
+    for source, step in product(range(model.source_count), (-1, 1)):
+        moves = np.zeros((model.source_count, 2), int)
+        moves[source] = step
+        trial = _delayed(model, moves)
+        trial = _with_noise(replace(trial, hrfs=trial.hrf_problem().solve(trial.hrfs, "fixed", 8).hrfs))
+        if trial.cost < model.cost and len(trial.pulses) == len(model.pulses):
+            model = improve(trial, 2)
     return model
 
 
@@ -143,25 +171,34 @@ def _usual_length(lengths: list[int], present: int) -> int:
 
 
 def _with_hrfs(model: EventModel) -> EventModel:
-    fit = model.fit_hrfs(3)
+    # Later rounds follow the delays further, since only a move of over half a sample is kept.
+    fit = model.fit_hrfs(3 if model.rounds <= _WHITE_ROUNDS else 8)
     moves = np.rint(fit.delays).astype(int)
     if moves.any():
-        model = replace(delayed(model, moves), hrfs=fit.hrfs)
+        model = replace(_delayed(model, moves), hrfs=fit.hrfs)
     return replace(model, hrfs=model.hrf_problem().solve(model.hrfs, "fixed", 3).hrfs)
 
 
-def delayed(model: EventModel, moves: np.ndarray) -> EventModel:
+def _delayed(model: EventModel, moves: np.ndarray) -> EventModel:
     """The model with each source's starts and stops later by `moves` (source, 2) samples."""
     count, size = len(model.series.values), model.series.size
-    pulses, free_from = [], np.zeros(model.source_count, int)
+    pulses = []
     for start, stop, source, height in model.pulses:
-        first = int(max(start + moves[source, 0], free_from[source]))
-        last = int(min(max(stop + moves[source, 1], start + moves[source, 0] + 1), size - 1))
-        if first < min(last, count):
-            pulses.append(Pulse(first, last, source, height))
-            free_from[source] = last
+        first, last = start + int(moves[source, 0]), stop + int(moves[source, 1])
+        pulses.append(Pulse(max(first, 0), min(max(last, first + 1), size - 1), source, height))
     lengths = np.clip(model.lengths + moves[:, 1] - moves[:, 0], 1, size - count)
-    return replace(model, pulses=pulses, lengths=lengths)
+    return replace(model, pulses=_without_overlaps(pulses, count), lengths=lengths)
+
+
+def _without_overlaps(pulses: list[Pulse], sample_count: int) -> list[Pulse]:
+    """Each event trimmed to start after its source's previous one, and dropped if it starts too late."""
+    kept, free_from = [], dict[int, int]()
+    for pulse in sorted(pulses):
+        start = max(pulse.start, free_from.get(pulse.source, 0))
+        if start < min(pulse.stop, sample_count):
+            kept.append(pulse._replace(start=start))
+            free_from[pulse.source] = pulse.stop
+    return kept
 
 
 def _with_noise(model: EventModel) -> EventModel:

@@ -81,7 +81,9 @@ def _search_events(
 
         # With fewer sources than the user named, each must be free to take the others' events too.
         own = design if count == wanted else replace(design, count=None)
-        attempts = search.add_source(own, restarts if count == wanted else max(1, restarts // 3), progress)
+        attempts = search.add_source(
+            own, restarts if count == wanted else min(restarts, max(3, restarts // 3)), progress
+        )
         models.append(attempts[0].model)
     costs = [model.cost for model in models]
     supported = 1 + int(np.argmin(costs + _LEAST_SAVING * series.values.shape[1] * np.arange(wanted)))
@@ -116,10 +118,10 @@ def _from_events(problem: Problem, found: _EventSearch, rng: np.random.Generator
         fit=fft.irfft(model.predicted, axis=0)[:count],
         raw_transfer=_raw_transfer(problem, model.series, courses),
         description=(
-            f"Standardised region series were modelled as {model.source_count} train(s) of rectangular events, "
-            "each convolved with a gamma HRF for every region, plus spatially and temporally correlated noise. "
-            "Events, HRFs and noise were fitted in turn, from frequency-domain independent vector analysis and "
-            f"other starts ({len(found.attempts)} in all), and the most probable fit was kept."
+            f"Standardised region series were modelled as {model.source_count} train(s) of rectangular "
+            "events, each convolved with a gamma HRF for every region, plus spatially and temporally "
+            "correlated noise. Events, HRFs and noise were fitted in turn, from frequency-domain independent "
+            f"vector analysis and other starts ({len(found.attempts)} in all), and the best fit was kept."
         ),
         delay_rule="The delay common to all regions was pinned by the sources' on/off shape, with a weak "
         "prior on the HRFs' peak times.",
@@ -151,7 +153,7 @@ def _from_graded(problem: Problem, model: GradedModel, rng: np.random.Generator)
             "each convolved with a gamma HRF for every region. The HRFs were fitted to the cross-spectra by "
             "Whittle's likelihood, and the sources estimated by a Wiener filter."
         ),
-        delay_rule="Graded sources cannot show the delay common to all regions. It was pinned by holding each "
+        delay_rule="Graded sources hide the delay common to all regions. It was pinned by holding each "
         f"source's mean HRF peak near the prior's {series.typical_peak_s:.1f} s.",
         summary={"recovery": "graded"},
     )
@@ -210,7 +212,7 @@ def _search_parts(found: _EventSearch, used: bool) -> list[Part]:
         x_label="Sources",
         y_label="Cost above the best",
         marks={"Suggested": found.supported},
-        note="A real source lowers the cost by tens or more. Ask for more sources to see whether it falls on.",
+        note="A real source lowers the cost by tens or more. Ask for more to see if it falls further.",
         diagnostic=True,
     )
     return [Table(title="Restarts", frame=pd.DataFrame(restarts), note=note, diagnostic=True), by_count]

@@ -71,23 +71,24 @@ class Pursuit:
         self.usual_energy = self.energy[self.sources, prior.lengths] + prior.stiffness
         self.usual_price = prior.price + prior.stiffness + np.log(self.usual_energy / prior.stiffness)
         self.overlaps = self._usual_overlaps()
-        self.taken = np.zeros((len(self.sources), self.size), int)
-        self.pulses: set[Pulse] = set()
+        # The start of the event that each source has at each sample; -1 for none.
+        self.owners = np.full((len(self.sources), self.size), -1)
+        self.pulses: dict[tuple[int, int], Pulse] = {}  # by source and start
 
     def improve(self, pulses: list[Pulse]) -> list[Pulse]:
         """One sweep of all moves, from `pulses`. Returns the events in order of time."""
         for pulse in pulses:
             self._add(pulse)
-        for pulse in sorted(self.pulses):
-            if pulse in self.pulses:
+        for pulse in sorted(self.pulses.values()):
+            if self._holds(pulse):
                 self._rearrange(pulse)
         self._give_birth()
-        for pulse in sorted(self.pulses):
+        for pulse in sorted(self.pulses.values()):
             if np.isfinite(self.prior.odd_price[pulse.source]):
                 self._move_edges(pulse)
         if self.prior.count is not None:
             self._meet_count(self.prior.count)
-        return sorted(self.pulses)
+        return sorted(self.pulses.values())
 
     def free_heights(self, pulses: list[Pulse]) -> tuple[np.ndarray, np.ndarray]:
         """The height (event,) that each would take without its prior, and that estimate's variance."""
@@ -107,8 +108,14 @@ class Pursuit:
         steps, size = self.steps[:, pulse.source], self.size
         down, up = (steps[:, size - edge : 2 * size - edge] for edge in (pulse.stop, pulse.start))
         self.sums -= sign * pulse.height * (down - up)
-        self.taken[pulse.source, pulse.start : pulse.stop] += sign
-        (self.pulses.add if sign > 0 else self.pulses.discard)(pulse)
+        self.owners[pulse.source, pulse.start : pulse.stop] = pulse.start if sign > 0 else -1
+        if sign > 0:
+            self.pulses[pulse.source, pulse.start] = pulse
+        else:
+            del self.pulses[pulse.source, pulse.start]
+
+    def _holds(self, pulse: Pulse) -> bool:
+        return self.pulses.get((pulse.source, pulse.start)) == pulse
 
     def _remove(self, pulse: Pulse) -> float:
         """Take the event out. Returns its gain at its present height."""
@@ -124,8 +131,9 @@ class Pursuit:
         rows, stops = self.sources[:, None], starts + self.prior.lengths[:, None]
         pull = self.sums[rows, stops] - self.sums[rows, starts] + self.prior.stiffness[:, None]
         height = pull / self.usual_energy[:, None]
-        before = np.cumsum(self.taken[:, starts[0] : stops[:, -1].max()], axis=1)
-        free = before[rows, stops - starts[0] - 1] - before[:, : len(starts)] + self.taken[:, starts] == 0
+        taken = self.owners[:, starts[0] : stops[:, -1].max()] >= 0
+        so_far = np.cumsum(taken, axis=1)
+        free = so_far[rows, stops - starts[0] - 1] == (so_far - taken)[:, : len(starts)]
         return pull, np.where(
             free & (height > _LEAST_HEIGHT), pull * height - self.usual_price[:, None], -np.inf
         )
@@ -145,8 +153,8 @@ class Pursuit:
             self._add(event)
 
     def _near(self, pulse: Pulse) -> list[Pulse]:
-        first, last = pulse.start - self.reach, pulse.stop + self.reach
-        return [other for other in self.pulses if other.stop > first and other.start < last]
+        owners = self.owners[:, max(0, pulse.start - self.reach) : pulse.stop + self.reach].tolist()
+        return [self.pulses[i, start] for i, own in enumerate(owners) for start in set(own) - {-1}]
 
     def _best_in(self, starts: np.ndarray) -> tuple[float, list[Pulse]]:
         pull, gain = self._usual_candidates(starts)
@@ -193,17 +201,16 @@ class Pursuit:
 
     def _move_edges(self, pulse: Pulse) -> None:
         """Give the event, merged with any that it touches, its best start and stop."""
-        if pulse not in self.pulses:
+        if not self._holds(pulse):
             return
         i, prior = pulse.source, self.prior
-        old = [pulse]
-        if self.taken[i, pulse.stop : pulse.stop + 2].any():
-            old += [e for e in self._near(pulse) if e.source == i and 0 <= e.start - pulse.stop < 2][:1]
+        touched = int(self.owners[i, pulse.stop : pulse.stop + 2].max())
+        old = [pulse, self.pulses[i, touched]] if touched >= 0 else [pulse]
         old_gain = sum(self._remove(event) for event in old)
         first, last = max(0, pulse.start - self.reach), min(self.size - 1, old[-1].stop + self.reach)
-        first += int(np.flatnonzero(self.taken[i, first : pulse.start]).max(initial=-1)) + 1
+        first += int(np.flatnonzero(self.owners[i, first : pulse.start] >= 0).max(initial=-1)) + 1
         last = old[-1].stop + int(
-            np.flatnonzero(self.taken[i, old[-1].stop : last]).min(initial=last - old[-1].stop)
+            np.flatnonzero(self.owners[i, old[-1].stop : last] >= 0).min(initial=last - old[-1].stop)
         )
         starts = np.arange(first, min(pulse.start + self.reach, self.sample_count))[:, None]
         stops = np.arange(max(old[-1].stop - self.reach, first + 1), last + 1)
@@ -222,7 +229,7 @@ class Pursuit:
 
     def _meet_count(self, count: int) -> None:
         for i in self.sources:
-            own = sorted(pulse for pulse in self.pulses if pulse.source == i)
+            own = sorted(pulse for pulse in self.pulses.values() if pulse.source == i)
             if len(own) > count:
                 heights, variances = self.free_heights(own)
                 for index in np.argsort((2 * heights - 1) / variances)[: len(own) - count]:

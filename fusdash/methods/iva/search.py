@@ -11,7 +11,14 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths
 
-from fusdash.methods.iva.event_model import Design, EventModel, improve, start_model
+from fusdash.methods.iva.event_model import (
+    Design,
+    EventModel,
+    improve,
+    settle_delays,
+    start_model,
+    with_source,
+)
 from fusdash.methods.iva.noise import Series
 from fusdash.methods.iva.pursuit import Pulse
 from fusdash.methods.iva.separation import separate, short_time_transform
@@ -48,13 +55,15 @@ class Search:
             progress((restarts + rank) / (restarts + _FINALISTS))
             attempts[rank] = Attempt(attempt.start, improve(attempt.model, _LAST_ROUNDS))
         attempts.sort(key=lambda attempt: attempt.model.cost)
-        self.best = attempts[0].model
+        self.best = settle_delays(attempts[0].model)
+        attempts[0] = Attempt(attempts[0].start, self.best)
         return attempts
 
     def with_leftover(self, fewer: EventModel) -> EventModel:
         """`fewer` with its events kept, and one more source under the peaks of its residual."""
-        _, pulses, lengths = self._from_residual(fewer, round(np.median(fewer.lengths)))
-        return start_model(self.series, self.design, pulses, lengths)
+        length = round(np.median(fewer.lengths))
+        _, pulses, _ = self._from_residual(fewer, length)
+        return with_source(fewer, [pulse for pulse in pulses if pulse.source == fewer.source_count], length)
 
     def _first_starts(self) -> Iterator[Start]:
         yield self._from_courses("Mean of the regions", self.smooth.mean(axis=1, keepdims=True))

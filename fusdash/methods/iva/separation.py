@@ -15,6 +15,7 @@ _LEARNING_RATE = 0.1
 _MOST_GRADIENT_STEPS = 1000
 _AUXILIARY_STEPS = 20
 _TOLERANCE = 1e-4
+_LARGEST_GAIN = 10.0
 _TINY = 1e-12
 
 # Takes the mixing matrices of one iteration, and returns those to go on with.
@@ -91,6 +92,8 @@ def _natural_gradient(white: np.ndarray, revise: Revision | None) -> np.ndarray:
         previous, unmixing = unmixing, unmixing + _LEARNING_RATE * gradient @ unmixing
         if revise is not None:
             unmixing = revise(unmixing)
+        # Along a direction in which the data hold nothing, the gradient would grow a row without end.
+        unmixing /= np.maximum(np.linalg.norm(unmixing, axis=2, keepdims=True) / (_LARGEST_GAIN * bins), 1)
         if np.linalg.norm(unmixing - previous) < _TOLERANCE * np.linalg.norm(previous):
             break
     return unmixing
