@@ -37,7 +37,8 @@ class LiveServer:
 
     def __exit__(self, *_):
         self.stop()
-        print(self.output)  # pytest shows it beside a failure
+        if "pytest" in sys.modules or "Traceback" in self.output:  # pytest shows it only beside a failure.
+            print(self.output, file=sys.stderr)
         self._scratch.cleanup()
 
     @property

@@ -16,7 +16,7 @@ def behind_proxy(app: WSGIApplication, settings: Settings) -> WSGIApplication:
         if prefix := settings.url_prefix:
             path = environ.get("PATH_INFO", "")
             if f"{path}/".startswith(f"{prefix}/"):
-                environ["PATH_INFO"] = path.removeprefix(prefix)
+                environ["PATH_INFO"] = path.removeprefix(prefix) or "/"
             environ["SCRIPT_NAME"] = prefix
         # Anyone may claim TLS: all that follows from it is a stricter cookie.
         claims = (environ.get("HTTP_X_FORWARDED_PROTO", ""), environ.get("HTTP_ORIGIN", ""))

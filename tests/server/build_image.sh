@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile and runs the image where there is no container engine. Needs root, buildah,
-# debootstrap, curl and about 10 GB of scratch space. The base image is a stand-in: Debian with its own Python.
+# debootstrap, iproute2, curl and about 10 GB of scratch space.
+# The base image is a stand-in: Debian with its own Python.
 #
 #   tests/server/build_image.sh [further options for `buildah bud`]
 #
@@ -9,8 +10,9 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 scratch=$(mktemp -d)
 server=
+network=
 clean_up() {
-    if [ -n "$server" ]; then kill "$server" 2>/dev/null && wait "$server" || true; fi
+    for process in $server $network; do kill "$process" && wait "$process" || true; done
     rm -rf --one-file-system "$scratch"
 }
 trap clean_up EXIT
@@ -29,7 +31,13 @@ base=$("${buildah[@]}" from scratch)
 container=$("${buildah[@]}" from --pull-never fusdash)
 mkdir "$scratch/data"
 chown 10001:10001 "$scratch/data"
-run=("${buildah[@]}" run --isolation chroot --volume "$scratch/data:/data" "$container" --)
+# A chroot would share this machine's network, so the container gets one with nothing but loopback.
+unshare --net sleep infinity &
+network=$!
+until [ "$(readlink /proc/$network/ns/net)" != "$(readlink /proc/$$/ns/net)" ]; do sleep 0.1; done
+inside=(nsenter --target "$network" --net)
+"${inside[@]}" ip link set lo up
+run=("${inside[@]}" "${buildah[@]}" run --isolation chroot --volume "$scratch/data:/data" "$container" --)
 stored() { "${buildah[@]}" inspect --type image --format "{{range .Docker.Config.$1}}{{println .}}{{end}}" fusdash; }
 mapfile -t command < <(stored Cmd | grep .)
 mapfile -t health_check < <(stored Healthcheck.Test | grep . | tail -n +2)
@@ -37,12 +45,11 @@ check() { echo "check: $1"; "${@:2}" || { echo "FAILED: $1"; exit 1; }; }
 fails() { ! "$@" 2>/dev/null; }
 eventually() { for _ in $(seq 60); do "$@" 2>/dev/null && return; sleep 2; done; false; }
 url=http://127.0.0.1:8050
-status() { curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}' "$@"; }
+status() { "${inside[@]}" curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}' "$@"; }
 
 check "the image does not run as root" test "$("${run[@]}" id -u)" = 10001
 check "the health check fails without a server" fails "${run[@]}" "${health_check[@]}"
-# A chroot shares this machine's network, so stay on loopback. --require-login stands in for 0.0.0.0.
-"${run[@]}" "${command[@]}" --host 127.0.0.1 --require-login --demo &
+"${run[@]}" "${command[@]}" --demo &
 server=$!
 check "the health check passes" eventually "${run[@]}" "${health_check[@]}"
 check "a stranger is kept out" test "$(status $url/_dash-layout)" = 401

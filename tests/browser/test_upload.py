@@ -1,0 +1,116 @@
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.workspace.support import small_stack, wait_until
+
+CHUNK = 8 * 2**20
+CHUNK_REQUESTS = re.compile(r"/uploads/\w+/\d+")
+
+
+@pytest.fixture
+def large_file(tmp_path):
+    path = tmp_path / "large.npy"
+    np.save(path, np.random.default_rng(0).random((1100, 64, 64), dtype=np.float32))
+    assert 2 * CHUNK < path.stat().st_size < 3 * CHUNK
+    return path
+
+
+def choose(page, url, files, button="Choose files"):
+    page.goto(url)
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name=button).click()
+    chooser.value.set_files(files)
+
+
+def uploaded_paths(page, space):
+    page.wait_for_url(re.compile("/import/"))
+    return space.uploads.paths(page.url.rpartition("/")[2])
+
+
+def drop_connection_from(page, offset):
+    def decide(route):
+        return route.abort() if int(route.request.headers["upload-offset"]) >= offset else route.continue_()
+
+    page.route(CHUNK_REQUESTS, decide)
+
+
+def excuse_failed_requests(page):
+    page.faults[:] = [fault for fault in page.faults if "Failed to load resource" not in fault]
+
+
+def test_an_upload_resumes_after_a_lost_connection_and_a_reload(page, server, space, large_file):
+    sent = []
+    page.on("response", lambda r: r.request.method == "PATCH" and sent.append(r.headers["upload-offset"]))
+    drop_connection_from(page, CHUNK)
+    choose(page, server.url, [large_file])
+    expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+
+    page.goto("about:blank")
+    page.unroute(CHUNK_REQUESTS)
+    drop_connection_from(page, 2 * CHUNK)
+    choose(page, server.url, [large_file])
+    expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+
+    page.unroute(CHUNK_REQUESTS)
+    (stored,) = uploaded_paths(page, space)
+    assert stored.read_bytes() == large_file.read_bytes()
+    assert list(map(int, sent)) == [CHUNK, 2 * CHUNK, large_file.stat().st_size]
+    excuse_failed_requests(page)
+
+
+def test_cancelling_deletes_what_was_sent(page, server, space, tmp_path):
+    before = space.uploads.list()
+    (tmp_path / "scan.npy").write_bytes(b"some bytes")
+    drop_connection_from(page, 0)
+    choose(page, server.url, [tmp_path / "scan.npy"])
+    expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+    assert len(space.uploads.list()) == len(before) + 1
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#upload-status")).to_contain_text("cancelled")
+    assert space.uploads.list() == before
+    excuse_failed_requests(page)
+
+
+def test_a_folder_makes_one_upload(page, server, space, tmp_path):
+    contents = {".zattrs": b"{}", "data/0.0": b"1234", "data/empty": b""}
+    for name, content in {**contents, ".DS_Store": b"clutter"}.items():
+        (tmp_path / "scan" / name).parent.mkdir(exist_ok=True)
+        (tmp_path / "scan" / name).write_bytes(content)
+    choose(page, server.url, tmp_path / "scan", "Choose a folder")
+    (folder,) = uploaded_paths(page, space)
+    files = (path for path in folder.rglob("*") if path.is_file())
+    assert {path.relative_to(folder).as_posix(): path.read_bytes() for path in files} == contents
+
+
+def test_dropped_files_are_uploaded_and_a_refusal_is_shown_as_text(page, server, space):
+    def drop(*names):
+        files = page.evaluate_handle(
+            """(names) => {
+                const transfer = new DataTransfer();
+                for (const name of names) transfer.items.add(new File(["1,2"], name));
+                return transfer;
+            }""",
+            list(names),
+        )
+        page.dispatch_event("#upload-zone", "drop", {"dataTransfer": files})
+
+    page.goto(server.url)
+    drop("<b>a\\b.csv")
+    expect(page.locator("#upload-status [role=alert]")).to_contain_text("<b>a")
+    drop("series.csv", "events.tsv")
+    assert [path.name for path in uploaded_paths(page, space)] == ["events.tsv", "series.csv"]
+    excuse_failed_requests(page)
+
+
+def test_the_storage_page_frees_space(page, server, space):
+    recording = space.recordings.add(small_stack(name="no longer needed"))
+    upload = space.uploads.create([("given up.npy", 10**9)])
+    page.goto(f"{server.url}/storage")
+    expect(page.get_by_text("You use 1")).to_contain_text(" GB. The server")
+    page.get_by_role("row", name="given up.npy").get_by_role("button", name="Delete").click()
+    expect(page.get_by_role("row", name="given up.npy")).to_have_count(0)
+    wait_until(lambda: upload.id not in [other.id for other in space.uploads.list()])
+    assert space.recordings.entry(recording).name == "no longer needed"
