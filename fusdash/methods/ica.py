@@ -66,7 +66,8 @@ def _analyse(recording: Recording, parameters: IcaParameters, context: Context) 
     maps = _independent_maps(basis, context.seed)
     temporal = (scores @ (basis.T @ maps.T) / len(basis)).T
     shares = (temporal**2).sum(axis=1) * len(basis) / total
-    order = np.argsort(-shares)
+    # Compact areas, which make good ROIs, come before widespread changes and noise.
+    order = np.argsort(-skew(maps, axis=1))
     spatial = np.zeros((len(maps), *recording.image_shape), np.float32)
     spatial[:, stack.varies], temporal = maps[order], temporal[order].astype(np.float32)
 
@@ -154,14 +155,14 @@ def _parts(name: str, image: np.ndarray, course: np.ndarray, recording: Recordin
             title="Time course",
             component=name,
             x=recording.times_s,
-            lines=(Line(name, course),),
+            lines=(Line("Estimate", course),),
             y_label="Pixel z-score per unit weight",
         ),
         Spectrum(
             title="Spectrum of the time course",
             component=name,
             x=frequencies[1:],
-            lines=(Line(name, power[1:]),),
+            lines=(Line("Estimate", power[1:]),),
             y_label="Power (a.u./Hz)",
             log_y=bool(power[1:].min() > 0),
         ),

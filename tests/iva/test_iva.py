@@ -8,7 +8,7 @@ from scipy.io import loadmat
 from benchmarks.blind_iva import event_trains, judge, train_score
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
-from fusdash.simulate.iva_protocol import IvaProtocol, simulate_iva
+from fusdash.simulate.iva_protocol import simulate_iva
 from fusdash.simulate.regions import simulate_regions
 
 KNOWN = {"event_count": 10, "event_duration_s": 3}
@@ -109,7 +109,8 @@ def test_chosen_conditions_are_cut_from_a_longer_recording():
     result = run("iva", recording, conditions=("a", "c"), restarts=4)
     scores = result.tables["scores"]
     assert sorted(scores.condition) == ["a", "c"]
-    assert scores.r.min() > 0.9 and scores.false_events.sum() == 0
+    assert scores.hit_rate.min() == 1 and scores.false_events.sum() == 0
+    assert scores.onset_error_s.abs().max() <= 0.5
     assert len(result.tables["sources"]) == 1140 and "used the stimulus" in result.description
 
 

@@ -179,7 +179,7 @@ def _separated_part(name: str, course: np.ndarray, recording: Recording) -> Part
         title="IVA's output, before peak picking",
         component=name,
         x=recording.times_s,
-        lines=(Line(name, course),),
+        lines=(Line("IVA output", course),),
         y_label="Response (standard deviations)",
         diagnostic=True,
     )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
@@ -107,18 +106,6 @@ def improve(model: EventModel, rounds: int) -> EventModel:
         if model.rounds > _WHITE_ROUNDS and better.cost > model.cost - _SETTLED * max(20, len(model.pulses)):
             return min(model, better, key=lambda candidate: candidate.cost)
         model = better
-    return model
-
-
-def settle_delays(model: EventModel) -> EventModel:
-    """Try each source a whole sample earlier and later: between samples the cost can have a ridge."""
-    for source, step in product(range(model.source_count), (-1, 1)):
-        moves = np.zeros((model.source_count, 2), int)
-        moves[source] = step
-        trial = _delayed(model, moves)
-        trial = _with_noise(replace(trial, hrfs=trial.hrf_problem().solve(trial.hrfs, "fixed", 8).hrfs))
-        if trial.cost < model.cost and len(trial.pulses) == len(model.pulses):
-            model = improve(trial, 2)
     return model
 
 

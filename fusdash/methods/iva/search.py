@@ -55,8 +55,7 @@ class Search:
             progress((restarts + rank) / (restarts + _FINALISTS))
             attempts[rank] = Attempt(attempt.start, improve(attempt.model, _LAST_ROUNDS))
         attempts.sort(key=lambda attempt: attempt.model.cost)
-        self.best = settle_delays(attempts[0].model)
-        attempts[0] = Attempt(attempts[0].start, self.best)
+        self.best = attempts[0].model
         return attempts
 
     def with_leftover(self, fewer: EventModel) -> EventModel:
