@@ -1,0 +1,45 @@
+"""Writes the manual's parameter tables from the parameter models: `python -m docs.make_tables`."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from fusdash.methods.registry import find_operation
+from fusdash.methods.settings import describe_settings
+
+DOCS = Path(__file__).parent
+_BLOCK = re.compile(r"(<!-- parameters: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def with_tables(page: str) -> str:
+    return _BLOCK.sub(lambda block: f"{block[1]}{_table(block[2])}\n{block[3]}", page)
+
+
+def _table(name: str) -> str:
+    operation = find_operation(name)
+    presets = operation.presets
+    rows = [["Name", "Default", *(f"`{preset}`" for preset in presets), "Meaning"]]
+    rows.append(["---"] * len(rows[0]))
+    for setting in describe_settings(operation.parameters):
+        title = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
+        allowed = ", ".join(map(_code, setting.options)) or setting.bounds
+        meaning = f"{title}. {setting.help}" + (f" Values: {allowed}." if allowed else "")
+        changed = [
+            _code(values[setting.name]) if setting.name in values else "" for values in presets.values()
+        ]
+        rows.append([f"`{setting.name}`", _code(setting.default), *changed, meaning.replace("|", "\\|")])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _code(value: object) -> str:
+    return (
+        "empty"
+        if value in (None, [], ())
+        else f"`{str(value).lower() if isinstance(value, bool) else value}`"
+    )
+
+
+if __name__ == "__main__":
+    for path in DOCS.rglob("*.md"):
+        path.write_text(with_tables(path.read_text(encoding="utf-8")), encoding="utf-8")

@@ -1,0 +1,131 @@
+"""Explore's map and ROIs, on a small stack with two planted regions."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from fusdash import Events, Recording
+from fusdash.signal.correlation import pearson
+from tests.browser import driver
+
+EVENTS = Events([10, 30, 50, 70, 90, 110], 5, ["left", "right"] * 3)
+
+
+def planted(events=EVENTS):
+    """'left' drives rows 4 to 9, columns 4 to 11, after 2 s; 'right' rows 14 to 19, columns 20 to 27."""
+    data = np.random.default_rng(0).normal(10, 0.3, (260, 24, 32)).astype(np.float32)
+    data[:, 4:10, 4:12] += EVENTS.select("left").shifted(2).boxcar(260, 2)[:, None, None] * 2
+    data[:, 14:20, 20:28] += EVENTS.select("right").boxcar(260, 2)[:, None, None] * 2
+    return Recording(data=data, rate_hz=2.0, events=events, name="planted <b>two</b>")
+
+
+@pytest.fixture
+def explore(page, server, space):
+    """Opens a fresh copy of the stack, and gives its id."""
+
+    def open_recording(recording=None):
+        recording_id = space.recordings.add(recording or planted())
+        page.goto(f"{server.url}/recordings/{recording_id}/explore")
+        driver.wait_for_explore(page)
+        return recording_id
+
+    return open_recording
+
+
+def test_condition_best_lag_and_threshold_survive_a_reload(page, explore):
+    explore()
+    driver.choose(page, "#explore-choice", "left")
+    page.get_by_role("button", name="Best lag").click()
+    expect(page.locator("#explore-caption")).to_contain_text(re.compile(r"r = 0\.9\d+ at a lag of 2 s"))
+
+    page.wait_for_load_state("networkidle")
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    scale = "plot => JSON.stringify(plot.data[1].colorscale)"
+    before = page.locator(driver.MAP).evaluate(scale)
+    page.get_by_role("slider", name="Threshold").press("ArrowRight")
+    page.wait_for_url(re.compile("threshold=0.31"))
+    assert page.locator(driver.MAP).evaluate(scale) != before
+    assert not [url for url in requests if not url.startswith("data:")]
+
+    page.reload()
+    expect(page.locator("#explore-caption")).to_contain_text("at a lag of 2 s")
+    expect(page.locator("#explore-choice")).to_contain_text("left")
+
+
+def test_an_roi_is_drawn_moved_renamed_recoloured_deleted_and_brought_back(page, explore, space):
+    recording_id = explore()
+
+    def stored():
+        return space.recordings.rois(recording_id)[0]
+
+    driver.draw_roi(page, "Rectangle", (11.5, 9.5), (3.5, 3.5))
+    expected = planted().data[:, 4:10, 4:12].mean(axis=(1, 2))
+    drawn = driver.plotted(page, "#explore-traces", "Time")["ROI"][1]
+    np.testing.assert_allclose(drawn, 100 * (expected / expected.mean() - 1), atol=1e-3)
+
+    driver.pick_tool(page, "Zoom")
+    page.mouse.click(*driver.screen_point(page, 6, 3.5))
+    page.wait_for_selector("#explore-map .outline-controllers circle")
+    with page.expect_response(lambda response: "relayoutData" in (response.request.post_data or "")):
+        driver.drag(page, (7, 6), (23, 16))
+    assert np.min(stored()[0].points, axis=0) == pytest.approx((13.5, 19.5), abs=0.3)
+
+    page.get_by_label("ROI name").fill("<i>V1</i>")
+    page.get_by_label("ROI name").press("Enter")
+    expect(page.locator("#explore-map .annotation")).to_have_text("<i>V1</i>")
+    color = stored()[0].color
+    page.get_by_role("button", name="Next colour").click()
+    expect(page.locator(".swatch")).to_have_css("background-color", "rgb(86, 180, 233)")
+    assert stored()[0].color != color
+
+    page.get_by_role("button", name="Delete <i>V1</i>").click()
+    driver.wait_for_rois(page, 0)
+    page.get_by_role("button", name="Undo").click()
+    driver.wait_for_rois(page, 1)
+    assert [roi.name for roi in stored()] == ["<i>V1</i>"]
+
+
+def test_blobs_and_growing_find_the_planted_regions_and_export_imports_again(page, explore, space, tmp_path):
+    recording_id = explore()
+    driver.choose(page, "#explore-choice", "right")
+    expect(page.locator("#explore-caption")).to_contain_text("r = 0.9")
+    page.get_by_role("button", name="Take blobs").click()
+    driver.wait_for_rois(page, 1)
+    driver.pick_tool(page, "Grow")
+    driver.click_map(page, 7, 6)
+    driver.wait_for_rois(page, 2)
+    blob, grown = space.recordings.rois(recording_id)[0]
+    assert set(blob.points) == {(row, column) for row in range(14, 20) for column in range(20, 28)}
+    assert set(grown.points) == {(row, column) for row in range(4, 10) for column in range(4, 12)}
+    expect(page.locator("#explore-pixel-caption")).to_have_text("The pixel at row 6, column 7")
+
+    page.get_by_text("More", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_text("Export ROIs").click()
+    download.value.save_as(tmp_path / "rois.json")
+    other_id = explore()
+    page.locator("#explore-import input").set_input_files(tmp_path / "rois.json")
+    driver.wait_for_rois(page, 2)
+    assert space.recordings.rois(other_id)[0] == (blob, grown)
+
+
+def test_without_a_stimulus_a_seed_pixel_gives_the_map(page, explore):
+    explore(planted(Events()))
+    expect(page.locator("#explore-caption")).to_contain_text("click a pixel")
+    driver.click_map(page, 22, 16)
+    expect(page.locator("#explore-caption")).to_contain_text("row 16, column 22")
+    page.wait_for_function(f"() => document.querySelector('{driver.MAP}')._fullData.length === 2")
+    r = driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]
+    assert r[18, 25] == pytest.approx(pearson(planted().data[:, 16, 22], planted().data[:, 18, 25]), abs=1e-4)
+
+
+def test_a_glm_result_can_be_the_overlay(page, server, explore):
+    recording = f"{server.url}/recordings/{explore()}"
+    driver.run(page, recording, "glm")
+    page.goto(f"{recording}/explore?overlay={page.url.partition('/results/')[2].partition('?')[0]}")
+    expect(page.locator("#explore-caption")).to_contain_text("Peak")
+    expect(page.get_by_role("slider", name="Threshold")).not_to_have_attribute("aria-valuemax", "1")
+    assert np.nanmax(driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]) > 3

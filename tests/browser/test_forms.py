@@ -1,0 +1,111 @@
+"""The stimulus page, the method forms, jobs and a recording's menu."""
+
+import re
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect
+
+from fusdash import Events
+from fusdash.simulate.regions import simulate_regions
+from tests.browser import driver
+
+
+@pytest.fixture
+def regions(server, space):
+    def add(**changes):
+        recording_id = space.recordings.add(replace(simulate_regions(3), truth=None, **changes))
+        return recording_id, f"{server.url}/recordings/{recording_id}"
+
+    return add
+
+
+def test_a_missing_stimulus_leads_to_where_it_is_typed_loaded_or_designed(page, regions, space, tmp_path):
+    recording_id, recording = regions(events=Events())
+    page.goto(f"{recording}/analyse?operation=hrf")
+    page.get_by_role("link", name="Add the stimulus").click()
+    design = {
+        "First onset (s)": "10",
+        "Duration (s)": "4",
+        "Onset to onset (s)": "20",
+        "Number of blocks": "3",
+    }
+    for label, value in design.items():
+        page.get_by_label(label, exact=True).fill(value)
+    page.get_by_role("button", name="Make the blocks").click()
+    expect(page.locator("#stimulus-notes")).to_contain_text("3 events are not saved")
+    page.get_by_role("button", name="Save the stimulus").click()
+    expect(page.locator(".page-head")).to_contain_text("3 events")
+    assert space.recordings.open(recording_id).events == Events([10, 30, 50], 4)
+
+    (tmp_path / "events.csv").write_text("onset;duration;trial_type\n5,5;2;tone\n40;2;light\n")
+    page.locator("#stimulus-file input").set_input_files(tmp_path / "events.csv")
+    expect(page.locator("#stimulus-text")).to_have_value(re.compile("tone"))
+    page.get_by_role("button", name="Save the stimulus").click()
+    expect(page.locator(".page-head")).to_contain_text("2 events")
+    assert space.recordings.open(recording_id).events == Events([5.5, 40], 2, ["tone", "light"])
+
+
+def test_a_typo_is_refused_and_a_cancelled_job_runs_again_with_changes(page, regions, space):
+    _, recording = regions()
+    driver.launch(page, recording, "btd", {"Restarts": "2o"})
+    expect(page.locator("#analyse-error")).to_contain_text("Restarts (restarts) is '2o'")
+    page.get_by_label("Restarts").fill("500")
+    page.get_by_role("button", name="Run", exact=True).click()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#job-status")).to_contain_text("cancelled")
+
+    page.get_by_role("link", name="Run again with changes").click()
+    expect(page.get_by_label("Restarts")).to_have_value("500")
+    page.get_by_label("Restarts").fill("4")
+    page.get_by_role("button", name="Run", exact=True).click()
+    driver.wait_for_result(page)
+    assert space.results.open(space.results.list(limit=1)[0].id).parameters["restarts"] == 4
+
+
+def test_the_published_preset_reaches_the_job(page, regions, space):
+    page.goto(f"{regions()[1]}/analyse?operation=iva")
+    page.get_by_role("radio", name="As published").check()
+    page.wait_for_url(re.compile("preset=published"))
+    page.wait_for_load_state("networkidle")
+    page.get_by_role("button", name="Run", exact=True).click()
+    driver.wait_for_result(page)
+    job = space.jobs.list(limit=1)[0]
+    assert (job.preset, job.values) == ("published", {})
+
+
+def test_a_failure_shows_its_cause_in_words(page, regions):
+    data = simulate_regions(3).data.copy()
+    data[:, 1] = 5
+    driver.launch(page, regions(data=data)[1], "btd")
+    expect(page.locator("#job-status .notice.error")).to_contain_text("is constant")
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.locator("#jobs-table tbody tr").first).to_contain_text("is constant")
+
+
+def test_one_set_up_runs_on_several_recordings(page, regions):
+    regions(name="second mouse")
+    page.goto(f"{regions(name='first mouse')[1]}/analyse?operation=hrf")
+    driver.choose(page, "#analyse-others", "second mouse")
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Run", exact=True).click()
+    table = page.locator("table", has_text=re.compile("latency", re.IGNORECASE))
+    expect(table.locator("tbody tr")).to_have_count(6)
+    expect(table).to_contain_text("second mouse")
+
+
+def test_a_recording_is_renamed_found_and_deleted(page, regions):
+    page.goto(f"{regions()[1]}/results")
+    page.get_by_text("Recording", exact=True).click()
+    page.get_by_label("Name").fill("=zebra <b>1</b>")
+    page.get_by_label("Name").press("Enter")
+    expect(page.locator("h1")).to_have_text("=zebra <b>1</b>")
+
+    page.get_by_role("link", name="Recordings").click()
+    page.get_by_label("Search").fill("zebra")
+    expect(page.locator("#home-list tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="=zebra <b>1</b>").click()
+    page.get_by_text("Recording", exact=True).click()
+    page.get_by_role("button", name="Delete…").click()
+    page.get_by_label("Search").fill("zebra")
+    expect(page.locator("#home-list")).to_contain_text("No recording has that")
