@@ -7,8 +7,6 @@ from playwright.sync_api import expect
 from fusdash.model import Events, Recording
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.compound import Acquisition, compound_phantom
-from fusdash.workspace import Workspace
-from tests.live_server import LiveServer
 
 JOLT = 80
 # The mean grey level of each movie's present frame, read back from its pixels.
@@ -24,17 +22,14 @@ BRIGHTNESS = """(plots) => Promise.all(plots.map(async (plot) => {
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
+def served(server, space):
     rng = np.random.default_rng(0)
     brain = mouse_slice((48, 64), rng)
     frames = (brain.power + 0.002) * rng.lognormal(0, 0.1, (200, 48, 64))
     frames[JOLT] *= 5
-    folder = tmp_path_factory.mktemp("quality")
-    recordings = Workspace(folder).space(None).recordings
-    stack = recordings.add(Recording(data=frames, rate_hz=4, grid=brain.grid, events=Events([10, 30], 4)))
-    compound = recordings.add(compound_phantom(0, acquisition=Acquisition(ensembles=12, frames=40)))
-    with LiveServer(folder) as server:
-        yield f"{server.url}/recordings/{stack}", f"{server.url}/recordings/{compound}"
+    stack = Recording(data=frames, rate_hz=4, grid=brain.grid, events=Events([10, 30], 4))
+    compound = compound_phantom(0, acquisition=Acquisition(ensembles=12, frames=40))
+    return [f"{server.url}/recordings/{space.recordings.add(recording)}" for recording in (stack, compound)]
 
 
 def brightness_at(page, frame):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.base import Context
-from fusdash.methods.blind.anchor import anchor_to_stimulus
+from fusdash.methods.blind.anchor import anchor_to_stimulus, require_stimulus
 from fusdash.methods.blind.estimate import BlindEstimate, TaskSource, standardise
 from fusdash.methods.blind.findings import blind_findings
 from fusdash.methods.iva.fitting import solve_by_fitting
@@ -32,6 +32,8 @@ def analyse(recording: Recording, parameters: IvaParameters, context: Context) -
     samples = period_samples(recording, parameters.conditions, prior)
     problem = Problem(standardise(series.values)[samples], series.rate_hz, parameters)
     _check(problem)
+    if parameters.anchor:
+        require_stimulus(recording)
     if parameters.follows_thesis:
         solution = solve_as_published(problem, context.progress)
     else:

@@ -44,7 +44,7 @@ class IvaParameters(Parameters):
         advanced=True,
     )
     restarts: int = setting(
-        10,
+        8,
         "Restarts",
         "Starts of the event fit, for each source. Not used by peaks.",
         advanced=True,

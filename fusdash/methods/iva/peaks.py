@@ -8,12 +8,16 @@ from scipy.signal import find_peaks, peak_widths
 _TIME_CONSTANTS_PER_EVENT = 6
 
 
+def prominent_peaks(course: np.ndarray) -> np.ndarray:
+    return find_peaks(course, height=np.median(course) + 0.5 * course.std(), prominence=course.std())[0]
+
+
 def pick_peaks(course: np.ndarray, count: int | None, length: int | None) -> tuple[np.ndarray, int]:
     """The `count` highest peaks an event apart, or all prominent ones; and the events' length in samples.
 
     Without a `length`, it is the prominent peaks' median width at half height.
     """
-    prominent = find_peaks(course, height=np.median(course) + 0.5 * course.std(), prominence=course.std())[0]
+    prominent = prominent_peaks(course)
     if length is None:
         length = max(1, round(np.median(peak_widths(course, prominent)[0]))) if prominent.size else 1
     peaks = find_peaks(course, distance=length)[0]

@@ -15,6 +15,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 _LEAST_HEIGHT = 0.15
+_PAIRED_STARTS = 64
 _EPSILON = 1e-6
 
 
@@ -159,7 +160,7 @@ class Pursuit:
     def _best_in(self, starts: np.ndarray) -> tuple[float, list[Pulse]]:
         pull, gain = self._usual_candidates(starts)
         # Pairs are sought among the most promising starts only, which bounds the cost at any rate.
-        order = np.argsort(-gain, axis=None)[:64]
+        order = np.argsort(-gain, axis=None)[:_PAIRED_STARTS]
         order = order[np.isfinite(gain.ravel()[order])]
         if not order.size:
             return 0.0, []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, count, islice
@@ -9,22 +10,16 @@ from itertools import chain, count, islice
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks, peak_widths
+from scipy.signal import peak_widths
 
-from fusdash.methods.iva.event_model import (
-    Design,
-    EventModel,
-    improve,
-    settle_delays,
-    start_model,
-    with_source,
-)
+from fusdash.methods.iva.event_model import Design, EventModel, improve, start_model, with_source
 from fusdash.methods.iva.noise import Series
+from fusdash.methods.iva.peaks import prominent_peaks
 from fusdash.methods.iva.pursuit import Pulse
 from fusdash.methods.iva.separation import separate, short_time_transform
 
 _FIRST_ROUNDS, _LAST_ROUNDS = 4, 12
-_FINALISTS = 3
+_STARTS_PER_FINALIST = 4
 
 Start = tuple[str, list[Pulse], np.ndarray]  # its name, its events, and each source's usual length
 
@@ -44,15 +39,15 @@ class Search:
 
     def add_source(self, design: Design, restarts: int, progress: Callable[[float], None]) -> list[Attempt]:
         """The attempts with one source more than before, best first."""
-        self.design, attempts = design, []
+        self.design, attempts, finalists = design, [], math.ceil(restarts / _STARTS_PER_FINALIST)
         starts = self._first_starts() if self.best is None else self._further_starts(self.best)
         for done, (name, pulses, lengths) in enumerate(islice(starts, restarts)):
-            progress(done / (restarts + _FINALISTS))
+            progress(done / (restarts + finalists))
             model = start_model(self.series, self.design, pulses, lengths)
             attempts.append(Attempt(name, improve(model, _FIRST_ROUNDS)))
         attempts.sort(key=lambda attempt: attempt.model.cost)
-        for rank, attempt in enumerate(attempts[:_FINALISTS]):
-            progress((restarts + rank) / (restarts + _FINALISTS))
+        for rank, attempt in enumerate(attempts[:finalists]):
+            progress((restarts + rank) / (restarts + finalists))
             attempts[rank] = Attempt(attempt.start, improve(attempt.model, _LAST_ROUNDS))
         attempts.sort(key=lambda attempt: attempt.model.cost)
         self.best = attempts[0].model
@@ -130,9 +125,7 @@ class Search:
         series, pulses, lengths = self.series, [], []
         delay = series.typical_peak_s * series.rate_hz
         for source, course in enumerate(courses.T):
-            peaks = find_peaks(
-                course, height=np.median(course) + 0.5 * course.std(), prominence=course.std()
-            )[0]
+            peaks = prominent_peaks(course)
             _, _, rises, falls = peak_widths(course, peaks)
             usual = self.design.length or length or (round(np.median(falls - rises)) if peaks.size else 1)
             lengths.append(int(np.clip(usual, 1, series.size - len(course))))
