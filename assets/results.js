@@ -49,7 +49,8 @@
 
   document.addEventListener("click", ({ target }) => {
     const sender = target.closest("[data-store]");
-    if (sender) {
+    const closesFold = sender?.matches("details[open] > summary");
+    if (sender && !closesFold) {
       if (sender.matches(".component")) select(sender);
       const data = { ...JSON.parse(sender.dataset.value), thresholds: Object.fromEntries(thresholds()), at: Date.now() };
       dash.set_props(sender.dataset.store, { data });
@@ -108,8 +109,14 @@
   };
 
   const heard = new WeakMap();
-  const listenToPlots = () => {
+  const adoptNewElements = () => {
     pending = null;
+    const items = document.getElementById("component-items");
+    const current = items?.querySelector("[aria-current=true]");
+    if (current && !heard.has(items)) {
+      heard.set(items, true);
+      items.scrollTop = current.offsetTop - items.offsetTop - (items.clientHeight - current.clientHeight) / 2;
+    }
     for (const plot of plots()) {
       if (!plot.on || heard.get(plot) === plot._ev) continue;
       heard.set(plot, plot._ev);
@@ -121,8 +128,8 @@
     }
   };
   let pending = null;
-  const listenSoon = () => (pending ??= requestAnimationFrame(listenToPlots));
-  new MutationObserver(listenSoon).observe(document.body, { childList: true, subtree: true });
+  const adoptSoon = () => (pending ??= requestAnimationFrame(adoptNewElements));
+  new MutationObserver(adoptSoon).observe(document.body, { childList: true, subtree: true });
 
   dash.results = {
     setThreshold(value, figure) {

@@ -20,7 +20,7 @@ from fusdash.layouts.result import (
     Page,
     component_detail,
     damaged_page,
-    label_choices,
+    label_states,
     pixel_panel,
     result_page,
 )
@@ -40,7 +40,7 @@ def view(query: Query, result_id: str) -> Any:
     try:
         opened = _open(result_id)
     except InputError as error:
-        return damaged_page(entry, str(error), space.results.can_edit(result_id))
+        return damaged_page(entry, str(error), space.owns(entry))
     components = opened.result.components
     wanted = find_component(opened.result, query.get("component"))
     return result_page(opened, wanted or (components[0] if components else None))
@@ -85,9 +85,9 @@ def _open(result_id: str) -> OpenResult:
         entry=entry,
         result=result,
         labels=space.results.labels(result_id),
-        is_own=space.results.can_edit(result_id),
+        is_own=space.owns(entry),
         has_recording=recording is not None,
-        can_add_rois=recording is not None and space.recordings.can_edit(recording.id),
+        can_add_rois=recording is not None and space.owns(recording),
     )
 
 
@@ -101,15 +101,23 @@ def _show_component(selected: Data, page: Data) -> Any:
 
 def _list(order: str, labelled: Data | None, selected: Data | None, page: Data) -> Any:
     """Sorting and labelling both change the list."""
-    relabel = labelled if ctx.triggered_id == Page.LABEL else None
-    if relabel:
-        current_space().results.set_label(page["id"], relabel["component"], relabel["label"])
-    opened, name = _open(page["id"]), selected["name"] if selected else page["component"]
-    if relabel:
-        set_props(Page.LABEL_CHOICES, {"children": label_choices(name, opened.labels.get(name))})
-    if relabel and opened.has_recording:
-        set_props(Manage.NEXT_STEPS, {"children": next_steps(opened.entry, opened.result, opened.labels)})
+    name = selected["name"] if selected else page["component"]
+    if labelled and ctx.triggered_id == Page.LABEL:
+        _toggle_label(page["id"], labelled["component"], labelled["label"], name)
+    opened = _open(page["id"])
     return component_items(page["id"], opened.result, opened.labels, name, order)
+
+
+def _toggle_label(result_id: str, component: str, label: str, shown: str) -> None:
+    results = current_space().results
+    results.set_label(
+        result_id, component, None if results.labels(result_id).get(component) == label else label
+    )
+    opened = _open(result_id)
+    for button, state in label_states(opened.labels.get(shown)).items():
+        set_props(button, state)
+    if opened.has_recording:
+        set_props(Manage.NEXT_STEPS, {"children": next_steps(opened.entry, opened.result, opened.labels)})
 
 
 def _unfold(wanted: Data, page: Data) -> None:

@@ -27,7 +27,6 @@ class Page(StrEnum):
     RESULT = "result-id"  # a store
     DETAIL = "component-detail"
     LABEL = "component-label"  # a store
-    LABEL_CHOICES = "component-label-choices"
     UNFOLD = "result-unfold"  # a store
     OWN_DIAGNOSTICS = "component-diagnostics"
     DIAGNOSTICS = "result-diagnostics"
@@ -82,10 +81,14 @@ def result_page(opened: OpenResult, selected: Component | None) -> Element:
 def component_detail(opened: OpenResult, component: Component) -> list[Element | None]:
     parts = parts_of(opened.result, component.name).values()
     path = f"/download/results/{opened.entry.id}/figure"
-    choices = label_choices(component.name, opened.labels.get(component.name))
+    states = label_states(opened.labels.get(component.name)).items()
+    choices = [
+        sender(label.capitalize(), Page.LABEL, {"component": component.name, "label": label}, id=id, **state)
+        for label, (id, state) in zip(LABEL_TONES, states, strict=True)
+    ]
     described: dict[str, Any] = {"role": "group", "aria-label": "Label this component"}
     actions = row(
-        html.Div(choices, id=Page.LABEL_CHOICES, className="choices", **described)
+        html.Div(choices, className="choices", **described)
         if opened.is_own and _was_found(opened.result, component)
         else None,
         menu("Save all panels", figure_links(path, component=component.name))
@@ -107,17 +110,9 @@ def component_detail(opened: OpenResult, component: Component) -> list[Element |
     ]
 
 
-def label_choices(component: str, current: str | None) -> list[Element]:
-    """Pressing the current label again takes it away."""
-    return [
-        sender(
-            label.capitalize(),
-            Page.LABEL,
-            {"component": component, "label": None if label == current else label},
-            **{"aria-pressed": str(label == current).lower()},
-        )
-        for label in LABEL_TONES
-    ]
+def label_states(current: str | None) -> dict[str, dict[str, Any]]:
+    """For the id of each label's button, whether it is pressed."""
+    return {f"{Page.LABEL}-{label}": {"aria-pressed": str(label == current).lower()} for label in LABEL_TONES}
 
 
 def pixel_panel(part: Hrfs, has_values: bool) -> Element:

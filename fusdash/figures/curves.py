@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import textwrap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,9 +13,11 @@ from fusdash.figures import theme
 from fusdash.figures.lines import Stroke, peak_indices, row_names, stimulus_spans, strokes
 from fusdash.figures.theme import Figure, escape, typed
 from fusdash.model import Events
-from fusdash.model.parts import Curves, EventTrain, TimeCourse
+from fusdash.model.parts import Curves, EventTrain, Hrfs, TimeCourse
 
 _LEGEND_HEIGHT, _MARK_HEIGHT = 22, 8
+_TITLE_CHARACTERS = 26
+_TIME_MARGIN = 70  # for all plots over time, so that those above one another line up
 _MOST_POINTS = 4000
 _MEMBER_POINTS = 12_000  # for all members together
 _DASHES = {"solid": "solid", "dash": "5px,3px", "dot": "2px,2px"}
@@ -45,7 +48,14 @@ def curves_figure(
         span = [float(part.x[0]), float(part.x[-1])]
         layout["xaxis"] |= {"range": span, "showgrid": False, "ticks": "outside", "ticklen": 3}
         layout["meta"] = {"link": "time", "home": [span]}
+        layout["margin"]["l"] = max(layout["margin"]["l"], _TIME_MARGIN)
         layout["shapes"] += stimulus_shapes(events or Events(), span[1] - span[0])
+    elif isinstance(part, Hrfs) and len(part.x) > 1:
+        span = [
+            float(part.x[0]),
+            float(max((s.x[-1] for s in drawn if s.line.role != "truth"), default=part.x[-1])),
+        ]
+        layout["xaxis"]["range"], layout["meta"] = span, {"link": "lag", "home": [span]}
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
     layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(part.marks)
@@ -80,7 +90,7 @@ def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figu
         showlegend=True,
         meta={"link": "time", "home": [[0, duration_s]]},
     )
-    layout["margin"]["t"] += _LEGEND_HEIGHT
+    layout["margin"] |= {"l": _TIME_MARGIN, "t": layout["margin"]["t"] + _LEGEND_HEIGHT}
     return {"data": traces, "layout": layout}
 
 
@@ -130,15 +140,31 @@ def _y_name(row: int) -> str:
 
 def _y_axes(part: Curves) -> dict[str, Any]:
     rows = row_names(part)
-    scale = {"automargin": False} | ({"type": "log", "nticks": 5} if part.log_y else {})
+    scale = {"automargin": False} | (
+        {"type": "log", "dtick": _decades_between_ticks(part)} if part.log_y else {}
+    )
     if not part.stacked:
-        return {"yaxis": theme.axis(part.y_label, **scale)}
+        axis = theme.axis(part.y_label, **scale)
+        axis["title"]["text"] = "<br>".join(map(escape, _title_lines(part)))
+        return {"yaxis": axis}
     return {
         _y_name(i).replace("y", "yaxis"): theme.axis(name, **scale)
         | {"domain": [1 - (i + 1) / len(rows) if i + 1 < len(rows) else 0, 1 - (i + 0.1) / len(rows)]}
         | {"nticks": 4}
         for i, name in enumerate(rows)
     }
+
+
+def _title_lines(part: Curves) -> list[str]:
+    """A long title would be cut off beside a low plot."""
+    return textwrap.wrap(part.y_label, _TITLE_CHARACTERS) if not part.stacked else [part.y_label]
+
+
+def _decades_between_ticks(part: Curves) -> int | None:
+    """Left to itself, Plotly crowds a low plot with ticks at 2 and 5."""
+    values = np.concatenate([[], *(line.y[np.isfinite(line.y) & (line.y > 0)] for line in part.lines)])
+    decades = np.ptp(np.log10(values)) if values.size else 0
+    return int(np.ceil(decades / 5)) if decades >= 2 else None
 
 
 def _left_margin(part: Curves) -> int:
@@ -150,7 +176,7 @@ def _left_margin(part: Curves) -> int:
             digits = np.floor(np.log10([finite.max(), np.ptp(finite) / 5 or finite.max()]))
             plain = max(digits[0], 0) + 2 + max(1 - digits[1], 0) * (digits[1] < 0)
             characters = max(characters, int(min(plain, 8)))
-    return 28 + 6 * characters
+    return 15 + 13 * max(len(_title_lines(part)), 1) + 6 * characters
 
 
 def _shared_y_title(text: str, margin: int) -> dict[str, Any]:

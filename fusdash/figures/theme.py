@@ -103,7 +103,15 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
 
 def color_bar(label: str, **more: Any) -> dict[str, Any]:
     title = {"text": escape(label), "side": "right", "font": {"size": 11}}
-    return {"title": title, "thickness": 10, "outlinewidth": 0, "xpad": 6, "exponentformat": "power", **more}
+    return {
+        "title": title,
+        "thickness": 10,
+        "outlinewidth": 0.5,
+        "outlinecolor": NEUTRAL,
+        "xpad": 6,
+        "exponentformat": "power",
+        **more,
+    }
 
 
 def base_layout(**more: Any) -> dict[str, Any]:

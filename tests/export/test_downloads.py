@@ -110,7 +110,8 @@ def test_the_report_stands_alone_and_keeps_text_as_text(fetch, workspace, record
     workspace.space().results.set_label(result_id, "part_1", "task")
     report = fetch(f"/download/results/{result_id}/report.html").decode()
     for expected in (
-        "a stack of 240 images at 2 Hz (120 s), with 24 × 32 pixels of 0.1 × 0.2 mm. Frames were smoothed. Sources",
+        "a stack of 240 images at 2 Hz (120 s), with 24 × 32 pixels of 0.1 × 0.2 mm.",
+        "Frames were smoothed. Sources were planted.",
         "builds on Erol et al. (2022)",
         "fusdash 1.0 (numpy 2.0) with random seed 0",
         "A title. A journal.",

@@ -1,0 +1,65 @@
+import pytest
+from playwright.sync_api import expect
+
+from fusdash.workspace import Workspace
+from tests.browser.driver import choose, plotted
+from tests.browser.results_driver import drawn, panel, point_on, serious_violations, wait_until
+from tests.export.stored import store_result
+from tests.figures.samples import AWKWARD, sample_result
+
+
+@pytest.fixture(scope="module")
+def ids(server):
+    workspace, swapped = Workspace(server.workspace), sample_result(("right", "left"), peak_s=2.0, seed=1)
+    return [
+        store_result(workspace, result, "0" * 16, name)
+        for name, result in (("Early", sample_result()), ("Late", swapped))
+    ]
+
+
+def drag(plot, start, end):
+    plot.page.mouse.move(*point_on(plot, *start))
+    plot.page.mouse.down()
+    plot.page.mouse.move(*point_on(plot, *end), steps=3)
+    plot.page.mouse.up()
+
+
+def test_choosing_results_builds_an_address_that_survives_a_reload(page, server, ids):
+    page.goto(f"{server.url}/compare")
+    expect(page.get_by_text("Nothing is chosen yet")).to_be_visible()
+    choose(page, "#compare-results", "Early")
+    expect(page.get_by_text("Add another result")).to_be_visible()
+    page.keyboard.press("Escape")
+    choose(page, "#compare-results", "Late")
+    expect(page.get_by_text("Part 2, matched by time course")).to_be_visible()
+    page.keyboard.press("Escape")
+    choose(page, "#compare-match", "A: Part 2 · B: Part 1")
+    expect(page.get_by_text("Part 1, matched by time course")).to_be_visible()
+    choose(page, "#compare-region", AWKWARD)
+    expect(page.get_by_role("group", name=f"Figure: HRFs of {AWKWARD}")).to_be_visible()
+
+    assert f"results={','.join(ids)}&match=1&region=" in page.url
+    page.reload()
+    hrfs = plotted(page, "#compare-hrfs", "Time after")
+    assert [x[y.argmax()] for x, y in (hrfs["A: Early"], hrfs["B: Late"])] == pytest.approx([2, 3])
+    expect(page.get_by_role("group", name="Table: Settings").locator("tbody tr")).to_have_text(["Seed01"])
+    page.get_by_role("button", name="Light / dark").click()
+    assert serious_violations(page) == []
+
+
+def test_zoom_is_linked_and_a_missing_result_is_left_out(page, server, ids):
+    page.goto(f"{server.url}/compare?results={ids[0]},{'f' * 16},{ids[1]}")
+    expect(page.get_by_text("One result is left out")).to_be_visible()
+    first, second = (drawn(panel(page, "Course").nth(i)) for i in range(2))
+    drag(first, (30, 0.5), (60, 0.5))
+    wait_until(
+        second, "Math.abs(plot.layout.xaxis.range[0] - 30) + Math.abs(plot.layout.xaxis.range[1] - 60) < 2"
+    )
+    page.mouse.dblclick(*point_on(second, 45, 0.5))
+    wait_until(first, "plot.layout.xaxis.range[1] === 119.5")
+
+    first, second = (drawn(panel(page, "Map").nth(i)) for i in range(2))
+    drag(second, (-1.5, 1.5), (1.5, 2.6))
+    wait_until(first, "Math.abs(plot.layout.xaxis.range[0] + 1.5) < 0.2 && plot.layout.yaxis.range[0] < 2.8")
+    panel(page, "Map").first.get_by_role("slider").press("ArrowRight")
+    wait_until(first, "plot.layout.meta.threshold > 2 && plot.layout.xaxis.range[0] > -2")
