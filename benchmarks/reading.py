@@ -45,9 +45,10 @@ CASES: dict[str, tuple[str, str, Callable[[Path, np.ndarray], object]]] = {
 
 
 def _plain_read_s(path: Path) -> float:
-    start = time.perf_counter()
+    """The floor: the bytes alone, into one buffer that is used again."""
+    buffer, start = bytearray(32 * MIB), time.perf_counter()
     with path.open("rb", buffering=0) as file:
-        while file.read(32 * MIB):
+        while file.readinto(buffer):
             pass
     return time.perf_counter() - start
 
@@ -62,8 +63,8 @@ def _row(title: str, path: Path, axes: str) -> str:
     for _ in frame_blocks(open_recording(path, options).data):
         peak = max(peak, process.memory_info().rss)
     stream_s = time.perf_counter() - start
-    speed = path.stat().st_size / MIB / stream_s
-    return f"| {title} | {inspect_s:.2f} | {speed:.0f} | {stream_s / plain_s:.1f} | {(peak - before) / MIB:.0f} |"
+    speed, extra = path.stat().st_size / MIB / stream_s, (peak - before) / MIB
+    return f"| {title} | {inspect_s:.2f} | {speed:.0f} | {stream_s / plain_s:.1f} | {extra:.0f} |"
 
 
 def main() -> None:
@@ -72,7 +73,7 @@ def main() -> None:
     count = 1024 if parser.parse_args().quick else 8192
     frames = np.random.default_rng(0).random((count, *IMAGE, 2), np.float32).view(np.complex64)[..., 0]
     print(f"{frames.nbytes // MIB} MiB of complex64 frames, from the page cache.")
-    print("Targets: memory does not grow with the file; NPY with time first takes as long as a plain read.\n")
+    print("Target: memory does not grow with the file.\n")
     print(
         "| File | Inspect (s) | Stream (MiB/s) | Time, as a multiple of a plain read | Extra memory (MiB) |"
     )

@@ -175,7 +175,7 @@ def _add_siblings(contents: Contents, name: str, listed: OnsetList) -> None:
 def _cell_onsets(contents: Contents, name: str) -> OnsetList:
     """SPM's form: the cells `onsets`, `durations` and `names`, each with an entry for a condition."""
     lengths, titles = _sibling(contents, name, names.DURATION), _sibling(contents, name, names.LABEL)
-    onsets, durations, labels = [], [], []
+    onsets, durations, labels = list[float](), list[float](), list[str]()
     for member in _members(contents, name):
         cell, values = member.removeprefix(name), contents.vector(member)
         if values is None:

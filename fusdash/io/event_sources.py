@@ -170,7 +170,7 @@ class EventReader:
         self, columns: np.ndarray, edges_s: np.ndarray, source: str, titles: Sequence[str]
     ) -> Events:
         """Like `from_vectors`, for `columns` (condition, sample) whose samples begin at `edges_s`."""
-        onsets, ends, labels = [], [], []
+        onsets, ends, labels = list[float](), list[float](), list[str]()
         for index, column in enumerate(columns):
             if len(np.unique(column)) == 2 and column.min() < 0:
                 column = column > column.min()

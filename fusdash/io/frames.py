@@ -100,7 +100,7 @@ class ArrangedFrames(LazyFrames):
 def _in_c_order(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     with np.errstate(over="ignore", invalid="ignore"):
         if values.ndim < 3 or len(values) == 1 or values.strides[0] >= max(values.strides[1:]):
-            return np.require(values, dtype, "CW")
+            return np.require(values, dtype, ("C", "W"))
         # Time varies fast in the source. Transposing a row of pixels at a time stays within the cache.
         ordered = np.empty(values.shape, dtype)
         for row in range(values.shape[1]):

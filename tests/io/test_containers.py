@@ -6,6 +6,7 @@ import shutil
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
+import nibabel
 import numpy as np
 import psutil
 import pytest
@@ -190,3 +191,11 @@ def test_a_gibibyte_is_inspected_and_read_in_little_memory(tmp_path, shape, axes
     finally:
         tracemalloc.stop()
     assert peak < (1.1 if axes == AXES else 2.5) * block.nbytes
+
+
+def test_big_endian_nifti_2_with_scaled_integers(tmp_path):
+    image = nibabel.Nifti2Image(build.stack().T[:, :, None], np.eye(4), nibabel.Nifti2Header(endianness=">"))
+    image.set_data_dtype("i2")
+    nibabel.save(image, tmp_path / "x.nii.gz")
+    expected = nibabel.load(tmp_path / "x.nii.gz").get_fdata()[:, :, 0].T
+    assert_array_equal(fusdash.load(tmp_path / "x.nii.gz", rate=2).data, expected.astype("f4"))

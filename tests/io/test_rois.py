@@ -90,3 +90,19 @@ def test_the_export_comes_back_whole_on_the_same_image_only(tmp_path):
     build.save_text(path, json.dumps(json.loads(path.read_text()) | {"format": 99}))
     with pytest.raises(InputError, match="Upgrade"):
         read_rois(path, (7, 5))
+
+
+def test_imagej_points_and_composites_with_a_hole(tmp_path):
+    def square(low, high):  # ImageJ's path codes: 0 move, 1 line, 4 close
+        return [0, low, low, 1, high, low, 1, high, high, 1, low, high, 4]
+
+    path = np.array(square(0, 3) + square(1, 2), "f4")
+    ring = ImagejRoi(
+        roitype=ROI_TYPE.RECT, right=3, bottom=3, multi_coordinates=path, shape_roi_size=len(path)
+    )
+    points = ImagejRoi.frompoints([[4, 6], [1, 5]])
+    points.roitype = ROI_TYPE.POINT
+    roiwrite(tmp_path / "RoiSet.zip", [ring, points], name=["ring", "points"])
+    inside, marked = masks(read_rois(tmp_path / "RoiSet.zip", (7, 5)))
+    assert (inside.sum(), inside[:3, :3].sum(), inside[1, 1]) == (8, 8, False)
+    assert np.argwhere(marked).tolist() == [[5, 1], [6, 4]]
