@@ -14,6 +14,7 @@ from fusdash.methods.btd.newton import Minima
 from fusdash.methods.btd.problem import Problem, gaussian_draws
 from fusdash.methods.btd.responses import ResponseFit
 from fusdash.methods.btd.series import close_loop, loop_length
+from fusdash.methods.btd.spectral_model import Terms
 from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs, switch_times
 
 # By how many steps onsets and ends all move together.
@@ -55,15 +56,31 @@ class Chain:
         if shift:
             for task in range(self.problem.tasks):
                 fit = self._shift(weighed, fit, task)
-        noise = self.model.fit(self.model.bands.cross_spectra(self.residual()), self.noise[None], steps=6)
-        self.noise = noise.points[0]
+        noise_cost = self._fit_noise()
         prior = 0.5 * np.sum(((self.theta - gammas.centre) / gammas.spread) ** 2)
         coding = sum(code_length(on, spell_costs(on, gammas.latency_frames)) for on in self.on.T)
-        cost = noise.costs[0] + prior + coding - entropy + _LEARNING_COST * self.problem.tasks
+        cost = noise_cost + prior + coding - entropy + _LEARNING_COST * self.problem.tasks
         self.rounds.append(Round(cost, courses, fit))
 
     def residual(self) -> np.ndarray:
         return self.problem.residual(self.on, self.theta)
+
+    def leftover_nats(self) -> float:
+        """How much the residual still gains from terms that pass through HRFs."""
+        spectra, terms = self.model.bands.cross_spectra(self.residual()), self.model.terms(self.noise)
+        plain = self.problem.model(0)
+        start = Terms(terms.theta[:0], terms.weights, terms.log_power[self.problem.tasks :]).flat()
+        without = plain.fit(spectra, np.vstack([start, plain.random_starts(spectra, 1, self.rng)]), steps=20)
+        return float(without.costs.min() - self.model.fit(spectra, self.noise[None], steps=3).costs[0])
+
+    def _fit_noise(self) -> float:
+        spectra, starts = self.model.bands.cross_spectra(self.residual()), self.noise[None]
+        if not self.rounds:
+            # The point given was fitted with the sources still in the data.
+            starts = np.vstack([starts, self.model.random_starts(spectra, 1, self.rng)])
+        noise = self.model.fit(spectra, starts, steps=5 if self.rounds else 15)
+        self.noise = noise.points[noise.costs.argmin()]
+        return noise.costs.min()
 
     def _filters(self) -> np.ndarray:
         return np.fft.rfft(self.model.gammas.sampled(self.theta), self._length)
@@ -104,17 +121,19 @@ class Chain:
 
     def _shift(self, weighed: ResponseFit, fit: Minima, task: int) -> Minima:
         """Move all of a source's switches against its HRFs, which no move of one event can do."""
-        step = self.rng.integers(1, max(1, round(self.problem.gammas.latency_frames / 4)) + 1)
-        for index in self.rng.permutation(len(_SHIFTS))[:4]:
+        gammas = self.problem.gammas
+        step = round(max(1, gammas.latency_frames / 2) ** self.rng.random() ** 2)
+        for shift in step * self.rng.permutation(_SHIFTS)[:4]:
             edges = switch_times(self.on[:, task]).reshape(-1, 2)
-            moved = (edges + step * np.array(_SHIFTS[index])).clip(0, len(self.on))
-            if not edges.size or (np.diff(moved.ravel()) <= 0).any():
+            moved = (edges + shift).clip(0, len(self.on)).ravel()
+            if not edges.size or (np.diff(moved) <= 0).any():
                 continue
-            on = self.on.copy()
-            on[:, task] = np.searchsorted(moved.ravel(), np.arange(len(on)), side="right") % 2
-            trial = weighed.fit(on, self.theta)
+            on, theta = self.on.copy(), self.theta.copy()
+            on[:, task] = np.searchsorted(moved, np.arange(len(on)), side="right") % 2
+            theta[task] = gammas.delayed(theta[task], -shift.mean() / gammas.rate_hz)
+            trial = weighed.fit(on, theta)
             if _marginal_cost(fit) - _marginal_cost(trial) > self.rng.logistic():
-                self.on, self.theta, fit = on, trial.points.reshape(self.theta.shape), trial
+                self.on, self.theta, fit = on, trial.points.reshape(theta.shape), trial
         return fit
 
 

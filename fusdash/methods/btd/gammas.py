@@ -10,8 +10,8 @@ import numpy as np
 from fusdash.signal.hrf import Prior
 
 GAIN, PEAK, SHARPNESS = range(3)
-# Shapes of about 2 to 10, which spans the published rodent HRFs and the canonical one of fMRI.
-_TYPICAL_SHARPNESS, _SHARPNESS_SPREAD = 3.0, 0.7
+# From half to twice the prior's shape, which spans the published rodent HRFs.
+_SHARPNESS_SPREAD = 0.7
 # The prior's range of peaks is taken as this many standard deviations on either side.
 _RANGE_IN_SPREADS = 1.3
 _REPORT_STEPS = 160
@@ -37,7 +37,7 @@ class Gammas:
     @property
     def centre(self) -> np.ndarray:
         """The prior's mean (3,)."""
-        return np.log([1.0, self.typical_peak_s, _TYPICAL_SHARPNESS])
+        return np.log([1.0, self.typical_peak_s, self.prior.shape - 1])
 
     @property
     def spread(self) -> np.ndarray:
@@ -74,6 +74,12 @@ class Gammas:
         shape = np.exp(log_shape - log_shape.max(axis=-1, keepdims=True))
         area = shape.sum(axis=-1, keepdims=True) * self.report_lags_s[1]
         return np.swapaxes(np.exp(theta[..., GAIN, None]) * shape / area, -1, -2)
+
+    @staticmethod
+    def delayed(theta: np.ndarray, seconds: float | np.ndarray) -> np.ndarray:
+        """HRFs of about the same width that peak `seconds` later. A peak keeps a fifth of its latency."""
+        stretch = np.log(np.maximum(1 + seconds * np.exp(-theta[..., PEAK]), 0.2))
+        return theta + stretch[..., None] * np.array([0, 1, 2])
 
     @staticmethod
     def _log_shape(theta: np.ndarray, lags_s: np.ndarray) -> np.ndarray:

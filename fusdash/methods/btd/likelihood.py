@@ -16,7 +16,7 @@ from fusdash.methods.btd.on_off import sample_on_off
 from fusdash.methods.btd.outcome import Outcome
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.problem import Problem, Solution
-from fusdash.methods.btd.series import remove_spikes, remove_trend
+from fusdash.methods.btd.series import bridge, find_spikes, remove_trend
 from fusdash.methods.btd.source_count import suggest_task_sources
 from fusdash.methods.btd.spectral_model import SpectralModel
 from fusdash.methods.btd.turns import taking_turns
@@ -39,9 +39,9 @@ def decompose_by_likelihood(
         return lambda share: context.progress(name, start + share * (end - start))
 
     rng, shape = np.random.default_rng(context.seed), parameters.source_shape
-    calm, spikes = remove_spikes(values, gammas.latency_frames)
-    calm = remove_trend(calm, gammas.latency_frames)
-    problem = Problem(standardise(calm), gammas, parameters.task_sources, parameters.artifact_sources)
+    spikes = find_spikes(values, gammas.latency_frames)
+    calm = remove_trend(bridge(values, spikes), gammas.latency_frames)
+    problem = Problem(standardise(calm), gammas, parameters.task_sources, parameters.artifact_sources, spikes)
     fit = _fit(
         problem, problem.model(problem.tasks), parameters.restarts, rng, stage("Fitting restarts", 0, 0.4)
     )
@@ -66,11 +66,11 @@ def decompose_by_likelihood(
     summary = {
         "source_shape": solution.shape,
         "background_term": background,
-        "spike_frames": spikes,
+        "spike_frames": int(spikes.sum()),
         "suggested_task_sources": suggested,
     }
     estimate = _estimate(problem, solution, values, calm.std(axis=0), rng)
-    return Outcome(estimate, restarts, _describe(solution, background, spikes), summary)
+    return Outcome(estimate, restarts, _describe(solution, background, spikes.sum()), summary)
 
 
 def _fit(

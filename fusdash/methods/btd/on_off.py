@@ -12,17 +12,14 @@ from fusdash.methods.btd.chain import Chain
 from fusdash.methods.btd.graded import GradedFit
 from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
 from fusdash.methods.btd.selection import low_cost
-from fusdash.methods.btd.spectral_model import Terms
 
 _TRIAL_ROUNDS, _SETTLING_ROUNDS, _SAMPLING_ROUNDS = 3, 5, 12
-# On/off sources are taken if they are this many nats more probable than graded ones...
-_LEAST_EVIDENCE = 5.0
-# ...and reproduce this share of the graded fit. Otherwise they have only picked out its largest bursts.
-_LEAST_AGREEMENT = 0.72
-# A start this far short of either after its trial is not pursued.
-_HOPELESS_NATS, _HOPELESS_AGREEMENT = 60.0, 0.6
-_CONVINCING_NATS, _TIED_NATS = 80.0, 10.0
-DEBUG = {}
+# On/off sources are taken if they are this many nats more probable than graded ones, and either reproduce this
+# share of the graded fit or leave nothing like a source behind. Otherwise they have only picked out bursts.
+_LEAST_EVIDENCE, _LEAST_AGREEMENT = 5.0, 0.72
+# After its trial, a start is given up below the first pair, and makes further starts needless above the third.
+_HOPELESS_NATS, _HOPELESS_AGREEMENT, _CONVINCING_NATS = -40.0, 0.6, 80.0
+_TRIFLING_NATS = 10.0
 
 
 def sample_on_off(
@@ -50,16 +47,15 @@ def sample_on_off(
 
     def supported(rounds: int, least_evidence: float, least_agreement: float) -> bool:
         evidence = fit.minima.costs.min() - np.mean([own.cost for own in chain.rounds[-rounds:]])
-        solution = _posterior(chain, rounds, rng)
-        DEBUG[rounds] = (round(evidence), round(_agreement(problem, solution, graded), 2))
-        return insist or (
-            evidence > least_evidence and _agreement(problem, solution, graded) > least_agreement
+        agreement = _agreement(problem, _posterior(chain, rounds, rng), graded)
+        return evidence > least_evidence and (
+            agreement > least_agreement or chain.leftover_nats() < _TRIFLING_NATS
         )
 
-    if not supported(1, -_HOPELESS_NATS, _HOPELESS_AGREEMENT):
+    if not (insist or supported(1, _HOPELESS_NATS, _HOPELESS_AGREEMENT)):
         return None
     rounds = _sample(chain, done)
-    if not supported(rounds, _LEAST_EVIDENCE, _LEAST_AGREEMENT):
+    if not (insist or supported(rounds, _LEAST_EVIDENCE, _LEAST_AGREEMENT)):
         return None
     return _with_remainder(chain, _posterior(chain, rounds, rng))
 
@@ -102,15 +98,13 @@ def _agreement(problem: Problem, solution: Solution, graded: Solution) -> float:
 
 def _with_remainder(chain: Chain, solution: Solution) -> Solution:
     """Add what passes through the same HRFs without being on/off, such as events of unequal strength."""
+    if chain.leftover_nats() < 2 * _TRIFLING_NATS:
+        return solution
     problem, residual = chain.problem, chain.problem.residual(solution.courses, solution.theta)
     spectra, terms = problem.bands.cross_spectra(residual), chain.model.terms(chain.noise)
-    free = chain.model.fit(spectra, chain.noise[None])
-    without = problem.model(0).fit(
-        spectra, Terms(terms.theta[:0], terms.weights, terms.log_power[problem.tasks :]).flat()[None]
-    )
-    tied_model = replace(chain.model, held_theta=solution.theta)
-    tied = tied_model.fit(spectra, replace(terms, theta=solution.theta).flat()[None])
-    if tied.costs[0] > min(free.costs[0] + _TIED_NATS, without.costs[0] - _TIED_NATS):
+    model = replace(chain.model, held_theta=solution.theta)
+    tied = model.fit(spectra, replace(terms, theta=solution.theta).flat()[None])
+    if tied.costs[0] > chain.model.fit(spectra, chain.noise[None]).costs[0] + _TRIFLING_NATS:
         return solution
-    remainder = tied_model.wiener(tied_model.terms(tied.points[0]), residual)[:, : problem.tasks]
+    remainder = model.wiener(model.terms(tied.points[0]), residual)[:, : problem.tasks]
     return replace(solution, courses=solution.courses + remainder)

@@ -51,8 +51,17 @@ class BtdParameters(Parameters):
         gt=0,
         le=600,
     )
+    iterations: int = setting(
+        40,
+        "Iterations",
+        "For 'tensor': quasi-Newton steps in each restart. Many more lower the cost little, and let all "
+        "peaks slide later.",
+        advanced=True,
+        ge=1,
+        le=5000,
+    )
     singular_cut: float = setting(
-        0.2,
+        0.5,
         "Pseudo-inverse cut",
         "For 'tensor': singular values below this share of the largest are dropped. More is smoother.",
         advanced=True,

@@ -12,7 +12,7 @@ from scipy.signal import fftconvolve
 
 from fusdash.methods.btd.bands import Bands
 from fusdash.methods.btd.gammas import PEAK, Gammas
-from fusdash.methods.btd.series import remove_trend
+from fusdash.methods.btd.series import bridge, remove_trend
 from fusdash.methods.btd.spectral_model import SpectralModel
 
 DRAWS = 300
@@ -34,6 +34,7 @@ class Problem:
     gammas: Gammas
     tasks: int
     artifacts: int
+    spikes: np.ndarray  # (time,) bool: frames that were bridged
 
     @cached_property
     def bands(self) -> Bands:
@@ -53,7 +54,7 @@ class Problem:
         return total - total.mean(axis=0)
 
     def residual(self, courses: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return self.without_trend(self.values - self.response(courses, theta))
+        return self.without_trend(bridge(self.values - self.response(courses, theta), self.spikes))
 
     def without_trend(self, values: np.ndarray) -> np.ndarray:
         return remove_trend(values, self.gammas.latency_frames)
@@ -82,8 +83,4 @@ def gaussian_draws(
 def with_prior_delay(draws: np.ndarray, gammas: Gammas, rng: np.random.Generator) -> np.ndarray:
     """`draws` (draw, task, region, 3) of a fit that the prior timed, given the prior's doubt about that."""
     deviations = _COMMON_SHARE * gammas.spread[PEAK] * rng.standard_normal((*draws.shape[:2], 1))
-    peaks_s, loosened = np.exp(draws[..., PEAK]), draws.copy()
-    loosened[..., PEAK] = np.log(
-        np.maximum(peaks_s + gammas.typical_peak_s * np.expm1(deviations), peaks_s / 5)
-    )
-    return loosened
+    return gammas.delayed(draws, gammas.typical_peak_s * np.expm1(deviations))

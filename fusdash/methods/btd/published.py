@@ -22,7 +22,6 @@ from fusdash.methods.btd.tensor_cost import TensorCost
 from fusdash.signal.hrf import PRIORS
 
 _START_SHAPES, _START_RATES = (2.0, 6.75), (1.25, 4.5)
-_ITERATIONS = 200
 # For rodent HRFs; both grow with a slower prior.
 _LATEST_PEAK_S, _CLUSTER_DIAMETER_S = 4.5, 0.5
 _LOG_BOUND = 6.0
@@ -38,7 +37,8 @@ def decompose_tensor(
     rng, fits = np.random.default_rng(context.seed), []
     for index in range(parameters.restarts):
         context.progress(f"Restart {index + 1} of {parameters.restarts}", 0.95 * index / parameters.restarts)
-        fits.append(_fit(cost, gammas, *_random_start(rng, gammas, parameters, values.shape[1])))
+        start = _random_start(rng, gammas, parameters, values.shape[1])
+        fits.append(_fit(cost, gammas, *start, parameters.iterations))
     costs, thetas, weights = (np.array(part) for part in zip(*fits, strict=True))
     thetas, weights = _in_common_order(thetas, weights, int(costs.argmin()))
     restarts = _select(costs, np.exp(thetas[..., PEAK]), gammas)
@@ -105,7 +105,7 @@ def _filters(gammas: Gammas, theta: np.ndarray, weights: np.ndarray) -> np.ndarr
 
 
 def _fit(
-    cost: TensorCost, gammas: Gammas, theta: np.ndarray, weights: np.ndarray
+    cost: TensorCost, gammas: Gammas, theta: np.ndarray, weights: np.ndarray, iterations: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """One restart: its cost, HRF parameters and artifact weights. Each source's scale is set to 1."""
     tasks, sources = len(theta), len(theta) + len(weights)
@@ -124,7 +124,7 @@ def _fit(
 
     cores = cost.rough_cores(_filters(gammas, theta, weights))
     start = np.concatenate([theta.ravel(), weights.ravel(), cores.ravel()])
-    best = minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": _ITERATIONS})
+    best = minimize(objective, start, jac=True, method="L-BFGS-B", options={"maxiter": iterations})
     theta, weights, _ = unpack(best.x)
     theta[..., GAIN] -= theta[..., GAIN].max(axis=1, keepdims=True)
     return best.fun, theta, weights / np.linalg.norm(weights, axis=1, keepdims=True)

@@ -11,20 +11,31 @@ _SPIKE_IN_STEPS, _SPIKE_IN_SPREADS = 4.0, 1.5
 _LATENCIES_PER_TREND_ORDER, _HIGHEST_TREND_ORDER = 100, 3
 
 
-def remove_spikes(values: np.ndarray, latency_frames: float) -> tuple[np.ndarray, int]:
-    """`values` (time, region) with jumps too brief for an HRF bridged, and the number of such frames.
-
-    A frame is bridged in all regions alike, so that a shared artifact stays shared.
-    """
+def find_spikes(values: np.ndarray, latency_frames: float) -> np.ndarray:
+    """The frames (time,) in which some region of `values` (time, region) jumps too briefly for an HRF."""
+    none = np.zeros(len(values), bool)
     if latency_frames < 2:
-        return values, 0
+        return none
     reach = max(1, round(latency_frames / 2.5))
     jumps = np.abs(values - median_filter(values, (2 * reach + 1, 1), mode="mirror"))
     step = median_abs_deviation(np.diff(values, axis=0), scale="normal")
     spikes = (jumps > np.maximum(_SPIKE_IN_STEPS * step, _SPIKE_IN_SPREADS * values.std(axis=0))).any(axis=1)
+    # Where spikes are all that a region holds, they are its signal.
+    return spikes if spikes.mean() < 0.25 and np.ptp(values[~spikes], axis=0).all() else none
+
+
+def bridge(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """`values` (time, region) interpolated over `gaps`: in all regions alike, so that an artifact stays shared."""
+    if not gaps.any():
+        return values
     frames = np.arange(len(values))
-    bridged = np.column_stack([np.interp(frames, frames[~spikes], column[~spikes]) for column in values.T])
-    return (bridged, int(spikes.sum())) if np.ptp(bridged, axis=0).all() else (values, 0)
+    return np.column_stack([np.interp(frames, frames[~gaps], column[~gaps]) for column in values.T])
+
+
+def remove_spikes(values: np.ndarray, latency_frames: float) -> tuple[np.ndarray, int]:
+    """`values` (time, region) with spikes bridged, and the number of such frames."""
+    spikes = find_spikes(values, latency_frames)
+    return bridge(values, spikes), int(spikes.sum())
 
 
 def remove_trend(values: np.ndarray, latency_frames: float) -> np.ndarray:

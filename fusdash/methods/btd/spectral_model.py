@@ -21,7 +21,7 @@ from fusdash.methods.btd.series import close_loop, loop_length
 from fusdash.methods.btd.whittle import whittle_score
 
 # Prior standard deviations of a log spectrum: its level, and its change from one knot to the next.
-_LEVEL_SPREAD, _SLOPE_SPREAD = 6.0, 2.0
+_LEVEL_SPREAD, _SLOPE_SPREAD, _TASK_SLOPE_SPREAD = 6.0, 2.0, 1.0
 # A task and a background term could swap any frequency between them, unless one spectrum is held smooth.
 _FIRM_SLOPE_SPREAD = 0.5
 # A task source is expected to hold its power below this many cycles for each typical HRF latency.
@@ -194,7 +194,10 @@ class SpectralModel:
         steps = np.diff(np.eye(len(knots_hz)), axis=0)
         level = np.full((len(knots_hz),) * 2, (len(knots_hz) * _LEVEL_SPREAD) ** -2)
         slope_spreads = np.full(len(log_power), _SLOPE_SPREAD)
-        slope_spreads[: int(self.background)] = _FIRM_SLOPE_SPREAD
+        if self.background:
+            slope_spreads[0] = _FIRM_SLOPE_SPREAD
+        else:
+            slope_spreads[: self.tasks] = _TASK_SLOPE_SPREAD
         stiffness = block_diag(
             np.kron(np.eye(self.tasks), self._hrf_stiffness()),
             np.eye(self.artifacts * self.regions),
