@@ -156,7 +156,7 @@ def _report(crowd: list[Timing], alone: list[Timing], memory: list[float], runni
     print(
         f"| The same without scripts and styles | | {np.mean(np.array(actions) <= 1):.1%} of {len(actions):,} |"
     )
-    print(f"| 95th percentile | 1 s | {p95:.2f} s, {p95 / alone_p95:.1f} times that of one user alone |")
+    print(f"| 95th percentile | 1 s | {p95:.2f} s, {p95 / alone_p95:.1f} times that of a lone user |")
     print(f"| Median; slowest | | {np.median(seconds):.3f} s; {slowest.seconds:.2f} s ({slowest.what}) |")
     print(f"| Server memory, median of each third | level | {thirds} MB (peak {max(memory):.0f}) |")
     print(f"| Jobs running, on average | 2 | {np.mean(running):.2f} |")

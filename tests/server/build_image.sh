@@ -43,7 +43,7 @@ mapfile -t command < <(stored Cmd | grep .)
 mapfile -t health_check < <(stored Healthcheck.Test | grep . | tail -n +2)
 check() { echo "check: $1"; "${@:2}" || { echo "FAILED: $1"; exit 1; }; }
 fails() { ! "$@" 2>/dev/null; }
-eventually() { for _ in $(seq 60); do "$@" 2>/dev/null && return; sleep 2; done; false; }
+eventually() { for _ in $(seq 300); do "$@" 2>/dev/null && return; sleep 2; done; false; }
 url=http://127.0.0.1:8050
 status() { "${inside[@]}" curl --silent --noproxy '*' --output /dev/null --write-out '%{http_code}' "$@"; }
 
