@@ -23,6 +23,8 @@ from fusdash.signal.hrf import PRIORS
 from fusdash.signal.regions import region_series
 
 _FEWEST_SAMPLES = 24
+# The graded fit takes memory in proportion to sources times regions cubed.
+_MOST_REGIONS, _MOST_HRFS = 40, 120
 _LAGS_PER_HRF = 160
 
 
@@ -73,6 +75,13 @@ def _check(problem: Problem) -> None:
         raise InputError(
             f"IVA cannot part {parameters.sources} sources with {regions} regions. "
             "Ask for fewer sources, or add regions."
+        )
+    if not parameters.follows_thesis and (
+        regions > _MOST_REGIONS or regions * parameters.sources > _MOST_HRFS
+    ):
+        raise InputError(
+            f"IVA fits at most {_MOST_REGIONS} regions and {_MOST_HRFS} HRFs (regions times sources). "
+            "Keep the regions that respond, ask for fewer sources, or use the published preset."
         )
     fewest = max(_FEWEST_SAMPLES, 2 * regions, round(2 * problem.prior.length_s * problem.rate_hz))
     if count < fewest:

@@ -9,6 +9,7 @@ import numpy as np
 from fusdash.methods.iva.noise import Noise, Series, fit_noise
 from fusdash.methods.iva.pursuit import Pulse, PulsePrior, Pursuit
 from fusdash.methods.iva.responses import (
+    Delays,
     HrfFit,
     HrfProblem,
     edge_spectra,
@@ -63,7 +64,7 @@ class EventModel:
 
     def fit_hrfs(self, steps: int, signed: bool = False) -> HrfFit:
         """The HRFs, with the delays that the design leaves free."""
-        delays = "free" if self.design.length is None else "together"
+        delays: Delays = "free" if self.design.length is None else "together"
         return self.hrf_problem().solve(self.hrfs, delays, steps, signed)
 
 

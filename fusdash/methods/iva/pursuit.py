@@ -103,7 +103,7 @@ class Pursuit:
         distance = np.arange(self.size)
         longer = self.prior.lengths[first], self.prior.lengths[second]
         offsets = (0, 1), (longer[0] - longer[1], 1), (longer[0], -1), (-longer[1], -1)
-        return sum(sign * self.steps[first, second, distance + offset] for offset, sign in offsets)
+        return np.sum([sign * self.steps[first, second, distance + offset] for offset, sign in offsets], 0)
 
     def _add(self, pulse: Pulse, sign: int = 1) -> None:
         steps, size = self.steps[:, pulse.source], self.size
@@ -197,7 +197,7 @@ class Pursuit:
             if not peaks.size:
                 return
             for start in peaks[np.diff(peaks, prepend=-width) > width // 2]:
-                source = gain[:, start].argmax()
+                source = int(gain[:, start].argmax())
                 self._add(self._usual(source, start, pull[source, start] / self.usual_energy[source]))
 
     def _move_edges(self, pulse: Pulse) -> None:
@@ -229,7 +229,7 @@ class Pursuit:
             self._add(event)
 
     def _meet_count(self, count: int) -> None:
-        for i in self.sources:
+        for i in range(len(self.sources)):
             own = sorted(pulse for pulse in self.pulses.values() if pulse.source == i)
             if len(own) > count:
                 heights, variances = self.free_heights(own)
