@@ -55,8 +55,8 @@ def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> N
     needed = max(_FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS * len(gammas.lags_s))
     if recording.sample_count < needed:
         raise InputError(
-            f"BTD needs at least {needed} samples ({needed / gammas.rate_hz:.0f} s) at these settings, but this "
-            f"recording has {recording.sample_count}. Use a longer recording."
+            f"BTD needs at least {needed} samples ({needed / gammas.rate_hz:.0f} s) at these settings, "
+            f"but this recording has {recording.sample_count}. Use a longer recording."
         )
     if gammas.length_s < 1.2 * gammas.prior.peak_range_s[1]:
         raise InputError(

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from fusdash.methods.blind import standardise
 from fusdash.methods.btd.gammas import GAIN, PEAK
 from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, with_prior_delay
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened, with_prior_delay
 from fusdash.methods.btd.selection import Restarts, cluster
 from fusdash.methods.btd.spectral_model import SpectralModel
 
@@ -35,7 +35,7 @@ class GradedFit:
         return self.minima.points[self.minima.costs.argmin()]
 
     def shows_background(self, plain: GradedFit) -> bool:
-        """Whether this fit beats the `plain` one by a sizeable term that favours other regions than the task."""
+        """Whether this fit beats the `plain` one by a large term that favours only some of the regions."""
         variances = slow_variance(self.model, self.best_point)
         background, task = variances[np.argsort(variances.min(axis=1))]
         ratios = background / task
@@ -62,8 +62,9 @@ class GradedFit:
             drawn = gaussian_draws(points[index], self.minima.curvatures[index], DRAWS // len(close) + 1, rng)
             draws.append(self.model.terms(drawn).theta[:, orders[index]])
         thetas = np.take_along_axis(self.model.terms(points).theta, orders[..., None, None], axis=1)
-        pooled = with_prior_delay(np.concatenate(draws), self.model.gammas, rng)
-        solution = _at_unit_variance(np.mean(courses, axis=0), thetas[kept].mean(axis=0), pooled)
+        theta = thetas[kept].mean(axis=0)
+        pooled = with_prior_delay(widened(np.concatenate(draws), theta, "graded"), self.model.gammas, rng)
+        solution = _at_unit_variance(np.mean(courses, axis=0), theta, pooled)
         return solution, self._restarts(np.exp(thetas[..., PEAK]), kept)
 
     def _courses(self, point: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from fusdash.model import Events
 
 _HOW_SOURCES_WERE_FOUND = {
     "graded": "Sources are Wiener estimates, averaged over the restarts that fitted about equally well.",
-    "on_off": "On/off sources and their HRFs were then sampled in turn, and their posterior mean is reported.",
+    "on_off": "On/off sources and their HRFs were then sampled in turn, for their posterior mean.",
     "states": "Sources are the state probabilities of a hidden Markov model in which one is on at a time, "
     "and the HRFs were fitted to them.",
 }
@@ -136,8 +136,9 @@ def _delay_rule(solution: Solution, gammas: Gammas) -> str:
     expected = f"peaks about {low:g} to {high:g} s after onset"
     if solution.shape == "on_off":
         return (
-            "The delay common to all regions was pinned by the sources' on/off shape and the HRFs' gamma form. "
-            f"Switches fall on frames, so all latencies may be off together by a further {0.5 / gammas.rate_hz:.2g} s."
+            "The delay common to all regions was pinned by the sources' on/off shape and the HRFs' gamma "
+            "form. Switches fall on frames, so beyond their intervals all latencies may be off together by "
+            f"{0.5 / gammas.rate_hz:.2g} s."
         )
     return (
         f"The delay common to all regions was pinned by the prior, which expects {expected}. "

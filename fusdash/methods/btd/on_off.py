@@ -10,14 +10,14 @@ from scipy.ndimage import gaussian_filter1d
 
 from fusdash.methods.btd.chain import Chain
 from fusdash.methods.btd.graded import GradedFit
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened
 from fusdash.methods.btd.selection import low_cost
 
 _TRIAL_ROUNDS, _SETTLING_ROUNDS, _SAMPLING_ROUNDS = 3, 5, 12
-# On/off sources are taken if they are this many nats more probable than graded ones, and either reproduce this
-# share of the graded fit or leave nothing like a source behind. Otherwise they have only picked out bursts.
+# On/off sources are taken if they are this many nats more probable than graded ones, and either reproduce
+# this share of the graded fit or leave nothing like a source behind. Otherwise they have only found bursts.
 _LEAST_EVIDENCE, _LEAST_AGREEMENT = 5.0, 0.72
-# After its trial, a start is given up below the first pair, and makes further starts needless above the third.
+# After its trial, a hopeless start is given up, and a convincing one makes further starts needless.
 _HOPELESS_NATS, _HOPELESS_AGREEMENT, _CONVINCING_NATS = -40.0, 0.6, 80.0
 _TRIFLING_NATS = 10.0
 
@@ -80,12 +80,9 @@ def _sample(chain: Chain, done: Callable[[float], None]) -> int:
 def _posterior(chain: Chain, rounds: int, rng: np.random.Generator) -> Solution:
     last, shape = chain.rounds[-rounds:], chain.theta.shape
     draws = [gaussian_draws(own.hrfs.points[0], own.hrfs.curvatures[0], DRAWS // rounds, rng) for own in last]
-    return Solution(
-        "on_off",
-        np.mean([own.courses for own in last], axis=0),
-        np.mean([own.hrfs.points[0] for own in last], axis=0).reshape(shape),
-        np.concatenate(draws).reshape(-1, *shape),
-    )
+    theta = np.mean([own.hrfs.points[0] for own in last], axis=0).reshape(shape)
+    pooled = widened(np.concatenate(draws).reshape(-1, *shape), theta, "on_off")
+    return Solution("on_off", np.mean([own.courses for own in last], axis=0), theta, pooled)
 
 
 def _agreement(problem: Problem, solution: Solution, graded: Solution) -> float:

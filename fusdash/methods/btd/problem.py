@@ -16,8 +16,10 @@ from fusdash.methods.btd.series import bridge, remove_trend
 from fusdash.methods.btd.spectral_model import SpectralModel
 
 DRAWS = 300
+# A short chain and Laplace's approximation both understate the posterior. Calibrated on simulations.
+_WIDENING = {"graded": 1.2, "on_off": 1.7, "states": 1.7}
 # The part of the prior's spread in peak latency that is taken to be common to all regions.
-_COMMON_SHARE = 0.7
+_COMMON_SHARE = 0.55
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,11 @@ def gaussian_draws(
     """(count, parameter), from the Gaussian that has this curvature at its mode (Laplace's approximation)."""
     stiffness, axes = np.linalg.eigh(curvature)
     return centre + (rng.standard_normal((count, len(centre))) / np.sqrt(stiffness.clip(1e-2))) @ axes.T
+
+
+def widened(draws: np.ndarray, centre: np.ndarray, shape: str) -> np.ndarray:
+    """`draws` spread about `centre` so that intervals cover the truth as often as they claim to."""
+    return centre + _WIDENING[shape] * (draws - centre)
 
 
 def with_prior_delay(draws: np.ndarray, gammas: Gammas, rng: np.random.Generator) -> np.ndarray:

@@ -50,10 +50,11 @@ def decompose_tensor(
     curves = gammas.curves(thetas[restarts.kept]).mean(axis=0)
     estimate = _estimate(values, gammas, filters, standardise(courses.T).T, curves)
     description = (
-        f"The tensor of lagged correlations ({window} samples for each region, {taps - 1} lags) was decomposed "
-        "by quasi-Newton least squares. Restarts were screened by Otsu's threshold on cost and clustered by "
-        "peak latency, and the HRFs of the tightest cluster were averaged. Sources came from a pseudo-inverse "
-        f"cut at {parameters.singular_cut:g} of the largest singular value."
+        f"The tensor of lagged correlations ({window} samples for each region, {taps - 1} lags) was "
+        f"decomposed by least squares, in {parameters.iterations} quasi-Newton steps. Restarts were screened "
+        "by Otsu's threshold on cost and clustered by peak latency, and the HRFs of the tightest cluster "
+        f"were averaged. Sources came from a pseudo-inverse cut at {parameters.singular_cut:g} of the "
+        "largest singular value."
     )
     return Outcome(
         replace(estimate, warnings=tuple(warnings)), restarts, description, {"source_shape": "graded"}

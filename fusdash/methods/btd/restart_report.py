@@ -46,8 +46,8 @@ def add_restarts(findings: Findings, restarts: Restarts, regions: tuple[str, ...
         Table(
             title="Restarts",
             frame=shown.join(latencies),
-            note="Cluster 0 was dropped before clustering. The peaks are those of the fit to the correlations, "
-            "before any later refinement or anchoring.",
+            note="Cluster 0 was dropped before clustering. The peaks are those of the fit to the "
+            "correlations, before any later refinement or anchoring.",
             diagnostic=True,
         ),
     ]

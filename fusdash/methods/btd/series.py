@@ -25,7 +25,7 @@ def find_spikes(values: np.ndarray, latency_frames: float) -> np.ndarray:
 
 
 def bridge(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """`values` (time, region) interpolated over `gaps`: in all regions alike, so that an artifact stays shared."""
+    """`values` (time, region) interpolated over `gaps` in all regions, so an artifact stays shared."""
     if not gaps.any():
         return values
     frames = np.arange(len(values))

@@ -10,7 +10,7 @@ from fusdash.methods.btd.graded import GradedFit, slow_variance
 
 _STARTS, _STEPS, _MOST_TASKS = 3, 35, 6
 _LEAST_EVIDENCE = 3.0
-# With little noise, a further term gains much by mending trifles. It counts only above this share of the rest.
+# With little noise, a further term gains much by mending trifles. It counts only above this share.
 _LEAST_SHARE = 0.05
 
 

@@ -27,7 +27,7 @@ class States:
 def find_states(
     values: np.ndarray, sources: int, starts: int, rng: np.random.Generator, done: Callable[[float], None]
 ) -> States:
-    """The best fit to `values` (time, region). Each generation of starts varies one state of the best so far."""
+    """The best fit to `values` (time, region). Each new generation varies one state of the best starts."""
     lively = values[values.max(axis=1) >= np.quantile(values.max(axis=1), 0.6)]
     means = lively[rng.integers(len(lively), size=(starts, sources + 1))]
     means[:, 0] = np.median(values, axis=0)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, with_prior_delay
+from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened, with_prior_delay
 from fusdash.methods.btd.responses import ResponseFit
 from fusdash.methods.btd.series import close_loop, loop_length
 from fusdash.methods.btd.states import find_states
@@ -59,4 +59,4 @@ def _with_hrfs(problem: Problem, courses: np.ndarray, rng: np.random.Generator) 
         theta = fit.points.reshape(theta.shape)
         residual = problem.residual(courses, theta)
     draws = gaussian_draws(fit.points[0], fit.curvatures[0], DRAWS, rng).reshape(-1, *theta.shape)
-    return Solution("states", courses, theta, with_prior_delay(draws, gammas, rng))
+    return Solution("states", courses, theta, with_prior_delay(widened(draws, theta, "states"), gammas, rng))
