@@ -19,8 +19,9 @@ _MOST_THREADS = 8
 def spread(mapper: Mapper = map) -> Iterator[Mapper]:
     """A lazy, ordered `map`: `mapper` itself, or threads in place of the builtin.
 
-    One BLAS thread for each piece beats many for one: it also shares out the work between BLAS calls, and
-    overlaps reading with computing. Items are drawn in the caller's thread.
+    One BLAS thread for each piece beats many for one: it also shares out the work between BLAS calls,
+    overlaps reading with computing, and rounds alike for any number of threads. Items are drawn in the
+    caller's thread.
     """
     blas = ThreadpoolController().select(user_api="blas")
     threads = min(_MOST_THREADS, min((library["num_threads"] for library in blas.info()), default=1))

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from fusdash.methods.base import Context
 from fusdash.methods.cpd import spectra
@@ -101,6 +102,14 @@ def test_two_jobs_at_once_compress_only_once(recording, expected, tmp_path):
     assert sorted(filtered_count(log) for _, log in runs) == [0, 24]
     for temporal, _ in runs:
         np.testing.assert_allclose(temporal, expected, atol=1e-3)
+
+
+def test_the_number_of_threads_changes_nothing(recording):
+    arrays = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            arrays.append(run("cpd", recording, global_signal_regression=True, **VALUES).arrays["temporal"])
+    np.testing.assert_allclose(*arrays, atol=1e-6)
 
 
 def test_a_full_disk_is_reported_before_any_filtering(recording, tmp_path, monkeypatch):

@@ -20,6 +20,7 @@ from fusdash.model import InputError, Recording, frame_blocks
 from fusdash.signal.clutter import design_filter
 from fusdash.signal.images import decibels, is_signed, pixel_moments, vessel_image
 from fusdash.signal.masks import brain_mask
+from fusdash.signal.parallel import spread
 
 # The tensor's axes, in the order of a decomposition's factors.
 AXES = {"compound": ("spatial", "spectral", "temporal"), "pdi": ("lateral", "depth", "temporal")}
@@ -168,14 +169,17 @@ def _compress(
     if not tensor.norm.any():
         remedy = "Turn the brain mask off" if parameters.brain_mask else "Check that this is the right array"
         raise InputError(f"No pixel changes over time, so there is nothing to decompose. {remedy}.")
-    if parameters.global_signal_regression:
-        tensor = regress_global_signal(tensor, source.row_basis.sum(axis=0))
-    tucker, energy = mlsvd(tensor, tensor.mean.shape[1], HIGHEST_RANK)
-    columns, rows, times = tucker.bases
+    # Threads of this machine only: sending the blocks elsewhere would cost more than the work on them.
+    with spread() as each:
+        if parameters.global_signal_regression:
+            tensor = regress_global_signal(tensor, source.row_basis.sum(axis=0))
+        tucker, energy = mlsvd(tensor, tensor.mean.shape[1], HIGHEST_RANK, each)
+        columns, rows, times = tucker.bases
+        rows = source.row_basis @ rows
     return Compression(
-        tucker=Tucker(tucker.core, (columns, source.row_basis @ rows, times)),
+        tucker=Tucker(tucker.core, (columns, rows, times)),
         energy=energy,
-        noise_weight=_noise_weight(tucker, energy, np.mean(tensor.norm > 0)),
+        noise_weight=_noise_weight(tucker, energy, float(np.mean(tensor.norm > 0))),
         pixel_norm=tensor.norm.reshape(recording.image_shape),
         vessels=source.vessels,
         has_gaps=tensor.has_gaps,

@@ -8,9 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh
+
+from fusdash.signal.parallel import Mapper
 
 Blocks = Callable[[], Iterator[np.ndarray]]
 _POWER_ITERATIONS = 5
@@ -91,16 +94,14 @@ def regress_global_signal(tensor: Standardised, row_weights: np.ndarray) -> Stan
     return replace(tensor, global_signal=signal / norm, global_weights=(weights / norm).astype(np.float32))
 
 
-def mlsvd(blocks: Blocks, column_count: int, size: int) -> tuple[Tucker, float]:
+def mlsvd(blocks: Blocks, column_count: int, size: int, each: Mapper = map) -> tuple[Tucker, float]:
     """The sequentially truncated MLSVD with at most `size` on each axis, and the tensor's squared norm."""
-    columns = _column_basis(blocks, column_count, size)
+    columns = _column_basis(blocks, column_count, size, each)
     energy, row_gram = 0.0, np.zeros(())
-    for block in blocks():
-        projected = _times(block, columns)
-        energy += np.einsum("trc,trc->tr", block, block).sum(dtype=float)
-        row_gram = row_gram + (projected @ projected.mT).sum(axis=0, dtype=float)
+    for block_energy, block_gram in each(partial(_energy_and_row_gram, columns), blocks()):
+        energy, row_gram = energy + block_energy, row_gram + block_gram
     rows = _leading_eigenvectors(row_gram, size).astype(np.float32)
-    small = np.concatenate([rows.T @ _times(block, columns) for block in blocks()])
+    small = np.concatenate(list(each(lambda block: rows.T @ _times(block, columns), blocks())))
     unfolded = small.reshape(len(small), -1)
     if len(unfolded) <= unfolded.shape[1]:
         times = _leading_eigenvectors(unfolded @ unfolded.T, size)
@@ -109,6 +110,12 @@ def mlsvd(blocks: Blocks, column_count: int, size: int) -> tuple[Tucker, float]:
     core = np.tensordot(times.T, small, 1).T
     bases = tuple(basis.astype(float) for basis in (columns, rows, times))
     return Tucker(np.ascontiguousarray(core, dtype=float), bases), energy
+
+
+def _energy_and_row_gram(columns: np.ndarray, block: np.ndarray) -> tuple[float, np.ndarray]:
+    projected = _times(block, columns)
+    energy = np.einsum("trc,trc->tr", block, block).sum(dtype=float)
+    return float(energy), (projected @ projected.mT).sum(axis=0, dtype=float)
 
 
 def _times(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
@@ -120,17 +127,21 @@ def _leading_eigenvectors(gram: np.ndarray, count: int) -> np.ndarray:
     return eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))[1][:, ::-1]
 
 
-def _column_basis(blocks: Blocks, column_count: int, size: int) -> np.ndarray:
+def _column_basis(blocks: Blocks, column_count: int, size: int, each: Mapper) -> np.ndarray:
     """Leading directions (column, size) by randomised subspace iteration, one pass over the data a step."""
     # The start is fixed, so that one compression serves every seed.
     start = np.random.default_rng(0).standard_normal((column_count, min(size, column_count)))
     basis = np.linalg.qr(start)[0].astype(np.float32)
     for _ in range(_POWER_ITERATIONS):
         image = np.zeros(basis.shape)
-        for block in blocks():
-            fibres = block.reshape(-1, column_count)
-            image += fibres.T @ (fibres @ basis)
+        for share in each(partial(_power_step, basis), blocks()):
+            image += share
         # Noise lifts all eigenvalues alike. Shifting them back down lets weak sources emerge in fewer steps.
         image -= np.linalg.eigvalsh(basis.T @ image)[0] / 2 * basis
         basis = np.linalg.svd(image, full_matrices=False)[0].astype(np.float32)
     return basis
+
+
+def _power_step(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
+    fibres = block.reshape(-1, len(basis))
+    return fibres.T @ (fibres @ basis)
