@@ -13,7 +13,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -167,27 +166,29 @@ def forward_shapes(quick: bool) -> Iterator[Row]:
     )
 
 
-def _full_size_run(rows: int) -> tuple[float, float, float]:
-    """Seconds of forward and of a correlation map, and the peak memory of this process in GB."""
+def _full_size_run(rows: int) -> tuple[float, float, float, float]:
+    """Wall and CPU seconds of forward, wall seconds of a correlation map, and peak memory in GB."""
     recording = gamma_pixels(1000, shape=(rows, 170), active_share=0.1, rate_hz=4.4)
     recording = replace(recording, data=recording.data[:1430], truth=None)
-    seconds = [_timed(partial(fusdash.run, name, recording)) for name in ("forward", "correlation")]
+    start = time.process_time()
+    seconds = _timed(lambda: fusdash.run("forward", recording))
+    times = seconds, time.process_time() - start, _timed(lambda: fusdash.run("correlation", recording))
     if sys.platform == "win32":
-        return seconds[0], seconds[1], psutil.Process().memory_info().peak_wset / 1e9
+        return *times, psutil.Process().memory_info().peak_wset / 1e9
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return seconds[0], seconds[1], peak / 1e9
+    return *times, peak / 1e9
 
 
 def forward_speed(quick: bool) -> Iterator[Row]:
     rows = 10 if quick else 100
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        seconds, baseline, gigabytes = pool.submit(_full_size_run, rows).result()
+        seconds, cpu_seconds, baseline, gigabytes = pool.submit(_full_size_run, rows).result()
     yield (
         f"forward: {rows * 170:,} pixels x 1,430 frames",
         "20 s, 2 GB",
-        f"{seconds:.1f} s, {gigabytes:.2f} GB",
+        f"{seconds:.1f} s ({cpu_seconds:.1f} s of CPU), {gigabytes:.2f} GB",
         f"{seconds / baseline:.0f} x a correlation map",
     )
 

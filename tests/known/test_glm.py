@@ -75,7 +75,11 @@ def test_estimated_hrfs_beat_a_wrong_one():
     wrong = fusdash.run("glm", recording, hrf="gamma", peak_s=0.5, fwhm_s=0.5)
     assert any("'estimated'" in warning for warning in wrong.warnings)
     earlier = fusdash.run("hrf", recording)
-    for options in ({"hrf": "estimated"}, {"previous": earlier}):
+    for options in (
+        {"hrf": "estimated"},
+        {"previous": earlier},
+        {"previous": fusdash.run("forward", recording)},
+    ):
         result = fusdash.run("glm", recording, **options)
         assert result.arrays["z"][:4].mean() > 2 * wrong.arrays["z"][:4].mean()
         assert not result.warnings

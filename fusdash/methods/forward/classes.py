@@ -8,12 +8,13 @@ import numpy as np
 
 from fusdash.methods.forward.deconvolution import PixelHrfs
 from fusdash.methods.forward.parameters import ForwardParameters
-from fusdash.signal.embedding import fuzzy_c_means, laplacian_eigenmap
+from fusdash.signal.embedding import Metric, fuzzy_c_means, laplacian_eigenmap
 from fusdash.signal.gls import false_discovery_q
 
 NAMES = ("passive", "active", "motion")
 PASSIVE, ACTIVE, MOTION = range(3)
 _LEAST_SHARE = 0.1
+_EUCLIDEAN_FEATURES = 4
 _BLUR = 0.7  # in standard deviations of the noise
 
 
@@ -33,7 +34,7 @@ class Classes:
 def classify(found: PixelHrfs, parameters: ForwardParameters, rng: np.random.Generator) -> Classes:
     names = NAMES if parameters.motion_class else NAMES[:MOTION]
     count = min(parameters.clusters or len(names), len(found.log_p) // 4)
-    features = found.shapes if parameters.metric == "cosine" else _to_scale(found.features, rng)
+    features = _to_scale(found.features, parameters.metric, rng)
     if found.moves.any():
         reach = np.linalg.norm(features, axis=1) if parameters.metric == "cosine" else np.ptp(features)
         features = np.column_stack([features, reach * found.moves])
@@ -48,19 +49,22 @@ def classify(found: PixelHrfs, parameters: ForwardParameters, rng: np.random.Gen
     checked = labels.copy()
     if parameters.check_pixels:
         checked[(labels == ACTIVE) & ~significant] = PASSIVE
-        checked[(labels == PASSIVE) & (found.log_p < np.log(parameters.fdr / len(q)))] = ACTIVE
+        checked[(labels == PASSIVE) & (q <= parameters.fdr / 10)] = ACTIVE
         checked[found.moves] = MOTION
     changed = checked != labels
     membership[:, changed] = np.eye(len(names))[:, checked[changed]]
     return Classes(names, membership, embedding, q, int(changed.sum()))
 
 
-def _to_scale(features: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _to_scale(features: np.ndarray, metric: Metric, rng: np.random.Generator) -> np.ndarray:
     """Features whose distances matter alike everywhere, as a graph of neighbours knows no scale.
 
     Shrinkage draws noise into thin strands near zero, which a blur below the noise's size dissolves. Beyond
     the noise lengths grow logarithmically, or strong responses would spread over all the clusters.
     """
+    if metric == "euclidean":
+        # The rest only blur a distance. A cosine needs them, or noise would often point like an HRF.
+        features = features[:, :_EUCLIDEAN_FEATURES]
     features = features + _BLUR * rng.standard_normal(features.shape)
     length = np.linalg.norm(features, axis=1, keepdims=True) + 1e-12
     return features * np.arcsinh(length / 3) / length

@@ -17,7 +17,7 @@ from fusdash.signal.forward_deconvolution import Deconvolver, ForwardSettings
 from fusdash.signal.hrf import PRIORS, gamma_hrf
 from fusdash.signal.map_deconvolution import map_deconvolve
 
-_FEATURES = 4
+_FEATURES = 24
 _SPAN = (0.05, 0.8)
 _INSTANT_S = 0.2  # no vessel responds this fast
 _BURST_Z = 6.0
@@ -27,7 +27,6 @@ _BURST_Z = 6.0
 class PixelHrfs:
     hrfs: np.ndarray  # (lag, pixel)
     features: np.ndarray  # (pixel, feature): the fitted response, in units of the pixel's noise
-    shapes: np.ndarray  # (pixel, n): what the cosine distance compares
     log_p: np.ndarray  # (pixel,): of so strong a response without any
     moves: np.ndarray  # (pixel,): whether it looks like motion
     strength: np.ndarray | None = None  # (pixel,), from ForWaRD
@@ -63,16 +62,14 @@ def deconvolve_known(
         np.concatenate(each, axis=-1) for each in zip(*columns, strict=True)
     )
     responses = np.linalg.qr(design, mode="r") @ hrfs / error
-    return PixelHrfs(
-        hrfs=hrfs, features=_leading(responses), shapes=hrfs.T, log_p=log_p, moves=moves, strength=strength
-    )
+    return PixelHrfs(hrfs=hrfs, features=_leading(responses), log_p=log_p, moves=moves, strength=strength)
 
 
 def deconvolve_blind(
     pixels: Pixels, experiment: Experiment, parameters: ForwardParameters, progress: Progress
 ) -> PixelHrfs:
-    peak_s = np.mean(PRIORS["slow" if experiment.is_slow else "rodent"].peak_range_s)
-    start = gamma_hrf(experiment.lags_s, 4, 3 / peak_s)
+    prior = PRIORS["slow" if experiment.is_slow else "rodent"]
+    start = gamma_hrf(experiment.lags_s, prior.shape, (prior.shape - 1) / np.mean(prior.peak_range_s))
     # The frequencies that such an HRF lets through, above those taken for drift.
     passed = np.abs(np.fft.rfft(start, 2 * len(experiment.times_s)))[:-1] > 0.5 * start.sum()
     first = experiment.drift.shape[1]
@@ -91,12 +88,12 @@ def deconvolve_blind(
     )
     features = _leading(smooth)
     log_p = _beyond_background(excess, stop - first, len(passed) - stop)
-    return PixelHrfs(hrfs=hrfs, features=features, shapes=features, log_p=log_p, moves=moves, inputs=inputs)
+    return PixelHrfs(hrfs=hrfs, features=features, log_p=log_p, moves=moves, inputs=inputs)
 
 
 def _leading(values: np.ndarray) -> np.ndarray:
     """The leading principal coordinates (pixel, feature) of `values` (n, pixel), about zero."""
-    directions = np.linalg.eigh(values @ values.T)[1][:, -_FEATURES:]
+    directions = np.linalg.eigh(values @ values.T)[1][:, : -_FEATURES - 1 : -1]
     return (values.T @ directions).astype(float)
 
 

@@ -52,7 +52,7 @@ class ForwardParameters(KnownStimulusParameters):
     metric: Metric = setting(
         "euclidean",
         "Distance",
-        "euclidean compares responses in units of their noise. cosine compares the HRFs' shapes alone.",
+        "Between responses in units of their noise. cosine compares their shapes, euclidean their sizes too.",
         advanced=True,
     )
     clusters: int | None = setting(

@@ -97,6 +97,8 @@ def previous_hrf(result: Result | None, region: str | None, condition: str) -> H
             "Start from a result of hrf, btd, iva or forward, or choose another HRF."
         )
     table = result.tables["hrfs"]
+    if region is None and result.method == "forward":
+        region = "active"
     if region is not None:
         if region not in set(table["region"]):
             known = ", ".join(map(str, table["region"].unique()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,9 @@ class Problem:
     repeats: list[int]  # for each source, the blocks in which it occurs
 
     @classmethod
-    def build(cls, experiment: Experiment, conditions: dict[str, str | None], lags_s: np.ndarray) -> Problem:
+    def build(
+        cls, experiment: Experiment, conditions: Mapping[str, str | None], lags_s: np.ndarray
+    ) -> Problem:
         events = {name: experiment.events.select(condition) for name, condition in conditions.items()}
         # Trials a whole HRF apart are independent enough; where they are few, half of that must do.
         spacing = experiment.hrf_length_s * (1.0 if len(experiment.events) > 20 else 0.5)

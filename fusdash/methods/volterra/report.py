@@ -22,7 +22,7 @@ _SENTENCES: dict[Answer, str] = {
     "nearly linear": f"The response is linear in {{}}, but for under {LEAST_EFFECT:.1%} of its variance",
     "linear": "There is no evidence of nonlinearity in {}: second order does not clearly beat a linear HRF",
     "no response": "There is no clear response to judge in {}",
-    "too few trials": f"Linearity cannot be judged in {{}}: that takes at least {FEWEST_TRIALS} separate trials",
+    "too few trials": f"Linearity cannot be judged in {{}}: that takes {FEWEST_TRIALS} separate trials",
     "uninformative design": "Linearity cannot be judged in {}: that takes stimuli of several durations, or "
     "ones close enough for their responses to overlap",
 }
