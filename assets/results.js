@@ -16,6 +16,11 @@
     history.replaceState(history.state, "", address.href.replaceAll("%2C", ","));
   };
 
+  const announce = (text) => {
+    const props = { children: text, className: "notice toast info", key: `${Date.now()}` };
+    dash.set_props("toast", { children: { namespace: "dash_html_components", type: "Div", props } });
+  };
+
   const showGallery = (isShown) => {
     document.querySelector(".browser").classList.toggle("gallery", isShown);
     document.getElementById("component-gallery").setAttribute("aria-pressed", isShown);
@@ -61,6 +66,7 @@
       for (const [index, value] of thresholds()) address.searchParams.set(`threshold${index}`, value);
       link.href = address.href;
     }
+    if (target.closest(".figure-link, a[href$='/report.html']")) announce("Drawing… The download starts when it is ready.");
     const copier = target.closest("[data-copy]");
     if (copier) copy(copier);
     if (target.closest("#component-gallery")) showGallery(!target.closest(".gallery"));

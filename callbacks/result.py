@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dash import MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, set_props
 
-from fusdash.callbacks.feedback import navigate, notify, reload_page, require_click
+from fusdash.callbacks.feedback import navigate, notify, require_click
 from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
 from fusdash.export.reproduction import reproduce
@@ -152,8 +152,9 @@ def _make_rois(wanted: Data, page: Data) -> None:
 
 def _rename(_clicks: int | None, _submits: int | None, name: str | None, page: Data) -> None:
     require_click()
-    current_space().results.rename(page["id"], name or "")
-    reload_page()
+    results = current_space().results
+    results.rename(page["id"], name or "")
+    set_props(Page.TITLE, {"children": results.entry(page["id"]).name})
 
 
 def _share(_clicks: int | None, page: Data) -> str:

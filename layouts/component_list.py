@@ -12,12 +12,11 @@ from dash.development.base_component import Component as Element
 
 from fusdash.figures.geometry import aspect
 from fusdash.figures.numbers import format_value
-from fusdash.figures.parts import parts_of, reading_order
-from fusdash.figures.thumbnails import sparkline_address
+from fusdash.figures.thumbnails import pictured_part, sparkline_address
 from fusdash.layouts.part_panels import sender
 from fusdash.layouts.widgets import Tone, badge, button, href, select
 from fusdash.model import Component, Result
-from fusdash.model.parts import Curves, Map
+from fusdash.model.parts import Map
 
 LABEL_TONES: dict[str, Tone | None] = {"task": "success", "artifact": "warning", "other": None}
 _AS_FOUND = "found"
@@ -76,11 +75,13 @@ def component_items(
 
 
 def _thumbnail(result_id: str, result: Result, component: Component) -> Element:
-    for index, part in reading_order(parts_of(result, component.name)).items():
-        if isinstance(part, Map) and part.scale != "classes":
-            address = href(f"/download/results/{result_id}/parts/{index}/thumbnail.png")
-            shape = {"aspectRatio": f"{aspect(part.values.shape, result.origin.grid):.3f}"}
-            return html.Img(src=address, alt="", style=shape)
-        if isinstance(part, Curves):
-            return html.Img(src=sparkline_address(part, result.origin), alt="", className="sparkline")
-    return html.Span()
+    index, part = pictured_part(result, component.name)
+    if isinstance(part, Map):
+        return html.Img(
+            src=href(f"/download/results/{result_id}/parts/{index}/thumbnail.png"),
+            alt="",
+            style={"aspectRatio": f"{aspect(part.values.shape, result.origin.grid):.3f}"},
+        )
+    if part is None:
+        return html.Span()
+    return html.Img(src=sparkline_address(part, result.origin), alt="", className="sparkline")

@@ -19,7 +19,7 @@ from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import row_names
 from fusdash.figures.maps import move_bar_below
 from fusdash.figures.numbers import numeric_columns, table_cells
-from fusdash.figures.parts import is_on_time_axis, pack, part_figure, reading_order
+from fusdash.figures.parts import is_on_time_axis, is_stacked, pack, part_figure, reading_order
 from fusdash.figures.shading import class_names, part_shading
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.figures.thumbnails import MOST_MEMBERS
@@ -242,4 +242,4 @@ def _size(part: Part) -> str:
         return "wide" if part.frame.shape[1] > 5 else "medium"
     if isinstance(part, Map):
         return "map-panel"
-    return "wide" if is_on_time_axis(part) else "small"
+    return "wide" if is_on_time_axis(part) else "medium" if is_stacked(part) else "small"

@@ -25,6 +25,7 @@ from fusdash.workspace import ResultEntry
 
 class Page(StrEnum):
     RESULT = "result-id"  # a store
+    TITLE = "result-title"
     DETAIL = "component-detail"
     LABEL = "component-label"  # a store
     UNFOLD = "result-unfold"  # a store
@@ -71,7 +72,8 @@ def result_page(opened: OpenResult, selected: Component | None) -> Element:
             _fold("Methods, parameters and the command to reproduce", Page.RECORD),
             html.Div(id=Page.PIXEL_HRF),
             dcc.Store(id=Page.RESULT, data={"id": opened.entry.id, "component": selected and selected.name}),
-            *(dcc.Store(id=store) for store in stores),
+            # Without `data`, a store would repeat its last message when the page is built again.
+            *(dcc.Store(id=store, data={}) for store in stores),
         ],
         className="result-page",
         key=opened.entry.id,
@@ -126,7 +128,7 @@ def pixel_panel(part: Hrfs, has_values: bool) -> Element:
 
 def damaged_page(entry: ResultEntry, reason: str, is_own: bool) -> list[Element]:
     return [
-        page_head(entry.name, actions=[manage_menu(entry)] if is_own else []),
+        page_head(_title(entry), actions=[manage_menu(entry)] if is_own else []),
         notice(reason, "error"),
         dcc.Link("Back to its recording", href=href(f"/recordings/{entry.recording_id}/results")),
         dcc.Store(id=Page.RESULT, data={"id": entry.id}),
@@ -139,13 +141,17 @@ def _was_found(result: Result, component: Component) -> bool:
     return len(result.components) > 1 and component.name not in given
 
 
+def _title(entry: ResultEntry) -> Any:
+    return html.Span(entry.name, id=Page.TITLE)
+
+
 def _head(opened: OpenResult) -> Element:
     entry, result = opened.entry, opened.result
     recording: Any = result.origin.name
     if opened.has_recording:
         recording = dcc.Link(recording, href=href(f"/recordings/{entry.recording_id}/results"))
     title = method_title(result.method)
-    subtitle = [f"{title} of " if title != entry.name else "", recording, f" · {format_time(entry.created)}"]
+    subtitle = [f"{title} · " if title != entry.name else "", recording, f" · {format_time(entry.created)}"]
     if entry.batch and opened.is_own:
         subtitle += [" · ", dcc.Link("one of a batch", href=href(f"/batches/{entry.batch}"))]
     steps = html.Div(next_steps(entry, result, opened.labels), id=Manage.NEXT_STEPS, className="menu-group")
@@ -155,7 +161,7 @@ def _head(opened: OpenResult) -> Element:
         export_menu(entry.id, result),
         manage_menu(entry) if opened.is_own else None,
     ]
-    return page_head(entry.name, subtitle, actions)
+    return page_head(_title(entry), subtitle, actions)
 
 
 def _browser(opened: OpenResult, selected: Component) -> Element:

@@ -81,7 +81,7 @@ def _draw_map(axes: Axes, part: Map, origin: Origin) -> None:
         bar = _color_bar(axes, image, part.label)
         hidden = np.clip([-(part.threshold or 0), part.threshold or 0], shading.low, shading.high)
         if hidden[1] > hidden[0]:
-            bar.ax.axhspan(*hidden, color="#EEEEEE", linewidth=0, zorder=3)
+            bar.ax.axhspan(*hidden, color="#EEEEEE", linewidth=0.6, zorder=3, clip_on=False)
     x_title, y_title = axis_titles(origin.grid)
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.spines[:].set_visible(False)

@@ -52,7 +52,7 @@ def render(parts: Sequence[Part], origin: Origin, format: str, *, dpi: int = 600
         raise InputError("There is nothing to draw here. Choose a component, or one of the figures.")
     buffer = io.BytesIO()
     with _DRAWING, style.context(["default", _STYLE | {"font.family": _fonts()}]):
-        _compose(parts, origin).savefig(buffer, format=format, dpi=dpi, bbox_inches="tight")
+        _compose(parts, origin).savefig(buffer, format=format, dpi=dpi)
     return buffer.getvalue()
 
 
@@ -85,7 +85,7 @@ def _compose(parts: Sequence[Part], origin: Origin) -> Any:
             cell = figure.add_subfigure(grid[number, :] if _is_wide(part) else grid[number, column])
             draw_part(cell, part, origin)
             inches = cell.bbox.width / cell.dpi
-            title = f"{next(letters, '')}   {part.title}".strip()
+            title = f"{next(letters, '')}\N{EN SPACE}{part.title}".strip()
             wrapped = textwrap.fill(title, int(inches * _TITLE_CHARACTERS_PER_INCH))
             cell.suptitle(literal(wrapped), x=0.04 / inches, ha="left", size=8.5, weight="bold")
     return figure

@@ -70,7 +70,7 @@ def command(result: Result, source: Source, has_previous: bool = False) -> str:
 
 
 def _changed_parameters(result: Result) -> Mapping[str, Any]:
-    """Those that differ from the preset. A release with other defaults thus still gets the values used."""
+    """Those that differ from the preset as this release defines it."""
     try:
         defaults = resolve_parameters(find_method(result.method), {}, result.preset).model_dump(mode="json")
     except InputError:

@@ -10,15 +10,23 @@ import numpy as np
 
 from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import peak_indices, strokes
-from fusdash.figures.parts import background_of
+from fusdash.figures.parts import background_of, parts_of, reading_order
 from fusdash.figures.shading import composite
-from fusdash.model import InputError
+from fusdash.model import InputError, Result
 from fusdash.model.parts import Curves, Map
 from fusdash.model.result import Origin
 
 MOST_MEMBERS = 40
 _SHEET_COLUMNS, _SHEET_GAP, _TILE_WIDTH = 8, 6, 192
 _SPARKLINE_SIZE = (96, 64)
+
+
+def pictured_part(result: Result, component: str) -> tuple[int, Map | Curves | None]:
+    """The part that tells a component from the others best, and its index."""
+    for index, part in reading_order(parts_of(result, component)).items():
+        if isinstance(part, Curves) or (isinstance(part, Map) and part.scale != "classes"):
+            return index, part
+    return -1, None
 
 
 def thumbnail(part: Map, origin: Origin) -> np.ndarray:

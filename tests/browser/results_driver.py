@@ -1,6 +1,5 @@
 """What the tests of results and comparisons share."""
 
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 
@@ -35,8 +34,3 @@ def download(page, link):
     with page.expect_download() as started:
         link.click()
     return started.value.path().read_bytes()
-
-
-def serious_violations(page):
-    found = Axe().run(page).response["violations"]
-    return [(one["id"], one["nodes"][0]["html"]) for one in found if one["impact"] in ("serious", "critical")]

@@ -3,7 +3,8 @@ from playwright.sync_api import expect
 
 from fusdash.workspace import Workspace
 from tests.browser.driver import choose, plotted
-from tests.browser.results_driver import drawn, panel, point_on, serious_violations, wait_until
+from tests.browser.results_driver import drawn, panel, point_on, wait_until
+from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import store_result
 from tests.figures.samples import AWKWARD, sample_result
 

@@ -10,7 +10,8 @@ from playwright.sync_api import expect
 from fusdash.signal.regions import roi_weights
 from fusdash.workspace import Workspace
 from tests.browser.driver import choose, plotted
-from tests.browser.results_driver import download, drawn, panel, point_on, serious_violations, wait_until
+from tests.browser.results_driver import download, drawn, panel, point_on, wait_until
+from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import AWKWARD, SHAPE, blob_map, sample_result
 
@@ -126,6 +127,18 @@ def test_a_result_is_renamed_and_once_damaged_deleted(page, server, space, resul
     from_menu(page, "Manage", "Delete").click()
     page.wait_for_url(re.compile(r"/recordings/\w+/results"))
     assert result_id not in [entry.id for entry in space.results.list()]
+
+
+def test_going_straight_to_another_result_repeats_nothing(page, server, space, recording_id, result_id):
+    other_id = store_result(Workspace(server.workspace), RESULT, recording_id, "Other")
+    page.goto(f"{server.url}/results/{result_id}")
+    page.get_by_role("button", name="Task", exact=True).click()
+    expect(page.locator(".component .badge")).to_have_text("task")
+    page.evaluate("href => dash_clientside.set_props('url', { href })", f"/results/{other_id}")
+    expect(page.locator("h1")).to_have_text("Other")
+    page.get_by_role("button", name="Part 2").click()
+    expect(page.get_by_role("heading", name="Part 2")).to_be_visible()
+    assert space.results.labels(other_id) == {}
 
 
 def test_a_batch_fills_its_table_and_explains_a_failure(page, server, space):

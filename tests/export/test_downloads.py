@@ -12,8 +12,9 @@ from scipy.io import loadmat
 
 import fusdash
 from fusdash.export.names import file_stem
+from fusdash.export.report import report_html
 from fusdash.io import read_rois
-from fusdash.model import Result
+from fusdash.model import Component, Result
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import AWKWARD, EVENTS, FRAMES, GRID, ROIS, SHAPE, sample_result
 
@@ -123,6 +124,14 @@ def test_the_report_stands_alone_and_keeps_text_as_text(fetch, workspace, record
     assert report.count("<img") == 4
     assert "<script" not in report
     assert all(address.startswith("data:") for address in re.findall(r'(?:src|href)="([^"]*)', report))
+
+
+def test_a_report_of_many_components_lists_all_and_draws_the_labelled():
+    components = [Component(f"c{i}", f"Number {i}") for i in range(30)]
+    parts = [replace(RESULT.parts[5], component=one.name, title=f"Table of {one.name}") for one in components]
+    report = report_html(sample_result(components=components, parts=parts), "Many", "", {"c20": "task"})
+    assert all(one.title in report for one in components)
+    assert re.findall(r"Table of (c\d+)", report) == ["c0", "c1", "c2", "c3", "c20"]
 
 
 def test_a_batch_has_a_row_for_each_recording_region_and_source(fetch, workspace, recording_id):

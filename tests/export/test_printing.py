@@ -26,7 +26,8 @@ def test_every_kind_of_part_is_a_lettered_panel_with_editable_text():
     parts = list(PARTS.values())
     found = texts(parts)
     titles = [
-        f"{letter}   {part.title}" for letter, part in zip("abcdefghij", panel_order(parts), strict=True)
+        f"{letter}\N{EN SPACE}{part.title}"
+        for letter, part in zip("abcdefghij", panel_order(parts), strict=True)
     ]
     assert {*titles, "Depth (mm)", "Weight (SD)", "Time (s)", "Frequency (Hz)", "left", "active"} <= set(
         found
@@ -37,7 +38,7 @@ def test_every_kind_of_part_is_a_lettered_panel_with_editable_text():
 def test_a_png_is_a_column_wide_at_600_dpi():
     image = Image.open(io.BytesIO(render([PARTS["HRFs"]], RESULT.origin, "png")))
     assert image.info["dpi"] == pytest.approx((600, 600), abs=1)
-    assert image.width / 600 * 25.4 == pytest.approx(89, abs=6)
+    assert image.width / 600 * 25.4 == pytest.approx(89, abs=0.5)
 
 
 def test_a_pdf_embeds_its_fonts_as_journals_ask():
@@ -66,7 +67,7 @@ def test_parts_with_nothing_in_them_are_drawn():
         Table(title="No rows", frame=PARTS["Peaks"].frame.head(0)),
         TimeCourse(title="Gaps", x=np.arange(3.0), lines=(Line("a", np.full(3, np.nan)),), y_label=""),
     ]
-    assert "b   No rows" in texts(empty)
+    assert "b\N{EN SPACE}No rows" in texts(empty)
 
 
 def test_threads_get_the_same_figure_and_leave_matplotlib_as_it_was():
