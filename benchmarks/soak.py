@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import argparse
 import io
+import math
 import random
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +30,9 @@ from fusdash.workspace import Limits, UserSpace, Workspace
 from tests.live_server import CHECKOUT, LiveServer
 from tests.workspace.support import STACK_OPTIONS, box, npy_bytes, processes_of, small_stack, wait_until
 
-_VICTIMS = {"server": 20, "supervisor": 20, "worker": 50, "ROI editor": 10}
-_PAUSE_S = (0.2, 2.0)
+_VICTIMS = {"server": 15, "supervisor": 15, "worker": 55, "ROI editor": 15}  # per cent
+_PAUSE_S = (0.1, 1.5)
+_RECOVERY_S = 1.5  # without it, the next kill would mostly find processes that are still loading
 _CHUNK_BYTES = 2**18
 _EVENTS = Events(np.arange(10, 280, 30), 8)
 
@@ -119,7 +122,7 @@ def kill_one(victim: str, server: LiveServer, editor: Editor, space: UserSpace, 
         target.start()
         return True
     # The queue gives up a job that keeps dying, on purpose. Such a job is left to finish.
-    if any(job.interruptions >= Limits().interruptions - 2 for job in space.jobs.list(active=True)):
+    if any(job.interruptions >= Limits().interruptions - 1 for job in space.jobs.list(active=True)):
         return False
     with suppress(IndexError, psutil.NoSuchProcess):
         rng.choice(processes_of(server.workspace, victim)).kill()
@@ -145,15 +148,18 @@ def soak(root: Path, kill_count: int, rng: random.Random) -> tuple[Counter[str],
     """The kills by victim, and for each check how many things it covered and how many failed it."""
     space, kills = Workspace(root).space(), Counter[str]()
     editor = Editor(root, space)
+    shares = [math.ceil(percent * kill_count / 100) for percent in _VICTIMS.values()]
     with LiveServer(root) as server:
         traffic = Traffic(server, space)
         traffic.start()
         editor.start()
         try:
-            while kills.total() < kill_count:
+            for victim in rng.sample(list(_VICTIMS), kill_count, counts=shares):
                 time.sleep(rng.uniform(*_PAUSE_S))
-                (victim,) = rng.choices(list(_VICTIMS), list(_VICTIMS.values()))
-                kills[victim] += kill_one(victim, server, editor, space, rng)
+                wait_until(partial(kill_one, victim, server, editor, space, rng))
+                kills[victim] += 1
+                if victim in ("server", "supervisor"):
+                    time.sleep(_RECOVERY_S)
         finally:
             editor.kill()
         traffic.stopping.set()
@@ -176,14 +182,14 @@ def _checks(root: Path, space: UserSpace, traffic: Traffic, editor: Editor, kill
         "Acknowledged chunks lost": (traffic.chunks, traffic.chunks_lost),
         "Acknowledged ROI edits lost": (editor.edits, editor.edits_lost),
         "Jobs failed or stuck": (len(jobs), sum(job.state != "done" for job in jobs)),
-        "Of those, jobs that were interrupted": (
+        "Interrupted jobs that never finished": (
             sum(job.attempt > 1 for job in jobs),
             sum(job.attempt > 1 and job.state != "done" for job in jobs),
         ),
         "Recordings missing or altered": (len(traffic.imports), damaged_recordings),
         "Results missing or altered": (len(traffic.analyses), damaged_results),
         "Outputs stored twice": (len(stored), max(0, len(stored) - len(jobs) - 1)),  # one is the editor's
-        "Processes orphaned, over all kills": (kills, len(processes_of(root))),
+        "Processes orphaned by the kills": (kills, len(processes_of(root))),
     }
 
 

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from fusdash.model import InputError
-from fusdash.workspace.catalog import DATABASE_NAME
+from fusdash.workspace.catalog import DATABASE_NAME, Table
 from fusdash.workspace.files import move_durably, new_id, sync_tree
 from fusdash.workspace.store import MARKER_NAME, Setup, Store
 
@@ -50,7 +50,11 @@ def _folders_needed(draft: Path) -> list[str]:
     store = Store(Setup(draft))
     for stage in store.stages.all():
         store.stages.remove(stage.id)
-    tables = {"recordings": store.recordings, "results": store.results, "uploads": store.uploads}
+    tables: dict[str, Table] = {
+        "recordings": store.recordings,
+        "results": store.results,
+        "uploads": store.uploads,
+    }
     listed = [f"{folder}/{entry.id}" for folder, table in tables.items() for entry in table.all()]
     # A job may still hold on to something that was deleted.
     held = [f"{folder}/{used}" for folder in tables for used in store.queue().ids_in_use]

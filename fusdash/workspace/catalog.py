@@ -39,8 +39,9 @@ def _adapter(kind: Any) -> TypeAdapter:
     return TypeAdapter(kind)
 
 
-def to_json(record: object) -> bytes:
-    return _adapter(type(record)).dump_json(record)
+def to_json(record: Any) -> bytes:
+    kind: Any = type(record)
+    return _adapter(kind).dump_json(record)
 
 
 def from_json(kind: type[T], text: bytes) -> T:

@@ -20,7 +20,7 @@ from fusdash.model import InputError
 from fusdash.workspace.entries import Outcome
 from fusdash.workspace.files import new_id
 from fusdash.workspace.progress import TASK_NAME, Reporter
-from fusdash.workspace.task import MEMORY_ADVICE, Task, explain, perform
+from fusdash.workspace.task import Task, explain, perform
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -43,28 +43,29 @@ def require_dask() -> None:
 def cluster_map(address: str) -> Iterator[Mapper]:
     """A `map` for `Context.map` that runs on the cluster."""
     with _connect(address) as client:
-        yield _ClusterMap(client)
+        try:
+            yield _ClusterMap(client)
+        except _connection_faults() as error:
+            raise InputError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from error
 
 
 def perform_on_cluster(task: Task, address: str) -> Outcome:
     """Have a worker do the whole task. If that worker is lost, Dask gives the task to another."""
-    from distributed import CancelledError, KilledWorker
-    from distributed.comm import CommClosedError
-
     try:
         Reporter(task.folder)("Waiting for the cluster", 0.0)
         with _connect(address) as client:
-            return _submit(client, partial(_perform_on_worker, task, VERSION), "job").result()
-    except KilledWorker:
-        return Outcome(
-            error=f"Each worker that took this job died, most likely for lack of memory. {MEMORY_ADVICE}"
-        )
-    except ImportError as error:
-        return Outcome(error=f"The cluster's workers lack {error.name}. Install the same fusdash there.")
-    except (CancelledError, CommClosedError):
-        raise  # The scheduler is lost. That counts as an interruption, so the job is tried again.
+            return _result(_submit(client, partial(_perform_on_worker, task, VERSION), "job"))
+    except _connection_faults():
+        raise  # This process ends without an outcome, so the job is queued again.
     except Exception as error:
         return Outcome(error=explain(error, task.job))
+
+
+def _connection_faults() -> tuple[type[Exception], ...]:
+    from distributed import CancelledError
+    from distributed.comm import CommClosedError
+
+    return CancelledError, CommClosedError
 
 
 def _connect(address: str) -> Client:
@@ -114,9 +115,9 @@ class _ClusterMap:
             for item in items:
                 pending.append(_submit(self.client, partial(function, item), "piece"))
                 if len(pending) >= ahead:
-                    yield pending.popleft().result()
+                    yield _result(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         finally:
             pending.clear()  # Dask forgets a task that nobody holds.
 
@@ -131,3 +132,17 @@ def _submit(client: Client, work: Callable[[], Any], kind: str) -> Future:
     warnings.filterwarnings("ignore", "Sending large graph")
     key = f"fusdash-{kind}-{new_id()}"
     return client.submit(lambda sent: pickle.loads(sent)(), cloudpickle.dumps(work), key=key)
+
+
+def _result(future: Future) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise InputError(
+            "Each cluster worker that took this work died, most likely for lack of memory. "
+            "Try smaller settings, or give the workers a higher --memory-limit."
+        ) from error
+    except ModuleNotFoundError as error:
+        raise InputError(f"A cluster worker lacks {error.name}. Install the same fusdash there.") from error

@@ -76,7 +76,8 @@ def _checked_files(path: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, os
     pending, seen = [confine(path, roots)[0]], set()
     while pending:
         current = pending.pop()
-        if current.is_symlink() or getattr(current.lstat(), "st_reparse_tag", 0):
+        is_junction = getattr(current.lstat(), "st_reparse_tag", 0) != 0  # Windows
+        if is_junction or current.is_symlink():
             try:
                 current = confine(current, roots)[0]
             except NotFound:

@@ -156,7 +156,7 @@ class Jobs(Shelf[Job]):
         store = self._store
         with store.transaction():
             # Checked again in here, so that none of these can be deleted before the job holds on to it.
-            shelves = (self._recordings, self._results, self._uploads)
+            shelves: tuple[Shelf, ...] = (self._recordings, self._results, self._uploads)
             for shelf, used in zip(
                 shelves, (job.recording_id, job.previous_result, job.upload_id), strict=True
             ):

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -65,8 +66,8 @@ class Supervisor:
         pause = 0.0
         while not stop.wait(pause):
             pause = _TICK_S
-            watches = [partial(self._watch, attempt) for attempt in self._attempts.values()]
-            for step in (*watches, self._fill_slots, self._tidy):
+            steps: list[Callable[[], None]] = [partial(self._watch, each) for each in self._attempts.values()]
+            for step in (*steps, self._fill_slots, self._tidy):
                 try:
                     step()
                 except OSError as error:  # On a full disk, say. Every step can be repeated.
@@ -132,8 +133,8 @@ class Supervisor:
                 attempt.verdict = FULL_DISK
         outcome = self._read_outcome(job) or (Outcome(error=attempt.verdict) if attempt.verdict else None)
         if outcome is None or outcome.error:
+            attempt.verdict = outcome.error if outcome else None  # in case this has to be repeated
             # First, as recording the end needs space too. It also stops a task that runs on a cluster.
-            attempt.verdict = outcome and outcome.error
             shutil.rmtree(folder, ignore_errors=True)
         lifecycle.measure_stage(store, job)
         if outcome:

@@ -1,6 +1,7 @@
 """What the workspace's tests and benchmarks share."""
 
 import io
+import shutil
 import time
 from contextlib import contextmanager, suppress
 
@@ -25,6 +26,11 @@ def small_stack(seed=0, name="stack"):
     return Recording(data=data, rate_hz=2, name=name, events=Events([5, 18], 4), rois=(box("A"),))
 
 
+def compound_frames():
+    pairs = np.random.default_rng(0).normal(size=(1200, 6, 7, 2)).astype(np.float32)
+    return pairs.view(np.complex64)[..., 0]
+
+
 def npy_bytes(array):
     stream = io.BytesIO()
     np.save(stream, array)
@@ -46,6 +52,7 @@ def run_queue(workspace, perform=perform):
             job = lifecycle.begin(store, waiting[0].id)
             lifecycle.settle(store, job, perform(prepare(store, job, threads=1)))
             lifecycle.measure_stage(store, job)
+            shutil.rmtree(store.work_folder(job))
     store.empty_trash()
 
 

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from fusdash.model import InputError, Recording
+from fusdash.cli import main
+from fusdash.model import InputError, Recording, Result
 from fusdash.workspace import Workspace, cluster
 from tests.workspace.conftest import PLUGIN
-from tests.workspace.support import Gate, finished, run_queue, wait_until
+from tests.workspace.support import Gate, compound_frames, finished, run_queue, wait_until
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -64,6 +65,8 @@ def test_the_map_is_lazy_ordered_and_survives_a_lost_worker(address, tmp_path):
         assert list(doubled) == list(range(2, 60, 2))
         with pytest.raises(ZeroDivisionError):
             list(each(partial(operator.truediv, 1), [0]))
+        with pytest.raises(InputError, match="lacks no_such_package"):
+            list(each(__import__, ["no_such_package"]))
     assert mark.exists()
 
 
@@ -89,8 +92,7 @@ def test_whole_jobs_show_progress_can_be_cancelled_and_survive_a_lost_worker(
 
 
 def test_a_compound_job_is_spread_and_equals_the_local_one(workspace, space, address):
-    data = np.random.default_rng(0).normal(size=(1200, 6, 7, 2)).astype(np.float32).view(np.complex64)[..., 0]
-    recording_id = space.recordings.add(Recording(data=data, rate_hz=400, ensemble=30))
+    recording_id = space.recordings.add(Recording(data=compound_frames(), rate_hz=400, ensemble=30))
     request = (recording_id, "cpd", {"rank": 2, "restarts": 8})
     local = space.jobs.submit(*request)
     run_queue(workspace)
@@ -107,6 +109,16 @@ def test_a_compound_job_is_spread_and_equals_the_local_one(workspace, space, add
     for name in ("spatial", "spectral", "temporal", "vessels"):
         assert expected[name].size
         np.testing.assert_allclose(found[name], expected[name], rtol=1e-4, atol=1e-5)
+
+
+def test_the_command_line_gives_the_same_images_on_the_cluster(address, tmp_path):
+    np.save(tmp_path / "iq.npy", compound_frames())
+    command = ["run", "pdi", str(tmp_path / "iq.npy"), "--rate", "400", "--ensemble", "30"]
+    command += ["--axes", "time,depth,lateral"]
+    assert main([*command, "--out", str(tmp_path / "here")]) == 0
+    assert main([*command, "--out", str(tmp_path / "there"), "--scheduler", address]) == 0
+    here, there = (Result.open(tmp_path / name).arrays["pdi"] for name in ("here", "there"))
+    np.testing.assert_allclose(there, here, rtol=1e-5)
 
 
 def test_a_bad_address_and_a_missing_extra_are_told(root, monkeypatch):

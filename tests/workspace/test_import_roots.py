@@ -1,4 +1,5 @@
 import os
+import pickle
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ import pytest
 from fusdash.io import ReadOptions
 from fusdash.model import InputError
 from fusdash.workspace import NotFound, Workspace
-from tests.workspace.support import STACK_OPTIONS, run_queue, small_stack
+from tests.workspace.support import STACK_OPTIONS, compound_frames, run_queue, small_stack
 
 needs_links = pytest.mark.skipif(os.name == "nt", reason="Making links needs a privilege on Windows.")
 
@@ -56,6 +57,21 @@ def test_a_file_is_read_where_it_lies_and_is_never_deleted(space, allowed, in_pl
     assert space.usage().used_bytes < small_stack().data.nbytes / 4
     space.recordings.delete(in_place)
     assert (allowed / "day" / "scan.npy").exists()
+
+
+def test_compound_frames_stay_in_place_and_only_their_images_are_stored(workspace, space, allowed):
+    data = compound_frames()
+    np.save(allowed / "iq.npy", data)
+    upload = space.uploads.from_import_root([allowed / "iq.npy"])
+    job_id = space.jobs.submit_import(
+        upload.id, ReadOptions(rate=400, ensemble=40, axes="time,depth,lateral")
+    )
+    run_queue(workspace)
+    recording = space.recordings.open(job_id)
+    sent = pickle.dumps(recording.data)
+    np.testing.assert_array_equal(pickle.loads(sent)[40:80], data[40:80])
+    assert len(sent) < 2000 and space.usage().used_bytes < data.nbytes / 20
+    assert recording.power_doppler.shape == (30, 6, 7)
 
 
 def test_a_changed_or_missing_original_is_noticed(root, workspace, space, allowed, in_place):

@@ -12,7 +12,7 @@ from fusdash.signal.clutter import default_power_doppler
 from fusdash.signal.images import vessel_image
 from fusdash.workspace import Limits, NoRoom, NotFound, Workspace
 from fusdash.workspace.stored_frames import write_frames
-from tests.workspace.support import box, small_stack
+from tests.workspace.support import box, compound_frames, small_stack
 
 
 def names(space, recording_id):
@@ -39,7 +39,7 @@ def test_a_stack_comes_back_whole_after_a_restart(root, space):
 
 
 def test_compound_frames_are_read_on_demand_and_their_images_are_stored(space):
-    data = np.random.default_rng(0).normal(size=(200, 8, 9, 2)).astype(np.float32).view(np.complex64)[..., 0]
+    data = compound_frames()
     made = Recording(data=data, rate_hz=400, ensemble=20)
     found = space.recordings.open(space.recordings.add(made))
     sent = pickle.dumps(found.data)

@@ -2,7 +2,6 @@
 
 import sys
 
-import psutil
 import pytest
 
 from fusdash.io import ReadOptions
@@ -25,7 +24,7 @@ def test_progress_the_import_lane_cancel_and_stop(root, space, recording_id, gat
         worker = gate.await_run(1)
         job = space.jobs.get(first)
         assert (job.state, job.stage, job.fraction) == ("running", "Waiting at the gate", 0.5)
-        assert worker.nice() > psutil.Process().nice() or psutil.WINDOWS or psutil.Process().nice() >= 4
+        assert worker.nice() > 0
 
         upload_id = upload_whole(space, {"a.npy": npy_bytes(small_stack().data)})
         assert (
