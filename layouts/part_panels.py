@@ -69,9 +69,8 @@ def legend(entries: Sequence[LegendEntry]) -> list[Component]:
         look: dict[str, Any] = {"className": entry.look, "style": {"--own": entry.color}}
         if entry.group is None:
             return html.Span(entry.name, **look)
-        return html.Button(
-            entry.name, type="button", **look | {"data-lines": entry.group, "aria-pressed": "true"}
-        )
+        look |= {"data-lines": entry.group, "aria-pressed": "true"}
+        return html.Button(entry.name, type="button", **look)
 
     return [html.Div([item(entry) for entry in entries], className="key")] if entries else []
 

@@ -57,9 +57,9 @@ def _colors(shading: Shading) -> dict[str, Any]:
     return {"cmap": scale, "vmin": shading.low, "vmax": shading.high}
 
 
-def _color_bar(axes: Axes, image: Any, label: str, height: float = 1.0) -> Any:
+def _color_bar(axes: Axes, image: Any, label: str, height: float = 1.0, extend: str = "neither") -> Any:
     place = axes.inset_axes((1.03, (1 - height) / 2, 0.035, height))
-    bar = axes.figure.colorbar(image, cax=place, label=literal(label))
+    bar = axes.figure.colorbar(image, cax=place, label=literal(label), extend=extend)
     bar.outline.set_visible(False)
     return bar
 
@@ -78,7 +78,8 @@ def _draw_map(axes: Axes, part: Map, origin: Origin) -> None:
         bar.set_ticks(range(count), labels=[literal(textwrap.fill(name, 18)) for name in class_names(part)])
     else:
         image = axes.imshow(shown_values(part), alpha=OPACITY, **_colors(shading), **place)
-        bar = _color_bar(axes, image, part.label)
+        is_clipped = ((part.values < shading.low) | (part.values > shading.high)).any()
+        bar = _color_bar(axes, image, part.label, extend="both" if is_clipped else "neither")
         hidden = np.clip([-(part.threshold or 0), part.threshold or 0], shading.low, shading.high)
         if hidden[1] > hidden[0]:
             bar.ax.axhspan(*hidden, color="#EEEEEE", linewidth=0.6, zorder=3, clip_on=False)
@@ -125,7 +126,8 @@ def _draw_curves(cell: SubFigure, part: Curves, origin: Origin) -> None:
 
 
 def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
-    line, look = stroke.line, {"color": stroke.color, "alpha": stroke.opacity}
+    line = stroke.line
+    look: dict[str, Any] = {"color": stroke.color, "alpha": stroke.opacity}
     x = stroke.x if stroke.x.dtype.kind in "biuf" else np.array([literal(name) for name in stroke.x])
     if line.style != "line":
         errors = None if line.low is None or line.high is None else np.abs([line.low, line.high] - line.y)
@@ -134,7 +136,10 @@ def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
             return axes.bar(x, line.y, width, yerr=errors, linewidth=0, **look)
         size = 1.5 if len(x) > 80 else 3.5
         return axes.errorbar(x, line.y, errors, fmt="o", ms=size, mew=0, rasterized=len(x) > 2000, **look)
-    pen = {"linewidth": _POINTS_PER_PIXEL * stroke.width, "linestyle": _LINE_STYLES[stroke.dash]}
+    pen: dict[str, Any] = {
+        "linewidth": _POINTS_PER_PIXEL * stroke.width,
+        "linestyle": _LINE_STYLES[stroke.dash],
+    }
     handle = None
     for y in np.atleast_2d(line.y):
         keep = peak_indices(y, _MOST_POINTS)

@@ -31,7 +31,7 @@ def report_html(result: Result, name: str, command: str, labels: Mapping[str, st
         _heading(component, labels) | _contents(result, component.name)
         for component in _featured(result, labels)
     ]
-    whole = {
+    whole: dict[str, Any] = {
         "title": "The result as a whole" if sections else "Result",
         "metrics": {},
         **_contents(result, None),

@@ -35,7 +35,7 @@ def map_figure(
     thresholded by its colour scale, so a browser can move the threshold alone. `colors` are the regions', for
     a map of classes. With `background_label` the vessels get a colour bar too.
     """
-    traces = []
+    traces: list[dict[str, Any]] = []
     if background is not None:
         bar = theme.color_bar(background_label or "", **({"len": 0.5, "y": 0.25} if overlay else {}))
         traces.append(

@@ -33,8 +33,8 @@ Match = tuple[Member | None, ...]
 class _Traits:
     result: Result
     component: Component
-    course: np.ndarray | None  # (time,), of zero mean and unit norm
-    image: np.ndarray | None  # (pixel,), likewise
+    course: np.ndarray  # (time,), of zero mean and unit norm; empty if it has none
+    image: np.ndarray  # (pixel,), likewise
     condition: str | None  # the condition that it is, or follows best
 
 
@@ -69,9 +69,9 @@ def _likeness(first: _Traits, second: _Traits) -> tuple[float, str]:
     a, b = first.result.origin, second.result.origin
     same_session = a.fingerprint == b.fingerprint or (len(a.events) > 0 and a.events == b.events)
     found = {}
-    if same_session and first.course is not None and np.shape(first.course) == np.shape(second.course):
+    if same_session and first.course.size == second.course.size > 0:
         found["time course"] = _lagged_r(first.course, second.course, a.sample_rate_hz)
-    if first.image is not None and a.shape[1:] == b.shape[1:] and first.image.shape == np.shape(second.image):
+    if a.shape[1:] == b.shape[1:] and first.image.size == second.image.size > 0:
         found["map"] = abs(float(first.image @ second.image))
     if found and (score := float(np.mean(list(found.values())))) >= _LEAST_R:
         return score, ", ".join(f"{name} r = {r:.2f}" for name, r in found.items())
@@ -91,11 +91,11 @@ def _traits(result: Result, component: Component) -> _Traits:
         name: _unit(origin.events.select(name).boxcar(count, origin.sample_rate_hz))
         for name in origin.events.conditions
     }
-    image = _unit(maps[0]) if maps else None
+    image = _unit(maps[0]) if maps else np.empty(0)
     if component.name in stimuli:
         return _Traits(result, component, stimuli[component.name], image, component.name)
     if not courses or courses[0].shape != (count,):
-        return _Traits(result, component, None, image, None)
+        return _Traits(result, component, np.empty(0), image, None)
     course = _unit(courses[0])
     r = {name: _lagged_r(course, stimulus, origin.sample_rate_hz) for name, stimulus in stimuli.items()}
     condition = max((name for name in r if r[name] >= _LEAST_R), key=lambda name: r[name], default=None)
@@ -109,8 +109,7 @@ def _unit(values: np.ndarray) -> np.ndarray:
     return centred / (np.linalg.norm(centred) or 1)
 
 
-def _lagged_r(first: np.ndarray, second: np.ndarray | None, rate_hz: float) -> float:
+def _lagged_r(first: np.ndarray, second: np.ndarray, rate_hz: float) -> float:
     """The largest |r| of two unit series over small lags. A component's sign is arbitrary."""
-    assert second is not None
     most = min(round(_LONGEST_LAG_S * rate_hz), len(first) // 10)
     return float(np.abs(np.correlate(np.pad(first, most), second, "valid")).max())
