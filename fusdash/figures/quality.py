@@ -24,7 +24,7 @@ _REFERENCE_FRAMES = 100
 _CARPET_SHAPE = (120, 900)
 _LARGEST_Z = 3.0
 # The same on the global signal and the carpet, so that their time axes line up.
-_TIME_MARGINS = {"l": 62, "r": 76}
+_TIME_MARGINS = {"l": 62, "r": 88}
 
 
 class MovieScale(NamedTuple):
