@@ -16,7 +16,7 @@ HAS_RSHRF = find_spec("rsHRF") is not None
 
 
 def smoothed_ica(values: np.ndarray, rate_hz: float, seed: int) -> np.ndarray:
-    """FastICA after smoothing over 1.6 s and advancing by 1 s, with both signs for the scorer to pick from."""
+    """FastICA after smoothing over 1.6 s and advancing by 1 s, with both signs to pick from."""
     smooth = gaussian_filter1d(standardise(values), 1.6 * rate_hz, axis=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

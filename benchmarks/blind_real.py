@@ -46,12 +46,13 @@ def rows(quick: bool, map: Callable = map) -> list[Row]:
     longer += 0.1 * longer.std(axis=0) * np.random.default_rng(0).standard_normal(longer.shape)
     long_s = _timed(replace(first, data=longer), 0)["seconds"]
     ordered = sum(own["peaks_s"].argmin() == 0 for own in one)
+    lowest, *_, highest = sorted(own["r"] for own in one)
     seconds = _mean(one, "seconds")
     return [
         (
             f"BTD, real `exp1`, {len(one)} seeds: source against stimulus",
             "at least 0.62 for any seed; SC first, V1 after it",
-            f"{min(own['r'] for own in one):.2f} to {max(own['r'] for own in one):.2f}; SC first in {ordered}",
+            f"{lowest:.2f} to {highest:.2f}; SC first in {ordered}",
             f"published {_mean(paper_one, 'r'):.2f} (paper 0.50), {_first_peers(first)}",
         ),
         (
@@ -65,7 +66,8 @@ def rows(quick: bool, map: Callable = map) -> list[Row]:
             "BTD time with 20 restarts: `exp1`; `exp2`",
             "3 s; 30 s",
             f"{seconds:.1f} s; {_mean(two, 'seconds'):.1f} s",
-            f"published {_mean(paper_one, 'seconds'):.1f} s (paper 600 s); {_mean(paper_two, 'seconds'):.1f} s",
+            f"published {_mean(paper_one, 'seconds'):.1f} s (paper 600 s); "
+            f"{_mean(paper_two, 'seconds'):.1f} s",
         ),
         (
             "BTD time at ten times `exp1`",

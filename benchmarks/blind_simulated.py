@@ -186,6 +186,6 @@ def _warnings(seed: int) -> list[bool]:
     rng, count = np.random.default_rng(seed), 600
     white = rng.standard_normal((count, 3))
     artifact = rng.standard_normal((count, 1)) + (np.arange(count) > count / 2)[:, None]
-    unrelated = [simulate_regions(3 * seed + i, regions=1).data[60 : 60 + count] for i in range(3)]
+    unrelated = [simulate_regions(3 * seed + i, regions=1, blocks=26).data[60 : 60 + count] for i in range(3)]
     cases = (white, lfilter([1], [1, -0.9], white, axis=0), artifact + 0.3 * white, np.hstack(unrelated))
     return [check_reliability(values, 2.0, PRIORS["rodent"]).warning is not None for values in cases]

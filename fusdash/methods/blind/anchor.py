@@ -53,7 +53,10 @@ def anchor_to_stimulus(estimate: BlindEstimate, recording: Recording, prior: Pri
     if not moves:
         return replace(estimate, warnings=tuple(warnings))
     listed = ", ".join(f"{name} {move}" for name, move in moves.items())
-    rule = f"The delay common to all regions was anchored to the stimulus, so it is not blind: it moved {listed}."
+    rule = (
+        "The delay common to all regions was anchored to the stimulus, so it is not blind: "
+        f"this moved {listed}."
+    )
     return replace(estimate, tasks=tuple(tasks), delay_rule=rule, warnings=tuple(warnings))
 
 

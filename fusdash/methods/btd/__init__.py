@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fusdash.methods.base import Context, Method
@@ -43,10 +44,16 @@ def _analyse(recording: Recording, parameters: BtdParameters, context: Context) 
     )
     findings = blind_findings(estimate, recording, series, prior, description)
     findings.warnings += _cautions(recording, parameters, gammas)
+    findings.warnings += _outside_prior(findings.tables["hrf_metrics"].peak_latency_s.to_numpy(), gammas)
     findings.summary.update(outcome.summary)
     suggested = outcome.summary.get("suggested_task_sources")
     if suggested is not None and findings.summary["reliable"]:
         findings.headline += f" The data suggest {_sources(suggested, 'task')}."
+    if suggested == 0 and findings.summary["reliable"]:
+        findings.warnings.append(
+            "Artifacts alone describe these regions as well: there is no reliable source with HRFs that "
+            "differ between them. Choose regions that respond differently, or record for longer."
+        )
     add_restarts(findings, outcome.restarts, series.names)
     return findings
 
@@ -87,6 +94,16 @@ def _cautions(recording: Recording, parameters: BtdParameters, gammas: Gammas) -
             f"{gammas.typical_peak_s:.1f} s. Do not rely on their latencies or widths.{remedy}"
         )
     return cautions
+
+
+def _outside_prior(peaks_s: np.ndarray, gammas: Gammas) -> list[str]:
+    low, high = gammas.prior.peak_range_s
+    if peaks_s.min() <= high and peaks_s.max() >= low:
+        return []
+    return [
+        f"Every HRF peaks outside the {low:g} to {high:g} s that the prior expects, so the timing is "
+        "doubtful. Check the frame rate and the kind of HRF."
+    ]
 
 
 def _sources(count: int, kind: str) -> str:

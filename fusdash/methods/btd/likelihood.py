@@ -20,8 +20,9 @@ from fusdash.methods.btd.series import bridge, find_spikes, remove_trend
 from fusdash.methods.btd.source_count import suggest_task_sources
 from fusdash.methods.btd.spectral_model import SpectralModel
 from fusdash.methods.btd.turns import taking_turns
-from fusdash.model import Events
+from fusdash.model import Events, InputError
 
+_ROUNDING = 1e-7
 _HOW_SOURCES_WERE_FOUND = {
     "graded": "Sources are Wiener estimates, averaged over the restarts that fitted about equally well.",
     "on_off": "On/off sources and their HRFs were then sampled in turn, for their posterior mean.",
@@ -41,6 +42,10 @@ def decompose_by_likelihood(
     rng, shape = np.random.default_rng(context.seed), parameters.source_shape
     spikes = find_spikes(values, gammas.latency_frames)
     calm = remove_trend(bridge(values, spikes), gammas.latency_frames)
+    if calm.std(axis=0).min() < _ROUNDING:
+        raise InputError(
+            "A region holds a smooth trend and nothing else, so it has no response. Leave it out."
+        )
     problem = Problem(standardise(calm), gammas, parameters.task_sources, parameters.artifact_sources, spikes)
     fit = _fit(
         problem, problem.model(problem.tasks), parameters.restarts, rng, stage("Fitting restarts", 0, 0.4)
@@ -67,7 +72,7 @@ def decompose_by_likelihood(
         "source_shape": solution.shape,
         "background_term": background,
         "spike_frames": int(spikes.sum()),
-        "suggested_task_sources": suggested,
+        "suggested_task_sources": max(suggested, int(solution.shape != "graded")),
     }
     estimate = _estimate(problem, solution, values, calm.std(axis=0), rng)
     return Outcome(estimate, restarts, _describe(solution, background, spikes.sum()), summary)

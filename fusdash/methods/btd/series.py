@@ -7,7 +7,7 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import median_filter
 from scipy.stats import median_abs_deviation
 
-_SPIKE_IN_STEPS, _SPIKE_IN_SPREADS = 4.0, 1.5
+_SPIKE_IN_STEPS, _SPIKE_IN_SPREADS, _SPIKE_SHARE = 4.0, 1.5, 0.55
 _LATENCIES_PER_TREND_ORDER, _HIGHEST_TREND_ORDER = 100, 3
 
 
@@ -19,7 +19,9 @@ def find_spikes(values: np.ndarray, latency_frames: float) -> np.ndarray:
     reach = max(1, round(latency_frames / 2.5))
     jumps = np.abs(values - median_filter(values, (2 * reach + 1, 1), mode="mirror"))
     step = median_abs_deviation(np.diff(values, axis=0), scale="normal")
-    spikes = (jumps > np.maximum(_SPIKE_IN_STEPS * step, _SPIKE_IN_SPREADS * values.std(axis=0))).any(axis=1)
+    large = jumps > np.maximum(_SPIKE_IN_STEPS * step, _SPIKE_IN_SPREADS * values.std(axis=0))
+    # The tip of a brief response also jumps, but by at most half of its height.
+    spikes = (large & (jumps > _SPIKE_SHARE * np.abs(values - np.median(values, axis=0)))).any(axis=1)
     # Where spikes are all that a region holds, they are its signal.
     return spikes if spikes.mean() < 0.25 and np.ptp(values[~spikes], axis=0).all() else none
 

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.blind_simulated import _warnings
+from fusdash.methods.blind import BlindEstimate, TaskSource, blind_findings, standardise
+from fusdash.methods.blind.anchor import anchor_to_stimulus
+from fusdash.methods.blind.reliability import check_reliability
+from fusdash.methods.blind.scoring import match_sources, score_events
+from fusdash.model import Events, Recording, Roi
+from fusdash.model.parts import Map
+from fusdash.signal.hrf import PRIORS, gamma_hrf
+from fusdash.signal.regions import region_series
+from fusdash.simulate.regions import simulate_regions
+
+PRIOR = PRIORS["rodent"]
+LAGS_S = np.arange(0, 8, 0.05)
+
+
+def hrfs_peaking_at(*peaks_s):
+    return gamma_hrf(LAGS_S[:, None], 5.0, 4 / np.array(peaks_s))
+
+
+def estimate_of(recording, course, draws=None):
+    events = Events.from_indicator(course > 0.5, recording.rate_hz)
+    task = TaskSource(course=course, events=events, hrfs=hrfs_peaking_at(1.0, 1.5, 2.0), hrf_draws=draws)
+    fit = standardise(region_series(recording).values)
+    return BlindEstimate(tasks=(task,), lags_s=LAGS_S, fit=fit, delay_rule="By decree.")
+
+
+def findings_of(estimate, recording):
+    return blind_findings(estimate, recording, region_series(recording), PRIOR, "")
+
+
+def test_a_common_delay_widens_latencies_but_not_their_differences():
+    recording = simulate_regions(0)
+    draws = np.array([hrfs_peaking_at(1 + d, 1.5 + d, 2 + d) for d in np.linspace(-0.4, 0.4, 41)])
+    tables = findings_of(estimate_of(recording, recording.stimulus(), draws), recording).tables
+    np.testing.assert_allclose(tables["hrf_metrics"].peak_latency_low_s, [0.62, 1.12, 1.62], atol=0.01)
+    for column in ("low_s", "difference_s", "high_s"):
+        np.testing.assert_allclose(tables["latency_differences"][column], [0.5, 1.0, 0.5], atol=0.01)
+    assert tables["hrfs"].eval("low <= value <= high").all()
+    np.testing.assert_allclose(tables["fit"].value, recording.data.T.ravel(), atol=1e-9)
+
+
+def test_a_late_source_is_scored_as_late_and_the_anchor_mends_it():
+    recording = simulate_regions(0)
+    late = estimate_of(recording, recording.stimulus(lag_s=1.0))
+    score = findings_of(late, recording).tables["scores"].iloc[0]
+    assert (score.hit_rate, score.onset_error_s) == (1.0, 1.0)
+    tables = findings_of(anchor_to_stimulus(late, recording, PRIOR), recording).tables
+    assert tables["scores"].r[0] > 0.999
+    np.testing.assert_allclose(tables["hrf_metrics"].peak_latency_s, [2.0, 2.5, 3.0], atol=0.02)
+
+
+def test_an_unrelated_source_is_not_anchored():
+    recording = simulate_regions(0)
+    estimate = estimate_of(recording, np.random.default_rng(0).random(recording.sample_count))
+    anchored = anchor_to_stimulus(estimate, recording, PRIOR)
+    assert anchored.delay_rule == estimate.delay_rule
+    assert "stays blind" in anchored.warnings[0]
+
+
+def test_a_lone_source_may_match_all_conditions_pooled():
+    recording = simulate_regions(0)
+    recording = replace(recording, events=Events(recording.events.onsets_s, 4.0, ["a", "b"] * 10))
+    score = findings_of(estimate_of(recording, recording.stimulus()), recording).tables["scores"].iloc[0]
+    assert (score.condition, score.r) == ("all conditions", pytest.approx(1.0))
+
+
+def test_an_image_stack_gets_a_map_of_its_rois():
+    regions = simulate_regions(0)
+    rois = tuple(Roi(name, "pixels", ((0, i),)) for i, name in enumerate("abc"))
+    stack = Recording(data=np.stack([regions.data] * 2, axis=1), rate_hz=2.0, rois=rois)
+    parts = findings_of(estimate_of(stack, regions.stimulus()), stack).parts
+    (shown,) = (part for part in parts if isinstance(part, Map))
+    np.testing.assert_array_equal(shown.values, [[0, 1, 2], [np.nan] * 3])
+    assert shown.classes == ("a", "b", "c")
+
+
+def test_matching_is_one_to_one_and_sums_positive_false_correlations():
+    first, second = match_sources(np.array([[0.6, 0.5, -0.3], [0.7, 0.1, 0.2]]))
+    assert (first.condition, second.condition) == (1, 0)
+    assert (first.false_correlation, second.false_correlation) == pytest.approx((0.6, 0.3))
+
+
+def test_one_recovered_event_hits_one_true_event():
+    score = score_events(Events([10.5, 11.0, 50.0], 4.0), Events([10.0, 30.0], 4.0), 2.0)
+    assert (score.hit_rate, score.false_events, score.onset_error_s) == (0.5, 2, 0.5)
+
+
+def test_noise_and_unrelated_regions_warn_and_simulations_do_not():
+    assert np.mean([_warnings(seed) for seed in range(20)], axis=0).min() >= 0.9
+    for seed in range(20):
+        values = simulate_regions(seed, independent_share=seed % 2 * 0.3).data
+        assert check_reliability(values, 2.0, PRIOR).warning is None
+
+
+def test_the_simulation_has_the_stated_signal_to_noise_ratio():
+    clean, noisy = (simulate_regions(0, snr_db=snr_db).data for snr_db in (300, -10))
+    np.testing.assert_allclose((noisy - clean).var(axis=0) / clean.var(axis=0), 10)

@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+from scipy.linalg import convolution_matrix
+from scipy.optimize import approx_fprime
+
+from fusdash.methods.blind import standardise
+from fusdash.methods.btd.events import peak_events
+from fusdash.methods.btd.gammas import Gammas
+from fusdash.methods.btd.problem import Problem
+from fusdash.methods.btd.published import truncated_inverse
+from fusdash.methods.btd.selection import cluster, low_cost, tightest_cluster
+from fusdash.methods.btd.series import find_spikes
+from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs
+from fusdash.methods.btd.tensor_cost import TensorCost
+from fusdash.signal.hrf import PRIORS, gamma_hrf
+from fusdash.simulate.regions import simulate_regions
+
+GAMMAS = Gammas(PRIORS["rodent"], 2.0, 8.0)
+
+
+def mixing_matrix(filters, window):
+    return np.vstack([convolution_matrix(own, window).T for own in filters])
+
+
+def test_reduced_cost_equals_that_of_the_explicit_tensor():
+    rng, (taps, window, slices) = np.random.default_rng(0), (3, 4, 3)
+    values = rng.standard_normal((40, 2))
+    cost = TensorCost(values, taps, window, slices)
+    filters, cores = rng.standard_normal((2, 2, taps)), rng.standard_normal((2, cost.core_length))
+    padded = np.pad(values, ((10, 10), (0, 0)))
+    hankel = np.array([np.roll(region, lag) for region in padded.T for lag in range(window)])
+    tensor = np.array([hankel @ np.roll(hankel, -lag, axis=1).T for lag in range(slices)]) / len(values)
+    steps = np.subtract.outer(*[np.arange(window + taps - 1)] * 2)
+    model = sum(
+        mixing_matrix(own, window)
+        @ np.array([core[np.abs(steps + lag)] for lag in range(slices)])
+        @ mixing_matrix(own, window).T
+        for own, core in zip(filters, cores, strict=True)
+    )
+    assert cost(filters, cores)[0] == pytest.approx(np.sum((tensor - model) ** 2) / np.sum(tensor**2))
+
+
+def test_tensor_gradients_match_finite_differences():
+    rng = np.random.default_rng(1)
+    cost = TensorCost(rng.standard_normal((40, 2)), 3, 4, 3)
+    filters, cores = rng.standard_normal((2, 2, 3)), rng.standard_normal((2, cost.core_length))
+    _, by_filters, by_cores = cost(filters, cores)
+    numeric = approx_fprime(filters.ravel(), lambda x: cost(x.reshape(filters.shape), cores)[0])
+    np.testing.assert_allclose(by_filters.ravel(), numeric, rtol=1e-4, atol=1e-3)
+    numeric = approx_fprime(cores.ravel(), lambda x: cost(filters, x.reshape(cores.shape))[0])
+    np.testing.assert_allclose(by_cores.ravel(), numeric, rtol=1e-4, atol=1e-3)
+
+
+def test_whittle_gradient_and_information_match_finite_differences():
+    values = standardise(simulate_regions(0, blocks=4, independent_share=0.5).data)
+    problem = Problem(values, GAMMAS, 2, 1, np.zeros(len(values), bool))
+    model = problem.model(2)
+    point = model.random_starts(problem.spectra, 1, np.random.default_rng(0))
+    steps = 1e-5 * np.eye(point.size)
+    ahead, behind = (model.objective(problem.spectra, point + sign * steps)[0] for sign in (1, -1))
+    np.testing.assert_allclose(
+        model.objective(problem.spectra, point)[1][0], (ahead - behind) / 2e-5, atol=1e-4
+    )
+    # Where the data equal the model, Fisher's information is the Hessian.
+    columns = model._columns(model.terms(point))[0][0]
+    exact = columns @ columns.conj().swapaxes(1, 2)
+    ahead, behind = (model.objective(exact, point + sign * steps)[1] for sign in (1, -1))
+    np.testing.assert_allclose(model.objective(exact, point)[2][0], (ahead - behind) / 2e-5, atol=1e-4)
+
+
+def test_parameters_describe_the_gamma_density():
+    theta = np.log([[2.0, 1.5, 3.0]])
+    expected = 2 * gamma_hrf(GAMMAS.report_lags_s, 4.0, 2.0)
+    np.testing.assert_allclose(GAMMAS.curves(theta)[:, 0], expected, atol=1e-3)
+
+
+def test_the_pseudo_inverse_undoes_a_noise_free_mixture():
+    rng = np.random.default_rng(0)
+    source, filters = rng.standard_normal(200), rng.standard_normal((3, 5))
+    values = np.column_stack([np.convolve(source, own)[:200] for own in filters])
+    np.testing.assert_allclose(truncated_inverse(filters, values, 6, 1e-9)[:-10], source[:-10], atol=1e-8)
+
+
+def test_selection_prefers_a_tight_cluster_to_the_lowest_cost():
+    costs = np.array([1.0, 1.2, 1.2, 1.3, 1.1, 1.1, 9.0, 9.1])
+    latencies_s = np.array([4.0, 1.0, 1.02, 1.04, 2.0, 2.3, 3.0, 3.0]).reshape(-1, 1, 1)
+    assert low_cost(costs).tolist() == [True] * 6 + [False] * 2
+    clusters = cluster(latencies_s, low_cost(costs), 0.5)
+    assert np.flatnonzero(tightest_cluster(latencies_s, clusters, costs)).tolist() == [1, 2, 3]
+
+
+def test_sweeps_find_the_most_probable_source_from_a_wrong_start():
+    count, rng = 90, np.random.default_rng(0)
+    true, on = np.zeros((2, count))
+    true[10:18] = true[40:43] = true[70:82] = on[12:16] = on[25:30] = on[36:50] = 1
+    coupling = 60 * 0.5 ** np.arange(count)
+    matrix = coupling[np.abs(np.subtract.outer(np.arange(count), np.arange(count)))]
+    for _ in range(8):
+        on = Sweep(on, Evidence(matrix @ (true - on), coupling), spell_costs(on, 2.0), rng).run()
+    np.testing.assert_array_equal(on, true)
+
+
+def test_a_regular_design_has_a_shorter_code_than_an_irregular_one():
+    regular = np.tile(np.repeat([0, 1], [20, 8]), 12)
+    irregular = np.repeat([0, 1] * 12, np.random.default_rng(0).integers(3, 26, 24))
+    lengths = [code_length(on, spell_costs(on, 2.0)) for on in (regular, irregular)]
+    assert lengths[0] < lengths[1] / 2
+
+
+def test_events_are_found_around_weak_and_strong_peaks():
+    course = np.zeros(400)
+    for onset, height in ((40, 1.0), (140, 0.5), (240, 1.3), (340, 0.6)):
+        course[onset : onset + 16] = height
+    events = peak_events(course, 4.0, 1.1)
+    np.testing.assert_allclose(events.onsets_s, [10, 35, 60, 85], atol=0.25)
+    np.testing.assert_allclose(events.durations_s, 4, atol=0.25)
+
+
+def test_spikes_are_found_and_brief_responses_are_not():
+    values = simulate_regions(0, block_s=1.0, snr_db=20).data.copy()
+    assert not find_spikes(values, GAMMAS.latency_frames).any()
+    values[100, 1] += 8 * values[:, 1].std()
+    assert 100 in np.flatnonzero(find_spikes(values, GAMMAS.latency_frames))
