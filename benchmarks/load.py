@@ -147,19 +147,21 @@ def _report(crowd: list[Timing], alone: list[Timing], memory: list[float], runni
     seconds = np.array([timing.seconds for timing in crowd])
     p95, alone_p95 = np.percentile(seconds, 95), np.percentile([timing.seconds for timing in alone], 95)
     failures = [timing.what for timing in crowd + alone if timing.failed]
-    actions = [timing.seconds for timing in crowd if timing.what != "first visit"]
+    actions = np.array([timing.seconds for timing in crowd if timing.what != "first visit"])
     slowest = max(crowd, key=lambda timing: timing.seconds)
     thirds = ", ".join(f"{np.median(third):.0f}" for third in np.array_split(memory, 3))
+    rows = [
+        ("Errors", "0", f"{len(failures)} in {len(crowd):,} requests {' '.join(sorted(set(failures)))}"),
+        ("Requests within 1 s", "95%", f"{np.mean(seconds <= 1):.1%}"),
+        ("The same without scripts and styles", "95%", f"{np.mean(actions <= 1):.1%} of {len(actions):,}"),
+        ("95th percentile", "1 s", f"{p95:.2f} s, {p95 / alone_p95:.1f} times that of a lone user"),
+        ("Median; slowest", "", f"{np.median(seconds):.3f} s; {slowest.seconds:.2f} s ({slowest.what})"),
+        ("Server memory, median of each third", "level", f"{thirds} MB (peak {max(memory):.0f})"),
+        ("Jobs running, on average", "2", f"{np.mean(running):.2f}"),
+    ]
     print("| Load | Target | Measured |\n|---|---|---|")
-    print(f"| Errors | 0 | {len(failures)} in {len(crowd):,} requests {' '.join(sorted(set(failures)))} |")
-    print(f"| Requests within 1 s | 95% | {np.mean(seconds <= 1):.1%} |")
-    print(
-        f"| The same without scripts and styles | | {np.mean(np.array(actions) <= 1):.1%} of {len(actions):,} |"
-    )
-    print(f"| 95th percentile | 1 s | {p95:.2f} s, {p95 / alone_p95:.1f} times that of a lone user |")
-    print(f"| Median; slowest | | {np.median(seconds):.3f} s; {slowest.seconds:.2f} s ({slowest.what}) |")
-    print(f"| Server memory, median of each third | level | {thirds} MB (peak {max(memory):.0f}) |")
-    print(f"| Jobs running, on average | 2 | {np.mean(running):.2f} |")
+    for row in rows:
+        print(f"| {' | '.join(row)} |")
 
 
 def main() -> None:

@@ -74,7 +74,7 @@ def _space_card(usage: Usage) -> Component:
     quota = f" of your {format_bytes(usage.quota_bytes)}" if usage.quota_bytes else ""
     room = min(usage.quota_bytes or float("inf"), usage.used_bytes + usage.free_disk_bytes)
     fraction = min(usage.used_bytes / room, 1) if room else 1
-    sizes = {kind: format_bytes(size) for kind, size in usage.by_kind.items()}
+    sizes = {kind: _size(size) for kind, size in usage.by_kind.items()}
     stages = ["Intermediate steps", w.hint("They make repeated jobs faster, and are made again if needed.")]
     clear = w.button("Clear", Storage.CLEAR_STAGES, disabled=not usage.by_kind["stages"])
     rows = [
@@ -107,7 +107,7 @@ def _largest_card(name: str, entries: Sequence[Entry], usage: Usage) -> Componen
                 dcc.Link(entry.name, href=w.href(kind.path.format(entry.id))),
                 w.hint(getattr(entry, "recording_name", "")),
             ],
-            html.Span(format_bytes(entry.size), className="one-line"),
+            _size(entry.size),
             html.Span(w.format_time(entry.created), className="muted one-line"),
             w.row(
                 w.badge("shared") if entry.shared else None,
@@ -125,3 +125,7 @@ def _largest_card(name: str, entries: Sequence[Entry], usage: Usage) -> Componen
         w.hint(f"These are the largest {_LISTED} of {len(entries):,}.") if len(entries) > _LISTED else None,
         w.hint(expiry) if name == "uploads" else None,
     )
+
+
+def _size(size: int) -> Component:
+    return html.Span(format_bytes(size), className="one-line")

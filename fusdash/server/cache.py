@@ -32,7 +32,12 @@ def create_cache(server: flask.Flask, folder: Path, size_bytes: int) -> Cache:
         "CACHE_ARGS": [folder, size_bytes],
         "CACHE_DEFAULT_TIMEOUT": _LIFETIME_S,
     }
-    return Cache(server, config=config, with_jinja2_ext=False)
+    try:
+        return Cache(server, config=config, with_jinja2_ext=False)
+    except _FAULTS as error:  # On a full disk the server must still start, so that users can delete things.
+        _log.warning("The cache cannot be opened, so pages are slower until the next start: %r", error)
+        nothing = {"CACHE_TYPE": "NullCache", "CACHE_NO_NULL_WARNING": True}
+        return Cache(server, config=nothing, with_jinja2_ext=False)
 
 
 class DiskBackend(BaseCache):

@@ -63,3 +63,10 @@ def test_a_full_disk_only_loses_the_cached_value(tmp_path, monkeypatch):
 
     monkeypatch.setattr(diskcache.Disk, "_write", no_space)
     assert open_cache(tmp_path).set("key", np.ones(100_000)) is False
+
+
+def test_a_cache_that_cannot_be_made_holds_nothing(tmp_path):
+    (tmp_path / "in the way").touch()
+    cache = open_cache(tmp_path / "in the way")
+    cache.set("key", 1)
+    assert cache.get("key") is None

@@ -9,8 +9,10 @@ from fusdash.cli import main
 from fusdash.server.accounts import SESSION_LIFETIME_S, Accounts
 from fusdash.server.login import FREE_FAILURES_FOR_A_NAME, FREE_FAILURES_FOR_AN_ADDRESS
 from fusdash.server.throttle import Throttle
+from fusdash.workspace import Workspace
 from tests.live_server import PASSWORD
 from tests.server.conftest import sign_in
+from tests.workspace.support import small_stack
 
 
 @pytest.fixture
@@ -168,3 +170,12 @@ def test_the_user_command(tmp_path, monkeypatch, capsys):
     assert Accounts(tmp_path).start_session("ada", "another password")
     assert user("remove", "ada") == 0
     assert Accounts(tmp_path).names() == []
+
+
+def test_only_the_first_account_takes_over_the_lone_users_data(tmp_path, monkeypatch):
+    workspace = Workspace(tmp_path)
+    workspace.space().recordings.add(small_stack())
+    for name in ("ada", "bob"):
+        monkeypatch.setattr("sys.stdin", io.StringIO(PASSWORD))
+        assert main(["user", "add", name, "--workspace", str(tmp_path)]) == 0
+    assert [workspace.space(user).recordings.count() for user in (None, "ada", "bob")] == [0, 1, 0]

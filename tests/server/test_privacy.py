@@ -121,10 +121,16 @@ def test_a_second_user_learns_and_changes_nothing(lab):
 
 def test_his_own_recording_is_no_way_to_her_results(lab):
     hers, results = lab.ids["recording"], {entry.id for entry in lab.ada.results.list()}
-    his = lab.site.workspace.space("bob").recordings.add(_recording("his own"))
-    mixed = [call.with_ids({hers: his}) for call in lab.calls if hers in call.ids and call.ids & results]
+    bob = lab.site.workspace.space("bob")
+    his = bob.recordings.add(_recording("his own"))
+    mixed = [call for call in lab.calls if hers in call.ids and call.ids & results]
+    # Without the click that would rightly delete his recording.
+    mixed = [
+        call.with_ids({hers: his}) for call in mixed if hers not in call.body.partition("changedPropIds")[2]
+    ]
     assert mixed
     assert lab.replay_as_bob(mixed).leaks == set()
+    assert bob.recordings.entry(his).name == "his own"
 
 
 def test_what_is_shared_can_be_seen_but_not_changed(lab):

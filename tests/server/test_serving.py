@@ -10,6 +10,7 @@ import pytest
 from fusdash.cli import main
 from fusdash.commands.serve import parse_settings
 from fusdash.server.factory import open_workspace
+from fusdash.simulate.demo import DEMOS
 from fusdash.workspace import Limits, Workspace
 from tests.live_server import CHECKOUT, LiveServer
 from tests.workspace.support import processes_of, small_stack, wait_until
@@ -17,7 +18,7 @@ from tests.workspace.support import processes_of, small_stack, wait_until
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
 def test_app_py_serves_on_loopback_ends_cleanly_and_starts_again(tmp_path):
-    with LiveServer(tmp_path, command=(sys.executable, "app.py")) as server:
+    with LiveServer(tmp_path, "--demo", command=(sys.executable, "app.py")) as server:
         sockets = psutil.Process(server.process.pid).net_connections()
         assert {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         for stop in (signal.SIGTERM, signal.SIGINT):
@@ -31,6 +32,7 @@ def test_app_py_serves_on_loopback_ends_cleanly_and_starts_again(tmp_path):
             if stop == signal.SIGTERM:
                 server.start()
     assert (tmp_path / "logs" / "server.log").read_text().count("Stopping") == 2
+    assert sorted(job.operation for job in Workspace(tmp_path).space().jobs.list()) == sorted(DEMOS)
 
 
 def test_the_wsgi_app_runs_jobs_and_opens_no_browser(tmp_path):
