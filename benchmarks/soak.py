@@ -154,6 +154,7 @@ def soak(root: Path, kill_count: int, rng: random.Random) -> tuple[Counter[str],
         traffic.start()
         editor.start()
         try:
+            wait_until(lambda: traffic.analyses)
             for victim in rng.sample(list(_VICTIMS), kill_count, counts=shares):
                 time.sleep(rng.uniform(*_PAUSE_S))
                 wait_until(partial(kill_one, victim, server, editor, space, rng))
