@@ -32,7 +32,7 @@ _SAME_SOLUTION = 0.9
 _DRAWS = 200
 # The curvature at the best fit takes events and noise spectra as known. These widenings bring the intervals'
 # coverage in simulation to about its nominal level.
-_EVENT_WIDENING, _GRADED_WIDENING = 1.3, 1.3
+_EVENT_WIDENING, _GRADED_WIDENING = 1.3, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +140,11 @@ def _from_graded(problem: Problem, model: GradedModel, rng: np.random.Generator)
     fit = fft.irfft((transfer_functions(series, hrfs) @ spectra[..., None])[..., 0], axis=0)[:count]
     hrfs[..., 0] *= scales
     draws[..., 0] *= scales
+    # The common delay was held rather than measured, so it is about as unsure as the prior's range is wide.
+    earliest, latest = problem.prior.peak_range_s
+    peaks_s = np.exp(draws[..., 1])
+    delays_s = rng.normal(0, (latest - earliest) / 5, (_DRAWS, 1, model.source_count))
+    draws[..., 1] = np.log(peaks_s + np.maximum(delays_s, -0.9 * peaks_s.min(axis=1, keepdims=True)))
     courses = standardise(courses)
     return Solution(
         courses=courses,
