@@ -77,7 +77,7 @@ def _space_card(usage: Usage) -> Component:
     sizes = {kind: _size(size) for kind, size in usage.by_kind.items()}
     stages = ["Intermediate steps", w.hint("They make repeated jobs faster, and are made again if needed.")]
     clear = w.button("Clear", Storage.CLEAR_STAGES, disabled=not usage.by_kind["stages"])
-    rows = [
+    rows: list[list[Any]] = [
         *([kind.title, sizes[name], None] for name, kind in KINDS.items()),
         [stages, sizes["stages"], clear],
     ]

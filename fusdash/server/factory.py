@@ -49,7 +49,7 @@ def create_app(settings: Settings, workspace: Workspace | None = None) -> Dash:
     server = _create_server(settings, workspace or open_workspace(settings))
     app = Dash(
         "fusdash",
-        server=server,
+        server=server,  # type: ignore[arg-type]
         title="fusdash",
         update_title=None,
         index_string=_INDEX.replace("{icon}", _ICON),
@@ -96,7 +96,7 @@ def _create_server(settings: Settings, workspace: Workspace) -> flask.Flask:
     mimetypes.add_type("text/javascript", ".js")
     server = flask.Flask("fusdash", static_folder=None)
     server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
-    server.wsgi_app = behind_proxy(server.wsgi_app, settings)  # type: ignore[method-assign]
+    server.wsgi_app = behind_proxy(server.wsgi_app, settings)  # type: ignore[assignment]
     server.register_error_handler(Exception, answer_error)
     log_slow_requests(server)
 

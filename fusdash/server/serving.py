@@ -60,8 +60,10 @@ def wsgi_app(settings: Settings) -> flask.Flask:
     atexit.register(workspace.stop)
     app = create_app(settings, workspace)
     if settings.demo:
-        for user in users or [None]:
+        for user in users:
             _queue_demos(workspace, user)
+        if not users:
+            _queue_demos(workspace, None)
     if settings.is_shared and not users:
         _log.warning(
             'A login is required, and there is no account. Make one: fusdash user add NAME --workspace "%s"',
