@@ -19,7 +19,7 @@ from fusdash.signal.hrf import PRIORS
 from fusdash.signal.regions import region_series
 
 _FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS = 40, 3
-_MOST_HRFS = 300
+_MOST_FILTERS = 240
 
 
 def _analyse(recording: Recording, parameters: BtdParameters, context: Context) -> Findings:
@@ -70,10 +70,11 @@ def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> N
             f"HRFs of {gammas.length_s:g} s would end before a '{parameters.prior}' HRF has passed its peak. "
             "Make the HRF length longer, or leave it empty."
         )
-    if (hrfs := len(recording.region_colors) * parameters.task_sources) > _MOST_HRFS:
+    filters = len(recording.region_colors) * (parameters.task_sources + parameters.artifact_sources)
+    if filters > _MOST_FILTERS:
         raise InputError(
-            f"Regions times task sources make {hrfs} HRFs, and BTD fits at most {_MOST_HRFS}. "
-            "Use fewer regions or fewer task sources."
+            f"Regions times sources make {filters}, and BTD fits at most {_MOST_FILTERS}. "
+            "Use fewer regions or fewer sources."
         )
     if parameters.anchor:
         require_stimulus(recording)

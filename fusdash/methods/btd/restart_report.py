@@ -25,19 +25,17 @@ def add_restarts(findings: Findings, restarts: Restarts, regions: tuple[str, ...
         ],
     )
     shown = table.rename(columns=str.capitalize).assign(Kept=np.where(restarts.kept, "yes", "no"))
-    groups = (("Kept", restarts.kept, "estimate"), ("Dropped", ~restarts.kept, "baseline"))
-    lines = tuple(
-        Line(name, restarts.costs[own], role, "points", x=numbers[own])
-        for name, own, role in groups
-        if own.any()
-    )
+    kept = restarts.kept
+    lines = [Line("Kept", restarts.costs[kept], "estimate", "points", x=numbers[kept])]
+    if not kept.all():
+        lines.append(Line("Dropped", restarts.costs[~kept], "baseline", "points", x=numbers[~kept]))
     findings.tables["restarts"] = table
     findings.summary["restarts_kept"] = int(restarts.kept.sum())
     findings.parts += [
         Curves(
             title="Cost of each restart",
             x=numbers,
-            lines=lines,
+            lines=tuple(lines),
             x_label="Restart",
             y_label=restarts.cost_label,
             note=restarts.rule,

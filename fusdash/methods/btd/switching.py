@@ -124,7 +124,7 @@ class Sweep:
             edges[index + 1 : index + 1 + len(old)] = new
             for spell, direction in ((old, -sign), (new, sign)):
                 if spell:
-                    self._apply(*spell, direction)
+                    self._apply(spell[0], spell[1], direction)
 
     def _candidates(self, first: int, stop: int, old: list[int]) -> np.ndarray:
         stride = -(-(stop - first) // _GRID_POINTS)

@@ -9,7 +9,7 @@ import numpy as np
 from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened, with_prior_delay
 from fusdash.methods.btd.responses import ResponseFit
 from fusdash.methods.btd.series import close_loop, loop_length
-from fusdash.methods.btd.states import find_states
+from fusdash.methods.btd.states import States, find_states
 
 _STEP_LATENCIES = 1.5
 _STARTS_PER_RESTART, _SURROGATES = 2, 2
@@ -24,16 +24,14 @@ def taking_turns(
     gammas, (count, regions) = problem.gammas, problem.values.shape
     step = int(np.clip(round(_STEP_LATENCIES * gammas.latency_frames), 1, count // 16))
     coarse = problem.advanced(np.tile(gammas.centre, (regions, 1)))[::step]
-    found = [
-        find_states(
-            _phase_randomised(coarse, rng) if index else coarse,
-            problem.tasks,
-            _STARTS_PER_RESTART * max(restarts, 5),
-            rng,
-            lambda share, index=index: done((index + share) / (1 + _SURROGATES)),
+    series = [coarse, *(_phase_randomised(coarse, rng) for _ in range(_SURROGATES))]
+    starts, found = _STARTS_PER_RESTART * max(restarts, 5), list[States]()
+    for values in series:
+        found.append(
+            find_states(
+                values, problem.tasks, starts, rng, lambda share: done((len(found) + share) / len(series))
+            )
         )
-        for index in range(1 + _SURROGATES)
-    ]
     frames = np.arange(count)
     courses = np.column_stack([np.interp(frames, frames[::step], state) for state in found[0].active.T])
     chance = np.mean([states.gain for states in found[1:]])

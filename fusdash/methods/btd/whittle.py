@@ -38,8 +38,8 @@ def whittle_score(
     at_knots = (weighted_slopes[..., None, :] * knots.T).reshape(
         starts, sources, regions, slots * knots.shape[1], bands
     )
-    mixed = _real_sum(at_knots, through).reshape(starts, filter_count, knots.shape[1], gram.shape[1])
-    mixed = mixed.swapaxes(2, 3).reshape(starts, filter_count, power_count)
+    by_knot = _real_sum(at_knots, through).reshape(starts, filter_count, knots.shape[1], gram.shape[1])
+    mixed = by_knot.swapaxes(2, 3).reshape(starts, filter_count, power_count)
 
     powers = np.tensordot(gram.real**2 + gram.imag**2, weighted_knots[:, :, None] * knots[:, None], 1)
     information = np.block(
