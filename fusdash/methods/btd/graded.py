@@ -62,9 +62,10 @@ class GradedFit:
             drawn = gaussian_draws(points[index], self.minima.curvatures[index], DRAWS // len(close) + 1, rng)
             draws.append(self.model.terms(drawn).theta[:, orders[index]])
         thetas = np.take_along_axis(self.model.terms(points).theta, orders[..., None, None], axis=1)
-        theta = thetas[kept].mean(axis=0)
+        weights = np.exp(costs.min() - costs[kept])
+        theta = np.average(thetas[kept], axis=0, weights=weights)
         pooled = with_prior_delay(widened(np.concatenate(draws), theta, "graded"), self.model.gammas, rng)
-        solution = _at_unit_variance(np.mean(courses, axis=0), theta, pooled)
+        solution = _at_unit_variance(np.average(courses, axis=0, weights=weights), theta, pooled)
         return solution, self._restarts(np.exp(thetas[..., PEAK]), kept)
 
     def _courses(self, point: np.ndarray) -> np.ndarray:
@@ -82,8 +83,8 @@ class GradedFit:
         diameter_s = _CLUSTER_DIAMETER * self.model.gammas.typical_peak_s
         clusters = cluster(latencies_s, np.ones(len(kept), bool), diameter_s)
         rule = (
-            f"Restarts within {_KEPT_NATS:g} nats of the best that found the same sources were averaged. "
-            "Clusters group restarts with like peak latencies."
+            f"Restarts within {_KEPT_NATS:g} nats of the best that found the same sources were averaged, "
+            "each by its probability. Clusters group restarts with like peak latencies."
         )
         excess = self.minima.costs - self.minima.costs.min()
         return Restarts(excess, "Cost above the best (nats)", latencies_s, clusters, kept, rule)
