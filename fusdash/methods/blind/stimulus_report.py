@@ -83,7 +83,8 @@ def _best_matches(r: np.ndarray, conditions: list[str], count: int) -> list[Matc
     """The `count` best pairs, since ICA also returns components for the artifacts."""
     if conditions[-1] == _POOLED:
         source, condition = np.unravel_index(r.argmax(), r.shape)
-        others = [] if condition == len(conditions) - 1 else np.delete(r[source, :-1], condition)
+        pooled = condition == len(conditions) - 1
+        others = np.zeros(0) if pooled else np.delete(r[source, :-1], condition)
         return [Match(int(source), int(condition), float(r.max()), float(np.maximum(others, 0).sum()))]
     best = sorted(match_sources(r), key=lambda match: -match.r)[:count]
     return sorted(best, key=lambda match: match.source)

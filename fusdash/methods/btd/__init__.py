@@ -46,16 +46,21 @@ def _analyse(recording: Recording, parameters: BtdParameters, context: Context) 
     findings.warnings += _cautions(recording, parameters, gammas)
     findings.warnings += _outside_prior(findings.tables["hrf_metrics"].peak_latency_s.to_numpy(), gammas)
     findings.summary.update(outcome.summary)
-    suggested = outcome.summary.get("suggested_task_sources")
-    if suggested is not None and findings.summary["reliable"]:
-        findings.headline += f" The data suggest {_sources(suggested, 'task')}."
-    if suggested == 0 and findings.summary["reliable"]:
+    if "suggested_task_sources" in outcome.summary and findings.summary["reliable"]:
+        _add_suggestion(findings)
+    add_restarts(findings, outcome.restarts, series.names)
+    return findings
+
+
+def _add_suggestion(findings: Findings) -> None:
+    suggested = findings.summary["suggested_task_sources"]
+    aside = ", and background activity that could be a second" if findings.summary["background_term"] else ""
+    findings.headline += f" The data suggest {_sources(suggested, 'task')}{aside}."
+    if suggested == 0:
         findings.warnings.append(
             "Artifacts alone describe these regions as well: there is no reliable source with HRFs that "
             "differ between them. Choose regions that respond differently, or record for longer."
         )
-    add_restarts(findings, outcome.restarts, series.names)
-    return findings
 
 
 def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> None:

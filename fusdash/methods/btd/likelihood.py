@@ -62,12 +62,12 @@ def decompose_by_likelihood(
             other = _plain_start(problem, graded)
         trying = stage("Trying on/off sources", 0.55, 0.75)
         solution = sample_on_off(fit, [graded, other], rng, trying, insist=shape == "on_off") or solution
-    if solution is graded and problem.tasks == 1 and values.shape[1] > 2:
+    suggested = suggest_task_sources(fit, rng, stage("Counting sources", 0.75, 0.85))
+    if solution is graded and problem.tasks == 1 and values.shape[1] > 2 and suggested <= 2:
         model = replace(problem.model(2), background=True)
-        wider = _fit(problem, model, parameters.restarts, rng, stage("Looking for background", 0.75, 0.85))
+        wider = _fit(problem, model, parameters.restarts, rng, stage("Looking for background", 0.85, 0.97))
         if background := wider.shows_background(fit):
-            solution, restarts = wider.summarise(rng)
-    suggested = 1 if background else suggest_task_sources(fit, rng, stage("Counting sources", 0.85, 0.97))
+            (solution, restarts), suggested = wider.summarise(rng), 1
     summary = {
         "source_shape": solution.shape,
         "background_term": background,

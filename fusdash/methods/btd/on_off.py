@@ -34,7 +34,7 @@ def sample_on_off(
     The first of `starts` is the graded solution of `fit`.
     """
     problem, graded = fit.problem, starts[0]
-    trials = []
+    trials: list[Chain] = []
     for start in starts:
         chain = Chain(problem, _threshold(start.courses, problem), start.theta, fit.best_point, rng)
         for index in range(_TRIAL_ROUNDS):
