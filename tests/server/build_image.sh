@@ -29,15 +29,13 @@ base=$("${buildah[@]}" from scratch)
 "${buildah[@]}" images
 
 container=$("${buildah[@]}" from --pull-never fusdash)
-mkdir "$scratch/data"
-chown 10001:10001 "$scratch/data"
 # A chroot would share this machine's network, so the container gets one with nothing but loopback.
 unshare --net sleep infinity &
 network=$!
 until [ "$(readlink /proc/$network/ns/net)" != "$(readlink /proc/$$/ns/net)" ]; do sleep 0.1; done
 inside=(nsenter --target "$network" --net)
 "${inside[@]}" ip link set lo up
-run=("${inside[@]}" "${buildah[@]}" run --isolation chroot --volume "$scratch/data:/data" "$container" --)
+run=("${inside[@]}" "${buildah[@]}" run --isolation chroot "$container" --)
 stored() { "${buildah[@]}" inspect --type image --format "{{range .Docker.Config.$1}}{{println .}}{{end}}" fusdash; }
 mapfile -t command < <(stored Cmd | grep .)
 mapfile -t health_check < <(stored Healthcheck.Test | grep . | tail -n +2)
@@ -59,7 +57,7 @@ status --cookie-jar "$scratch/cookies" --data username=ada --data-urlencode "pas
 check "a user gets in" test "$(status --cookie "$scratch/cookies" $url/_dash-layout)" = 200
 check "the assets are served" test "$(status $url/assets/upload.js)" = 200
 check "a queued job stores a demo on the volume" \
-    eventually sh -c "find '$scratch/data/recordings' -name '*.npy' | grep -q ."
+    eventually "${run[@]}" sh -c 'find /data/recordings -name data.npy | grep -q .'
 "${run[@]}" fusdash simulate pdi demo.npz
 check "a method runs" "${run[@]}" fusdash run ica demo.npz --out result
 echo "The image works."
