@@ -123,10 +123,6 @@
       heard.set(items, true);
       items.scrollTop = current.offsetTop - items.offsetTop - (items.clientHeight - current.clientHeight) / 2;
     }
-    // dcc.Dropdown hides from screen readers the very element that takes the keyboard's focus.
-    for (const target of document.querySelectorAll("label .dash-dropdown-focus-target[aria-hidden]")) {
-      target.removeAttribute("aria-hidden");
-    }
     for (const plot of plots()) {
       if (!plot.on || heard.get(plot) === plot._ev) continue;
       heard.set(plot, plot._ev);

@@ -1,4 +1,4 @@
-// Behaviour that all pages share: theme, menus, messages, the tab's title and names for sliders.
+// Behaviour that all pages share: theme, menus, messages, the tab's title and accessible names.
 (() => {
   const root = document.documentElement;
   const prefersDark = matchMedia("(prefers-color-scheme: dark)").matches;
@@ -27,8 +27,20 @@
     }
   };
 
-  // dcc.Slider has no property for an accessible name.
-  const nameSliders = () => {
+  // What screen readers need and Dash's components offer no property for.
+  const mendRoles = () => {
+    // A drop-down list hides the very element that takes the keyboard's focus.
+    for (const target of document.querySelectorAll("label .dash-dropdown-focus-target[aria-hidden]")) {
+      target.removeAttribute("aria-hidden");
+    }
+    // Check boxes and radio buttons come wrapped as a nameless list box, which hides them.
+    for (const list of document.querySelectorAll(":is(.dash-checklist, .dash-radioitems)[role=listbox]")) {
+      list.setAttribute("role", "group");
+    }
+    for (const option of document.querySelectorAll(":is(.dash-checklist, .dash-radioitems) [aria-selected]")) {
+      option.removeAttribute("role");
+      option.removeAttribute("aria-selected");
+    }
     for (const part of document.querySelectorAll(".slider [role=slider], .slider input")) {
       const name = part.closest(".slider").querySelector(".field-label").textContent;
       if (part.getAttribute("aria-label") !== name) part.setAttribute("aria-label", name);
@@ -42,10 +54,10 @@
     requestAnimationFrame(() => {
       pending = false;
       markCurrentLinks();
-      nameSliders();
+      mendRoles();
       const heading = document.querySelector("main h1");
       const title = heading ? `${heading.textContent} · fusdash` : "fusdash";
       if (document.title !== title) document.title = title;
     });
-  }).observe(document.body, { childList: true, subtree: true });
+  }).observe(document.body, { childList: true, subtree: true, attributeFilter: ["aria-selected"] });
 })();

@@ -105,7 +105,9 @@ def other_times(page: Page, recording: str, repeats: int) -> Iterator[tuple[str,
     for _ in range(repeats):
         yield "Frame", timed(page, lambda: page.keyboard.press("ArrowRight"), shown)
     course = "document.querySelector('#component-detail .scatterlayer .js-line')?.getAttribute('d')"
-    both = "['#explore-map g.hm:nth-child(2)', '#explore-traces .trace'].every((s) => document.querySelector(s))"
+    both = (
+        "['#explore-map g.hm:nth-child(2)', '#explore-traces .trace'].every((s) => document.querySelector(s))"
+    )
     page.goto(f"{recording}/results")
     for _ in range(repeats):
         yield "Open a stored result", timed(page, page.locator("td a").last.click, course)

@@ -32,7 +32,7 @@ _MOST_OTHERS = 200
 def _view(query: Query, recording_id: str) -> Any:
     recording = current_space().recordings.open(recording_id)
     operations = [find_operation(name) for name in (*METHOD_MODULES, "clean")]
-    offered = [operation for operation in operations if recording.kind in operation.kinds]
+    offered: list[Operation] = [operation for operation in operations if recording.kind in operation.kinds]
     draft = _draft(query, recording_id, recording, offered)
     # The key gives every form new controls, so none keeps a value from the one before.
     page = html.Div(analyse_page(recording_id, recording, offered, draft), key=secrets.token_hex(4))

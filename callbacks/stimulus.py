@@ -83,10 +83,11 @@ def register(app: Dash) -> None:
         require_click()
         *numbers, conditions, recording_id = values
         duration_s = current_space().recordings.entry(recording_id).duration_s
-        design: list[Any] = [_number(*pair) for pair in zip(BLOCK_FIELDS.values(), numbers, strict=True)]
-        events = block_design(
-            *design, conditions=[name.strip() for name in conditions.split(",") if name.strip()]
-        )
+        first_s, block_s, period_s, count = map(_number, BLOCK_FIELDS.values(), numbers)
+        if not count.is_integer():
+            raise InputError(f"The number of blocks is {count:g}. Type a whole number.")
+        names = [name.strip() for name in conditions.split(",") if name.strip()]
+        events = block_design(first_s, block_s, period_s, int(count), names)
         _propose(recording_id, events, check_events(events, duration_s))
 
 

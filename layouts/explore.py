@@ -70,7 +70,7 @@ def roi_control(action: str, roi_id: Any) -> dict[str, Any]:
 
 
 def explore_images(recording_id: str, view: MapView, editable: bool) -> Component:
-    stores = {
+    stores: dict[str, Any] = {
         Explore.RECORDING: recording_id,
         Explore.BASE_FIGURE: view.figure,
         Explore.SEED_PIXEL: view.seed or [],

@@ -30,7 +30,10 @@ def cancel_button(job_id: Any) -> dict[str, Any]:
 
 
 def outcome_path(job: Job) -> str:
-    return f"/results/{job.result_id}" if job.result_id else f"/recordings/{job.new_recording_id}/explore"
+    if job.result_id:
+        return f"/results/{job.result_id}"
+    # The quality page shows a derived recording beside its parent.
+    return f"/recordings/{job.new_recording_id}/{'quality' if job.kind == 'transform' else 'explore'}"
 
 
 def job_page(job: Job) -> Component:
@@ -85,7 +88,8 @@ def status_text(job: Job) -> str:
     if job.state == "queued":
         return "Next in the queue" if job.place == 1 else f"Number {job.place} in the queue"
     if job.state == "running":
-        left = f", about {w.format_duration(job.seconds_left)} left" if (job.seconds_left or 0) >= 1 else ""
+        seconds = job.seconds_left or 0
+        left = f", about {w.format_duration(seconds)} left" if seconds >= 1 else ""
         return f"{job.stage or 'Starting'}: {job.fraction:.0%}{left}"
     if job.state == "done" and job.started and job.finished:
         return f"Took {w.format_duration(job.finished - job.started)}"

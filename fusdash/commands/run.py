@@ -50,10 +50,11 @@ def _handle(options: argparse.Namespace) -> None:
             if options.method in TRANSFORM_MODULES:
                 made = run_transform(options.method, recording, values, context)
                 options.out.mkdir(parents=True, exist_ok=True)
-                report, warnings = write_recording(made, options.out / "recording.npz"), made.notes
+                written = write_recording(made, options.out / "recording.npz")
+                report, warnings = [*made.steps, *map(str, written)], made.notes
             else:
                 result = run_method(options.method, recording, values, options.preset, context)
-                report, warnings = [result.headline, result.save(options.out)], tuple(result.warnings)
+                report, warnings = [result.headline, str(result.save(options.out))], tuple(result.warnings)
         finally:
             _rewrite_line("")
     for warning in warnings:

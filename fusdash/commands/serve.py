@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import math
+import os
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,13 @@ def parse_settings(arguments: Sequence[str]) -> Settings:
     parser = argparse.ArgumentParser(prog="fusdash serve", argument_default=argparse.SUPPRESS)
     _add_options(parser)
     return _settings(parser.parse_args(arguments))
+
+
+def split_flags(text: str) -> list[str]:
+    """The words of a command line. On Windows a backslash belongs to a path and escapes nothing."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters, words.escape = True, "", words.escape.replace(os.sep, "")
+    return list(words)
 
 
 def add_workspace_option(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from fusdash.figures import theme
 from fusdash.figures.geometry import axis_titles, extent
@@ -50,6 +50,17 @@ def draw_part(cell: SubFigure, part: Part, origin: Origin) -> None:
             _draw_events(cell, part, origin)
         case Table():
             _draw_table(cell.subplots(), part)
+    for axes in cell.findobj(Axes):
+        for axis in (axes.xaxis, axes.yaxis):
+            if type(axis.get_major_formatter()) is ScalarFormatter:
+                axis.set_major_formatter(_PlainTicks())
+
+
+class _PlainTicks(ScalarFormatter):
+    """Only an axis's power of ten is set as mathematics, which is slow to lay out and awkward to edit."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos).removeprefix(r"$\mathdefault{").removesuffix("}$")
 
 
 def _colors(shading: Shading) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def _points(shape: Shape, grid: Grid | None) -> np.ndarray:
 
 
 def _shape(roi: Roi, grid: Grid | None) -> Shape:
-    x, y = to_axes(*np.transpose(roi.points), grid)
+    x, y = _on_axes(roi, grid)
     if roi.shape == "polygon":
         place: Shape = {"path": "M" + "L".join(f"{a:.5f},{b:.5f}" for a, b in zip(x, y, strict=True)) + "Z"}
     else:
@@ -77,7 +77,7 @@ def _shape(roi: Roi, grid: Grid | None) -> Shape:
 
 
 def _name_tag(roi: Roi, grid: Grid | None) -> dict[str, Any]:
-    x, y = to_axes(*np.transpose(roi.points), grid)
+    x, y = _on_axes(roi, grid)
     return {
         "text": escape(roi.name if len(roi.name) <= 20 else f"{roi.name[:19]}…"),
         "x": (x.min() + x.max()) / 2,
@@ -87,3 +87,8 @@ def _name_tag(roi: Roi, grid: Grid | None) -> dict[str, Any]:
         "showarrow": False,
         "bgcolor": "rgba(0,0,0,0.65)",
     }
+
+
+def _on_axes(roi: Roi, grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
+    rows, columns = np.transpose(roi.points)
+    return to_axes(rows, columns, grid)

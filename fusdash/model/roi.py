@@ -57,8 +57,9 @@ class Roi:
     def from_mask(cls, name: str, mask: np.ndarray, color: str = PALETTE[0]) -> Roi:
         """The pixels where `mask` (depth, lateral) is positive. A float mask also gives their weights."""
         inside = mask > 0
+        pixels = tuple((row, column) for row, column in np.argwhere(inside).tolist())
         weights = tuple(mask[inside].tolist()) if mask.dtype.kind == "f" else None
-        return cls(name, "pixels", tuple(map(tuple, np.argwhere(inside).tolist())), color, weights)
+        return cls(name, "pixels", pixels, color, weights)
 
 
 def next_color(rois: Sequence[Roi]) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 import secrets
 import threading
@@ -18,6 +17,7 @@ from werkzeug.security import check_password_hash, generate_password_hash
 
 from fusdash.model import InputError
 from fusdash.model.errors import require_readable_format
+from fusdash.workspace.files import patiently, write_durably
 
 FORMAT = 1
 MIN_PASSWORD_LENGTH = 8
@@ -107,7 +107,7 @@ class Accounts:
 
     def _read(self) -> dict[str, dict[str, Any]]:
         try:
-            stored = json.loads(self._file.read_text(encoding="utf-8"))
+            stored = json.loads(patiently(self._file.read_bytes))
             version, accounts = stored["format"], dict(stored["accounts"])
         except FileNotFoundError:
             return {}
@@ -143,9 +143,4 @@ def _new_account(password: str) -> dict[str, Any]:
 
 
 def _write_privately(path: Path, text: str) -> None:
-    draft = path.with_suffix(".draft")
-    with open(draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    write_durably(path, text.encode(), mode=0o600)

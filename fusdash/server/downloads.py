@@ -202,7 +202,8 @@ def _send_written(name: str, write: Callable[[IO[bytes]], None]) -> Response:
     """Through a temporary file, so that memory does not grow with size. Sending it closes and removes it."""
     file = tempfile.TemporaryFile(prefix="fusdash-")  # noqa: SIM115
     try:
-        write(file)
+        # On Windows this is a wrapper, which SciPy would take for a file name.
+        write(getattr(file, "file", file))
     except BaseException:
         file.close()
         raise

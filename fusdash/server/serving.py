@@ -21,6 +21,7 @@ from fusdash.server.accounts import Accounts
 from fusdash.server.factory import MAX_REQUEST_BYTES, create_app, open_workspace
 from fusdash.server.logs import start_logging
 from fusdash.server.settings import Settings, is_loopback
+from fusdash.server.warm_up import warming_up
 from fusdash.workspace import Workspace
 
 _log = logging.getLogger(__name__)
@@ -40,13 +41,14 @@ def serve(settings: Settings) -> None:
             threads=_THREADS,
             connection_limit=_CONNECTIONS,
             asyncore_use_poll=True,
-            max_request_body_size=MAX_REQUEST_BYTES,
+            max_request_body_size=MAX_REQUEST_BYTES + 1,  # the first size that waitress refuses
             recv_bytes=2**18,
             clear_untrusted_proxy_headers=False,  # proxy.py and the guard judge them.
         )
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         _announce(settings, listener)
-        server.run()  # Returns on SystemExit and KeyboardInterrupt.
+        with warming_up():
+            server.run()  # Returns on SystemExit and KeyboardInterrupt.
     _log.info("Stopping")
 
 

@@ -31,9 +31,7 @@ def lag_frames(rate_hz: float) -> np.ndarray:
     return np.arange(first, last + 1) * step
 
 
-def lagged_maps(
-    frames: Frames, series: Sequence[np.ndarray], lags: np.ndarray
-) -> np.ndarray:
+def lagged_maps(frames: Frames, series: Sequence[np.ndarray], lags: np.ndarray) -> np.ndarray:
     """r (series, lag, depth, lateral) of each pixel with each series delayed by `lags`, in one pass.
 
     A series is taken to be 0 outside the recording.

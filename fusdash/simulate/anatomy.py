@@ -60,7 +60,7 @@ def mouse_slice(shape: tuple[int, int], rng: np.random.Generator) -> Slice:
     vessels = [(line[_radius(line) < 1.01], brightness) for line, brightness in _vessels(rng)]
     points = np.concatenate([line for line, _ in vessels])
     weights = np.concatenate([np.full(len(line), brightness) for line, brightness in vessels])
-    drawn = gaussian_filter(np.histogram2d(*points.T, bins=fine, range=extent, weights=weights)[0], 1.3)
+    drawn = gaussian_filter(np.histogramdd(points, bins=fine, range=extent, weights=weights)[0], 1.3)
     image = drawn.reshape(shape[0], _OVERSAMPLING, shape[1], _OVERSAMPLING).mean(axis=(1, 3))
 
     positions = _positions(shape)

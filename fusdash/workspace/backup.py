@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from fusdash.model import InputError
@@ -27,11 +28,16 @@ def back_up(root: Path, target: Path) -> None:
             _copy_catalog(root, draft)
             for name in _folders_needed(draft):
                 if (root / name).exists():
-                    shutil.copytree(root / name, draft / name)
+                    shutil.copytree(root / name, draft / name, ignore=partial(_passing_files, root / name))
         sync_tree(draft)
         move_durably(draft, target)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _passing_files(top: Path, folder: str, names: list[str]) -> list[str]:
+    """Locks and drafts, which may vanish or be unreadable. Users' own files lie deeper, under any name."""
+    return [name for name in names if Path(folder) == top and (name == "lock" or name.endswith(".part"))]
 
 
 def _copy_catalog(root: Path, draft: Path) -> None:

@@ -4,19 +4,34 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5) if os.name == "nt" else ()
 
 
 def new_id() -> str:
     return secrets.token_hex(8)
 
 
-def write_durably(path: Path, content: bytes) -> None:
+def patiently(action: Callable[[], T]) -> T:
+    """Windows refuses to replace a file that a reader or a virus scanner has open, and the reverse."""
+    for pause in _PAUSES_S:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
+def write_durably(path: Path, content: bytes, mode: int = 0o666) -> None:
     draft = path.with_name(f"{path.name}.{new_id()}.part")
     try:
-        with draft.open("wb") as file:
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
@@ -26,7 +41,7 @@ def write_durably(path: Path, content: bytes) -> None:
 
 
 def move_durably(source: Path, target: Path) -> None:
-    source.replace(target)
+    patiently(lambda: source.replace(target))
     sync_folder(target.parent)
 
 

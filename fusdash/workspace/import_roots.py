@@ -13,6 +13,9 @@ from pathlib import Path
 from fusdash.model import InputError
 from fusdash.workspace.errors import NotFound
 
+# Finder and Explorer write these into a folder that someone merely looks at.
+_LITTER = (".DS_Store", "._", "Thumbs.db", "desktop.ini")
+
 
 @dataclass(frozen=True)
 class FolderItem:
@@ -98,5 +101,9 @@ def _checked_files(path: Path, roots: Sequence[Path]) -> Iterator[tuple[Path, os
 def signature(paths: Sequence[str], roots: Sequence[Path]) -> str:
     """Changes when any of the files does. Whole seconds, since copying to another disk may drop the rest."""
     files = (file for path in paths for file in _checked_files(Path(path), roots))
-    facts = [(path.name, status.st_size, int(status.st_mtime)) for path, status in files]
+    facts = [
+        (path.name, status.st_size, int(status.st_mtime))
+        for path, status in files
+        if not path.name.startswith(_LITTER)
+    ]
     return hashlib.sha256(ascii(facts).encode()).hexdigest()

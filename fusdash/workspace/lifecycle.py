@@ -52,18 +52,12 @@ def settle(store: Store, attempt: Job, outcome: Outcome) -> None:
     with store.transaction():
         if (job := _still_running(store, attempt)) is None:
             return
-        if outcome.error:
-            end(store, job, "failed", outcome.error)
+        if error := outcome.error or _quota_refusal(store, job, outcome):
+            end(store, job, "failed", error)
         else:
             _publish(store, job, outcome)
     seconds = time.time() - (job.started or 0)
-    _log.info(
-        "Job %s %s after %.1f s. %s",
-        job.id,
-        "failed" if outcome.error else "is done",
-        seconds,
-        outcome.error or "",
-    )
+    _log.info("Job %s %s after %.1f s. %s", job.id, "failed" if error else "is done", seconds, error or "")
 
 
 def requeue(store: Store, attempt: Job, *, counts: bool) -> None:
@@ -89,13 +83,15 @@ def stage_of(store: Store, job: Job) -> StageEntry | None:
     )
 
 
-def measure_stage(store: Store, job: Job) -> None:
-    """Count what `job` has kept for later jobs towards its owner's quota."""
-    if stage := stage_of(store, job):
-        size = tree_size(store.root / "stages" / stage.id)
-        with store.transaction():
-            if (current := store.stages.get(stage.id)) and current.size != size:
-                store.stages.put(replace(current, size=size))
+def measure_stage(store: Store, job: Job) -> int:
+    """Count what `job` has kept for later jobs towards its owner's quota. Returns the bytes gained."""
+    if (stage := stage_of(store, job)) is None:
+        return 0
+    size = tree_size(store.root / "stages" / stage.id)
+    with store.transaction():
+        if (current := store.stages.get(stage.id)) and current.size != size:
+            store.stages.put(replace(current, size=size))
+    return size - stage.size
 
 
 def drop_stages(store: Store, unwanted: Callable[[StageEntry], bool]) -> None:
@@ -110,6 +106,12 @@ def drop_stages(store: Store, unwanted: Callable[[StageEntry], bool]) -> None:
 def _still_running(store: Store, attempt: Job) -> Job | None:
     job = store.jobs.get(attempt.id)
     return job if job and (job.state, job.attempt) == ("running", attempt.attempt) else None
+
+
+def _quota_refusal(store: Store, job: Job, outcome: Outcome) -> str | None:
+    """Judged as the output is listed, since jobs that run side by side all began with the same room."""
+    entry = outcome.recording[0] if outcome.recording else outcome.result
+    return store.room_for_output(job).quota_refusal(entry.size if entry else 0, "The outcome of this job")
 
 
 def _publish(store: Store, job: Job, outcome: Outcome) -> None:

@@ -34,12 +34,18 @@ class Room:
     quota_left: int | None
     spare_disk_bytes: int
 
+    def quota_refusal(self, size: int, what: str) -> str | None:
+        """Why `size` more bytes do not fit in the quota, or None if they do."""
+        if self.quota_left is None or size <= self.quota_left:
+            return None
+        return (
+            f"{what} does not fit in your quota, of which {format_bytes(self.quota_left)} is left"
+            f"{_needed(size)}. Delete something under Storage, or ask for a larger quota."
+        )
+
     def require(self, size: int, what: str) -> None:
-        if self.quota_left is not None and size > self.quota_left:
-            raise NoRoom(
-                f"{what} does not fit in your quota, of which {format_bytes(self.quota_left)} is left"
-                f"{_needed(size)}. Delete something under Storage, or ask for a larger quota."
-            )
+        if refusal := self.quota_refusal(size, what):
+            raise NoRoom(refusal)
         free = shutil.disk_usage(self.folder).free - self.spare_disk_bytes
         if size > free:
             raise NoRoom(

@@ -32,7 +32,7 @@ FORMAT_VERSION = 1
 MARKER_NAME = "workspace.json"
 _FOLDERS = ("catalog", "recordings", "results", "stages", "uploads", "work")
 # What may lie in a folder that is yet to become a workspace.
-_HARMLESS = (*_FOLDERS, "accounts", "cache", "logs", "lost+found", "Thumbs.db", "desktop.ini")
+_HARMLESS = ("accounts", "cache", "logs", "lost+found", "Thumbs.db", "desktop.ini")
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,11 @@ class Store:
         left = None if quota is None else quota + freed - sum(self.bytes_used(owner).values())
         return Room(self.root, left, self.limits.spare_disk_bytes)
 
+    def room_for_output(self, job: Job) -> Room:
+        """An import gives back the space of its upload."""
+        upload = self.uploads.get(job.upload_id) if job.upload_id and not job.keep_upload else None
+        return self.room(job.owner, freed=upload.size if upload else 0)
+
     def list_recording(self, entry: RecordingEntry, annotations: Annotations) -> None:
         with self.transaction():
             self.recordings.put(entry)
@@ -138,10 +143,8 @@ def _create(root: Path) -> None:
     if root.exists() and not root.is_dir():
         raise InputError(f"{root} is a file. Give --workspace a folder.")
     root.mkdir(mode=0o700, parents=True, exist_ok=True)
-    names = [path.name for path in root.iterdir()]
-    if MARKER_NAME not in names and any(
-        not name.startswith((".", MARKER_NAME, *_HARMLESS)) for name in names
-    ):
+    # The catalog is looked for last, since another process may be making this workspace right now.
+    if any(map(_is_foreign, root.iterdir())) and not (root / "catalog" / DATABASE_NAME).is_file():
         raise InputError(
             f"{root} holds other files and is no fusdash workspace. Give --workspace a new folder."
         )
@@ -150,6 +153,13 @@ def _create(root: Path) -> None:
             _make_folders(root)
             Catalog(root / "catalog").cache.close()
             write_durably(root / MARKER_NAME, json.dumps({"format_version": FORMAT_VERSION}).encode() + b"\n")
+
+
+def _is_foreign(path: Path) -> bool:
+    """People have folders named results and work too, and fusdash deletes from its own."""
+    if path.name in _FOLDERS:
+        return not path.is_dir() or any(path.iterdir())
+    return not path.name.startswith(".") and path.name not in _HARMLESS
 
 
 def _make_folders(root: Path) -> None:

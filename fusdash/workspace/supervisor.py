@@ -40,6 +40,7 @@ _log = logging.getLogger("fusdash.workspace.supervisor")
 _TICK_S = 0.05
 _PAUSE_AFTER_FAULT_S = 1
 _TIDY_EVERY_S = 10
+_MEASURE_EVERY_S = 2
 _IMPORT_SLOTS = 2
 
 
@@ -49,6 +50,7 @@ class _Attempt:
     process: subprocess.Popen[bytes] | None  # None: it never started, or an earlier supervisor started it
     verdict: str | None = None  # why the supervisor ended it
     began: float = field(default_factory=time.monotonic)
+    measured: float = field(default_factory=time.monotonic)  # when its stages were last counted
 
 
 class Supervisor:
@@ -122,6 +124,11 @@ class Supervisor:
         elif _memory_of(pid) > self._memory_limit:
             limit = format_bytes(self._memory_limit)
             attempt.verdict = f"The job ran out of memory: its limit is {limit}. {MEMORY_ADVICE}"
+        elif self._store.limits.quota_bytes and time.monotonic() - attempt.measured > _MEASURE_EVERY_S:
+            attempt.measured = time.monotonic()
+            if lifecycle.measure_stage(self._store, attempt.job) > 0:
+                room = self._store.room(attempt.job.owner)
+                attempt.verdict = room.quota_refusal(0, "What this job keeps as it runs")
         job = self._store.jobs.get(attempt.job.id)
         return bool(attempt.verdict) or job is None or job.state != "running"
 

@@ -56,14 +56,13 @@ def prepare(store: Store, job: Job, threads: int) -> Task:
     if (job_input := store.job_inputs.get(job.id)) is None:
         raise Cancelled
     stage = stage_of(store, job)
-    upload = store.uploads.get(job.upload_id) if job.upload_id and not job.keep_upload else None
     task = Task(
         job=job,
         input=job_input,
         setup=store.setup,
         folder=store.work_folder(job),
         stage_folder=store.root / "stages" / stage.id if stage else None,
-        room=store.room(job.owner, freed=upload.size if upload else 0),
+        room=store.room_for_output(job),
         threads=threads,
     )
     task.room.require(1, "The outcome of this job")

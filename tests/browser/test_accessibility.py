@@ -44,4 +44,4 @@ def test_no_page_has_a_serious_violation_or_scrolls_sideways(page, server, theme
         assert page.locator("html").get_attribute("data-theme") == theme
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), url
         found += serious_violations(page)
-    assert found == []
+    assert not found, "\n".join(map(str, found))

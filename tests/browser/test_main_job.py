@@ -14,10 +14,9 @@ from tests.browser import driver
 DETAIL = "#component-detail"
 
 
-def first_line(page):
-    return next(
-        y for name, (_, y) in driver.plotted(page, DETAIL, "Time (s)").items() if not name.startswith("trace")
-    )
+def estimate(page):
+    """The component's own time course, which is drawn last so that it lies on top."""
+    return list(driver.plotted(page, DETAIL, "Time (s)").values())[-1][1]
 
 
 def hrf_peaks(page, regions):
@@ -37,12 +36,12 @@ def test_the_demo_gives_its_planted_truth_through_all_three_methods(page, server
     page.wait_for_selector(".result-page, #job-actions a.primary")
     page.goto(page.url.replace("/jobs/", "/results/"))
     driver.wait_for_result(page)
-    assert pearson(first_line(page), truth.sources["visual"]) > 0.85
+    assert pearson(estimate(page), truth.sources["visual"]) > 0.85
     assert hrf_peaks(page, ["SC", "LGN", "V1", "ROI"]) == pytest.approx([0.9, 1.4, 1.9, 0.9], abs=0.35)
-    assert "SC, planted" in driver.plotted(page, DETAIL, "Time after")
+    assert "Planted" in driver.plotted(page, DETAIL, "Time after")
 
     driver.run(page, recording, "iva")
-    assert pearson(first_line(page), truth.sources["visual"]) > 0.8
+    assert pearson(estimate(page), truth.sources["visual"]) > 0.8
     assert np.diff(hrf_peaks(page, ["SC", "LGN", "V1"])) == pytest.approx([0.5, 0.5], abs=0.3)
 
     driver.run(page, recording, "cpd")
@@ -51,7 +50,7 @@ def test_the_demo_gives_its_planted_truth_through_all_three_methods(page, server
         title = item.locator("strong").inner_text()
         item.click()
         expect(page.locator(f"{DETAIL} h2")).to_have_text(title)
-        scores.append(pearson(first_line(page), truth.responses["visual"]))
+        scores.append(pearson(estimate(page), truth.responses["visual"]))
     assert max(scores) > 0.85
 
 
@@ -72,8 +71,8 @@ def test_real_region_series_give_a_source_and_three_hrfs(page, server, public_da
     page.get_by_role("button", name="Import", exact=True).click()
 
     driver.run(page, driver.wait_for_explore(page), "btd")
-    assert pearson(first_line(page), loadmat(folder / "exp1_ep.mat")["ep"]) >= 0.6
-    expect(page.locator(f"{DETAIL} .legendtext", has_text="stimulus").first).to_be_visible()
+    assert pearson(estimate(page), loadmat(folder / "exp1_ep.mat")["ep"]) >= 0.6
+    expect(page.locator(f"{DETAIL} .key", has_text="stimulus").first).to_be_visible()
     hrfs = [name for name in driver.plotted(page, DETAIL, "Time after") if not name.startswith("trace")]
     assert len(hrfs) == 3
 
@@ -97,8 +96,8 @@ def test_a_real_image_series_goes_through_map_rois_iva_and_cpd(page, server, pub
     driver.draw_roi(page, "Polygon", at(0.6, 0.55), at(0.72, 0.55), at(0.72, 0.85), at(0.6, 0.8))
     for method in ("iva", "cpd"):
         driver.run(page, recording, method)
-        assert first_line(page).shape == (121,)
-        assert first_line(page).std() > 0
+        assert estimate(page).shape == (121,)
+        assert estimate(page).std() > 0
 
 
 def test_bad_files_get_a_clear_message_and_harm_nothing(page, server, tmp_path):

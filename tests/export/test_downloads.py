@@ -1,6 +1,7 @@
 import io
 import json
 import re
+import tempfile
 import zipfile
 from dataclasses import replace
 
@@ -55,6 +56,11 @@ def test_mat_and_npz_hold_the_arrays_and_tables(fetch, result_id):
     npz = dict(np.load(io.BytesIO(fetch(f"/download/results/{result_id}/arrays.npz")), allow_pickle=False))
     np.testing.assert_array_equal(npz["hrf"], RESULT.arrays["hrf"])
     assert list(npz["hrf_metrics/peak_latency_s"]) == [1, 2]
+
+
+def test_a_mat_file_can_be_written_to_the_temporary_file_of_windows(fetch, result_id, monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
+    assert "hrf" in loadmat(io.BytesIO(fetch(f"/download/results/{result_id}/arrays.mat")))
 
 
 def test_a_name_is_no_formula_in_a_table(fetch, result_id):

@@ -35,6 +35,13 @@ def test_every_kind_of_part_is_a_lettered_panel_with_editable_text():
     assert found.count(AWKWARD) == 2, "a name is printed as typed, in the HRFs' legend and in the table"
 
 
+def test_tick_labels_are_plain_text_and_tiny_values_keep_their_power_of_ten():
+    tiny = replace(PARTS["Map"], values=1e-10 * PARTS["Map"].values, threshold=None)
+    found = texts([tiny])
+    assert "\N{MINUS SIGN}5" in found
+    assert "×10\N{MINUS SIGN}10" in ["".join(text.split()) for text in found]
+
+
 def test_a_png_is_a_column_wide_at_600_dpi():
     image = Image.open(io.BytesIO(render([PARTS["HRFs"]], RESULT.origin, "png")))
     assert image.info["dpi"] == pytest.approx((600, 600), abs=1)

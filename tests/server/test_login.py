@@ -2,6 +2,7 @@ import io
 import logging
 import os
 import time
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,7 @@ from fusdash.cli import main
 from fusdash.server.accounts import SESSION_LIFETIME_S, Accounts
 from fusdash.server.login import FREE_FAILURES_FOR_A_NAME, FREE_FAILURES_FOR_AN_ADDRESS
 from fusdash.server.throttle import Throttle
-from fusdash.workspace import Workspace
+from fusdash.workspace import Workspace, files
 from tests.live_server import PASSWORD
 from tests.server.conftest import sign_in
 from tests.workspace.support import small_stack
@@ -179,3 +180,17 @@ def test_only_the_first_account_takes_over_the_lone_users_data(tmp_path, monkeyp
         monkeypatch.setattr("sys.stdin", io.StringIO(PASSWORD))
         assert main(["user", "add", name, "--workspace", str(tmp_path)]) == 0
     assert [workspace.space(user).recordings.count() for user in (None, "ada", "bob")] == [0, 1, 0]
+
+
+def test_an_account_changes_while_a_request_has_the_file_open_as_on_windows(site, monkeypatch):
+    refusals, replace = [PermissionError(), PermissionError()], Path.replace
+
+    def replace_once_closed(source, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(source, target)
+
+    monkeypatch.setattr(files, "_PAUSES_S", (0, 0))
+    monkeypatch.setattr(Path, "replace", replace_once_closed)
+    site.accounts.remove("bob")
+    assert (site.accounts.names(), refusals) == (["ada"], [])

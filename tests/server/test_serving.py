@@ -8,7 +8,9 @@ import psutil
 import pytest
 
 from fusdash.cli import main
-from fusdash.commands.serve import parse_settings
+from fusdash.commands.serve import parse_settings, split_flags
+from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES
+from fusdash.server import warm_up
 from fusdash.server.factory import open_workspace
 from fusdash.simulate.demo import DEMOS
 from fusdash.workspace import Limits, Workspace
@@ -72,3 +74,20 @@ def test_limits_reach_the_workspace_in_its_units(tmp_path):
 def test_a_limit_must_be_a_positive_number(flag):
     with pytest.raises(SystemExit, match="2"):
         parse_settings([flag])
+
+
+def test_flags_keep_the_backslashes_of_a_windows_path(monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "sep", "\\")
+        words = split_flags(r'--workspace D:\fus\#1 --import-root "\\nas\our scans"')
+    assert words == ["--workspace", r"D:\fus\#1", "--import-root", r"\\nas\our scans"]
+
+
+def test_the_warm_up_loads_every_method_unless_the_server_stops_first(monkeypatch):
+    loaded = []
+    monkeypatch.setattr(warm_up, "find_operation", loaded.append)
+    with warm_up.warming_up(delay_s=600):
+        pass
+    assert loaded == []
+    with warm_up.warming_up(delay_s=0):
+        wait_until(lambda: loaded == [*METHOD_MODULES, *TRANSFORM_MODULES])

@@ -46,9 +46,9 @@ def test_what_is_deleted_during_a_backup_is_still_copied_whole(
 ):
     copy_tree = shutil.copytree
 
-    def delete_then_copy(*arguments):
+    def delete_then_copy(*arguments, **options):
         space.recordings.delete(recording_id)
-        copy_tree(*arguments)
+        copy_tree(*arguments, **options)
 
     monkeypatch.setattr(shutil, "copytree", delete_then_copy)
     back_up(root, tmp_path / "copy")
@@ -63,3 +63,11 @@ def test_a_backup_overwrites_nothing_and_invents_no_workspace(root, workspace, t
             back_up(root, target)
     with pytest.raises(InputError, match="no fusdash workspace"):
         back_up(tmp_path / "typo", tmp_path / "copy")
+
+
+def test_a_backup_leaves_out_locks_but_no_uploaded_file(root, space, tmp_path):
+    upload_id = upload_whole(space, {"lock": b"1", "a.part": b"2"})
+    (root / "uploads" / upload_id / "lock").touch()
+    back_up(root, tmp_path / "copy")
+    assert not (tmp_path / "copy" / "uploads" / upload_id / "lock").exists()
+    assert Workspace(tmp_path / "copy").space("ada").uploads.status(upload_id).complete

@@ -70,11 +70,19 @@ def test_the_workspace_is_closed_to_other_system_users(root):
     assert root.stat().st_mode & 0o777 == 0o700
 
 
-def test_a_folder_with_other_files_is_left_alone(tmp_path):
-    (tmp_path / "thesis.tex").touch()
+@pytest.mark.parametrize("name", ["thesis.tex", "results 2024.xlsx", "work/thesis/draft.tex"])
+def test_a_folder_with_other_files_is_left_alone(tmp_path, name):
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).touch()
+    before = set(tmp_path.rglob("*"))
     with pytest.raises(InputError, match="holds other files"):
         Workspace(tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+    assert set(tmp_path.rglob("*")) == before
+
+
+def test_a_workspace_that_lost_its_marker_opens_again(root, recording_id):
+    (root / "workspace.json").unlink()
+    assert [entry.id for entry in Workspace(root).space("ada").recordings.list()] == [recording_id]
 
 
 def test_a_newer_format_is_refused(root, workspace):

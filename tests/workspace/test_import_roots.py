@@ -7,6 +7,7 @@ import pytest
 from fusdash.io import ReadOptions
 from fusdash.model import InputError
 from fusdash.workspace import NotFound, Workspace
+from fusdash.workspace.import_roots import signature
 from tests.workspace.support import STACK_OPTIONS, compound_frames, run_queue, small_stack
 
 needs_links = pytest.mark.skipif(os.name == "nt", reason="Making links needs a privilege on Windows.")
@@ -127,3 +128,13 @@ def test_nor_does_a_link_that_is_put_there_later(space, allowed, private, in_pla
 def test_a_root_may_not_expose_the_workspace(root):
     with pytest.raises(InputError, match="overlaps the workspace"):
         Workspace(root, import_roots=[root.parent])
+
+
+def test_looking_at_a_folder_in_a_file_manager_does_not_change_it(allowed):
+    day = allowed / "day"
+    before = signature([str(day)], [allowed])
+    for name in (".DS_Store", "._scan.npy", "Thumbs.db"):
+        (day / name).write_text("view settings")
+    assert signature([str(day)], [allowed]) == before
+    (day / ".zattrs").write_text("{}")
+    assert signature([str(day)], [allowed]) != before

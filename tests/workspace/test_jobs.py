@@ -107,6 +107,17 @@ def test_kept_stages_count_towards_the_quota_until_cleared(root, workspace, spac
     tight.jobs.submit(recording_id, "probe")
 
 
+def test_a_result_is_listed_only_if_it_fits_in_the_quota(root, workspace, space, recording_id):
+    space.jobs.submit(recording_id, "correlation")
+    run_queue(workspace)
+    quota = space.usage().used_bytes + space.results.list()[0].size * 3 // 2
+    jobs = [space.jobs.submit(recording_id, "correlation") for _ in range(2)]
+    run_queue(Workspace(root, limits=Limits(quota_bytes=quota)))
+    assert [space.jobs.get(job).state for job in jobs] == ["done", "failed"]
+    assert "does not fit in your quota" in space.jobs.get(jobs[1]).error
+    assert len(list((root / "results").iterdir())) == 2
+
+
 def test_a_deleted_recording_lasts_until_its_jobs_are_done(root, workspace, space, recording_id):
     space.recordings.share(recording_id)
     bob = workspace.space("bob")

@@ -73,3 +73,9 @@ def test_a_finished_job_waits_out_a_disk_too_full_to_list_it(root, space, record
         assert finished(space, job_id).state == "done"
     assert len(gate.runs) == 1
     assert space.results.open(job_id).headline == "Probed."
+
+
+def test_a_job_whose_stages_outgrow_the_quota_is_ended(root, space, recording_id, gate):
+    job_id = space.jobs.submit(recording_id, "probe", gate.values)
+    with Workspace(root, limits=Limits(quota_bytes=space.usage().used_bytes + 500)).running():
+        assert "keeps as it runs does not fit in your quota" in finished(space, job_id).error
