@@ -39,7 +39,8 @@ _STOPWATCH = """(done) => {
     const holds = eval(done);
     let started;
     for (const type of ["keydown", "mouseup"]) addEventListener(type, (e) => (started = e.timeStamp), true);
-    window.stopwatch = new Promise((resolve) => {
+    window.stopwatch = new Promise((resolve, reject) => {
+        setTimeout(() => reject(new Error(`Nothing changed: ${done}`)), 30000);
         const stop = () => resolve(performance.now() - started);
         const check = () => (started && holds() ? setTimeout(stop) : requestAnimationFrame(check));
         check();
@@ -76,8 +77,8 @@ def timed(page: Page, action: Callable[[], object], watched: str) -> float:
 def explore_times(page: Page, recording: str, repeats: int) -> Iterator[tuple[str, float]]:
     page.goto(f"{recording}/explore")
     driver.wait_for_explore(page)
-    overlay = "document.querySelector('#explore-map .overplot g.hm:nth-child(2)')"
-    picture = f"{overlay}?.firstChild.href.baseVal + {overlay}?.style.opacity"
+    overlay = "document.querySelector('#explore-map .overplot g.hm:nth-child(2) image')"
+    picture = f"{overlay}?.href.baseVal + {overlay}?.style.opacity"
     for turn in range(repeats):
         key = ("ArrowLeft", "ArrowRight")[turn % 2]
         for name, slider in (("Threshold", "Threshold"), ("Opacity", "Opacity"), ("Lag", "Lag (s)")):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import logging
 import secrets
 from typing import Any
@@ -13,6 +12,7 @@ from dash.exceptions import PreventUpdate
 from fusdash.layouts.ids import Shell
 from fusdash.layouts.widgets import Tone, href
 from fusdash.model import InputError
+from fusdash.workspace.errors import is_full_disk
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def explain(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     _log.error("A page failed", exc_info=error)
-    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+    if is_full_disk(error):
         return "The disk is full, so this was not saved. Free some space and try again."
     return "Something went wrong in fusdash. Your data are safe. Try again; the server's log has the details."
 
