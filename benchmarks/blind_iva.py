@@ -73,7 +73,7 @@ def judge(result: Result, recording: Recording) -> Recovery:
     truth = recording.truth
     assert truth is not None
     true = np.column_stack([truth.sources[name] for name in truth.hrfs])
-    courses = result.tables["sources"].drop(columns="time_s")
+    courses = result.tables["sources"].filter(like="task_")
     reach = round(4 * recording.rate_hz)
     lagged = [
         correlation_matrix(courses.to_numpy(), np.roll(true, lag, 0)) for lag in range(-reach, reach + 1)
