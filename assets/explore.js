@@ -14,12 +14,15 @@
   const scales = new WeakMap();
   const fitThresholdSlider = (base, { trace, quantity, threshold }) => {
     const max = Math.max(Math.abs(trace.zmin), Math.abs(trace.zmax));
+    const isFirst = !scales.has(base);
     const before = scales.get(base) ?? { quantity: "Pearson r", max: 1 };
-    if (before.quantity === quantity && before.max === max) return;
     scales.set(base, { quantity, max });
+    if (before.quantity === quantity && before.max === max) return;
     const step = Number(`1e${Math.round(Math.log10(max)) - 2}`);
     const range = { max: Number((Math.ceil(max / step) * step).toPrecision(4)), step };
-    setProps("explore-threshold", before.quantity === quantity ? range : { ...range, value: Number(threshold.toPrecision(3)) });
+    // On a reload, the address has the threshold that the user had chosen.
+    const keeps = before.quantity === quantity || (isFirst && new URLSearchParams(location.search).has("threshold"));
+    setProps("explore-threshold", keeps ? range : { ...range, value: Number(threshold.toPrecision(3)) });
   };
 
   // Plotly keeps a drawn shape until this changes; then the stored ROIs take over.
@@ -29,8 +32,7 @@
 
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
-  const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
-    if (overlay) fitThresholdSlider(base, overlay);
+  const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
     const images = overlay ? [withBar(base.data[0], 0.25), withBar(overlay.trace, 0.75)] : base.data;
     const figure = {
       data: [...images, ...(layer?.traces ?? [])],
@@ -48,11 +50,30 @@
     return dash_clientside.figures.withThreshold(figure, threshold, opacity);
   };
 
-  const keepInAddress = debounced((overlay, choice, seed, lag, threshold) => {
-    if (!document.getElementById("explore-map")) return;
-    const query = new URLSearchParams({ overlay, choice, lag, threshold, ...(seed.length && { seed }) });
-    history.replaceState(history.state, "", `?${query}`);
+  const keepInAddress = debounced((path, query) => {
+    if (location.pathname === path) history.replaceState(history.state, "", `?${new URLSearchParams(query)}`);
   }, 200);
+
+  // A full redraw takes some 70 ms. Where the picture can be repainted, the rest waits until the user pauses.
+  const PAUSE_MS = 250;
+  let shown = {};
+  let redraw;
+  const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
+    const before = shown;
+    shown = { base, overlay, layer, threshold, opacity, tool };
+    if (overlay) {
+      fitThresholdSlider(base, overlay);
+      keepInAddress(location.pathname, { ...overlay.query, threshold: threshold ?? 0 });
+    }
+    clearTimeout(redraw);
+    const plot = document.querySelector("#explore-map .js-plotly-plot");
+    const canWait = overlay && before.layer && before.base === base && before.tool === tool;
+    if (!canWait || !dash_clientside.figures.repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) {
+      return mapFigure(shown);
+    }
+    redraw = setTimeout(() => plot.isConnected && setProps("explore-map", { figure: mapFigure(shown) }), PAUSE_MS);
+    return dash_clientside.no_update;
+  };
 
   const reportRestingPointer = debounced((hover) => {
     const point = hover?.points[0];
@@ -61,6 +82,6 @@
 
   window.dash_clientside = {
     ...window.dash_clientside,
-    explore: { composeMap, keepInAddress, reportRestingPointer },
+    explore: { composeMap, reportRestingPointer },
   };
 })();

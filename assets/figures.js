@@ -2,12 +2,13 @@
 (() => {
   const CLEAR = "rgba(0,0,0,0)";
 
-  const colorAt = (colors, place) => {
+  const mix = (colors, place) => {
     const position = place * (colors.length - 1);
     const index = Math.min(Math.floor(position), colors.length - 2);
-    const mixed = colors[index].map((low, i) => low + (colors[index + 1][i] - low) * (position - index));
-    return [place, `rgb(${mixed.map(Math.round)})`];
+    return colors[index].map((low, i) => Math.round(low + (colors[index + 1][i] - low) * (position - index)));
   };
+
+  const colorAt = (colors, place) => [place, `rgb(${mix(colors, place)})`];
 
   const thresholdedScale = ({ meta: { colors }, zmin, zmax }, threshold) => {
     const stops = colors.map((_, i) => colorAt(colors, i / (colors.length - 1)));
@@ -27,5 +28,32 @@
     ),
   });
 
-  window.dash_clientside = { ...window.dash_clientside, figures: { thresholdedScale, withThreshold } };
+  const valuesOf = ({ bdata, dtype }) => {
+    const text = atob(bdata);
+    const bytes = new Uint8Array(text.length);
+    for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+    return new (dtype === "f4" ? Float32Array : Float64Array)(bytes.buffer);
+  };
+
+  // Paints `trace` straight into the picture that Plotly made of the overlay, far faster than a redraw.
+  // False where Plotly has no picture of one pixel a value, with the first row on top.
+  const repaintOverlay = (plot, trace, threshold, opacity) => {
+    const image = plot?.querySelector(".heatmaplayer .hm:nth-child(2) image");
+    if (image?.style.imageRendering !== "pixelated" || !trace.meta || !(trace.dx > 0 && trace.dy > 0)) return false;
+    const { z, zmin, zmax, meta: { colors } } = trace;
+    const [height, width] = z.shape.split(",").map(Number);
+    const picture = new ImageData(width, height);
+    valuesOf(z).forEach((value, pixel) => {
+      if (!(Math.abs(value) >= threshold)) return;
+      const place = Math.min(1, Math.max(0, (value - zmin) / (zmax - zmin)));
+      picture.data.set([...mix(colors, place), 255], 4 * pixel);
+    });
+    const canvas = Object.assign(document.createElement("canvas"), { width, height });
+    canvas.getContext("2d", { willReadFrequently: true }).putImageData(picture, 0, 0);
+    image.href.baseVal = canvas.toDataURL();
+    image.style.opacity = opacity;
+    return true;
+  };
+
+  window.dash_clientside = { ...window.dash_clientside, figures: { repaintOverlay, thresholdedScale, withThreshold } };
 })();

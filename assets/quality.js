@@ -26,7 +26,10 @@
     if (!(plot.dataset.shown ?? "power").startsWith(view)) {
       await window.Plotly.restyle(plot, Object.fromEntries(Object.entries(views[view]).map(([key, value]) => [key, [value]])));
     }
-    await window.Plotly.relayout(plot, { "images[0].source": source });
+    // Set in place, since a relayout takes longer than the request.
+    const image = plot.querySelector(".imagelayer image");
+    if (image) image.href.baseVal = plot.layout.images[0].source = plot._fullLayout.images[0].source = source;
+    else await window.Plotly.relayout(plot, { "images[0].source": source });
     plot.dataset.shown = wanted;
   };
 
@@ -45,7 +48,8 @@
       try {
         do await Promise.all(stale().map(paint));
         while (stale().length);
-        moveCursors();
+        clearTimeout(state.cursorTimer);
+        state.cursorTimer = setTimeout(moveCursors, state.playing ? 0 : 100);
       } catch {
         setPlaying(false);
         for (const plot of stale()) plot.dataset.shown = wish();

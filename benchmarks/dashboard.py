@@ -67,7 +67,7 @@ def stack(frames: int) -> fusdash.Recording:
 
 def timed(page: Page, action: Callable[[], object], watched: str) -> float:
     """Milliseconds from `action` until the JavaScript expression `watched` has a new, true value."""
-    page.wait_for_timeout(350)
+    page.wait_for_timeout(600)
     page.evaluate(f"() => void (window.before = {watched})")
     page.evaluate(_STOPWATCH, f"() => {{ const now = {watched}; return now && now !== window.before; }}")
     action()

@@ -74,11 +74,6 @@ def register(app: Dash) -> None:
         *(Input(id, "value") for id in (Explore.THRESHOLD, Explore.OPACITY, Explore.TOOL)),
     )
     app.clientside_callback(
-        ClientsideFunction("explore", "keepInAddress"),
-        *(Input(*pair) for pair in [*overlay_inputs, (Explore.LAG, "value"), (Explore.THRESHOLD, "value")]),
-        prevent_initial_call=True,
-    )
-    app.clientside_callback(
         ClientsideFunction("explore", "reportRestingPointer"),
         Input(Explore.MAP, "hoverData"),
         prevent_initial_call=True,
@@ -110,7 +105,9 @@ def register(app: Dash) -> None:
             # One scale for all lags, so that colours compare.
             trace |= {"zmin": -1, "zmax": 1}
         start = _THRESHOLD if is_correlation else part.threshold or 0
-        return {"trace": trace, "quantity": part.label, "threshold": start}, _caption(part, shown_lag_s)
+        query = {"overlay": source, "choice": choice, "lag": lag_s or 0, **({"seed": seed} if seed else {})}
+        overlay = {"trace": trace, "quantity": part.label, "threshold": start, "query": query}
+        return overlay, _caption(part, shown_lag_s)
 
     @app.callback(
         Output(Explore.CHOICE, "options"),

@@ -12,9 +12,11 @@ from fusdash.callbacks.explore_data import Explored, OverlayChoice
 from fusdash.callbacks.feedback import notify, require_click
 from fusdash.callbacks.session import current_space
 from fusdash.callbacks.small_files import received_file
+from fusdash.figures.curves import detach_legend
 from fusdash.figures.roi_shapes import drawn_outlines, moved_outlines, roi_layer
 from fusdash.io import read_rois
 from fusdash.layouts.explore import Explore, roi_control, roi_list
+from fusdash.layouts.part_panels import legend
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import PALETTE, with_added
 from fusdash.signal.masks import blobs, grow_roi
@@ -163,6 +165,9 @@ def _draw_and_list(recording_id: str) -> Any:
             courses[roi.name] = explored.roi_course(roi)
         except InputError as error:
             problems.append(str(error))
-    set_props(Explore.TRACES, {"figure": explored.courses_figure(courses)})
+    figure = explored.courses_figure(courses)
+    # The list already gives each ROI's colour.
+    conditions = [entry for entry in detach_legend(figure) if entry.group is None]
+    set_props(Explore.TRACES, {"figure": figure})
     set_props(Explore.ROI_LAYER, {"data": roi_layer(recording.rois, recording.image_shape, recording.grid)})
-    return roi_list(recording.rois, problems)
+    return [*roi_list(recording.rois, problems), *legend(conditions)]

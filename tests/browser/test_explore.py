@@ -47,7 +47,9 @@ def test_condition_best_lag_and_threshold_survive_a_reload(page, explore):
     before = page.locator(driver.MAP).evaluate(scale)
     page.get_by_role("slider", name="Threshold").press("ArrowRight")
     page.wait_for_url(re.compile("threshold=0.31"))
-    assert page.locator(driver.MAP).evaluate(scale) != before
+    page.wait_for_function(
+        f"([plot, before]) => ({scale})(plot) !== before", arg=[page.query_selector(driver.MAP), before]
+    )
     assert not [url for url in requests if not url.startswith("data:")]
 
     page.reload()
@@ -129,3 +131,25 @@ def test_a_glm_result_can_be_the_overlay(page, server, explore):
     expect(page.locator("#explore-caption")).to_contain_text("Peak")
     expect(page.get_by_role("slider", name="Threshold")).not_to_have_attribute("aria-valuemax", "1")
     assert np.nanmax(driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]) > 3
+
+
+def test_the_quick_repaint_of_the_overlay_matches_the_full_redraw(page, explore):
+    explore()
+    page.wait_for_selector("#explore-map .hm:nth-child(2) image")
+    quick, full = page.locator(driver.MAP).evaluate(
+        """async (plot) => {
+            const pixels = async () => {
+                const image = new Image();
+                image.src = plot.querySelector(".hm:nth-child(2) image").href.baseVal;
+                await image.decode();
+                const context = new OffscreenCanvas(image.width, image.height).getContext("2d");
+                context.drawImage(image, 0, 0);
+                return [...context.getImageData(0, 0, image.width, image.height).data];
+            };
+            const full = await pixels();
+            const repainted = dash_clientside.figures.repaintOverlay(plot, plot.data[1], 0.3, 1);
+            return [repainted && await pixels(), full];
+        }"""
+    )
+    assert np.count_nonzero(full) > 100
+    np.testing.assert_allclose(quick, full, atol=2)
