@@ -75,6 +75,20 @@
     return dash_clientside.no_update;
   };
 
+  // dcc.Graph redraws the whole map before it reports a drawn shape. Reporting it ourselves spares that wait.
+  document.addEventListener(
+    "pointerdown",
+    ({ target }) => {
+      const plot = target.closest("#explore-map .js-plotly-plot");
+      plot?.removeAllListeners("plotly_relayout");
+      plot?.on("plotly_relayout", (change) => {
+        const isOfShapes = Object.keys(change).some((key) => key.startsWith("shapes"));
+        if (isOfShapes) setProps("explore-map", { relayoutData: JSON.parse(JSON.stringify(change)) });
+      });
+    },
+    true,
+  );
+
   const reportRestingPointer = debounced((hover) => {
     const point = hover?.points[0];
     if (point) setProps("explore-hovered-point", { data: [point.x, point.y] });

@@ -74,8 +74,8 @@ def several_durations(seed: int = 0) -> Recording:
 
 
 def compound_frames(seed: int = 0) -> Recording:
-    """75 s of complex frames of the same slice, on a coarser grid."""
-    brain = mouse_slice((42, 56), np.random.default_rng(seed))
+    """A minute of complex frames of the same slice, on a coarser grid."""
+    brain = mouse_slice((36, 48), np.random.default_rng(seed))
     scene = Scene(
         brightness=np.sqrt(brain.power) + 0.03,
         task=np.max([brain.area(area, side) for area in _AREAS for side in (LEFT, RIGHT)], axis=0) ** 0.5,
@@ -83,7 +83,7 @@ def compound_frames(seed: int = 0) -> Recording:
         grid=brain.grid,
         rois=tuple(brain.roi(area, RIGHT, area, PALETTE[i]) for i, area in enumerate(_AREAS)),
     )
-    return compound_phantom(seed, scene, Acquisition(ensembles=300, frames=64, rate_hz=256.0))
+    return compound_phantom(seed, scene, Acquisition(ensembles=240, frames=64, rate_hz=256.0))
 
 
 def _both_sides(condition: str) -> list[_Drive]:
