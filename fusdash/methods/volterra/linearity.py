@@ -21,7 +21,7 @@ Answer = Literal[
     "nonlinear", "nearly linear", "linear", "no response", "too few trials", "uninformative design"
 ]
 FEWEST_TRIALS = 8
-_LEVEL = 0.01
+LEVEL = 0.01
 # Of the response's variance. Timing errors of a fraction of a frame explain less than this.
 LEAST_EFFECT = 0.005
 _FLIPS = 4999
@@ -88,7 +88,7 @@ class LinearityTest:
         drop = float(1 - (remaining @ remaining) / max(errors @ errors, 1e-12 * (target @ target)))
         explained = ((both.T @ series) ** 2).sum()
         effect = float(1 - ((self._span.T @ series) ** 2).sum() / explained)
-        is_better = p < _LEVEL and drop > 0
+        is_better = p < LEVEL and drop > 0
         if not is_better or effect < LEAST_EFFECT:
             answer: Answer = "nearly linear" if is_better else "linear"
             return Verdict(answer if self._testable else "uninformative design", p, drop, effect, falls=falls)

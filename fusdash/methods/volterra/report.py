@@ -9,7 +9,7 @@ import pandas as pd
 
 from fusdash.methods.known.regions import Regions
 from fusdash.methods.region_tables import fit_part
-from fusdash.methods.volterra.linearity import FEWEST_TRIALS, LEAST_EFFECT, Answer, Verdict
+from fusdash.methods.volterra.linearity import FEWEST_TRIALS, LEAST_EFFECT, LEVEL, Answer, Verdict
 from fusdash.methods.volterra.scores import correlation_table, error_table, overall_correlation
 from fusdash.methods.volterra.training import ORDERS, Model, Plan, RegionFit
 from fusdash.model import Component, Findings
@@ -20,7 +20,7 @@ from fusdash.signal.volterra import kernels
 _SENTENCES: dict[Answer, str] = {
     "nonlinear": "The response is nonlinear in {}",
     "nearly linear": f"The response is linear in {{}}, but for under {LEAST_EFFECT:.1%} of its variance",
-    "linear": "There is no evidence of nonlinearity in {}: second order does not clearly beat a linear HRF",
+    "linear": "Nonlinearity is not established in {}: second order does not clearly beat a linear HRF",
     "no response": "There is no clear response to judge in {}",
     "too few trials": f"Linearity cannot be judged in {{}}: that takes {FEWEST_TRIALS} separate trials",
     "uninformative design": "Linearity cannot be judged in {}: that takes stimuli of several durations, or "
@@ -132,10 +132,13 @@ def _headline(names: tuple[str, ...], verdicts: list[Verdict]) -> str:
 
 
 def _verdict_part(linearity: pd.DataFrame) -> Part:
+    # A small p is some evidence, even where second order predicts held-out trials no better.
+    unconfirmed = (linearity["verdict"] == "linear") & (linearity["p"] < LEVEL)
+    verdicts = linearity["verdict"].replace("linear", "no evidence of nonlinearity")
     frame = pd.DataFrame(
         {
             "Region": linearity["region"],
-            "Verdict": linearity["verdict"].replace("linear", "no evidence of nonlinearity"),
+            "Verdict": verdicts.mask(unconfirmed, "unconfirmed: small p, but no held-out gain"),
             "p": linearity["p"],
             "Nonlinear variance (%)": 100 * linearity["nonlinear_share"],
             "Held-out error removed (%)": 100 * linearity["error_drop"],
