@@ -107,9 +107,7 @@ def choose_rois(source: Source, frame_shape: tuple[int, ...]) -> tuple[Roi, ...]
         if wanted is not None:
             raise InputError("Region series have no image to place ROIs on. Leave the ROIs out.")
         return None
-    place = Placement(
-        (frame_shape[0], frame_shape[1]), (source.options.plane or 1) - 1, source.length("plane")
-    )
+    place = _placement(source, (frame_shape[0], frame_shape[1]))
     if wanted is None:
         return _offered_rois(source, place)
     if file := file_named(files, wanted):
@@ -117,6 +115,17 @@ def choose_rois(source: Source, frame_shape: tuple[int, ...]) -> tuple[Roi, ...]
     if variable := find_variable(list_variables(files), wanted):
         return rois_in(variable.file, place, log.notes, variable.name)
     raise InputError(f"There is no file or variable '{wanted}' to take ROIs from. Check its name.")
+
+
+def _placement(source: Source, image_shape: tuple[int, int]) -> Placement:
+    layout, options = source.data.layout, source.options
+    return Placement(
+        image_shape,
+        plane=(options.plane or 1) - 1,
+        plane_count=source.length("plane"),
+        lateral_first=[axis for axis in source.axes if axis in ("depth", "lateral")] == ["lateral", "depth"],
+        named_layout="" if layout.axes is None else layout.name if options.axes else None,
+    )
 
 
 def _offered_rois(source: Source, place: Placement) -> tuple[Roi, ...] | None:

@@ -33,6 +33,8 @@ class Placement:
     image_shape: ImageShape
     plane: int = 0
     plane_count: int = 1
+    lateral_first: bool = False  # in the recording's file
+    named_layout: str | None = None  # the recording's, where its axes were named or inferred, not stated
 
 
 def rois_json(rois: Sequence[Roi], image_shape: ImageShape) -> str:
@@ -130,7 +132,10 @@ def _variable_rois(contents: Contents, name: str, place: Placement, notes: list[
         raise InputError(
             f"'{name}' is {shape_text(array.shape)}. Give labels of {shape_text(place.image_shape)}."
         )
-    images = _images(array, contents.layouts.get(name, Layout()), place, notes)
+    layout = contents.layouts.get(name, Layout())
+    images = _images(array, layout, place, notes)
+    if images.shape[1] == images.shape[2]:
+        images = _oriented(images, layout, place, notes)
     if len(images) == place.plane_count:
         images = images[[place.plane]]
     limits.require_within(len(images), limits.ROIS, f"masks in '{name}'")
@@ -161,6 +166,22 @@ def _images(array: StoredArray, layout: Layout, place: Placement, notes: list[st
             return images
     notes.append("The label image is stored as (lateral, depth), and was transposed to fit.")
     return next(images for images in options if images.shape[1:] == shape[::-1]).swapaxes(1, 2)
+
+
+def _oriented(images: np.ndarray, layout: Layout, place: Placement, notes: list[str]) -> np.ndarray:
+    """Square images fit both ways round, so those stored like the recording take its order of axes."""
+    axes = layout.axes or ()
+    stated = {"depth", "lateral"} <= set(axes)
+    if (stated and axes.index("lateral") < axes.index("depth")) == place.lateral_first:
+        return images
+    if place.named_layout == (layout.name if stated else ""):
+        notes.append("The label image is square, and was taken to have the recording's order of axes.")
+        return images.swapaxes(1, 2)
+    if not stated:
+        notes.append(
+            "The label image is square, and was taken as (depth, lateral). Check where the ROIs lie."
+        )
+    return images
 
 
 def _image_rois(image: np.ndarray, title: str, path: Path) -> list[Roi]:
