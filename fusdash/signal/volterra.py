@@ -44,7 +44,7 @@ def fit_sparse(
     if not lengths.all():
         return np.zeros(design.shape[1]), float(means[-1])
     # The triangular factor has the same misfit in far fewer rows.
-    reduced = np.linalg.qr((both - means) / lengths, mode="r")
+    reduced = np.asarray(np.linalg.qr((both - means) / lengths, mode="r"))
     bounds = np.zeros((0, design.shape[1]))
     if nonnegative is not None:
         bounds = np.pad(nonnegative, ((0, 0), (0, design.shape[1] - nonnegative.shape[1]))) / lengths[:-1]

@@ -24,9 +24,8 @@ class Pixels:
     def __init__(self, recording: Recording) -> None:
         self._data = np.asarray(recording.data[:])
         mean, deviation = pixel_moments(self._data)
-        present = sum(np.isfinite(block).sum(axis=0) for _, block in frame_blocks(self._data)) / len(
-            self._data
-        )
+        counts = (np.isfinite(block).sum(axis=0) for _, block in frame_blocks(self._data))
+        present = sum(counts, np.zeros(mean.shape)) / self._data.shape[0]
         varies = deviation > 1e-12 * np.abs(mean)
         self.usable = varies & (present >= _LEAST_PRESENT)
         if not self.usable.any():
