@@ -8,7 +8,7 @@ run: .venv/installed
 
 test: .venv/installed-for-tests
 	.ci/install-chromium
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: .venv/installed-for-tests
 	.ci/lint

@@ -33,6 +33,9 @@
     for (const target of document.querySelectorAll("label .dash-dropdown-focus-target[aria-hidden]")) {
       target.removeAttribute("aria-hidden");
     }
+    for (const input of document.querySelectorAll("input[type=file]:not([aria-label])")) {
+      input.setAttribute("aria-label", input.parentElement.textContent || "Choose a file");
+    }
     // Check boxes and radio buttons come wrapped as a nameless list box, which hides them.
     for (const list of document.querySelectorAll(":is(.dash-checklist, .dash-radioitems)[role=listbox]")) {
       list.setAttribute("role", "group");

@@ -83,9 +83,10 @@ def wait_for_rois(page, count):
 
 
 def click_map(page, x, y):
-    """Plotly reports a click only on a point that it has seen hovered."""
+    """Click a pixel's centre. Plotly reports the point that it last saw hovered."""
     page.mouse.move(*screen_point(page, x, y), steps=3)
-    page.wait_for_function(f"() => document.querySelector('{MAP}')._hoverdata?.length")
+    hovered = f"document.querySelector('{MAP}')._hoverdata?.[0]"
+    page.wait_for_function(f"() => {hovered}?.x === {x} && {hovered}?.y === {y}")
     page.mouse.down()
     page.mouse.up()
 
