@@ -33,7 +33,7 @@
     for (const target of document.querySelectorAll("label .dash-dropdown-focus-target[aria-hidden]")) {
       target.removeAttribute("aria-hidden");
     }
-    for (const input of document.querySelectorAll("input[type=file]:not([aria-label])")) {
+    for (const input of document.querySelectorAll("main input[type=file]:not([aria-label])")) {
       input.setAttribute("aria-label", input.parentElement.textContent || "Choose a file");
     }
     // Check boxes and radio buttons come wrapped as a nameless list box, which hides them.
@@ -57,6 +57,10 @@
     requestAnimationFrame(() => {
       pending = false;
       markCurrentLinks();
+      // Once a job's page is up, coming back to it must not lead on to the outcome again.
+      if (location.search === "?follow=1" && document.getElementById("job-status")) {
+        history.replaceState(history.state, "", location.pathname);
+      }
       mendRoles();
       const heading = document.querySelector("main h1");
       const title = heading ? `${heading.textContent} · fusdash` : "fusdash";

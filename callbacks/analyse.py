@@ -11,7 +11,7 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, html
 
-from fusdash.callbacks.feedback import navigate, require_click
+from fusdash.callbacks.feedback import follow_job, navigate, require_click
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
 from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
@@ -90,7 +90,10 @@ def _submit(recording_ids: list[str], request: dict[str, Any], seed: str) -> Non
         job_id = space.jobs.submit(
             recording_id, operation.name, values, preset, int(seed), request["previous"], batch
         )
-    navigate(f"/batches/{batch}" if batch else f"/jobs/{job_id}")
+    if batch:
+        navigate(f"/batches/{batch}")
+    else:
+        follow_job(job_id)
 
 
 def _draft(query: Query, recording_id: str, recording: Recording, offered: list[Operation]) -> Draft:

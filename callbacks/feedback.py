@@ -29,6 +29,11 @@ def navigate(path: str, **query: Any) -> None:
     set_props(Shell.URL, {"href": href(path, **query)})
 
 
+def follow_job(job_id: str) -> None:
+    """Go to a new job's page, which leads on to its outcome even if the job has ended by then."""
+    navigate(f"/jobs/{job_id}", follow=1)
+
+
 def reload_page() -> None:
     set_props(Shell.RELOAD, {"data": secrets.token_hex(4)})
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output
 
-from fusdash.callbacks.feedback import navigate, require_click
+from fusdash.callbacks.feedback import follow_job, navigate, require_click
 from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
 from fusdash.callbacks.session import current_space
 from fusdash.layouts import widgets as w
@@ -50,7 +50,7 @@ def register(app: Dash) -> None:
         for entry in space.recordings.list():
             if entry.source.demo == name and entry.owner == space.user:
                 return navigate(f"/recordings/{entry.id}/explore")
-        navigate(f"/jobs/{space.jobs.submit_demo(name)}")
+        follow_job(space.jobs.submit_demo(name))
 
 
 def _recordings_are_coming() -> bool:

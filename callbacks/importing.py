@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import Dash, Input, State, set_props
 
-from fusdash.callbacks.feedback import navigate, notify, require_click
+from fusdash.callbacks.feedback import follow_job, navigate, notify, require_click
 from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
 from fusdash.io import Inspection, ReadOptions, inspect_files
@@ -70,7 +70,7 @@ def register(app: Dash) -> None:
         # What the user has not seen is not confirmed: another variable may bring other axes or another rate.
         unseen = {key for key, value in _inferred(inspection).items() if inferred.get(key) != value}
         if confirmed and inspection.ready and not unseen & {"variable", "axes", "rate"}:
-            return navigate(f"/jobs/{space.jobs.submit_import(upload_id, options, name, bool(keep))}")
+            return follow_job(space.jobs.submit_import(upload_id, options, name, bool(keep)))
         set_props(Import.FORM, {"children": options_form(inspection)})
         set_props(Import.REPORT, {"children": inspection_report(inspection)})
         set_props(Import.SHOWN, {"data": _inferred(inspection)})

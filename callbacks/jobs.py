@@ -21,7 +21,7 @@ def _queue_view(query: Query) -> Any:
 
 
 def _job_view(query: Query, job_id: str) -> Any:
-    return view.job_page(current_space().jobs.get(job_id))
+    return view.job_page(current_space().jobs.get(job_id), follows="follow" in query)
 
 
 PAGES = {"/jobs": _queue_view, "/jobs/<job_id>": _job_view}
@@ -34,9 +34,11 @@ def register(app: Dash) -> None:
         Output(Jobs.POLL, "disabled"),
         Input(Jobs.POLL, "n_intervals"),
         State(Jobs.JOB, "data"),
+        # Dash drops an answer once a newer request is out, so on a slow link the next must wait.
+        running=[(Output(Jobs.POLL, "interval"), 20 * view.POLL_MS, view.POLL_MS)],
         prevent_initial_call=True,
     )
-    def follow_job(_ticks: int, job_id: str) -> tuple[Any, Any, bool]:
+    def show_job(_ticks: int, job_id: str) -> tuple[Any, Any, bool]:
         job = current_space().jobs.get(job_id)
         if job.state == "done":
             navigate(view.outcome_path(job))
@@ -49,7 +51,7 @@ def register(app: Dash) -> None:
         State(Jobs.PAGE, "data"),
         prevent_initial_call=True,
     )
-    def follow_queue(_ticks: int, page: int) -> tuple[Any, bool]:
+    def show_queue(_ticks: int, page: int) -> tuple[Any, bool]:
         table, active = _table(int(page))
         return table, not active
 

@@ -12,6 +12,7 @@ from dash.development.base_component import Component
 from fusdash.layouts import widgets as w
 from fusdash.workspace.entries import Job
 
+POLL_MS = 400
 _TONES: dict[str, w.Tone] = {"running": "info", "done": "success", "failed": "error"}
 
 
@@ -36,7 +37,7 @@ def outcome_path(job: Job) -> str:
     return f"/recordings/{job.new_recording_id}/{'quality' if job.kind == 'transform' else 'explore'}"
 
 
-def job_page(job: Job) -> Component:
+def job_page(job: Job, *, follows: bool) -> Component:
     settings = [f"{name} = {w.as_text(value) or 'automatic'}" for name, value in job.values.items()]
     if job.preset:
         settings.insert(0, f"preset {job.preset}")
@@ -50,7 +51,7 @@ def job_page(job: Job) -> Component:
                 w.hint(f"Settings: {', '.join(settings)}") if settings else None,
             ),
             dcc.Store(id=Jobs.JOB, data=job.id),
-            dcc.Interval(id=Jobs.POLL, interval=500, disabled=not job.active),
+            dcc.Interval(id=Jobs.POLL, interval=POLL_MS, disabled=not (job.active or follows)),
         ],
         className="stack narrow",
         key=job.id,

@@ -109,3 +109,15 @@ def test_a_recording_is_renamed_found_and_deleted(page, regions):
     page.get_by_role("button", name="Delete…").click()
     page.get_by_label("Search").fill("zebra")
     expect(page.locator("#home-list")).to_contain_text("No recording has that")
+
+
+def test_a_job_that_ends_before_its_page_opens_leads_on_once(page, server, regions, space):
+    job_id = space.jobs.submit(regions()[0], "hrf")
+    page.goto(f"{server.url}/jobs/{job_id}")
+    page.wait_for_selector(".result-page, #job-actions a.primary")
+
+    page.goto(f"{server.url}/jobs/{job_id}?follow=1")
+    driver.wait_for_result(page)
+    page.go_back()
+    expect(page.locator("#job-status")).to_contain_text("done")
+    assert page.url == f"{server.url}/jobs/{job_id}"

@@ -34,7 +34,7 @@ def test_the_demo_gives_its_planted_truth_through_all_three_methods(page, server
     expect(page.locator("#job-status")).to_contain_text(re.compile("queued|running"))
     page.reload()
     page.wait_for_selector(".result-page, #job-actions a.primary")
-    page.goto(page.url.replace("/jobs/", "/results/"))
+    page.goto(page.url.replace("/jobs/", "/results/").partition("?")[0])
     driver.wait_for_result(page)
     assert pearson(estimate(page), truth.sources["visual"]) > 0.85
     assert hrf_peaks(page, ["SC", "LGN", "V1", "ROI"]) == pytest.approx([0.9, 1.4, 1.9, 0.9], abs=0.35)
