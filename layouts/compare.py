@@ -112,7 +112,9 @@ def _body(entries: Sequence[ResultEntry], comparison: Comparison, region: str | 
     ids = [entry.id for entry in entries]
     heads = [_column_head(entry, place, comparison) for place, entry in enumerate(entries)]
     cells, courses = [html.Div(heads, className="compare-head"), *map(_answer, comparison.results)], []
-    for number, (kind, noun) in enumerate(_ROWS.items()):
+    # What all results have comes first: there is something to compare.
+    rows = sorted(_ROWS.items(), key=lambda row: not all(comparison.row(row[0])))
+    for number, (kind, noun) in enumerate(rows):
         parts = comparison.row(kind)
         for place, part in enumerate(parts if any(parts) else ()):
             index, origin = number * MOST_RESULTS + place, comparison.origins[place]
