@@ -22,7 +22,7 @@ class BatchTable:
 
 def batch_table(space: UserSpace, batch: str) -> BatchTable:
     """HRF metrics by recording, region and source. For a method without HRFs, its components or summary."""
-    entries = sorted(space.results.list(batch=batch), key=lambda entry: (entry.recording_name, entry.id))
+    entries = sorted(space.results.list(batch=batch), key=lambda one: (one.recording_name, one.recording_id))
     namesakes = Counter(entry.recording_name for entry in entries)
     frames, faults, has_hrfs = [], [], False
     for entry in entries:
