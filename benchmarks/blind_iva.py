@@ -22,7 +22,7 @@ from fusdash.model import Events, Recording, Result
 from fusdash.model.parts import EventTrain
 from fusdash.signal.filters import butterworth
 from fusdash.signal.hrf import PRIORS, measure_hrf
-from fusdash.simulate.iva_protocol import IvaProtocol, simulate_iva
+from fusdash.simulate.iva_protocol import simulate_iva
 from fusdash.simulate.regions import simulate_regions
 
 Row = tuple[str, str, str, str]  # work, target, the default's figure, those of the preset and of peers
@@ -191,7 +191,7 @@ def _peer_score(courses: np.ndarray, recording: Recording, lags_s: tuple[float, 
 
 
 def _uninformed_score(snr_db: float, seed: int) -> float:
-    recording = simulate_iva(seed, IvaProtocol(snr_db=snr_db))
+    recording = simulate_iva(seed, snr_db=snr_db)
     return train_score(event_trains(run("iva", recording), recording), recording)
 
 
@@ -212,7 +212,7 @@ def _coverage_row(case: str, found: list[Recovery]) -> Row:
 
 
 def _length_row(factor: int) -> Row:
-    short, long = (_timed(simulate_iva(_FIRST_SEED, IvaProtocol(event_count=20 * k)))[1] for k in (1, factor))
+    short, long = (_timed(simulate_iva(_FIRST_SEED, event_count=20 * k))[1] for k in (1, factor))
     figures = f"{long / short:.1f} times ({short:.1f} s, {long:.1f} s)"
     return f"IVA time at {factor} times the length", f"at most {factor} times", figures, ""
 
