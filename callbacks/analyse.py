@@ -19,8 +19,9 @@ from fusdash.layouts import widgets as w
 from fusdash.layouts.analyse import DEFAULT_PRESET, FORM, Analyse, Draft, analyse_page
 from fusdash.layouts.forms import form_state, form_values
 from fusdash.methods.base import Operation
+from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import METHOD_MODULES, find_operation
-from fusdash.methods.settings import describe_settings
+from fusdash.methods.settings import describe_settings, split_list
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError, Recording
 from fusdash.simulate.demo import DEMOS
@@ -79,12 +80,19 @@ def _submit(recording_ids: list[str], request: dict[str, Any], seed: str) -> Non
         raise InputError(f"The seed is '{seed}'. Give a whole number from 0 up.")
     starting = _starting_values(operation, preset)
     typed = form_values(FORM)
-    chosen = resolve_parameters(operation, typed, preset).model_dump(mode="json", include=set(typed))
+    if typed.get("regions") == []:
+        raise InputError("No region is ticked. Tick those to analyse.")
+    # All of them means each recording's own, whatever they are called.
+    if set(typed.get("regions", ())) == set(space.recordings.open(recording_ids[0]).region_colors):
+        typed.pop("regions", None)
+    parameters = resolve_parameters(operation, typed, preset)
+    chosen = parameters.model_dump(mode="json", include=set(typed))
     values = {name: value for name, value in chosen.items() if value != starting[name]}
     # All are checked first, so that a batch is queued whole or not at all.
     for recording in map(space.recordings.open, recording_ids):
         if reason := obstacle(operation, recording):
             raise InputError(f"{recording.name}: {reason}")
+        with_chosen_regions(recording, operation, parameters)
     batch = secrets.token_hex(8) if len(recording_ids) > 1 else None
     for recording_id in recording_ids:
         job_id = space.jobs.submit(
@@ -110,7 +118,7 @@ def _draft(query: Query, recording_id: str, recording: Recording, offered: list[
     previous = query.get("previous") or earlier.get("previous")
     components = space.results.open(previous).components if previous else []
     given = {
-        setting.name: query[setting.name].split(",") if setting.kind == "list" else query[setting.name]
+        setting.name: split_list(query[setting.name]) if setting.kind == "list" else query[setting.name]
         for setting in describe_settings(operation.parameters)
         if query.get(setting.name) and setting.kind != "bool"
     }

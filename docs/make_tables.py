@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from fusdash.methods.registry import find_operation
-from fusdash.methods.settings import describe_settings
+from fusdash.methods.settings import as_typed, describe_settings
 
 DOCS = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- parameters: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -22,22 +22,16 @@ def _table(name: str) -> str:
     rows = [["Name", "Default", *(f"`{preset}`" for preset in presets), "Meaning"]]
     rows.append(["---"] * len(rows[0]))
     for setting in describe_settings(operation.parameters):
-        title = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
-        allowed = ", ".join(map(_code, setting.options)) or setting.bounds
-        meaning = f"{title}. {setting.help}" + (f" Values: {allowed}." if allowed else "")
         changed = [
             _code(values[setting.name]) if setting.name in values else "" for values in presets.values()
         ]
-        rows.append([f"`{setting.name}`", _code(setting.default), *changed, meaning.replace("|", "\\|")])
+        meaning = setting.meaning.replace("|", "\\|")
+        rows.append([f"`{setting.name}`", _code(setting.default), *changed, meaning])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def _code(value: object) -> str:
-    return (
-        "empty"
-        if value in (None, [], ())
-        else f"`{str(value).lower() if isinstance(value, bool) else value}`"
-    )
+    return f"`{text}`" if (text := as_typed(value)) else "empty"
 
 
 if __name__ == "__main__":

@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from fusdash._version import VERSION
 from fusdash.commands import backup, inspect, run, serve, simulate, user
 from fusdash.model import InputError
 
 
+class _Parser(argparse.ArgumentParser):
+    """Takes no shortened flags: a script that used one would break once a similar flag is added."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="fusdash", description="A workbench for functional ultrasound.")
+    # Piped on Windows, output has a code page that lacks many letters of users' names and of our messages.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    parser = _Parser(prog="fusdash", description="A workbench for functional ultrasound.")
     parser.add_argument("--version", action="version", version=f"fusdash {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for command in (serve, inspect, run, simulate, user, backup):

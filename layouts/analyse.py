@@ -11,9 +11,9 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.layouts import widgets as w
-from fusdash.layouts.forms import parameter_form
+from fusdash.layouts.forms import field_id, parameter_form
 from fusdash.methods.base import Method, Operation
-from fusdash.methods.settings import describe_settings
+from fusdash.methods.settings import Setting, describe_settings
 from fusdash.methods.validation import obstacle
 from fusdash.model import Recording
 
@@ -103,9 +103,11 @@ def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Compone
     return w.card(
         operation.title,
         html.P(operation.question),
-        _regions(recording) if operation.min_regions else None,
+        *(_regions(recording, s, draft.values.get(s.name)) for s in settings if s.choices == "regions"),
         w.notice(f"Builds on the result '{draft.previous_name}'.") if draft.previous else None,
-        parameter_form(FORM, settings, draft.values, draft.choices, [seed]),
+        parameter_form(
+            FORM, [s for s in settings if s.choices != "regions"], draft.values, draft.choices, [seed]
+        ),
         html.Div(others, hidden=not draft.others or bool(draft.previous), className="also-run"),
         html.Div(id=Analyse.ERROR),
         w.row(w.button("Run", Analyse.RUN, "primary"), w.hint("It goes on if you close this tab.")),
@@ -120,9 +122,13 @@ def _presets(draft: Draft) -> Component:
     return dcc.RadioItems(options, draft.preset, id=Analyse.PRESET, className="segmented")
 
 
-def _regions(recording: Recording) -> Component:
-    chips = [
-        html.Span([html.Span(className="dot", style={"background": color}), name], className="badge")
+def _regions(recording: Recording, setting: Setting, chosen: Sequence[str] | None) -> Component:
+    options: Any = [
+        {"value": name, "label": [html.Span(className="dot", style={"background": color}), html.Span(name)]}
         for name, color in recording.region_colors.items()
     ]
-    return w.row(html.Span("Regions", className="field-label"), *chips)
+    ticked = [name for name in recording.region_colors if name in (chosen or ())]
+    boxes = dcc.Checklist(
+        options, ticked or list(recording.region_colors), id=field_id(FORM, setting), className="chips"
+    )
+    return html.Fieldset([html.Legend(setting.title, className="field-label"), boxes], className="regions")

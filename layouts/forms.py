@@ -15,6 +15,10 @@ from fusdash.methods.settings import Setting
 _AUTOMATIC = ""
 
 
+def field_id(form: str, setting: Setting) -> dict[str, str]:
+    return {"form": form, "field": setting.name, "kind": setting.kind}
+
+
 def form_state(form: str) -> State:
     """The callback state that `form_values` reads."""
     return State({"form": form, "field": ALL, "kind": ALL}, "value")
@@ -54,10 +58,10 @@ def parameter_form(
 def setting_field(
     form: str, setting: Setting, value: Any, options: Mapping[Any, str] | None = None
 ) -> Component:
-    id = {"form": form, "field": setting.name, "kind": setting.kind}
-    label = f"{setting.title} ({setting.unit})" if setting.unit else setting.title
+    id = field_id(form, setting)
     if setting.kind == "bool":
-        box = dcc.Checklist(id=id, options=[{"label": label, "value": "on"}], value=["on"] if value else [])
+        option: Any = {"label": setting.label, "value": "on"}
+        box = dcc.Checklist(id=id, options=[option], value=["on"] if value else [])
         return html.Div([box, hint(setting.help)], className="field check")
     if options is None and setting.options:
         options = {option: str(option).replace("_", " ") for option in setting.options}
@@ -71,4 +75,4 @@ def setting_field(
         control = text_input(
             id, value, "Needed" if setting.required else "Optional" if setting.optional else ""
         )
-    return field(label, control, setting.help)
+    return field(setting.label, control, setting.help)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from enum import StrEnum
 from typing import Any
 
-import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.layouts import widgets as w
 from fusdash.model import Events
-from fusdash.model.spreadsheet import table_text
+from fusdash.model.spreadsheet import bids_events, table_text
 
 BLOCK_FIELDS = {
     "first": "First onset (s)",
@@ -47,8 +46,7 @@ def block_field(name: str) -> str:
 
 
 def events_text(events: Events) -> str:
-    columns = {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
-    return table_text(pd.DataFrame(columns), "\t") if len(events) else ""
+    return table_text(bids_events(events), "\t") if len(events) else ""
 
 
 def stimulus_page(events: Events, figure: Figure, notes: Any, editable: bool) -> list[Component]:

@@ -1,4 +1,7 @@
+import io
 import json
+import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -63,3 +66,38 @@ def test_bad_input_exits_with_2_and_a_message(regions, tmp_path, capsys, method,
 def test_an_output_path_that_is_a_file_is_refused_before_the_run(regions, capsys):
     assert fusdash_command("run", "btd", regions, "--out", regions / "result") == 2
     assert "Give --out a folder" in capsys.readouterr().err
+
+
+def test_a_result_replaces_an_earlier_one_but_never_the_users_own_file(regions, tmp_path, capsys):
+    own = "onset\tduration\n10\t4\n"
+    (tmp_path / "events.tsv").write_text(own)
+    assert fusdash_command("run", "hrf", regions, "--out", tmp_path) == 0
+    assert fusdash_command("run", "hrf", regions, "--out", tmp_path, "--set", "model=fir") == 0
+    assert fusdash_command("run", "btd", regions, "--out", tmp_path, "--set", "restarts=2") == 2
+    assert "events.tsv is not part of a fusdash result" in capsys.readouterr().err
+    assert (tmp_path / "events.tsv").read_text() == own
+    assert fusdash.Result.open(tmp_path).parameters["model"] == "fir"
+
+
+def test_cleaning_does_not_replace_its_original(regions, tmp_path, capsys):
+    original = shutil.copy(regions, tmp_path / "recording.npz")
+    assert fusdash_command("run", "clean", original, "--out", tmp_path, "--set", "low_pass_hz=0.3") == 2
+    assert "would replace its original" in capsys.readouterr().err
+    assert original.read_bytes() == regions.read_bytes()
+
+
+def test_a_methods_help_lists_its_parameters(capsys):
+    with pytest.raises(SystemExit):
+        fusdash_command("run", "btd", "--help")
+    assert "--set task_sources=1" in capsys.readouterr().out
+
+
+def test_a_console_that_lacks_a_letter_still_gets_the_report(tmp_path, monkeypatch):
+    (tmp_path / "series.csv").write_text(
+        "time,α,β\n" + "".join(f"{t},{t % 3},{t % 5}\n" for t in range(50)), "utf-8"
+    )
+    monkeypatch.setattr(
+        sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    )
+    assert fusdash_command("inspect", tmp_path / "series.csv") == 0
+    assert b"\\u03b1" in console.buffer.getvalue()

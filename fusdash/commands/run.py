@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from fusdash.commands.method_help import MethodHelp
 from fusdash.commands.reading import add_reading_options, read_options
 from fusdash.io import open_recording, write_recording
 from fusdash.methods.base import Context, Mapper
@@ -22,8 +23,10 @@ def add_parser(subparsers: Any) -> None:
         "run",
         help="run a method on a recording",
         description="Run a method and write its result folder. clean and denoise write recording.npz there.",
+        add_help=False,
     )
     add = parser.add_argument
+    add("-h", "--help", action=MethodHelp, nargs=0, help="show this help; after METHOD, its parameters")
     add("method", metavar="METHOD", help=", ".join([*METHOD_MODULES, *TRANSFORM_MODULES]))
     add("--out", type=Path, required=True, metavar="DIR", help="the folder to write")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; can be repeated")
@@ -40,6 +43,11 @@ def _handle(options: argparse.Namespace) -> None:
     values = dict(map(_name_and_value, options.set))
     resolve_parameters(find_operation(options.method), values, options.preset)
     _require_folder(options.out)
+    new_recording = options.out / "recording.npz"
+    if options.method in TRANSFORM_MODULES and new_recording.resolve() in map(Path.resolve, options.files):
+        raise InputError(
+            f"The new recording would replace its original, {new_recording}. Give another --out."
+        )
     recording = open_recording(options.files, read_options(options), search=True)
     previous = Result.open(options.previous) if options.previous else None
     with _mapper(options.scheduler) as mapper:
@@ -50,7 +58,7 @@ def _handle(options: argparse.Namespace) -> None:
             if options.method in TRANSFORM_MODULES:
                 made = run_transform(options.method, recording, values, context)
                 options.out.mkdir(parents=True, exist_ok=True)
-                written = write_recording(made, options.out / "recording.npz")
+                written = write_recording(made, new_recording)
                 report, warnings = [*made.steps, *map(str, written)], made.notes
             else:
                 result = run_method(options.method, recording, values, options.preset, context)

@@ -14,11 +14,12 @@ import pandas as pd
 
 from fusdash.figures.geometry import to_axes
 from fusdash.figures.shading import class_names
-from fusdash.model import Events, InputError, Result
+from fusdash.model import InputError, Result
 from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table
 from fusdash.model.result import Origin
 from fusdash.model.result_folder import events_table
 from fusdash.model.roi import unused_name
+from fusdash.model.spreadsheet import bids_events
 
 _LARGEST_MAT_BYTES = 2**31 - 2**20
 
@@ -39,12 +40,6 @@ def part_table(part: Part, origin: Origin) -> pd.DataFrame:
         case Map():
             return _map_table(part, origin)
     raise TypeError(f"{type(part).__name__} has no table")
-
-
-def bids_events(events: Events) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
-    )
 
 
 def curves_table(part: Curves) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fusdash.methods.registry import find_method
+from fusdash.methods.settings import as_typed
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Result
 from fusdash.workspace import NotFound, Source, UserSpace
@@ -62,10 +63,10 @@ def command(result: Result, source: Source, has_previous: bool = False) -> str:
     words = ["fusdash", "run", result.method]
     words += [f"./{name}" if name.startswith("-") else name for name in source.files or (RECORDING,)]
     for name, value in options.items():
-        flag, text = f"--{name.replace('_', '-')}", _as_typed(value)
+        flag, text = f"--{name.replace('_', '-')}", as_typed(value)
         words += [] if value is None else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     for name, value in _changed_parameters(result).items():
-        words += ["--set", f"{name}={_as_typed(value)}"]
+        words += ["--set", f"{name}={as_typed(value)}"]
     return shlex.join([*words, "--out", "result"])
 
 
@@ -76,12 +77,6 @@ def _changed_parameters(result: Result) -> Mapping[str, Any]:
     except InputError:
         return result.parameters
     return {name: value for name, value in result.parameters.items() if (name, value) not in defaults.items()}
-
-
-def _as_typed(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return ",".join(map(str, value))
-    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _exists(shelf: Any, entry_id: str) -> bool:

@@ -65,7 +65,7 @@ def _describe_data(origin: Origin) -> str:
     count, rate = sample_count(origin), f"{origin.sample_rate_hz:.4g} Hz"
     duration = f"{count / origin.sample_rate_hz:.0f} s"
     if origin.kind == "regions":
-        return f"time series of {origin.shape[1]} regions, {count} samples at {rate} ({duration})"
+        return f"time series of {len(origin.region_colors)} regions, {count} samples at {rate} ({duration})"
     pixels = "{} × {} pixels".format(*origin.shape[1:])
     if origin.grid:
         pixels += " of {:.3g} × {:.3g} mm".format(*origin.grid.pixel_mm)

@@ -35,13 +35,21 @@ def setting(
     *,
     unit: str = "",
     advanced: bool = False,
-    choices: Literal["conditions", "components"] | None = None,
+    choices: Literal["conditions", "components", "regions"] | None = None,
     only_for: Kind | None = None,
     **bounds: Any,
 ) -> Any:
     """A field of a parameter model. `choices` is where a form finds the options; `bounds` are pydantic's."""
     extra: dict[str, Any] = {"unit": unit, "advanced": advanced, "choices": choices, "only_for": only_for}
     return Field(default, title=title, description=help, json_schema_extra=extra, **bounds)
+
+
+class RegionParameters(Parameters):
+    """Base for a method on regions. The method is handed a recording that holds only the chosen ones."""
+
+    regions: tuple[str, ...] = setting(
+        (), "Regions", "The ROIs or series to use, by name. Empty takes all.", choices="regions"
+    )
 
 
 def ignore_progress(stage: str, fraction: float) -> None:

@@ -24,6 +24,8 @@ TRANSFORM_MODULES = {"clean": "clean", "denoise": "cpd.denoise"}
 
 
 def find_method(name: str) -> Method:
+    if name in TRANSFORM_MODULES:
+        raise InputError(f"{name} makes a recording, not a result. Call fusdash.transform for it.")
     if name not in METHOD_MODULES:
         raise InputError(f"There is no method '{name}'. Choose one of these: {', '.join(METHOD_MODULES)}.")
     return import_module(f"fusdash.methods.{METHOD_MODULES[name]}").METHOD

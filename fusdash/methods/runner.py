@@ -6,12 +6,14 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from fusdash._version import VERSION
 from fusdash.methods.base import Context, Operation, Progress, ignore_progress
 from fusdash.methods.planted import draw_truth
+from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import find_method, find_transform
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError, Recording, Result
@@ -46,13 +48,31 @@ def run(
     return run_method(method, recording, parameters, preset, context)
 
 
+def transform(
+    name: str,
+    recording: Recording,
+    /,
+    *,
+    progress: Progress | None = None,
+    previous: Result | None = None,
+    **parameters: Any,
+) -> Recording:
+    """A new recording from `clean` or `denoise`, such as `transform("clean", recording, low_pass_hz=0.3)`.
+
+    `previous` is the decomposition whose components `denoise` removes. `recording` is not changed.
+    """
+    context = Context(progress=progress or ignore_progress, previous=previous)
+    return run_transform(name, recording, parameters, context)
+
+
 def run_method(
     name: str, recording: Recording, values: Mapping[str, Any], preset: str | None, context: Context
 ) -> Result:
     method = find_method(name)
     parameters = resolve_parameters(method, values, preset)
     _check_input(method, recording, context)
-    analysed = recording if method.reads_compound else as_power_doppler(recording, context.progress)
+    chosen = with_chosen_regions(recording, method, parameters)
+    analysed = chosen if method.reads_compound else as_power_doppler(chosen, context.progress)
     findings = method.analyse(analysed, parameters, context)
     findings.warnings = [*findings.warnings, *recording.notes]
     if recording.truth is not None:
@@ -78,8 +98,8 @@ def run_method(
             ensemble=recording.ensemble,
             sample_rate_hz=recording.sample_rate_hz,
             events=recording.events,
-            rois=recording.rois,
-            region_colors=recording.region_colors,
+            rois=chosen.rois,
+            region_colors={name: recording.region_colors[name] for name in chosen.region_colors},
             grid=recording.grid,
             steps=analysed.steps,
             background=background,
@@ -88,15 +108,22 @@ def run_method(
 
 
 def run_transform(name: str, recording: Recording, values: Mapping[str, Any], context: Context) -> Recording:
-    transform = find_transform(name)
-    parameters = resolve_parameters(transform, values)
-    _check_input(transform, recording, context)
-    return transform.apply(recording, parameters, context)
+    step = find_transform(name)
+    parameters = resolve_parameters(step, values)
+    _check_input(step, recording, context)
+    return step.apply(recording, parameters, context)
 
 
 def _check_input(operation: Operation, recording: Recording, context: Context) -> None:
-    if context.seed < 0:
-        raise InputError(f"The seed is {context.seed}. Give a whole number from 0 up.")
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"{operation.name} was given a {type(recording).__name__}, not a recording. "
+            "Read files with fusdash.load, or put an array in a fusdash.Recording."
+        )
+    if not isinstance(context.previous, Result | None):
+        raise InputError("previous is not a result. Read a saved one with fusdash.Result.open.")
+    if not isinstance(context.seed, Integral) or context.seed < 0:
+        raise InputError(f"The seed is {context.seed!r}. Give a whole number from 0 up.")
     if reason := obstacle(operation, recording):
         raise InputError(reason)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+import io
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,6 +34,30 @@ class Setting:
     advanced: bool = False
     choices: str | None = None
     only_for: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def meaning(self) -> str:
+        allowed = ", ".join(map(as_typed, self.options)) or self.bounds
+        return f"{self.label}. {self.help}" + (f" Values: {allowed}." if allowed else "")
+
+
+def split_list(text: str) -> tuple[str, ...]:
+    """The items of a typed list. One that holds a comma stands in double quotes."""
+    rows = csv.reader(text.splitlines(), skipinitialspace=True)
+    return tuple(item.strip() for row in rows for item in row if item.strip())
+
+
+def as_typed(value: object) -> str:
+    """A value as `--set` and a page's address take it."""
+    if not isinstance(value, list | tuple):
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(value)
+    return text.getvalue()
 
 
 def describe_settings(model: type[BaseModel]) -> list[Setting]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, get_origin
 
+import numpy as np
 from pydantic import ValidationError
 
 from fusdash.methods.base import Operation, Parameters
+from fusdash.methods.settings import split_list
 from fusdash.model import InputError, Recording
 from fusdash.model.recording import KIND_NAMES
 
@@ -26,9 +28,11 @@ def resolve_parameters(
             known = ", ".join(fields) or "none"
             raise InputError(f"{operation.name} has no parameter '{name}'. Its parameters are: {known}.")
         if isinstance(value, str) and get_origin(fields[name].annotation) is tuple:
-            merged[name] = tuple(item.strip() for item in value.split(",") if item.strip())
+            merged[name] = split_list(value)
         elif isinstance(value, str) and not value.strip():
             merged[name] = None
+        elif isinstance(value, np.generic | np.ndarray):
+            merged[name] = value.tolist()
     try:
         return operation.parameters(**merged)
     except ValidationError as error:

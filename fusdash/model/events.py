@@ -17,20 +17,34 @@ _FRAME_TOLERANCE = 0.01
 
 @dataclass(frozen=True, init=False)
 class Events:
-    """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition."""
+    """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition.
+
+    One duration or one label stands for all events. Public: the three fields and `conditions`.
+    """
 
     onsets_s: tuple[float, ...]
     durations_s: tuple[float, ...]
     labels: tuple[str, ...]
 
     def __init__(
-        self, onsets_s: ArrayLike = (), durations_s: ArrayLike = 0.0, labels: Sequence[str] | None = None
+        self,
+        onsets_s: ArrayLike = (),
+        durations_s: ArrayLike = 0.0,
+        labels: str | Sequence[str] | None = None,
     ) -> None:
-        onsets = np.asarray(onsets_s, dtype=float).ravel()
-        durations = np.asarray(durations_s, dtype=float).ravel()
+        try:
+            onsets, durations = (
+                np.asarray(times, dtype=float).squeeze() for times in (onsets_s, durations_s)
+            )
+        except (TypeError, ValueError):
+            raise InputError("An onset or a duration is not a number. Give both in seconds.") from None
+        if max(onsets.ndim, durations.ndim) > 1:
+            raise InputError("The onsets or durations form a table. Give each as one list.")
+        onsets, durations = onsets.ravel(), durations.ravel()
         if durations.size == 1:
             durations = np.repeat(durations, onsets.size)
-        names = [DEFAULT_CONDITION] * onsets.size if labels is None else [str(label) for label in labels]
+        labels = DEFAULT_CONDITION if labels is None else labels
+        names = [labels] * onsets.size if isinstance(labels, str) else [str(label) for label in labels]
         if not onsets.size == durations.size == len(names):
             raise InputError(
                 f"There are {onsets.size} onsets, {durations.size} durations and {len(names)} labels. "

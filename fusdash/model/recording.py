@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Literal, Protocol
 
 import numpy as np
@@ -68,6 +69,9 @@ class Recording:
     `data` is (time, depth, lateral), real for power Doppler and complex for compound frames, or
     (time, region). For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
     one Doppler image. The stimulus, traces and results use the time axis of those images.
+
+    Public: `data`, `rate_hz`, `name`, `events`, `rois`, `region_names`, `ensemble`, `kind`, `times_s`,
+    `notes` and `steps`. The other members serve the dashboard and may change.
     """
 
     data: Frames
@@ -85,23 +89,38 @@ class Recording:
     power_doppler: Frames | None = None  # a compound recording's images, where already computed
 
     def __post_init__(self) -> None:
+        self._require_types()
         shape = self.data.shape
         if len(shape) not in (2, 3) or 0 in shape or (self.data.dtype.kind == "c" and len(shape) != 3):
             raise InputError(f"The data have shape {shape}. Give (time, depth, lateral) or (time, region).")
-        if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
-            raise InputError(f"The frame rate is {self.rate_hz}. Give a positive rate in Hz.")
+        if not (isinstance(self.rate_hz, Real) and math.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise InputError(f"The frame rate is {self.rate_hz}. Give a positive number, in Hz.")
         if self.kind == "compound" and not 2 <= (self.ensemble or 0) <= shape[0]:
             raise InputError(
                 "A compound recording needs the number of frames in one Doppler image, "
                 f"from 2 to {shape[0]}. Give it as the ensemble size."
             )
         if self.kind == "regions":
-            names = self.region_names or tuple(f"region_{i + 1}" for i in range(shape[1]))
+            names = tuple(map(str, self.region_names)) or tuple(f"region_{i + 1}" for i in range(shape[1]))
             if len(names) != shape[1] or len(set(names)) != len(names):
                 raise InputError(f"There are {shape[1]} regions. Give each a name of its own.")
-            object.__setattr__(self, "region_names", tuple(names))
+            object.__setattr__(self, "region_names", names)
         if len({roi.name for roi in self.rois}) != len(self.rois):
             raise InputError("Two ROIs have the same name. Rename one of them.")
+
+    def _require_types(self) -> None:
+        """Scripts build recordings too, and a wrong type would otherwise fail deep inside a method."""
+        dtype = getattr(self.data, "dtype", None)
+        has_labels = hasattr(self.data, "to_numpy")  # pandas and xarray, whose slices are not arrays
+        if has_labels or not isinstance(dtype, np.dtype) or dtype.kind not in "biufc":
+            raise InputError("The data are not a plain array of numbers. Convert them with numpy.asarray.")
+        if isinstance(self.data, np.ma.MaskedArray):
+            raise InputError("The data are a masked array. Fill the masked values with NaN.")
+        if not isinstance(self.events, Events):
+            raise InputError("The events are not a fusdash.Events. Give Events(onsets_s, durations_s).")
+        if not (isinstance(self.rois, tuple | list) and all(isinstance(roi, Roi) for roi in self.rois)):
+            raise InputError("The ROIs are not a list of fusdash.Roi. For a mask, use Roi.from_mask.")
+        object.__setattr__(self, "rois", tuple(self.rois))
 
     @property
     def kind(self) -> Kind:

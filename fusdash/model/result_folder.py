@@ -18,7 +18,7 @@ from fusdash.model.codec import decode, encode, plain
 from fusdash.model.errors import InputError, require_readable_format
 from fusdash.model.parts import EventTrain
 from fusdash.model.result import Result
-from fusdash.model.spreadsheet import table_text
+from fusdash.model.spreadsheet import bids_events, table_text
 
 FORMAT_VERSION = 1
 _RECORD_FIELDS = (
@@ -27,8 +27,6 @@ _RECORD_FIELDS = (
 
 
 def write_result(result: Result, folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    _remove_earlier_result(folder)
     texts = {f"{name}.csv": table_text(frame) for name, frame in result.tables.items()}
     if (events := events_table(result)) is not None:
         texts["events.tsv"] = table_text(events, "\t")
@@ -42,12 +40,14 @@ def write_result(result: Result, folder: Path) -> Path:
     if result.arrays:
         archives["arrays.npz"] = result.arrays
 
+    names = sorted([*texts, *archives])
+    _make_room(folder, names)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="")
     for name, arrays in archives.items():
         np.savez(folder / name, **arrays)
     # Written last: a folder without it is unfinished.
-    record = json.dumps(_record(result, sorted([*texts, *archives])), indent=2, ensure_ascii=False)
+    record = json.dumps(_record(result, names), indent=2, ensure_ascii=False)
     (folder / "result.json").write_text(record, encoding="utf-8")
     return folder
 
@@ -77,13 +77,7 @@ def read_result(folder: Path) -> Result:
 
 def events_table(result: Result) -> pd.DataFrame | None:
     """All recovered events in BIDS columns, or None where the method recovers none."""
-    frames = [
-        pd.DataFrame(
-            {"onset": p.events.onsets_s, "duration": p.events.durations_s, "trial_type": p.events.labels}
-        )
-        for p in result.parts
-        if isinstance(p, EventTrain)
-    ]
+    frames = [bids_events(part.events) for part in result.parts if isinstance(part, EventTrain)]
     return pd.concat(frames).sort_values("onset", kind="stable") if frames else None
 
 
@@ -101,14 +95,22 @@ def _record(result: Result, files: list[str]) -> dict[str, Any]:
     )
 
 
-def _remove_earlier_result(folder: Path) -> None:
-    """Files of a result saved here before would pass for part of the new one."""
+def _make_room(folder: Path, names: list[str]) -> None:
+    """Remove an earlier result, whose files would pass for part of the new one, and spare all else."""
+    folder.mkdir(parents=True, exist_ok=True)
     try:
-        names = json.loads((folder / "result.json").read_text(encoding="utf-8"))["files"]
+        record = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+        earlier = {"result.json", *record["files"]} if "format_version" in record else set()
     except (OSError, ValueError, KeyError, TypeError):
-        return
+        earlier = set()
+    for name in sorted({"result.json", *names} - earlier):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} is not part of a fusdash result, and saving would overwrite it. "
+                "Choose another folder."
+            )
     for path in folder.iterdir():
-        if path.name == "result.json" or path.name in names:
+        if path.name in earlier:
             path.unlink()
 
 

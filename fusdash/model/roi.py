@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fusdash.model.errors import InputError
 
@@ -28,6 +29,8 @@ class Roi:
     `points` are (row, column) pairs, with pixel centres at whole numbers: a polygon's vertices, two opposite
     corners of a rectangle or of an ellipse's box, or the pixels themselves. `weights`, one for each point of
     a "pixels" ROI, make its time course a weighted mean.
+
+    Public: `name`, `shape`, `points`, `weights` and `from_mask`.
     """
 
     name: str
@@ -40,7 +43,10 @@ class Roi:
     def __post_init__(self) -> None:
         if self.shape not in _FEWEST_POINTS:
             raise InputError(f"ROI '{self.name}' has shape '{self.shape}'. Use {', '.join(_FEWEST_POINTS)}.")
-        points = np.asarray(self.points, dtype=float)
+        try:
+            points = np.asarray(self.points, dtype=float)
+        except (TypeError, ValueError):
+            points = np.empty(0)
         fewest = _FEWEST_POINTS[self.shape]
         if points.ndim != 2 or points.shape[1] != 2 or len(points) < fewest or not np.isfinite(points).all():
             raise InputError(
@@ -54,9 +60,12 @@ class Roi:
             object.__setattr__(self, "weights", tuple(weights.tolist()))
 
     @classmethod
-    def from_mask(cls, name: str, mask: np.ndarray, color: str = PALETTE[0]) -> Roi:
+    def from_mask(cls, name: str, mask: ArrayLike, color: str = PALETTE[0]) -> Roi:
         """The pixels where `mask` (depth, lateral) is positive. A float mask also gives their weights."""
+        mask = np.asarray(mask)
         inside = mask > 0
+        if mask.ndim != 2 or not inside.any():
+            raise InputError(f"ROI '{name}' needs a (depth, lateral) mask with a positive pixel. Give one.")
         pixels = tuple((row, column) for row, column in np.argwhere(inside).tolist())
         weights = tuple(mask[inside].tolist()) if mask.dtype.kind == "f" else None
         return cls(name, "pixels", pixels, color, weights)

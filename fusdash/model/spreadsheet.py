@@ -2,7 +2,15 @@
 
 import pandas as pd
 
+from fusdash.model.events import Events
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def bids_events(events: Events) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
+    )
 
 
 def table_text(frame: pd.DataFrame, separator: str = ",", *, exact: bool = False) -> str:

@@ -30,7 +30,7 @@ from fusdash.io import rois_json
 from fusdash.io.formats.native import write_native
 from fusdash.model import InputError, Result
 from fusdash.model.parts import Map, Part, Table
-from fusdash.model.spreadsheet import table_text
+from fusdash.model.spreadsheet import bids_events, table_text
 
 routes = flask.Blueprint("downloads", __name__, url_prefix="/download")
 
@@ -132,7 +132,7 @@ def frozen_rois(id: str) -> Response:
 
 @routes.get("/results/<id>/inputs/events.tsv")
 def frozen_events(id: str) -> Response:
-    events = arrays.bids_events(current_space().results.open(id).origin.events)
+    events = bids_events(current_space().results.open(id).origin.events)
     return _send(EVENTS, table_text(events, "\t", exact=True))
 
 

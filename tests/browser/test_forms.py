@@ -74,13 +74,20 @@ def test_the_published_preset_reaches_the_job(page, regions, space):
     assert (job.preset, job.values) == ("published", {})
 
 
-def test_a_failure_shows_its_cause_in_words(page, regions):
+def test_a_failure_shows_its_cause_in_words_and_its_remedy_works(page, regions, space):
     data = simulate_regions(3).data.copy()
     data[:, 1] = 5
-    driver.launch(page, regions(data=data)[1], "btd")
+    driver.launch(page, regions(data=data, region_names=("SC", "dead", "V1, left"))[1], "hrf")
     expect(page.locator("#job-status .notice.error")).to_contain_text("is constant")
     page.get_by_role("link", name="Jobs").click()
     expect(page.locator("#jobs-table tbody tr").first).to_contain_text("is constant")
+
+    page.get_by_role("link", name="Run again with changes").first.click()
+    page.get_by_role("checkbox", name="dead").uncheck()
+    page.get_by_role("button", name="Run", exact=True).click()
+    driver.wait_for_result(page)
+    result = space.results.open(space.results.list(limit=1)[0].id)
+    assert list(result.tables["hrf_metrics"].region) == ["SC", "V1, left"]
 
 
 def test_one_set_up_runs_on_several_recordings(page, regions):

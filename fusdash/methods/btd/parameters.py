@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from fusdash.methods.base import Parameters, setting
+from fusdash.methods.base import RegionParameters, setting
 from fusdash.signal.hrf import PriorName
 
 
-class BtdParameters(Parameters):
+class BtdParameters(RegionParameters):
     task_sources: int = setting(
         1, "Task sources", "How many separate inputs drive the regions through HRFs.", ge=1, le=12
     )

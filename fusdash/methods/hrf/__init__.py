@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from fusdash.methods.base import Context, Method, setting
+from fusdash.methods.base import Context, Method, RegionParameters, setting
 from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
 from fusdash.methods.hrf.estimators import Problem, estimate_fir, estimate_forward, estimate_gamma
 from fusdash.methods.hrf.report import report
@@ -21,7 +21,7 @@ from fusdash.signal.forward_deconvolution import ForwardSettings
 from fusdash.signal.regions import region_series
 
 
-class HrfParameters(KnownStimulusParameters):
+class HrfParameters(RegionParameters, KnownStimulusParameters):
     model: Literal["gamma", "fir", "forward"] = setting(
         "gamma",
         "Model",

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Literal
 
-from fusdash.methods.base import Parameters, setting
+from fusdash.methods.base import RegionParameters, setting
 from fusdash.signal.hrf import PriorName
 
 HrfMethod = Literal["sequential", "simultaneous", "revised"]
 
 
-class IvaParameters(Parameters):
+class IvaParameters(RegionParameters):
     sources: int = setting(
         2, "Sources", "How many independent event trains to seek; at most one for each region.", ge=1, le=12
     )

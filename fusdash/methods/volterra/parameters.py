@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
-from fusdash.methods.base import setting
+from fusdash.methods.base import RegionParameters, setting
 from fusdash.methods.known.experiment import KnownStimulusParameters
 
 
-class VolterraParameters(KnownStimulusParameters):
+class VolterraParameters(RegionParameters, KnownStimulusParameters):
     condition: str | None = setting(
         None,
         "Condition",
