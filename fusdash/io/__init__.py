@@ -1,13 +1,13 @@
 """Reading and writing files. Readers convert to (time, depth, lateral), seconds and millimetres."""
 
 from fusdash.io.companions import with_companions
-from fusdash.io.event_design import block_design, check_events
-from fusdash.io.event_files import parse_events_text, read_events
+from fusdash.io.events.design import block_design, check_events
+from fusdash.io.events.files import parse_events_text, read_events
 from fusdash.io.faults import Need
 from fusdash.io.inspection import Inspection, inspect_files
 from fusdash.io.opening import load, open_recording
 from fusdash.io.options import ReadOptions
-from fusdash.io.rois import read_rois, rois_json
+from fusdash.io.rois.files import read_rois, rois_json
 from fusdash.io.writing import write_maps_nifti, write_recording
 
 __all__ = [

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fusdash.io.arrays import StoredArray
-from fusdash.io.tables import Table
+from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.tables.cells import Table
 from fusdash.model import Events, Grid
 
 Role = Literal["data", "events", "rois", "parameters", "unused"]

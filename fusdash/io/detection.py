@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fusdash.io import limits
-from fusdash.io.archives import open_archive
 from fusdash.io.contents import Contents, natural_order
 from fusdash.io.faults import reading, truncated
 from fusdash.io.formats import (
@@ -28,7 +27,8 @@ from fusdash.io.formats import (
 )
 from fusdash.io.formats.lab_layouts import recognise_layouts
 from fusdash.io.options import ReadOptions
-from fusdash.io.text import decode_text, looks_like_text
+from fusdash.io.storage.archives import open_archive
+from fusdash.io.tables.text import decode_text, looks_like_text
 from fusdash.model import InputError
 
 _HEAD_BYTES = 4096

@@ -12,12 +12,12 @@ import numpy as np
 from fusdash.io.companions import Paths, absolute_paths
 from fusdash.io.contents import Contents, Role
 from fusdash.io.faults import Need, shape_text
-from fusdash.io.frames import ArrangedFrames
-from fusdash.io.interpretation import Interpretation, interpret
+from fusdash.io.inference.interpretation import Interpretation, interpret
+from fusdash.io.inference.reasoning import Inference
+from fusdash.io.inference.variables import candidates, list_variables
 from fusdash.io.opening import files_to_read
 from fusdash.io.options import ReadOptions
-from fusdash.io.reasoning import Inference
-from fusdash.io.variables import candidates, list_variables
+from fusdash.io.storage.frames import ArrangedFrames
 from fusdash.model import Recording
 from fusdash.model.codec import plain
 from fusdash.model.recording import KIND_NAMES

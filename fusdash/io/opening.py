@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companions
-from fusdash.io.event_files import checked_events
-from fusdash.io.interpretation import interpret
+from fusdash.io.events.files import checked_events
+from fusdash.io.inference.interpretation import interpret
 from fusdash.io.options import NOTHING, EventUnit, ReadOptions
 from fusdash.model import Events, InputError, Recording, Roi
 

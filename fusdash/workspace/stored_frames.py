@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.frames import LazyFrames
+from fusdash.io.storage.frames import LazyFrames
 from fusdash.model import Frames, InputError, frame_blocks
 from fusdash.workspace.errors import NotFound
 from fusdash.workspace.import_roots import signature

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 import fusdash
 from fusdash import Events, InputError, Recording
 from fusdash.io import block_design, check_events, parse_events_text, read_events
-from fusdash.io.event_sources import Clock, EventReader
+from fusdash.io.events.reader import Clock, EventReader
 from tests.io import builders as build
 
 RECORDING = Recording(data=np.zeros((60, 1)), rate_hz=2)
@@ -82,7 +82,7 @@ def test_frame_numbers_count_from_zero_or_one(tmp_path):
 
 def test_odd_events_are_kept_where_they_can_be_and_noted():
     events, notes = parse_events_text("20 4 a\n2 0 a\n22 4 a\n28 9 b\n40 1 c\n", RECORDING)
-    assert events == Events([2, 20, 22, 28], [0, 4, 4, 9], "aaab")
+    assert events == Events([2, 20, 22, 28], [0, 4, 4, 9], list("aaab"))
     for words in ("outside the recording", "cut short", "no duration", "overlapping"):
         assert sum(words in note and "1 of 5" in note for note in notes) == 1
     assert check_events(BLOCKS, 30) == []

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_array_equal
 
-from fusdash.io import arrays as stored
-from fusdash.io import frames, streams
 from fusdash.io.detection import read_file
+from fusdash.io.storage import arrays as stored
+from fusdash.io.storage import frames, streams
 from tests.io import builders as build
 
 numbers = arrays.arrays(

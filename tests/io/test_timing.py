@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fusdash
 from fusdash import InputError
 from fusdash.io.contents import Timing
-from fusdash.io.reasoning import Reasoning
-from fusdash.io.timing import choose_sampling
+from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.inference.timing import choose_sampling
 from tests.io import builders as build
 
 

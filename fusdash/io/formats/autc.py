@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray, StoredArray
 from fusdash.io.contents import Contents, Layout
-from fusdash.io.derived_arrays import JoinedArray
 from fusdash.io.faults import MORE_FILES, Question, listing, truncated
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray, StoredArray
+from fusdash.io.storage.derived_arrays import JoinedArray
+from fusdash.io.storage.streams import Stream
 from fusdash.model import InputError
 
 _RECORD_HEADER = 40

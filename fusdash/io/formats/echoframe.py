@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray, c_strides
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes
 from fusdash.io.faults import MORE_FILES, Question
 from fusdash.io.formats.parameter_files import find_parameters
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray, c_strides
+from fusdash.io.storage.streams import Stream
 from fusdash.model import Grid, InputError
 
 _TYPES = {2: "<f4", 3: "<c8", 4: "<f8", 5: "<c16"}

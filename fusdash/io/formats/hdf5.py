@@ -10,11 +10,11 @@ import h5py
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray, Box, MemoryArray, StoredArray, c_strides
 from fusdash.io.contents import Contents
 from fusdash.io.faults import reading, truncated
 from fusdash.io.formats.mat5 import OBJECT, SPARSE, member_name
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray, Box, MemoryArray, StoredArray, c_strides
+from fusdash.io.storage.streams import Stream
 
 _SMALL_BYTES = 2**14  # read at once: finding a cell's array again takes a search of the file
 _TEXT_VALUES = 2**16

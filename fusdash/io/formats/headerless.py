@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.arrays import BinaryArray
 from fusdash.io.contents import Contents, Layout, grid_from_steps, stem
 from fusdash.io.faults import Question, shape_text
 from fusdash.io.formats.parameter_files import find_parameters
 from fusdash.io.options import ReadOptions
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray
+from fusdash.io.storage.streams import Stream
 
 _SMALLEST_STEP_MM = 0.002  # a smaller step is in metres
 

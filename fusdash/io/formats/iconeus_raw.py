@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.arrays import BinaryArray
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
 from fusdash.io.faults import MORE_FILES, Question, reading
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray
+from fusdash.io.storage.streams import Stream
 from fusdash.model import InputError
 
 _OLD_LAYOUT_START = 117

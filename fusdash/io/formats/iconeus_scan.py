@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
 from fusdash.io.faults import require_length
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray
+from fusdash.io.storage.streams import Stream
 from fusdash.model import Events, Grid, InputError
 
 MAGIC = b"scan"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.archives import open_archive, read_member
+from fusdash.io.storage.archives import open_archive, read_member
 from fusdash.model import InputError, Roi
 
 MAGIC = b"Iout"

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
-from fusdash.io.derived_arrays import SplitArray
+from fusdash.io.storage.derived_arrays import SplitArray
 from fusdash.model import Events, Grid
 
 URBAN = "Urban lab"

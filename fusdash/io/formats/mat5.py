@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray, MemoryArray, StoredArray, fortran_strides
 from fusdash.io.contents import Contents
-from fusdash.io.derived_arrays import ComplexArray
 from fusdash.io.faults import require_length
-from fusdash.io.streams import Reader, Stream
+from fusdash.io.storage.arrays import BinaryArray, MemoryArray, StoredArray, fortran_strides
+from fusdash.io.storage.derived_arrays import ComplexArray
+from fusdash.io.storage.streams import Reader, Stream
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16

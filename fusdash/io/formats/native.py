@@ -9,10 +9,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from fusdash.io.archives import open_archive, read_member
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
 from fusdash.io.formats.numpy_files import read_npz
 from fusdash.io.formats.sidecar import roi_from_entry
+from fusdash.io.storage.archives import open_archive, read_member
 from fusdash.model import Events, Frames, Grid, Recording, Roi, Truth, frame_blocks
 from fusdash.model.codec import decode, encode
 from fusdash.model.errors import require_readable_format

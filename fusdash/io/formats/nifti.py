@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fusdash.io.arrays import BinaryArray, StoredArray, fortran_strides
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps, stem
-from fusdash.io.derived_arrays import ScaledArray
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray, StoredArray, fortran_strides
+from fusdash.io.storage.derived_arrays import ScaledArray
+from fusdash.io.storage.streams import Stream
 from fusdash.model import Grid, InputError
 
 _MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the low three bits of xyzt_units

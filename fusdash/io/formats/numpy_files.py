@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.archives import member_stream, open_archive, verify_small_member
-from fusdash.io.arrays import BinaryArray, fortran_strides
 from fusdash.io.contents import Contents, stem
-from fusdash.io.streams import Stream
+from fusdash.io.storage.archives import member_stream, open_archive, verify_small_member
+from fusdash.io.storage.arrays import BinaryArray, fortran_strides
+from fusdash.io.storage.streams import Stream
 
 MAGIC = b"\x93NUMPY"
 _TEXT_BYTES = 2**20

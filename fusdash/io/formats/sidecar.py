@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import MemoryArray
 from fusdash.io.contents import Contents, Timing, stem
-from fusdash.io.text import decode_text
+from fusdash.io.storage.arrays import MemoryArray
+from fusdash.io.tables.text import decode_text
 from fusdash.model import InputError, Roi
 
 FORMAT = "JSON sidecar"

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from fusdash.io import limits
-from fusdash.io.archives import open_archive
-from fusdash.io.tables import SAMPLE_LINES, Row, Table, is_comment, table_from_rows
-from fusdash.io.text import decode_text, is_missing, is_number, tidy
+from fusdash.io.storage.archives import open_archive
+from fusdash.io.tables.cells import SAMPLE_LINES, Row, Table, is_comment, table_from_rows
+from fusdash.io.tables.text import decode_text, is_missing, is_number, tidy
 from fusdash.model import InputError
 
 _SEPARATORS = "\t;,| "

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import BinaryArray, Box, StoredArray
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps, stem
 from fusdash.io.faults import reading, require_length, truncated
-from fusdash.io.streams import Stream
+from fusdash.io.storage.arrays import BinaryArray, Box, StoredArray
+from fusdash.io.storage.streams import Stream
 from fusdash.model import Grid, InputError
 
 MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")

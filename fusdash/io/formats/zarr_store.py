@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.archives import open_archive, read_member
-from fusdash.io.arrays import Box, MemoryArray, StoredArray
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, grid_from_steps, stem
 from fusdash.io.faults import reading
+from fusdash.io.storage.archives import open_archive, read_member
+from fusdash.io.storage.arrays import Box, MemoryArray, StoredArray
 from fusdash.model import Grid, InputError
 
 _MARKERS = ("zarr.json", ".zgroup", ".zarray")

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusdash.io.arrays import StoredArray
-from fusdash.io.derived_arrays import ScaledArray
-from fusdash.io.frames import ArrangedFrames
-from fusdash.io.reasoning import Reasoning
+from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.storage.derived_arrays import ScaledArray
+from fusdash.io.storage.frames import ArrangedFrames
 
 _SAFE_MAGNITUDES = 1e-30, 1e30
 _SAMPLE_VALUES = 2**20

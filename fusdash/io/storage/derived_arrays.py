@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusdash.io.arrays import Box, StoredArray, with_axis
+from fusdash.io.storage.arrays import Box, StoredArray, with_axis
 
 
 class _Derived(StoredArray):

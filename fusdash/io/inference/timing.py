@@ -11,7 +11,7 @@ import numpy as np
 
 from fusdash.io.contents import Timing
 from fusdash.io.faults import Question
-from fusdash.io.reasoning import Reasoning
+from fusdash.io.inference.reasoning import Reasoning
 
 _PLAUSIBLE_HZ = {False: (1 / 30, 200.0), True: (10.0, 1e5)}  # by whether the frames are compound
 _AGREEMENT = 0.01

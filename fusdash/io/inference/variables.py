@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.io import names
-from fusdash.io.arrays import StoredArray
 from fusdash.io.contents import Contents, Layout, leaf
 from fusdash.io.faults import MORE_FILES, Question, listing, shape_text
-from fusdash.io.reasoning import Reasoning
+from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import InputError
 
 _FEWEST_SAMPLES = 3

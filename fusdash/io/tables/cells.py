@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.text import decimal_mark, is_missing, is_number, parse_number, without_apostrophe
+from fusdash.io.tables.text import decimal_mark, is_missing, is_number, parse_number, without_apostrophe
 from fusdash.model import InputError
 
 Row = tuple[int, list[str]]  # its line number and its cells

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fusdash.io import limits, names
-from fusdash.io.event_design import within_recording
+from fusdash.io.events.design import within_recording
 from fusdash.io.faults import Question
 from fusdash.io.options import EventUnit
 from fusdash.model import Events, InputError, Recording

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fusdash.io import names
 from fusdash.io.contents import grid_from_axes
 from fusdash.io.faults import Question
-from fusdash.io.source import Source
+from fusdash.io.inference.source import Source
 from fusdash.model import Grid
 
 _MOST_CHOICES = 1000

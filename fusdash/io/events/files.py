@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import names
-from fusdash.io.arrays import StoredArray
 from fusdash.io.contents import Contents
 from fusdash.io.detection import read_file
-from fusdash.io.event_design import check_events, within_recording
-from fusdash.io.event_sources import Clock, EventReader, OnsetList, bare_list, code_labels, is_vector
-from fusdash.io.event_tables import table_events
+from fusdash.io.events.design import check_events, within_recording
+from fusdash.io.events.reader import Clock, EventReader, OnsetList, bare_list, code_labels, is_vector
+from fusdash.io.events.tables import table_events
 from fusdash.io.faults import Question, listing, shape_text
 from fusdash.io.formats.table import parse_table
 from fusdash.io.options import EventUnit
+from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import Events, InputError, Recording
 
 _LARGEST_STIMULUS = 2**22

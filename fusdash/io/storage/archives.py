@@ -10,7 +10,7 @@ from pathlib import Path
 
 from fusdash.io import limits
 from fusdash.io.faults import reading, truncated
-from fusdash.io.streams import Stream
+from fusdash.io.storage.streams import Stream
 from fusdash.model import InputError
 
 _LOCAL_HEADER_BYTES = 30

@@ -6,16 +6,16 @@ import re
 from collections.abc import Sequence
 
 from fusdash.io.contents import Contents
-from fusdash.io.event_files import events_in, is_indicator, stimulus_variables
-from fusdash.io.event_sources import EventReader
-from fusdash.io.event_tables import table_events
+from fusdash.io.events.files import events_in, is_indicator, stimulus_variables
+from fusdash.io.events.reader import EventReader
+from fusdash.io.events.tables import table_events
 from fusdash.io.faults import Question, listing
 from fusdash.io.formats.sidecar import bids_entities
+from fusdash.io.inference.roles import file_named
+from fusdash.io.inference.source import Source
+from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
-from fusdash.io.rois import Placement, distinct_rois, holds_labels, rois_in
-from fusdash.io.roles import file_named
-from fusdash.io.source import Source
-from fusdash.io.variables import Variable, find_variable, list_variables
+from fusdash.io.rois.files import Placement, distinct_rois, holds_labels, rois_in
 from fusdash.model import Events, InputError, Roi
 
 _Place = tuple[Contents, str | None]  # a file, and a variable in it

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.arrays import StoredArray
 from fusdash.io.contents import Contents
-from fusdash.io.derived_arrays import JoinedArray, SplitArray
 from fusdash.io.formats.lab_layouts import URBAN
-from fusdash.io.formats.region_table import VARIABLE, is_event_table, region_contents
 from fusdash.io.options import ReadOptions
+from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.storage.derived_arrays import JoinedArray, SplitArray
+from fusdash.io.tables.regions import VARIABLE, is_event_table, region_contents
 
 _FRAMES_PER_EVENT = 4  # at the least
 

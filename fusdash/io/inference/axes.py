@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusdash.io import names
-from fusdash.io.arrays import StoredArray
-from fusdash.io.event_files import is_indicator, stimulus_variables
-from fusdash.io.event_sources import is_vector
+from fusdash.io.events.files import is_indicator, stimulus_variables
+from fusdash.io.events.reader import is_vector
 from fusdash.io.faults import Question, shape_text
-from fusdash.io.formats.region_table import is_event_table
-from fusdash.io.source import Source
-from fusdash.io.variables import Variable
+from fusdash.io.inference.source import Source
+from fusdash.io.inference.variables import Variable
+from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.tables.regions import is_event_table
 
 Axes = tuple[str, ...]
 _FAR_LONGER = 2

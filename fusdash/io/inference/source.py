@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from fusdash.io.contents import Contents
+from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.inference.variables import Variable, list_variables, named
 from fusdash.io.options import ReadOptions
-from fusdash.io.reasoning import Reasoning
-from fusdash.io.variables import Variable, list_variables, named
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fusdash.io.arrays import StoredArray
+from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import Frames
 
 _READ_AHEAD_BYTES = 2**28

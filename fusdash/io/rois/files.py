@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.arrays import StoredArray
 from fusdash.io.contents import Contents, Layout
 from fusdash.io.detection import read_file
 from fusdash.io.faults import listing, reading, shape_text
 from fusdash.io.formats import imagej, sidecar
+from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import InputError, Roi
 from fusdash.model.errors import require_readable_format
 from fusdash.model.roi import next_color, unused_name

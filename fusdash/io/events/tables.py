@@ -8,10 +8,10 @@ from collections.abc import Collection
 import numpy as np
 
 from fusdash.io import names
-from fusdash.io.event_sources import EventReader, OnsetList, bare_list, code_labels, is_vector
+from fusdash.io.events.reader import EventReader, OnsetList, bare_list, code_labels, is_vector
 from fusdash.io.faults import listing
-from fusdash.io.tables import Table
-from fusdash.io.text import is_missing, without_apostrophe
+from fusdash.io.tables.cells import Table
+from fusdash.io.tables.text import is_missing, without_apostrophe
 from fusdash.model import Events, InputError
 
 

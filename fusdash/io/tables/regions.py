@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fusdash.io import limits, names
-from fusdash.io.arrays import MemoryArray
 from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing
 from fusdash.io.options import ReadOptions
-from fusdash.io.tables import Table
-from fusdash.io.text import is_missing, is_number
+from fusdash.io.storage.arrays import MemoryArray
+from fusdash.io.tables.cells import Table
+from fusdash.io.tables.text import is_missing, is_number
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
 

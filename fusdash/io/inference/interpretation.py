@@ -11,22 +11,22 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import limits, names
-from fusdash.io.attachments import choose_events, choose_rois
-from fusdash.io.axes import choose_axes
 from fusdash.io.contents import Contents, leaf, stem
 from fusdash.io.detection import read_files
-from fusdash.io.event_files import checked_events
-from fusdash.io.event_sources import Clock, EventReader
-from fusdash.io.frames import ArrangedFrames, FirstFrames, ResampledFrames, with_read_ahead
-from fusdash.io.geometry import choose_grid, choose_plane
-from fusdash.io.number_range import within_single_precision
+from fusdash.io.events.files import checked_events
+from fusdash.io.events.reader import Clock, EventReader
+from fusdash.io.inference.attachments import choose_events, choose_rois
+from fusdash.io.inference.axes import choose_axes
+from fusdash.io.inference.geometry import choose_grid, choose_plane
+from fusdash.io.inference.number_range import within_single_precision
+from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.inference.roles import assign_roles
+from fusdash.io.inference.source import Source
+from fusdash.io.inference.time_clues import choose_ensemble, ensemble_period_s, stated_timings
+from fusdash.io.inference.timing import Sampling, choose_sampling
+from fusdash.io.inference.variables import Variable, choose_variable
 from fusdash.io.options import ReadOptions
-from fusdash.io.reasoning import Reasoning
-from fusdash.io.roles import assign_roles
-from fusdash.io.source import Source
-from fusdash.io.time_clues import choose_ensemble, ensemble_period_s, stated_timings
-from fusdash.io.timing import Sampling, choose_sampling
-from fusdash.io.variables import Variable, choose_variable
+from fusdash.io.storage.frames import ArrangedFrames, FirstFrames, ResampledFrames, with_read_ahead
 from fusdash.model import Events, Frames, Recording
 
 

@@ -11,10 +11,10 @@ from fusdash.io import names
 from fusdash.io.contents import Timing
 from fusdash.io.faults import Question
 from fusdash.io.formats.sidecar import sidecar_timings
+from fusdash.io.inference.source import Source
+from fusdash.io.inference.timing import Sampling
+from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
-from fusdash.io.source import Source
-from fusdash.io.timing import Sampling
-from fusdash.io.variables import Variable, find_variable, list_variables
 
 
 def stated_timings(source: Source, frame_count: int) -> list[Timing]:

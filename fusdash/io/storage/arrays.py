@@ -10,7 +10,7 @@ import numpy as np
 
 from fusdash.io import limits
 from fusdash.io.faults import require_length
-from fusdash.io.streams import Reader, Stream
+from fusdash.io.storage.streams import Reader, Stream
 
 Box = tuple[slice, ...]  # a start and a stop for every axis
 _PIECE_BYTES = 2**23

@@ -1,0 +1,1 @@
+"""What the contents of files mean. `interpretation` takes the steps in turn; each has a module."""

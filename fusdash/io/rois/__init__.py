@@ -1,0 +1,1 @@
+"""ROIs from files, placed on a recording's image."""

@@ -1,0 +1,1 @@
+"""Bytes, arrays and frames that stay on disk until they are read."""
