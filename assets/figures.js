@@ -55,5 +55,5 @@
     return true;
   };
 
-  window.dash_clientside = { ...window.dash_clientside, figures: { repaintOverlay, withThreshold } };
+  window.dash_clientside = { ...window.dash_clientside, figures: { repaintOverlay, valuesOf, withThreshold } };
 })();

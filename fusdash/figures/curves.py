@@ -20,6 +20,7 @@ _TITLE_CHARACTERS = 26
 _TIME_MARGIN = 70  # for all plots over time, so that those above one another line up
 _MOST_POINTS = 4000
 _MEMBER_POINTS = 12_000  # for all members together
+_MOST_ZOOM_SAMPLES = 1_000_000  # for all lines of a figure together
 _DASHES = {"solid": "solid", "dash": "5px,3px", "dot": "2px,2px"}
 _LOOKS = dict(zip(_DASHES.values(), ("solid", "dashed", "dotted"), strict=True))
 
@@ -59,7 +60,8 @@ def curves_figure(
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
     layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(part.marks)
-    return {"data": [trace for stroke in drawn for trace in _traces(stroke)], "layout": layout}
+    zooms = isinstance(part, TimeCourse) and sum(len(stroke.x) for stroke in drawn) <= _MOST_ZOOM_SAMPLES
+    return {"data": [trace for stroke in drawn for trace in _traces(stroke, zooms)], "layout": layout}
 
 
 def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figure:
@@ -193,7 +195,7 @@ def _marks(part: Curves) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     return rules, labels
 
 
-def _traces(stroke: Stroke) -> list[dict[str, Any]]:
+def _traces(stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
     line = stroke.line
     shared = {"type": "scatter", "yaxis": _y_name(stroke.row), "legendgroup": escape(stroke.label)}
     trace = shared | {
@@ -211,6 +213,8 @@ def _traces(stroke: Stroke) -> list[dict[str, Any]]:
         return [trace | pen | _members(stroke) | {"hovertemplate": None, "hoverinfo": "skip"}]
     keep = peak_indices(line.y, _MOST_POINTS) if line.style == "line" else np.arange(len(line.y))
     trace |= {"x": _positions(stroke.x[keep]), "y": typed(line.y[keep])}
+    if zooms and len(keep) < len(line.y) and np.allclose(np.diff(stroke.x, 2), 0, atol=1e-6):
+        trace["meta"] = _all_samples(stroke)
     bounds = None if line.low is None or line.high is None else (line.low[keep], line.high[keep])
     if line.style != "line":
         if bounds:
@@ -234,6 +238,13 @@ def _traces(stroke: Stroke) -> list[dict[str, Any]]:
         "hoverinfo": "skip",
     }
     return [band, trace | pen]
+
+
+def _all_samples(stroke: Stroke) -> dict[str, Any]:
+    """What assets/zoom.js needs to show a thinned, evenly spaced line in full."""
+    x = stroke.x
+    step = float(x[-1] - x[0]) / (len(x) - 1)
+    return {"x0": float(x[0]), "dx": step, "samples": typed(stroke.line.y), "most": _MOST_POINTS}
 
 
 def _positions(x: np.ndarray) -> Any:

@@ -153,3 +153,21 @@ def test_the_quick_repaint_of_the_overlay_matches_the_full_redraw(page, explore)
     )
     assert np.count_nonzero(full) > 100
     np.testing.assert_allclose(quick, full, atol=2)
+
+
+def test_zooming_into_a_long_line_shows_every_sample(page, explore):
+    series = np.random.default_rng(0).normal(size=(30_000, 1)).astype(np.float32)
+    explore(Recording(data=series, rate_hz=10.0))
+    plot = page.locator("main .js-plotly-plot")
+    assert len(driver.plotted(page, "main", "Time")["region_1"][0]) < 5000
+
+    box = plot.locator(".nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + 0.50 * box["width"], box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.55 * box["width"], box["y"] + box["height"] / 2, steps=3)
+    page.mouse.up()
+    page.wait_for_function("plot => Array.isArray(plot.data[0].x)", arg=plot.element_handle())
+    left, right = plot.evaluate("plot => plot.layout.xaxis.range")
+    times, values = driver.plotted(page, "main", "Time")["region_1"]
+    in_view = np.arange(np.ceil(left * 10), right * 10).astype(int)
+    np.testing.assert_array_equal(values[(times >= left) & (times <= right)], series[in_view, 0])
