@@ -6,10 +6,11 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, no_update
 
+from fusdash.callbacks.feedback import one_poll_at_a_time
 from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
 from fusdash.export.batch import batch_table
-from fusdash.layouts.batch import Batch, batch_page, jobs_card, table_card
+from fusdash.layouts.batch import POLL_MS, Batch, batch_page, jobs_card, table_card
 from fusdash.workspace import Job, NotFound, ResultEntry
 
 
@@ -33,6 +34,7 @@ def register(app: Dash) -> None:
         Output(Batch.STATE, "data"),
         Input(Batch.POLL, "n_intervals"),
         State(Batch.STATE, "data"),
+        running=one_poll_at_a_time(Batch.POLL, POLL_MS),
         prevent_initial_call=True,
     )
     def follow(_ticks: int, state: dict[str, Any]) -> tuple[Any, ...]:

@@ -6,7 +6,7 @@ import logging
 import secrets
 from typing import Any
 
-from dash import ctx, html, set_props
+from dash import Output, ctx, html, set_props
 from dash.exceptions import PreventUpdate
 
 from fusdash.layouts.ids import Shell
@@ -14,6 +14,7 @@ from fusdash.layouts.widgets import Tone, href
 from fusdash.model import InputError
 from fusdash.workspace.errors import is_full_disk
 
+_LONGEST_POLL_MS = 10_000
 _log = logging.getLogger(__name__)
 
 
@@ -36,6 +37,11 @@ def follow_job(job_id: str) -> None:
 
 def reload_page() -> None:
     set_props(Shell.RELOAD, {"data": secrets.token_hex(4)})
+
+
+def one_poll_at_a_time(interval_id: str, period_ms: int) -> list[tuple[Output, Any, Any]]:
+    """A polling callback's `running`. Dash drops an answer once a newer request is out, so that must wait."""
+    return [(Output(interval_id, "interval"), _LONGEST_POLL_MS, period_ms)]
 
 
 def require_click() -> Any:

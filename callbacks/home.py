@@ -6,11 +6,11 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output
 
-from fusdash.callbacks.feedback import follow_job, navigate, require_click
+from fusdash.callbacks.feedback import follow_job, navigate, one_poll_at_a_time, require_click
 from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
 from fusdash.callbacks.session import current_space
 from fusdash.layouts import widgets as w
-from fusdash.layouts.home import Home, demo_button, home
+from fusdash.layouts.home import POLL_MS, Home, demo_button, home
 from fusdash.layouts.lists import recordings_table, results_table
 
 _LATEST = 5
@@ -38,6 +38,7 @@ def register(app: Dash) -> None:
         Output(Home.POLL, "disabled"),
         Input(Home.SEARCH, "value"),
         Input(Home.POLL, "n_intervals"),
+        running=one_poll_at_a_time(Home.POLL, POLL_MS),
         prevent_initial_call=True,
     )
     def list_recordings(search: str, _ticks: int) -> tuple[Any, bool]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, no_update
 
-from fusdash.callbacks.feedback import navigate, reload_page, require_click
+from fusdash.callbacks.feedback import navigate, one_poll_at_a_time, reload_page, require_click
 from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
 from fusdash.callbacks.session import current_space
 from fusdash.layouts import jobs as view
@@ -34,8 +34,7 @@ def register(app: Dash) -> None:
         Output(Jobs.POLL, "disabled"),
         Input(Jobs.POLL, "n_intervals"),
         State(Jobs.JOB, "data"),
-        # Dash drops an answer once a newer request is out, so on a slow link the next must wait.
-        running=[(Output(Jobs.POLL, "interval"), 20 * view.POLL_MS, view.POLL_MS)],
+        running=one_poll_at_a_time(Jobs.POLL, view.POLL_MS),
         prevent_initial_call=True,
     )
     def show_job(_ticks: int, job_id: str) -> tuple[Any, Any, bool]:
@@ -49,6 +48,7 @@ def register(app: Dash) -> None:
         Output(Jobs.TABLE_POLL, "disabled"),
         Input(Jobs.TABLE_POLL, "n_intervals"),
         State(Jobs.PAGE, "data"),
+        running=one_poll_at_a_time(Jobs.TABLE_POLL, view.TABLE_POLL_MS),
         prevent_initial_call=True,
     )
     def show_queue(_ticks: int, page: int) -> tuple[Any, bool]:

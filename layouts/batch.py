@@ -26,7 +26,7 @@ from fusdash.layouts.widgets import (
 )
 from fusdash.workspace import Job, ResultEntry
 
-_POLL_MS = 1000
+POLL_MS = 1000
 _MOST_ROWS = 200
 _STATES: dict[str, tuple[str, Tone | None]] = {
     "queued": ("Waiting", None),
@@ -55,7 +55,7 @@ def batch_page(
             page_head(f"{title} on {count} recording{'s' * (count > 1)}"),
             html.Div(jobs_card(jobs, results), id=Batch.JOBS),
             html.Div(table_card(batch, found, any(job.active for job in jobs)), id=Batch.TABLE),
-            dcc.Interval(id=Batch.POLL, interval=_POLL_MS, disabled=not any(job.active for job in jobs)),
+            dcc.Interval(id=Batch.POLL, interval=POLL_MS, disabled=not any(job.active for job in jobs)),
             dcc.Store(id=Batch.STATE, data={"id": batch, "results": len(results)}),
         ],
         className="stack batch-page",

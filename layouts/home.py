@@ -13,6 +13,8 @@ from fusdash.layouts import widgets as w
 from fusdash.simulate.demo import DEMOS
 from fusdash.workspace.entries import Upload
 
+POLL_MS = 1000
+
 
 class Home(StrEnum):
     SEARCH = "home-search"
@@ -48,7 +50,7 @@ def home(
             html.Div([_upload_card(uploads, has_import_roots), _demo_card()], className="columns"),
             w.card("Stored recordings", html.Div(recordings, id=Home.LIST), actions=[search]),
             w.card("Latest results", results) if results else None,
-            dcc.Interval(id=Home.POLL, interval=1000, disabled=not polls),
+            dcc.Interval(id=Home.POLL, interval=POLL_MS, disabled=not polls),
         ],
         className="stack narrow",
     )

@@ -13,6 +13,7 @@ from fusdash.layouts import widgets as w
 from fusdash.workspace.entries import Job
 
 POLL_MS = 400
+TABLE_POLL_MS = 1500
 _TONES: dict[str, w.Tone] = {"running": "info", "done": "success", "failed": "error"}
 
 
@@ -103,7 +104,7 @@ def jobs_page(table: Any, page: int, polls: bool) -> Component:
             w.page_head("Jobs", "They run on the server, whether this page is open or not."),
             w.card(None, html.Div(table, id=Jobs.TABLE)),
             dcc.Store(id=Jobs.PAGE, data=page),
-            dcc.Interval(id=Jobs.TABLE_POLL, interval=1500, disabled=not polls),
+            dcc.Interval(id=Jobs.TABLE_POLL, interval=TABLE_POLL_MS, disabled=not polls),
         ],
         className="stack narrow",
     )
