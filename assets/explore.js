@@ -89,6 +89,11 @@
     true,
   );
 
+  document.addEventListener("click", ({ target }) => {
+    const link = target.closest(".explore .figure-link");
+    if (link) link.search = new URLSearchParams({ ...shown.overlay?.query, threshold: shown.threshold ?? 0 });
+  });
+
   const reportRestingPointer = debounced((hover) => {
     const point = hover?.points[0];
     if (point) setProps("explore-hovered-point", { data: [point.x, point.y] });

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,13 @@ from dash import ClientsideFunction, Dash, Input, Output, State, no_update
 from fusdash.callbacks import explore_rois
 from fusdash.callbacks.explore_data import Explored, OverlayChoice
 from fusdash.callbacks.recording import recording_page
-from fusdash.callbacks.routing import Query
+from fusdash.callbacks.routing import Query, number_in
 from fusdash.callbacks.session import current_space
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.maps import map_figure
 from fusdash.figures.theme import Figure
 from fusdash.layouts.explore import SEED, STIMULUS, Explore, MapView, explore_images, explore_regions
-from fusdash.model import Recording
-from fusdash.model.parts import Line, Map, TimeCourse
+from fusdash.model.parts import Map
 
 _THRESHOLD = 0.3
 _LISTED_RESULTS = 20
@@ -29,8 +27,11 @@ def _view(query: Query, recording_id: str) -> Any:
     explored = Explored(recording_id)
     recording = explored.recording
     if recording.kind == "regions":
+        figure = curves_figure(
+            explored.series_part(), events=recording.events, colors=recording.region_colors
+        )
         return recording_page(
-            recording_id, explore_regions(_regions_figure(recording), len(recording.region_names))
+            recording_id, explore_regions(recording_id, figure, len(recording.region_names))
         )
     space = current_space()
     sources = {STIMULUS: "Stimulus correlation"} if len(recording.events) else {}
@@ -44,17 +45,17 @@ def _view(query: Query, recording_id: str) -> Any:
     source = source if source in sources else SEED
     choices = explored.choices(source)
     vessels = space.recordings.vessels(recording_id)
-    seed = query.get("seed", "").split(",")
+    wanted = OverlayChoice.from_query(query, source)
     view = MapView(
         figure=map_figure(vessels.values, grid=recording.grid, background_label=vessels.label),
         sources=sources,
         source=source,
         choices=choices,
-        choice=query["choice"] if query.get("choice") in choices else "0",
+        choice=wanted.choice if wanted.choice in choices else "0",
         lags_s=_slider_lags(explored),
-        lag_s=_number(query.get("lag"), 0.0),
-        threshold=_number(query.get("threshold"), _THRESHOLD),
-        seed=(int(seed[0]), int(seed[1])) if len(seed) == 2 and all(map(str.isdecimal, seed)) else None,
+        lag_s=number_in(query, "lag", 0.0),
+        threshold=number_in(query, "threshold", _THRESHOLD),
+        seed=wanted.seed,
     )
     return recording_page(
         recording_id, explore_images(recording_id, view, space.recordings.can_edit(recording_id))
@@ -173,18 +174,3 @@ def _caption(part: Map, lag_s: float | None) -> str:
     peak = part.values[row, column]
     what = f"Peak {peak:.3g}" if lag_s is None else f"Peak r = {peak:.3f} at a lag of {lag_s:.3g} s"
     return f"{what}, in row {row}, column {column}."
-
-
-def _regions_figure(recording: Recording) -> Figure:
-    columns = zip(recording.region_names, recording.data[:].T, strict=True)
-    lines = tuple(Line(name, column, region=name) for name, column in columns)
-    part = TimeCourse(title="", x=recording.times_s, lines=lines, y_label="Signal (a.u.)", stacked=True)
-    return curves_figure(part, events=recording.events, colors=recording.region_colors)
-
-
-def _number(text: str | None, default: float) -> float:
-    try:
-        number = float(text or "")
-    except ValueError:
-        return default
-    return number if math.isfinite(number) else default

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import cached, current_space
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.geometry import to_pixels
@@ -32,6 +34,11 @@ class OverlayChoice:
     source: str
     choice: str
     seed: Sequence[int] | None
+
+    @classmethod
+    def from_query(cls, query: Query, source: str) -> OverlayChoice:
+        seed = re.fullmatch(r"(\d{1,6}),(\d{1,6})", query.get("seed", ""))
+        return cls(source, query.get("choice", "0"), (int(seed[1]), int(seed[2])) if seed else None)
 
 
 class Explored:
@@ -80,24 +87,44 @@ class Explored:
         outline = hashlib.sha256(repr((roi.shape, roi.points, roi.weights)).encode()).hexdigest()
         return cached(self.id, ("trace", outline), lambda: roi_trace(self.recording.data, roi))
 
-    def courses_figure(self, courses: dict[str, np.ndarray]) -> Figure:
-        """Courses by region name, over the stimulus: in percent of their mean, unless the stack is signed."""
-        if not courses:
-            return BLANK
+    def roi_courses(self) -> tuple[dict[str, np.ndarray], list[str]]:
+        """The ROIs' courses by name, and why any ROI has none."""
+        courses, problems = {}, []
+        for roi in self.recording.rois:
+            try:
+                courses[roi.name] = self.roi_course(roi)
+            except InputError as error:
+                problems.append(str(error))
+        return courses, problems
+
+    def series_part(self) -> TimeCourse:
+        """The series of a region recording, as they are."""
+        columns = zip(self.recording.region_names, self.recording.data[:].T, strict=True)
+        lines = tuple(Line(name, column, region=name) for name, column in columns)
+        times_s = self.recording.times_s
+        return TimeCourse(title="Regions", x=times_s, lines=lines, y_label="Signal (a.u.)", stacked=True)
+
+    def courses_part(self, courses: dict[str, np.ndarray]) -> TimeCourse:
+        """Courses by region name: in percent of their mean, unless the stack is signed."""
         signed = current_space().recordings.vessels(self.id).label == SIGNED_LABEL
         colors = self.recording.region_colors
         lines = tuple(
             Line(name, y if signed else _percent_change(y), region=name if name in colors else None)
             for name, y in courses.items()
         )
-        part = TimeCourse(
-            title="",
+        return TimeCourse(
+            title="Time courses",
             x=self.recording.times_s,
             lines=lines,
             y_label="Signal (a.u.)" if signed else "Change (%)",
             stacked=1 < len(lines) <= _MOST_ROWS,
         )
-        figure = curves_figure(part, events=self.recording.events, colors=colors)
+
+    def courses_figure(self, courses: dict[str, np.ndarray]) -> Figure:
+        if not courses:
+            return BLANK
+        events, colors = self.recording.events, self.recording.region_colors
+        figure = curves_figure(self.courses_part(courses), events=events, colors=colors)
         figure["layout"]["xaxis"]["uirevision"] = self.id
         for name, axis in figure["layout"].items():
             if name.startswith("yaxis"):

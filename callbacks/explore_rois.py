@@ -159,12 +159,7 @@ def _draw_and_list(recording_id: str) -> Any:
     """Put the stored ROIs on the map and their courses in the plot, and return their list."""
     explored = Explored(recording_id)
     recording = explored.recording
-    courses, problems = {}, []
-    for roi in recording.rois:
-        try:
-            courses[roi.name] = explored.roi_course(roi)
-        except InputError as error:
-            problems.append(str(error))
+    courses, problems = explored.roi_courses()
     figure = explored.courses_figure(courses)
     # The list already gives each ROI's colour.
     conditions = [entry for entry in detach_legend(figure) if entry.group is None]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
@@ -23,6 +24,14 @@ View = Callable[..., Any]
 def page_number(query: Query) -> int:
     text = query.get("page", "")
     return int(text) if text.isdecimal() and len(text) < 7 else 0
+
+
+def number_in(query: Query, name: str, default: float) -> float:
+    try:
+        number = float(query.get(name, ""))
+    except ValueError:
+        return default
+    return number if math.isfinite(number) else default
 
 
 def register(app: Dash, pages: Mapping[str, View]) -> None:

@@ -12,6 +12,7 @@ from dash.development.base_component import Component
 
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.layouts import widgets as w
+from fusdash.layouts.part_panels import figure_links
 from fusdash.model import Roi
 
 STIMULUS, SEED = "stimulus", "seed"
@@ -62,7 +63,7 @@ class MapView:
     lags_s: Sequence[float]
     lag_s: float
     threshold: float
-    seed: tuple[int, int] | None
+    seed: Sequence[int] | None
 
 
 def roi_control(action: str, roi_id: Any) -> dict[str, Any]:
@@ -92,11 +93,10 @@ def explore_images(recording_id: str, view: MapView, editable: bool) -> Componen
     )
 
 
-def explore_regions(figure: Figure, region_count: int) -> Component:
+def explore_regions(recording_id: str, figure: Figure, region_count: int) -> Component:
     graph = dcc.Graph(figure=figure, config=GRAPH_CONFIG, style={"height": max(300, 90 + 110 * region_count)})
-    return w.card(
-        "Regions", w.hint("Drag to zoom in time. Go on to Analyse to estimate sources and HRFs."), graph
-    )
+    actions = [w.menu("Save", _figure_links(recording_id)), _analyse_button(recording_id)]
+    return w.card("Regions", w.hint("Drag to zoom in time."), graph, actions=actions)
 
 
 def roi_list(rois: Sequence[Roi], problems: Sequence[str]) -> list[Component]:
@@ -164,10 +164,14 @@ def _map_card(view: MapView, editable: bool) -> Component:
 
 
 def _roi_card(recording_id: str, editable: bool) -> Component:
-    export = w.download_link("Export ROIs (JSON)", w.href(f"/download/recordings/{recording_id}/rois.json"))
+    files = f"/download/recordings/{recording_id}"
+    save = [
+        *_figure_links(recording_id),
+        w.download_link("Time courses as CSV", w.href(f"{files}/courses.csv")),
+        w.download_link("ROIs as JSON", w.href(f"{files}/rois.json")),
+    ]
     more = [
         w.small_upload("Import a label image, ImageJ ROIs or JSON…", Explore.IMPORT),
-        export,
         dcc.Link(
             "Find regions with spatial ICA",
             href=w.href(f"/recordings/{recording_id}/analyse", operation="ica"),
@@ -182,7 +186,8 @@ def _roi_card(recording_id: str, editable: bool) -> Component:
         ),
         w.button("Undo", Explore.UNDO, disabled=not editable),
         w.menu("More", more),
-        w.link_button("Analyse →", w.href(f"/recordings/{recording_id}/analyse"), "primary"),
+        w.menu("Save", save),
+        _analyse_button(recording_id),
     ]
     return w.card(
         "ROIs",
@@ -194,6 +199,15 @@ def _roi_card(recording_id: str, editable: bool) -> Component:
         actions=actions,
         className="roi-card",
     )
+
+
+def _figure_links(recording_id: str) -> list[Component]:
+    """assets/explore.js adds the overlay that is shown."""
+    return figure_links(f"/download/recordings/{recording_id}/explore")
+
+
+def _analyse_button(recording_id: str) -> Component:
+    return w.link_button("Analyse →", w.href(f"/recordings/{recording_id}/analyse"), "primary")
 
 
 def _graph(id: str, **config: Any) -> Component:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from fusdash.figures import theme
-from fusdash.figures.geometry import axis_titles, extent
+from fusdash.figures.geometry import axis_titles, extent, roi_outline
 from fusdash.figures.lines import Stroke, peak_indices, row_names, stimulus_spans, strokes
 from fusdash.figures.maps import is_square
 from fusdash.figures.numbers import numeric_columns, table_cells
 from fusdash.figures.parts import background_of, last_time_s
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, shown_values, vessel_shading
-from fusdash.model import Events
+from fusdash.model import Events, Grid, Roi
 from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table, TimeCourse
 from fusdash.model.result import Origin
 
@@ -38,10 +40,12 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def draw_part(cell: SubFigure, part: Part, origin: Origin) -> None:
+def draw_part(cell: SubFigure, part: Part, origin: Origin, outlines: Sequence[Roi]) -> None:
     match part:
         case Map():
-            _draw_map(cell.subplots(), part, origin)
+            _draw_map(axes := cell.subplots(), part, origin)
+            for roi in outlines:
+                _draw_outline(axes, roi, part.values.shape, origin.grid)
         case Curves():
             _draw_curves(cell, part, origin)
         case Matrix():
@@ -87,7 +91,7 @@ def _draw_map(axes: Axes, part: Map, origin: Origin) -> None:
         image = axes.imshow(shown_values(part), cmap=scale, vmin=-0.5, vmax=count - 0.5, alpha=0.8, **place)
         bar = _color_bar(axes, image, "", min(1, 0.1 * count))
         bar.set_ticks(range(count), labels=[literal(textwrap.fill(name, 18)) for name in class_names(part)])
-    else:
+    elif background is None or np.isfinite(part.values).any():
         image = axes.imshow(shown_values(part), alpha=OPACITY, **_colors(shading), **place)
         is_clipped = ((part.values < shading.low) | (part.values > shading.high)).any()
         bar = _color_bar(axes, image, part.label, extend="both" if is_clipped else "neither")
@@ -97,6 +101,19 @@ def _draw_map(axes: Axes, part: Map, origin: Origin) -> None:
     x_title, y_title = axis_titles(origin.grid)
     axes.set(xlabel=x_title, ylabel=y_title)
     axes.spines[:].set_visible(False)
+
+
+def _draw_outline(axes: Axes, roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> None:
+    x, y = roi_outline(roi, shape, grid)
+    if np.isnan(x).all():
+        return
+    # A dark edge keeps an outline visible on an overlay of its own colour.
+    edge = [withStroke(linewidth=1.6, foreground="black")]
+    axes.plot(x, y, color=roi.color, linewidth=0.8, path_effects=edge, scalex=False, scaley=False)
+    tag = {"boxstyle": "square,pad=0.15", "facecolor": "black", "alpha": 0.6, "linewidth": 0}
+    look: dict[str, Any] = {"ha": "center", "va": "bottom", "color": "white", "size": "small", "bbox": tag}
+    top = ((np.nanmin(x) + np.nanmax(x)) / 2, np.nanmin(y))
+    axes.annotate(literal(roi.name), top, (0, 2.5), textcoords="offset points", in_layout=False, **look)
 
 
 def _draw_matrix(axes: Axes, part: Matrix) -> None:

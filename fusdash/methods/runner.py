@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from numbers import Integral
@@ -17,7 +18,6 @@ from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import find_method, find_transform
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError, Recording, Result
-from fusdash.model.recording import fingerprint
 from fusdash.model.result import Origin
 from fusdash.signal.images import as_power_doppler, vessel_image
 
@@ -89,20 +89,11 @@ def run_method(
         seed=int(context.seed),
         versions=dict(_versions()),
         citations=method.citations,
-        origin=Origin(
-            name=recording.name,
-            kind=recording.kind,
-            shape=tuple(recording.data.shape),
-            fingerprint=fingerprint(recording),
-            rate_hz=recording.rate_hz,
-            ensemble=recording.ensemble,
-            sample_rate_hz=recording.sample_rate_hz,
-            events=recording.events,
+        origin=replace(
+            Origin.of(recording, background),
             rois=chosen.rois,
             region_colors={name: recording.region_colors[name] for name in chosen.region_colors},
-            grid=recording.grid,
             steps=analysed.steps,
-            background=background,
         ),
     )
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fusdash.model.events import Events
 from fusdash.model.parts import Part
-from fusdash.model.recording import Grid
+from fusdash.model.recording import Grid, Recording, fingerprint
 from fusdash.model.roi import Roi
 
 
@@ -56,6 +56,24 @@ class Origin:
     grid: Grid | None
     steps: tuple[str, ...]
     background: np.ndarray | None  # (depth, lateral): the vessels
+
+    @classmethod
+    def of(cls, recording: Recording, background: np.ndarray | None) -> Origin:
+        return cls(
+            name=recording.name,
+            kind=recording.kind,
+            shape=tuple(recording.data.shape),
+            fingerprint=fingerprint(recording),
+            rate_hz=recording.rate_hz,
+            ensemble=recording.ensemble,
+            sample_rate_hz=recording.sample_rate_hz,
+            events=recording.events,
+            rois=recording.rois,
+            region_colors=recording.region_colors,
+            grid=recording.grid,
+            steps=recording.steps,
+            background=background,
+        )
 
 
 @dataclass(eq=False, kw_only=True)

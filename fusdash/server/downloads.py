@@ -16,6 +16,7 @@ import pandas as pd
 from flask import Response, request
 
 from fusdash.callbacks.compare import listed_ids, open_comparison
+from fusdash.callbacks.explore_export import courses_table, explore_figure
 from fusdash.callbacks.session import current_space
 from fusdash.export import arrays, nifti
 from fusdash.export.batch import batch_table
@@ -150,6 +151,18 @@ def recording_file(id: str, format: str) -> Response:
 def recording_rois(id: str) -> Response:
     recording = current_space().recordings.open(id)
     return _send(f"{file_stem(recording.name)}_rois.json", rois_json(recording.rois, recording.image_shape))
+
+
+@routes.get(f"/recordings/<id>/explore.{_FIGURE}")
+def explored_figure(id: str, format: str) -> Response:
+    stem = file_stem(current_space().recordings.entry(id).name)
+    return _send(f"{stem}.{format}", explore_figure(id, request.args, format))
+
+
+@routes.get("/recordings/<id>/courses.csv")
+def roi_courses(id: str) -> Response:
+    stem = file_stem(current_space().recordings.entry(id).name)
+    return _send_table(f"{stem}_time_courses", courses_table(id))
 
 
 @routes.get("/compare/hrfs.<any(svg, pdf, png, csv):format>")

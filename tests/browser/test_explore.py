@@ -104,9 +104,9 @@ def test_blobs_and_growing_find_the_planted_regions_and_export_imports_again(pag
     assert set(grown.points) == {(row, column) for row in range(4, 10) for column in range(4, 12)}
     expect(page.locator("#explore-pixel-caption")).to_have_text("The pixel at row 6, column 7")
 
-    page.get_by_text("More", exact=True).click()
+    page.get_by_text("Save", exact=True).click()
     with page.expect_download() as download:
-        page.get_by_text("Export ROIs").click()
+        page.get_by_text("ROIs as JSON").click()
     download.value.save_as(tmp_path / "rois.json")
     other_id = explore()
     page.locator("#explore-import input").set_input_files(tmp_path / "rois.json")
@@ -171,3 +171,16 @@ def test_zooming_into_a_long_line_shows_every_sample(page, explore):
     times, values = driver.plotted(page, "main", "Time")["region_1"]
     in_view = np.arange(np.ceil(left * 10), right * 10).astype(int)
     np.testing.assert_array_equal(values[(times >= left) & (times <= right)], series[in_view, 0])
+
+
+def test_the_map_is_saved_as_it_is_shown(page, explore):
+    explore()
+    driver.choose(page, "#explore-choice", "left")
+    page.get_by_role("button", name="Best lag").click()
+    expect(page.locator("#explore-caption")).to_contain_text("at a lag of 2 s")
+    driver.draw_roi(page, "Rectangle", (3.5, 3.5), (11.5, 9.5))
+    page.get_by_text("Save", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_text("Figure as SVG").click()
+    drawing = download.value.path().read_text(encoding="utf-8")
+    assert all(text in drawing for text in ("Correlation with left, lag 2 s", ">ROI<", "Change (%)"))

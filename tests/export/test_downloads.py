@@ -16,6 +16,7 @@ from fusdash.export.names import file_stem
 from fusdash.export.report import report_html
 from fusdash.io import read_rois
 from fusdash.model import Component, Result
+from fusdash.signal.regions import roi_weights
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import AWKWARD, EVENTS, FRAMES, GRID, ROIS, SHAPE, sample_result
 
@@ -198,3 +199,23 @@ def test_a_wrong_address_is_explained(client, result_id, path, words):
     response = client.get(f"/download/results/{result_id}/{path}")
     assert response.status_code in (400, 404)
     assert words in response.text
+
+
+def test_roi_time_courses_come_in_the_recordings_own_unit(fetch, recording_id):
+    recording = sample_recording()
+    courses = table(fetch(f"/download/recordings/{recording_id}/courses.csv"))
+    np.testing.assert_allclose(courses.time_s, recording.times_s)
+    for roi, column in zip(ROIS, courses.columns[1:], strict=True):
+        inside = roi_weights(roi, SHAPE) > 0
+        np.testing.assert_allclose(courses[column], recording.data[:, inside].mean(axis=1), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("query", "title"),
+    [
+        ({"overlay": "seed", "seed": "3,4", "lag": 0}, "Correlation with row 3, column 4, lag 0 s"),
+        ({}, "Vessels"),
+    ],
+)
+def test_explore_is_printed_with_the_overlay_that_its_address_names(fetch, recording_id, query, title):
+    assert title in fetch(f"/download/recordings/{recording_id}/explore.svg", **query).decode()

@@ -88,3 +88,11 @@ def test_threads_get_the_same_figure_and_leave_matplotlib_as_it_was():
 def test_an_unknown_format_is_explained():
     with pytest.raises(InputError, match="svg, pdf, png"):
         render([PARTS["Map"]], RESULT.origin, "gif")
+
+
+def test_panels_over_time_line_up():
+    course = next(part for part in RESULT.parts if isinstance(part, TimeCourse))
+    train = next(part for part in RESULT.parts if isinstance(part, EventTrain))
+    drawing = ElementTree.fromstring(render([course, train], RESULT.origin, "svg", dpi=50))
+    first, second = [float(e.get("x")) for e in drawing.iterfind(".//{*}text") if e.text == "Time (s)"]
+    assert first == pytest.approx(second, abs=0.01)
