@@ -79,6 +79,8 @@ def options_form(inspection: Inspection) -> Component:
     values = inspection.options.model_dump(exclude_none=True)
     needs = {need.option: need for need in inspection.needs}
     prominent = _ALWAYS_CONFIRMED | needs.keys() | values.keys()
+    if inspection.summary.get("kind") == "regions":
+        prominent.add("region_names")
     options = {
         name: {choice: choice for choice in need.choices} for name, need in needs.items() if name != "axes"
     }
@@ -95,6 +97,7 @@ def options_form(inspection: Inspection) -> Component:
             required=setting.name in needs,
         )
         for setting in describe_settings(ReadOptions)
+        if setting.name != "region_names" or setting.name in prominent
     ]
     return parameter_form(
         FORM, settings, values, {name: listed for name, listed in options.items() if listed}

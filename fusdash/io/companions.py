@@ -12,6 +12,7 @@ from fusdash.io.faults import reading
 from fusdash.io.formats.native import is_native
 from fusdash.io.formats.sidecar import bids_entities
 from fusdash.io.formats.zarr_store import store_folders
+from fusdash.model import InputError
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -25,8 +26,15 @@ _BY_NAME = {
 
 def absolute_paths(paths: Paths) -> list[Path]:
     """Absolute, so that lazy frames outlive a change of directory; links keep their names."""
-    given = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return list(dict.fromkeys(Path(os.path.abspath(Path(path).expanduser())) for path in given))  # noqa: PTH100
+    given = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if not all(isinstance(path, str | os.PathLike) for path in given):
+        raise InputError("Give the path of a file or folder. For an array, use fusdash.Recording.")
+    return list(dict.fromkeys(map(_absolute, given)))
+
+
+def _absolute(path: PathLike) -> Path:
+    # Path.resolve would follow links, and Path.expanduser raises at a name such as "~stim".
+    return Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
 
 
 def with_companions(paths: Paths, within: PathLike | None = None) -> list[Path]:
@@ -91,15 +99,10 @@ def _inherited(path: Path) -> Iterator[Path]:
     entities, suffix = bids_entities(path), stem(path).rpartition("_")[2]
     if not any(entity.startswith("sub-") for entity in entities):
         return
-    subject = next(
-        (
-            n
-            for n, up in enumerate(path.parents[:_BIDS_LEVELS])
-            if up.name in entities and up.name.startswith("sub-")
-        ),
-        -1,
-    )
-    for folder in path.parents[: subject + 2 if subject >= 0 else 1]:
+    folders = path.parents[:_BIDS_LEVELS]
+    subjects = [up for up in folders if up.name in entities and up.name.startswith("sub-")]
+    root = subjects[0].parent if subjects else path.parent
+    for folder in path.parents[: path.parents.index(root) + 1]:
         for other in _entries(folder):
             ending = other.name.rpartition("_")[2]
             plain = all("-" in part for part in other.name.split("_")[:-1])

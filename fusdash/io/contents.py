@@ -12,6 +12,7 @@ import numpy as np
 
 from fusdash.io.storage.arrays import StoredArray
 from fusdash.io.tables.cells import Table
+from fusdash.io.units import to_seconds
 from fusdash.model import Events, Grid
 
 Role = Literal["data", "events", "rois", "parameters", "unused"]
@@ -36,8 +37,7 @@ class Timing:
             unit is None and times[0] in (0, 1) and np.array_equal(times, times[0] + np.arange(len(times)))
         )
         caveat = f"The times in {source} step by 1, taken as seconds. If they count frames, give the rate."
-        seconds = times / 1000 if unit == "ms" else times * (60 if unit == "min" else 1)
-        return cls(source, times_s=seconds, caveat=caveat if counts else "")
+        return cls(source, times_s=to_seconds(times, unit), caveat=caveat if counts else "")
 
 
 @dataclass(eq=False)
@@ -49,6 +49,7 @@ class Layout:
     timings: list[Timing] = field(default_factory=list)  # the most trusted first
     grid: Grid | None = None
     grid_caveat: str = ""
+    orientation: str = ""  # where the stored axes point, such as RAS
     usual_axes: tuple[str, ...] | None = None  # where the name is too common to rule out other orders
     ensemble: int | None = None
     suggested_ensemble: int | None = None  # likely, but not stated
@@ -57,6 +58,7 @@ class Layout:
     events_caveat: str = ""
     stimulus: str | None = None  # the variable with a value for each frame
     region_names: tuple[str, ...] = ()
+    time_column: str | None = None  # of a table
     plane_order: tuple[int, ...] | None = None  # stored planes in spatial order
     notes: list[str] = field(default_factory=list)
     extras: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
@@ -72,6 +74,7 @@ class Contents:
     arrays: dict[str, StoredArray] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # by name, what it is instead of numbers
+    caveats: dict[str, str] = field(default_factory=dict)  # by array: a note if it is the recording
     layouts: dict[str, Layout] = field(default_factory=dict)  # by array; the first is the recording
     role: Role | None = None  # where the format fixes it
     wants: str = ""  # for a file that only describes another, which one

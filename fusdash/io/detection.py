@@ -33,6 +33,7 @@ from fusdash.model import InputError
 
 _HEAD_BYTES = 4096
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_SHORTEST_MAT_73 = 1024  # its text header takes 512 bytes, and HDF5's own follows
 _HEADERLESS_SUFFIXES = (".bin", ".raw", ".dat", "")
 _NAMED_FORMATS = {
     ".mat": "a MAT file (version 5 or later)", ".npy": "a NumPy file", ".npz": "a NumPy archive",
@@ -40,18 +41,8 @@ _NAMED_FORMATS = {
     ".tif": "a TIFF file", ".tiff": "a TIFF file", ".scan": "an Iconeus scan", ".xlsx": "a workbook",
 }  # fmt: skip
 _IN_FOLDERS = {
-    *_NAMED_FORMATS,
-    ".hdf",
-    ".raw",
-    ".hraw",
-    ".dat",
-    ".bin",
-    ".json",
-    ".csv",
-    ".tsv",
-    ".zarr",
-    ".roi",
-}
+    *_NAMED_FORMATS, ".hdf", ".raw", ".hraw", ".dat", ".bin", ".json", ".csv", ".tsv", ".zarr", ".roi",
+}  # fmt: skip
 _FOREIGN = {
     b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"GIF8": "a GIF picture",
     b"%PDF": "a PDF document", b"Rar!": "a RAR archive", b"7z\xbc\xaf": "a 7-Zip archive",
@@ -131,7 +122,7 @@ def _read_marked(path: Path, head: bytes) -> Contents | None:
         return Contents(path, imagej.FORMAT, role="rois")
     if head.startswith(iconeus_scan.MAGIC) and not looks_like_text(head):
         return iconeus_scan.read_version_2(path)
-    if head.startswith(b"MATLAB ") and path.stat().st_size < 1024:
+    if head.startswith(b"MATLAB ") and len(head) < _SHORTEST_MAT_73:
         raise truncated(path)
     return None
 
@@ -162,13 +153,18 @@ def _read_unmarked(path: Path, head: bytes, others: Sequence[Path], options: Rea
     if looks_like_text(head) and not (options.shape and suffix in _HEADERLESS_SUFFIXES):
         return _read_text(path, head)
     if not options.shape:
-        for reader in (iconeus_raw.read_raw, echoframe.read_echoframe, autc.read_autc):
-            if contents := reader(path, head, others):
-                return contents
+        if contents := (
+            iconeus_raw.read_raw(path, others)
+            or echoframe.read_echoframe(path, head, others)
+            or autc.read_autc(path, others)
+        ):
+            return contents
         if head.startswith(_PICKLE) and suffix not in _HEADERLESS_SUFFIXES:
             raise InputError(
                 f"'{path.name}' is a Python pickle, which could run code. Save the array as NPY."
             )
+        if suffix in (".hdr", ".img"):
+            raise InputError(f"'{path.name}' is half of a two-file image. Save it as one .nii file.")
         if suffix not in _HEADERLESS_SUFFIXES:
             expected = _NAMED_FORMATS.get(suffix, "in a format that fusdash knows")
             raise InputError(f"'{path.name}' is not {expected}, or its start is damaged. {_READABLE}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +28,7 @@ _PREVIEW_RUNS = 3
 _PREVIEW_RUN_VALUES = 2**20
 _PREVIEW_POINTS = 5000
 _PREVIEW_REGIONS = 8
+_SIGNED_SHARE = 0.1  # with more negative values the stack was centred, and its mean shows nothing
 
 
 @dataclass(frozen=True)
@@ -196,10 +196,11 @@ def _image(frames: ArrangedFrames, sequential: bool) -> tuple[np.ndarray, str]:
     runs = 1 if sequential or frames.unit_frames > run else _PREVIEW_RUNS
     starts = np.unique(np.linspace(0, max(0, len(frames) - run), runs).astype(int))
     sample = np.concatenate([frames[start : start + run] for start in starts])
-    sample = np.where(np.isfinite(sample), sample, np.nan)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        if frames.dtype.kind == "c":
-            return np.nanmean(np.abs(sample), axis=0, dtype=float), "Mean echo amplitude"
-        if np.mean(sample < 0) > 0.1:
-            return np.nanstd(sample, axis=0, dtype=float), "Standard deviation"
-        return np.nanmean(sample, axis=0, dtype=float), "Mean"
+    known = np.ma.masked_invalid(sample)
+    if frames.dtype.kind == "c":
+        image, label = abs(known).mean(axis=0, dtype=float), "Mean echo amplitude"
+    elif np.mean(sample < 0) > _SIGNED_SHARE:
+        image, label = known.astype(float).std(axis=0), "Standard deviation"
+    else:
+        image, label = known.mean(axis=0, dtype=float), "Mean"
+    return image.filled(np.nan), label

@@ -6,13 +6,16 @@ import re
 
 import numpy as np
 
+from fusdash.io.units import FRAMES, time_unit
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
 TIME = _words(
-    "t time times timestamp timestamps frametime frametimes taxis timeaxis tvec softtimes zeit tijd"
+    "t time times timestamp timestamps frametime frametimes taxis timeaxis tvec softtimes elapsed "
+    "elapsedtime zeit tijd"
 )
 COUNTER = _words("frame frames index idx sample samples n no nr row volume scan framenumber unnamed0")
 RATE = _words(
@@ -36,21 +39,19 @@ REST = _words("0 rest off baseline blank iti false no")
 _STIMULUS = re.compile(
     r"stim(ulus|uli|ulation)?(on|vec|vector|\d+)?|ep|task|paradigm|events?|design|conditions?|trialtype|trigger|ttl"
 )
-_UNITS = {
-    "s": "s", "sec": "s", "secs": "s", "second": "s", "seconds": "s", "ms": "ms", "msec": "ms",
-    "milliseconds": "ms", "min": "min", "minutes": "min", "frame": "frame", "frames": "frame",
-    "sample": "frame", "samples": "frame", "index": "frame", "idx": "frame",
-}  # fmt: skip
 _MOST_CODES = 64
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's or variable's name and its unit: "Onset (ms)" gives ("onset", "ms")."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    if len(words) > 1 and words[-1] in _UNITS:
-        return "".join(word for word in words[:-1] if word != "in"), _UNITS[words[-1]]
-    if len(words) == 1 and words[0] in _UNITS and len(words[0]) > 2 and _UNITS[words[0]] != "frame":
-        return "time", _UNITS[words[0]]
+    # In capitals, US is ultrasound or an unconditioned stimulus, and not microseconds.
+    unit = time_unit(words[-1]) if words and not re.search(r"US\W*$", name) else None
+    if unit and len(words) > 1:
+        return "".join(word for word in words[:-1] if word != "in"), unit
+    # A lone "seconds" is a column of times, but a lone "S" or "MS" may be a region.
+    if unit and unit != FRAMES and len(words[0]) > 2:
+        return "time", unit
     return "".join(words), None
 
 

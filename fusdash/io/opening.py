@@ -15,6 +15,7 @@ from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companio
 from fusdash.io.events.files import checked_events
 from fusdash.io.inference.interpretation import interpret
 from fusdash.io.options import NOTHING, EventUnit, ReadOptions
+from fusdash.io.storage.stamped_frames import StampedFrames
 from fusdash.model import Events, InputError, Recording, Roi
 
 # A stack this small is read at once: it is then fast to use, and damage shows now and not within a job.
@@ -31,6 +32,7 @@ def load(
     axes: str | Sequence[str] | None = None,
     ensemble: int | None = None,
     plane: int | None = None,
+    region_names: str | Sequence[str] | None = None,
     times: str | None = None,
     pixel_mm: float | str | Sequence[float] | None = None,
     event_unit: EventUnit | None = None,
@@ -50,6 +52,7 @@ def load(
     axes: the array's axes in order, from time, depth, lateral, region, plane and trial.
     ensemble: compound frames in one Doppler image.
     plane: the plane of a volume, counted from 1.
+    region_names: a name for each of the region series, in order.
     times: the variable with the frame times, or "none".
     pixel_mm: the pixel size along depth and along the probe.
     event_unit: of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first
@@ -61,7 +64,7 @@ def load(
     options = ReadOptions.checked(
         rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times,
         pixel_mm=pixel_mm, event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
-        events=NOTHING if isinstance(events, Events) else events,
+        region_names=region_names, events=NOTHING if isinstance(events, Events) else events,
         rois=rois if given_rois is None else NOTHING,
     )  # fmt: skip
     recording = open_recording(paths, options, search=True)
@@ -92,7 +95,9 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
                 f"'{recording.name}' holds only missing values. Choose another variable or plane."
             )
         return dataclasses.replace(recording, data=values)
-    return recording
+    files = [file.path for file in interpretation.files]
+    stamped = StampedFrames(data, files, options.model_dump_json(exclude_none=True))
+    return dataclasses.replace(recording, data=stamped)
 
 
 def files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
+import reprlib
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from fusdash.io.tables.text import parse_number
 from fusdash.model import InputError
 
 EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
 NOTHING = "none"  # as events or times: ignore what the files hold
-AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
+_AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
 _AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
+_NAMES_ONLY = {
+    "events": "name a file or variable, or give a fusdash.Events",
+    "times": "name the variable or column with the frame times",
+}
 
 
 class ReadOptions(BaseModel):
@@ -63,6 +70,11 @@ class ReadOptions(BaseModel):
         title="ROIs",
         description="A label image (0 is background), ImageJ ROIs, or ROIs exported from fusdash.",
     )
+    region_names: str | None = Field(
+        default=None,
+        title="Region names",
+        description="A name for each of the region series, in order, such as SC,LGN,V1.",
+    )
     times: str | None = Field(
         default=None,
         title="Frame times",
@@ -86,14 +98,29 @@ class ReadOptions(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _as_plain(cls, value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, list | tuple):
-            return ",".join(map(str, value))
+    def _as_plain(cls, value: Any, info: ValidationInfo) -> Any:
+        """Each option as the command line and the form would give it."""
         if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        return (value.strip() or None) if isinstance(value, str) else value
+            value = os.fspath(value)
+        if isinstance(value, str):
+            return value.strip() or None
+        if value is None:
+            return None
+        if info.field_name in _NAMES_ONLY:
+            raise ValueError(_NAMES_ONLY[info.field_name])
+        if info.field_name == "dtype":
+            return str(_number_type(value))
+        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, list | tuple):
+            return ",".join(_quoted(str(item)) for item in value)
+        return str(value) if info.field_name == "pixel_mm" else value
+
+    @field_validator("region_names")
+    @classmethod
+    def _distinct_names(cls, text: str | None) -> str | None:
+        if text is not None and (not all(names := split_names(text)) or len(set(names)) < len(names)):
+            raise ValueError("give each region a name of its own, with commas between them")
+        return text
 
     @field_validator("axes")
     @classmethod
@@ -102,17 +129,17 @@ class ReadOptions(BaseModel):
             return None
         names = [word.removesuffix("s") for word in _items(text.lower())]
         names = [_AXIS_SYNONYMS.get(name, name) for name in names]
-        if not names or not set(names) <= set(AXIS_NAMES):
-            raise ValueError(f"name each axis as one of {', '.join(AXIS_NAMES)}")
+        if not names or not set(names) <= set(_AXIS_NAMES):
+            raise ValueError(f"name each axis as one of {', '.join(_AXIS_NAMES)}")
         return ",".join(names)
 
-    @field_validator("pixel_mm", mode="before")
+    @field_validator("pixel_mm")
     @classmethod
-    def _two_sizes(cls, value: Any) -> str | None:
-        items = _items(str(cls._as_plain(value))) if cls._as_plain(value) is not None else None
-        if items is None:
+    def _two_sizes(cls, text: str | None) -> str | None:
+        if text is None:
             return None
-        if len(items) not in (1, 2) or not all(0 < float(item) < np.inf for item in items):
+        items = _items(text)
+        if len(items) not in (1, 2) or not all(0 < (parse_number(x, ".") or 0) < np.inf for x in items):
             raise ValueError("give one or two positive sizes, with a decimal point")
         return f"{items[0]},{items[-1]}"
 
@@ -126,18 +153,10 @@ class ReadOptions(BaseModel):
             raise ValueError("give positive whole numbers, and -1 at most once")
         return ",".join(items)
 
-    @field_validator("dtype", mode="before")
+    @field_validator("dtype")
     @classmethod
-    def _number_type(cls, value: Any) -> str | None:
-        if cls._as_plain(value) is None:
-            return None
-        try:
-            dtype = np.dtype(cls._as_plain(value))
-        except (TypeError, SyntaxError):
-            dtype = np.dtype(object)
-        if dtype.kind not in "iufc":
-            raise ValueError("give a number type such as float32, int16 or complex64")
-        return str(dtype)
+    def _known_type(cls, text: str | None) -> str | None:
+        return None if text is None else str(_number_type(text))
 
     @classmethod
     def checked(cls, **values: Any) -> ReadOptions:
@@ -147,7 +166,28 @@ class ReadOptions(BaseModel):
         except ValidationError as error:
             fault = error.errors()[0]
             remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-            raise InputError(f"The option {fault['loc'][0]} is {fault['input']!r}: {remedy}.") from None
+            given = " ".join(reprlib.repr(fault["input"]).split())
+            raise InputError(f"The option {fault['loc'][0]} is {given}: {remedy}.") from None
+
+
+def _number_type(value: Any) -> np.dtype:
+    try:
+        dtype = np.dtype(value)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    if dtype.kind not in "iufc":
+        raise ValueError("give a number type such as float32, int16 or complex64")
+    return dtype
+
+
+def split_names(text: str | None) -> tuple[str, ...]:
+    """The names in an option that lists them. One that holds a comma stands in double quotes."""
+    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
+    return tuple(name.strip() for row in rows for name in row)
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name
 
 
 def _items(text: str) -> list[str]:

@@ -18,10 +18,11 @@ from fusdash.io.contents import stem
 from fusdash.io.formats.native import write_native
 from fusdash.model import Events, Frames, Grid, InputError, Recording, frame_blocks
 from fusdash.model.roi import unused_name
-from fusdash.model.spreadsheet import table_text
+from fusdash.model.spreadsheet import bids_events, table_text
 
 _NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
+_READ_ONLY_SUFFIXES = (".mat", ".npy", ".csv", ".tsv", ".h5", ".hdf5", ".tif", ".tiff", ".zarr", ".xlsx")
 _NIFTI_1_LONGEST_AXIS = 2**15 - 1
 
 
@@ -36,18 +37,7 @@ def write_recording(recording: Recording, path: PathLike) -> list[Path]:
         return _write_bids(recording, path)
     if path.suffix.lower() in _SEPARATORS and recording.kind == "regions":
         return _write_table(recording, path)
-    if path.suffix.lower() in (
-        ".mat",
-        ".npy",
-        ".csv",
-        ".tsv",
-        ".h5",
-        ".hdf5",
-        ".tif",
-        ".tiff",
-        ".zarr",
-        ".xlsx",
-    ):
+    if path.suffix.lower() in _READ_ONLY_SUFFIXES:
         raise InputError(f"A recording cannot be written as {path.suffix}. End the name in .npz or .nii.gz.")
     with _replacing(path) as file:
         write_native(recording, file)
@@ -136,11 +126,8 @@ def _write_table(recording: Recording, path: Path) -> list[Path]:
 def _write_events(events: Events, data_path: Path) -> list[Path]:
     if not len(events):
         return []
-    table = pd.DataFrame(
-        {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
-    )
     base = stem(data_path).removesuffix("_pwd").removesuffix("_iq")
-    return [_write_text(data_path.with_name(f"{base}_events.tsv"), table_text(table, "\t"))]
+    return [_write_text(data_path.with_name(f"{base}_events.tsv"), table_text(bids_events(events), "\t"))]
 
 
 def _write_text(path: Path, text: str) -> Path:

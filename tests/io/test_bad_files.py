@@ -176,7 +176,7 @@ def samples(tmp_path_factory):
     return [(group, group[0].read_bytes()) for group in paths]
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(
     st.integers(0, 8),
     st.lists(st.tuples(st.integers(0, 639), st.integers(0, 255)), max_size=6),

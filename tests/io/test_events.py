@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -24,6 +25,9 @@ SAME_BLOCKS = {
     "vector": "\n".join(map(str, build.blocks())),
     "vector in a row": ",".join(map(str, build.blocks())),
     "named vector": "stim\n" + "\n".join(str(bool(on)) for on in build.blocks()),
+    "a trial's start beside the onset": "start,stim_onset,duration\n1,5,5\n11,15,5\n21,25,5\n",
+    "vector beside remarks": "stim,mouse,run\n" + "".join(f"{on},m7,2\n" for on in build.blocks()),
+    "minutes": "time_min,stim\n" + "".join(f"{t / 12!r},{t % 2}\n" for t in range(6)),
     "another rate": "time,stim\n" + "".join(f"{t},{int(t % 10 >= 5)}\n" for t in range(30)),
 }
 
@@ -42,6 +46,7 @@ def test_every_form_of_table_gives_the_same_events(tmp_path, form):
         {"anything": build.blocks()},
         {"stim": 5.0 * build.blocks()[:, None], "gain": [1, 2, 3]},
         {"stim": 2.0 * build.blocks() - 1},
+        {"stim": 4.9 * build.blocks() + 0.1},
         {"onsets": [5, 15, 25], "duration": 5},
         {"onset_frames": [11, 31, 51], "duration_s": 5},
         {"design": [[5, 5], [15, 5], [25, 5]]},
@@ -123,6 +128,41 @@ def test_a_compound_stimulus_counts_images_or_frames(tmp_path, repeats):
     on = np.array([0, 1, 1, 0, 0, 1])
     path = build.save_npz(tmp_path / "x.npz", iq=build.compound(), stim=np.repeat(on, repeats))
     assert_array_equal(fusdash.load(path, rate=500, ensemble=4).stimulus(), on)
+
+
+def test_a_stimulus_may_have_a_column_for_each_trial(tmp_path):
+    on = np.roll(build.blocks(), 3) * np.repeat([1, 0, 1], 20)
+    trials = build.stack().reshape(3, 20, 7, 5)
+    path = build.save_npz(tmp_path / "x.npz", m=trials, stim=on.reshape(3, 20).T)
+    assert_array_equal(fusdash.load(path, rate=2, axes="trial,time,depth,lateral").stimulus(), on)
+
+
+@pytest.mark.parametrize(
+    ("variables", "words"),
+    [
+        ({"bad_frames": build.blocks()}, "'bad_frames' has a 0 or 1 for each frame"),
+        ({"stim": build.blocks() + 1}, "never 0"),
+        (
+            {"stim": scipy.sparse.csc_matrix(build.blocks()[:, None])},
+            "No stimulus was read: 'stim' is a sparse",
+        ),
+    ],
+)
+def test_a_doubtful_stimulus_variable_is_noted(tmp_path, variables, words):
+    path = build.save_mat(tmp_path / "x.mat", m=build.stack(), **variables)
+    assert build.noted(fusdash.load(path, rate=2), words)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("onset,duration,stim_file\n1,1,a.png\n3,1,b.png", "was taken as the conditions"),
+        ("time,stim\n" + "".join(f"{i / 4},{on}\n" for i, on in enumerate(build.blocks())), "check the rate"),
+    ],
+    ids=["conditions", "times"],
+)
+def test_a_doubtful_events_table_is_noted(text, words):
+    assert words in " ".join(parse_events_text(text, RECORDING)[1])
 
 
 def test_block_design():

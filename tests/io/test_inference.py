@@ -109,11 +109,56 @@ def test_values_beyond_single_precision_are_rescaled(tmp_path, scale):
 
 @pytest.mark.parametrize(
     "option",
-    [{"rate": 0}, {"rate": np.nan}, {"axes": "x,y,t"}, {"plane": 0}, {"dtype": "O"}, {"pixel_mm": "a"}],
+    [
+        {"rate": 0},
+        {"rate": np.nan},
+        {"axes": "x,y,t"},
+        {"plane": 0},
+        {"dtype": "O"},
+        {"pixel_mm": "a"},
+        {"events": [1, 2]},
+        {"times": np.arange(9)},
+        {"region_names": "SC,SC"},
+        {"region_names": "SC,"},
+    ],
 )
 def test_a_bad_option_is_named(option):
     with pytest.raises(InputError, match=f"The option {next(iter(option))} is"):
         fusdash.load("x.npy", **option)
+
+
+def test_an_array_is_no_path():
+    with pytest.raises(InputError, match=r"use fusdash\.Recording"):
+        fusdash.load(NOISE)
+
+
+def test_a_matrix_with_two_long_axes_says_which_was_time(tmp_path):
+    path = build.save_npy(tmp_path / "x.npy", NOISE.reshape(30, -1))
+    assert build.noted(fusdash.load(path, rate=2), "taken as region, time")
+
+
+def test_regions_take_the_given_names(tmp_path):
+    path = build.save_npy(tmp_path / "x.npy", build.stack()[:, 0, :3])
+    for given in ('SC, left LGN,"V1, deep"', ["SC", "left LGN", "V1, deep"]):
+        assert fusdash.load(path, rate=2, region_names=given).region_names == ("SC", "left LGN", "V1, deep")
+    assert "3 regions and 2 names" in build.needs(path, region_names="a,b")["region_names"].message
+    assert "region_names" in build.needs(build.save_npy(path, build.stack()), region_names="a")
+
+
+def test_another_runs_sidecar_and_events_are_not_borrowed(tmp_path):
+    for run in ("run1", "run2"):
+        build.save_bids(tmp_path / f"{run}.nii", build.stack())
+    build.save_text(tmp_path / "run2.json", '{"RepetitionTime": 2}')
+    build.save_text(tmp_path / "run2_events.tsv", EVENTS)
+    first, second = (fusdash.load(tmp_path, variable=run) for run in ("run1", "run2"))
+    assert (first.rate_hz, len(first.events), second.rate_hz, len(second.events)) == (2, 0, 0.5, 1)
+
+
+def test_a_mistyped_folder_does_not_fall_back_on_a_namesake(tmp_path):
+    build.save_mat(tmp_path / "stim.mat", stim=build.blocks())
+    path = build.save_mat(tmp_path / "pdi.mat", PDI=build.stack().transpose(1, 2, 0))
+    with pytest.raises(InputError, match="no file or variable"):
+        fusdash.load(path, rate=2, events=tmp_path / "other" / "stim.mat")
 
 
 def test_given_events_replace_those_in_the_files(tmp_path):

@@ -80,6 +80,13 @@ def test_caltech_fourth_axis_is_trials(tmp_path, save):
     assert recording.rate_hz == 2
 
 
+def test_a_file_with_two_known_arrays_names_the_other(tmp_path):
+    trials, rates = np.stack([MATLAB, -MATLAB], axis=3), {"UF": {"fps": 100}, "coreParams": {"framerate": 2}}
+    path = build.save_mat(tmp_path / "x.mat", iDop=trials, dop=MATLAB, **rates)
+    assert build.noted(fusdash.load(path, rate=2), "comes before iDop")
+    assert fusdash.load(path, variable="iDop").rate_hz == 2
+
+
 def test_nunez_elizalde_times_are_one_short_and_axes_in_another_file(tmp_path):
     data = build.save_hdf5(tmp_path / "x.hdf", data=FRAMES, times=0.3 * np.arange(7))
     axes = build.save_mat(

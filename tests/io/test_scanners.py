@@ -38,8 +38,9 @@ def test_scan_1_sorts_its_poses_in_space(tmp_path):
     assert_array_equal(fusdash.load(path, plane=1).data, build.stack(seed=2))
 
 
-def test_scan_1_joins_block_repeats_within_scan_repeats(tmp_path):
-    data = build.stack().reshape(30, 1, 2, 7, 1, 5)
+@pytest.mark.parametrize("shape", [(30, 1, 2, 7, 1, 5), (1, 30, 1, 2, 7, 1, 5)])
+def test_scan_1_joins_block_repeats_within_scan_repeats(tmp_path, shape):
+    data = build.stack().reshape(shape)
     path = build.save_scan_1(tmp_path / "x.scan", data, "4Dscan", ENDS_S)
     assert_array_equal(fusdash.load(path).data, build.stack())
 

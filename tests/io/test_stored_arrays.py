@@ -2,10 +2,12 @@
 
 import gzip
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+import scipy.io
+from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 from numpy.testing import assert_array_equal
@@ -31,7 +33,6 @@ def boxes(shape):
     return st.tuples(*(pair.map(lambda ends: slice(*ends)) for pair in ends))
 
 
-@settings(max_examples=50)
 @given(numbers, st.sampled_from(["npy", "fortran npy", "deflated npz", "mat 6", "mat 7"]), st.data())
 def test_any_box_of_any_array_is_read_right(folder, values, container, data):
     found = read_file(build.CONTAINERS[container](folder, values)).arrays
@@ -60,6 +61,24 @@ def test_deflated_bytes_are_read_in_any_order(folder, reads, two_members):
 @given(st.integers(1, 70), st.slices(60))
 def test_reading_ahead_changes_no_value(slab_frames, index):
     assert_array_equal(frames.ReadAheadFrames(build.stack(), slab_frames)[index], build.stack()[index])
+
+
+@pytest.mark.parametrize("version", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+def test_files_that_matlab_wrote_agree_with_scipy(version):
+    """SciPy ships these. The first is big-endian, and the last compressed."""
+    folder = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
+    if not folder.is_dir():
+        pytest.skip("This SciPy comes without its test files.")
+    for name in ("test3dmatrix", "testcomplex", "testminus"):
+        path = folder / f"{name}_{version}.mat"
+        assert_array_equal(read_file(path).arrays[name].values(), scipy.io.loadmat(path)[name])
+    rows = read_file(folder / f"teststringarray_{version}.mat").text_list("teststringarray")
+    assert rows == ["one", "two", "three"]
+
+
+def test_matlab_text_joins_surrogates(tmp_path):
+    path = build.save_mat73(tmp_path / "x.mat", who="\ud83d\udc2d 7")
+    assert read_file(path).texts == {"who": "\U0001f42d 7"}
 
 
 def test_mat_structs_cells_and_text_are_named_as_in_matlab(tmp_path):

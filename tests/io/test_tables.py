@@ -39,6 +39,9 @@ VARIANTS = {
         "region,time,value\nSC,0,1.5\nSC,.25,1200.5\nSC,.5,\nSC,.75,3\n"
         "V1 é,0,-2.25\nV1 é,.25,.5\nV1 é,.5,4\nV1 é,.75,.001"
     ).encode(),
+    "unnamed row numbers": 't SC "V1 é"\n"1" 0 1.5 -2.25\n2 .25 1200.5 .5\n3 .5 NA 4\n4 .75 3 .001'.encode(),
+    "microseconds": "Elapsed (µs),SC,V1 é\n0,1.5,-2.25\n25e4,1200.5,.5\n5e5,,4\n75e4,3,.001".encode(),
+    "a stray byte": "Été ".encode() + b"\xff\n" + CLEAN.encode(),
     "row numbers": ",time,SC,V1 é\n0,0,1.5,-2.25\n1,.25,1200.5,.5\n2,.5,,4\n3,.75,3,.001".encode(),
 }
 
@@ -104,6 +107,15 @@ def test_one_column_keeps_its_decimal_commas_and_gaps(tmp_path):
 def test_columns_are_chosen_by_name_and_repeated_names_numbered(tmp_path):
     assert load_text(tmp_path, CLEAN, variable="V1 é,SC").region_names == ("V1 é", "SC")
     assert load_text(tmp_path, CLEAN.replace("V1 é", "SC")).region_names == ("SC", "SC 2")
+
+
+def test_a_clock_of_an_unknown_name_is_pointed_out_and_can_be_chosen(tmp_path):
+    text = "SC,tick\n" + "".join(f"{i % 3}.5,{i / 4}\n" for i in range(9))
+    assert build.noted(load_text(tmp_path, text, rate=4), "'tick' rises like a clock")
+    recording = load_text(tmp_path, text, times="tick")
+    assert (recording.rate_hz, recording.region_names) == (4, ("SC",))
+    with pytest.raises(InputError, match="no vector 'tock'"):
+        load_text(tmp_path, text, times="tock", rate=4)
 
 
 def test_a_stimulus_column_is_not_a_region(tmp_path):

@@ -118,6 +118,26 @@ def test_volume_timing_goes_first_unless_its_length_is_wrong(tmp_path):
     assert build.noted(recording, "ignored")
 
 
+def test_a_gap_in_volume_timing_is_named(tmp_path):
+    recording = fusdash.load(with_sidecar(tmp_path, VolumeTiming=[None, *np.arange(1, 60) / 4]))
+    assert build.noted(recording, "gap at frame 1")
+
+
+@pytest.mark.parametrize(("name", "step"), [("t_us", 5e5), ("time_min", 1 / 120), ("t_fUS", 0.5)])
+def test_the_name_of_the_times_may_give_their_unit(tmp_path, name, step):
+    path = build.save_npz(tmp_path / "x.npz", fUS=build.stack(), **{name: step * np.arange(60)})
+    assert fusdash.load(path).rate_hz == 2
+
+
+def test_times_that_count_frames_give_no_rate(tmp_path):
+    assert "rate" in build.needs(build.save_npz(tmp_path / "x.npz", m=build.stack(), t_frames=np.arange(60)))
+
+
+def test_a_scanners_other_rate_is_doubted(tmp_path):
+    path = build.save_mat(tmp_path / "x.mat", m=build.stack(), Receive={"Fs": 62.5})
+    assert build.noted(fusdash.load(path), "fast for fUS images")
+
+
 def test_the_compound_rate_in_a_sidecar_is_not_the_image_rate(tmp_path):
     path = with_sidecar(tmp_path, 0, CompoundSamplingFrequency=500, PowerDopplerIntegrationDuration=400)
     assert "rate" in build.needs([path, tmp_path / "x.json"])

@@ -22,6 +22,7 @@ from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import Events, InputError, Recording
 
 _LARGEST_STIMULUS = 2**22
+_FRAMES_PER_CONDITION = 4  # at the least; a squarer array of zeros and ones is a mask
 
 
 def read_events(
@@ -196,7 +197,5 @@ def is_indicator(array: StoredArray) -> bool:
     lengths = array.long_axes
     if not 1 <= len(lengths) <= 2 or array.size > _LARGEST_STIMULUS or array.dtype.kind == "c":
         return False
-    return (len(lengths) == 1 or max(lengths) >= 4 * min(lengths)) and np.unique(array.values()).tolist() == [
-        0,
-        1,
-    ]
+    is_narrow = len(lengths) == 1 or max(lengths) >= _FRAMES_PER_CONDITION * min(lengths)
+    return is_narrow and np.unique(array.values()).tolist() == [0, 1]

@@ -12,6 +12,7 @@ from fusdash.io import limits, names
 from fusdash.io.events.design import within_recording
 from fusdash.io.faults import Question
 from fusdash.io.options import EventUnit
+from fusdash.io.units import FRAMES, to_seconds
 from fusdash.model import Events, InputError, Recording
 from fusdash.model.events import DEFAULT_CONDITION
 
@@ -59,7 +60,7 @@ class OnsetList:
     durations: np.ndarray | None = None
     offsets: np.ndarray | None = None
     labels: Sequence[str] | None = None
-    unit: str | None = None  # "s", "ms", "min" or "frame", where the file states it
+    unit: str | None = None  # as from `units.time_unit`, where the file states it
     length_unit: str | None = None  # of the durations or offsets
 
 
@@ -119,7 +120,7 @@ class EventReader:
         if self.unit:
             return self.unit
         onsets = listed.onsets[np.isfinite(listed.onsets)]
-        if listed.unit == "frame":
+        if listed.unit == FRAMES:
             if onsets.min() > 0:
                 self.notes.append(f"Frame numbers in {listed.source} were counted from 1.")
             return "frame1" if onsets.min() > 0 else "frame0"
@@ -139,7 +140,7 @@ class EventReader:
     def _seconds(self, values: np.ndarray, unit: str) -> np.ndarray:
         if unit.startswith("frame"):
             return self.clock.time_of(values - (unit == "frame1"))
-        return values / 1000 if unit == "ms" else values * (60 if unit == "min" else 1)
+        return values if unit == "s0" else to_seconds(values, unit)
 
     def _durations(self, listed: OnsetList, unit: str, onsets_s: np.ndarray) -> np.ndarray:
         length_unit = listed.length_unit or unit
@@ -163,8 +164,14 @@ class EventReader:
         columns = np.nan_to_num(np.atleast_2d(np.squeeze(values).T).astype(float), posinf=0, neginf=0)
         if not titles and len(columns) > columns.shape[1]:
             columns = columns.T
+        if not titles and self._has_a_column_for_each_trial(columns):
+            self.notes.append(f"The {len(columns)} columns of {source} were taken as the trials.")
+            columns = columns.reshape(1, -1)
         columns, edges_s = self._on_the_clock(columns, source)
         return self.from_samples(columns, edges_s, source, titles)
+
+    def _has_a_column_for_each_trial(self, columns: np.ndarray) -> bool:
+        return columns.shape[1] == self.clock.trial_frames and columns.size == self.clock.count
 
     def from_samples(
         self, columns: np.ndarray, edges_s: np.ndarray, source: str, titles: Sequence[str]
@@ -172,8 +179,12 @@ class EventReader:
         """Like `from_vectors`, for `columns` (condition, sample) whose samples begin at `edges_s`."""
         onsets, ends, labels = list[float](), list[float](), list[str]()
         for index, column in enumerate(columns):
-            if len(np.unique(column)) == 2 and column.min() < 0:
-                column = column > column.min()
+            levels = np.unique(column)
+            # Two levels that are no codes, such as -1 and 1 or a trigger's voltages, are off and on.
+            if len(levels) == 2 and (levels[0] < 0 or (levels % 1).any()):
+                column = column > levels[0]
+            elif len(levels) > 1 and 0 not in levels:
+                self.notes.append(f"The stimulus in {source} is never 0, so no frame counts as rest.")
             codes = np.unique(column[column != 0])
             if len(codes) > _MOST_CONDITIONS or len(columns) > _MOST_CONDITIONS:
                 message = f"{source} is a graded signal. Give 0 for rest and a code for each condition."

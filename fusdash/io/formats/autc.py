@@ -30,7 +30,7 @@ def _block_shape(path: Path) -> tuple[int, int, int] | None:
     return (width, depth, frames) if plausible else None
 
 
-def read_autc(path: Path, head: bytes, others: Sequence[Path]) -> Contents | None:
+def read_autc(path: Path, others: Sequence[Path]) -> Contents | None:
     """The whole recording for its first part, and nothing for the later ones."""
     shape = _block_shape(path)
     if shape is None:

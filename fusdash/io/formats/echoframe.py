@@ -21,7 +21,7 @@ _CHANNEL_DATA, _BFLOAT = 1, (6, 7)
 _LONGEST_HEADER = 2**20
 
 
-def is_echoframe(head: bytes) -> bool:
+def _is_echoframe(head: bytes) -> bool:
     if len(head) < 48:
         return False
     version, header_bytes, _, elements, padding = struct.unpack_from("<5Q", head)
@@ -31,7 +31,7 @@ def is_echoframe(head: bytes) -> bool:
 
 
 def read_echoframe(path: Path, head: bytes, others: Sequence[Path]) -> Contents | None:
-    if not is_echoframe(head):
+    if not _is_echoframe(head):
         return None
     version, header_bytes, buffers, elements, padding, code = struct.unpack_from("<6Q", head)
     code = code if version else 0

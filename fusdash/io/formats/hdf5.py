@@ -12,9 +12,11 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.contents import Contents
 from fusdash.io.faults import reading, truncated
-from fusdash.io.formats.mat5 import OBJECT, SPARSE, member_name
+from fusdash.io.formats.mat5 import OBJECT, SPARSE, matlab_text, member_name
+from fusdash.io.formats.packing import unpack_integers
 from fusdash.io.storage.arrays import BinaryArray, Box, MemoryArray, StoredArray, c_strides
 from fusdash.io.storage.streams import Stream
+from fusdash.model import InputError
 
 _SMALL_BYTES = 2**14  # read at once: finding a cell's array again takes a search of the file
 _TEXT_VALUES = 2**16
@@ -27,27 +29,69 @@ class Hdf5Array(StoredArray):
         self._path, self._name, self._step = path, dataset.name, -1 if reverse else 1
         self.shape, self.dtype = dataset.shape[:: self._step], _number_type(dataset.dtype)
         self._chunks = dataset.chunks[:: self._step] if dataset.chunks else None
+        self._missing_filter = _missing_filter(dataset)
 
     def unit_length(self, axis: int) -> int:
         return self._chunks[axis] if self._chunks else 1
 
     def read(self, box: Box) -> np.ndarray:
-        with reading(self._path), h5py.File(self._path, "r", locking=False) as file:
-            values = _as_numbers(np.asarray(file[self._name][box[:: self._step]]))
+        with reading(self._path), _open(self._path) as file:
+            try:
+                values = _as_numbers(np.asarray(file[self._name][box[:: self._step]]))
+            except OSError as error:
+                if self._missing_filter is None:
+                    raise
+                raise InputError(
+                    f"'{self._path.name}' is compressed with a filter that HDF5 lacks here "
+                    f"({self._missing_filter}). Save it with gzip or without compression."
+                ) from error
         return values.T if self._step < 0 else values
 
 
 def read_hdf5(path: Path, matlab: bool) -> Contents:
     contents = Contents(path, "MAT 7.3" if matlab else "HDF5")
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError as error:
-        if "truncated" not in str(error):
-            raise
-        raise truncated(path) from error
-    with file:
+    with _open(path) as file:
         _Walker(contents, file, matlab).visit(file, "")
+    if not matlab:
+        unpack_integers(contents)
     return contents
+
+
+def _open(path: Path) -> h5py.File:
+    """Without a lock, which network drives often refuse. h5py tells its errors apart by their text alone."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "truncated file" in str(error):
+            raise truncated(path) from error
+        if "already open for write" in str(error):
+            raise InputError(
+                f"'{path.name}' is still being written, or its writer crashed. Close it there; "
+                "after a crash, HDF5's h5clear -s makes it readable."
+            ) from error
+        if "locking flag values" not in str(error):
+            raise
+    # The caller's own script has the file open, and all handles in a process must lock alike.
+    file = h5py.File(path, "r")
+    file.flush()  # plain arrays are read past HDF5's cache
+    return file
+
+
+def _missing_filter(dataset: h5py.Dataset) -> str | None:
+    """The name or number of a filter that the dataset uses and that is not installed."""
+    settings = dataset.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            return name.decode(errors="replace").partition(";")[0] or f"number {code}"
+    return None
+
+
+def _is_partly_stored(dataset: h5py.Dataset) -> bool:
+    """Whether room was declared and never filled, as when an acquisition stops early."""
+    if dataset.chunks is None:
+        return not dataset.id.get_storage_size()
+    counts = (math.ceil(length / step) for length, step in zip(dataset.shape, dataset.chunks, strict=True))
+    return bool(dataset.id.get_num_chunks() < math.prod(counts))
 
 
 class _Walker:
@@ -76,7 +120,8 @@ class _Walker:
             self._dataset(node, name, depth + 1)
 
     def _group(self, group: h5py.Group, name: str, depth: int) -> None:
-        for key in group:
+        # h5py gives a name that is not UTF-8 as bytes, and cannot look up its link.
+        for key in (key for key in group if isinstance(key, str)):
             member = f"{name}.{key}" if name else key
             link = group.get(key, getlink=True)
             # A soft link repeats what is listed under its own name, or leads through an external link.
@@ -115,11 +160,15 @@ class _Walker:
             self._references(dataset, name, matlab_class is None, depth)
         elif matlab_class in (b"char", "char"):
             rows = np.atleast_2d(dataset[()].T).tolist() if short and dataset.ndim <= 2 else []
-            self._contents.add_texts(name, ["".join(map(chr, row)).rstrip("\0 ") for row in rows])
+            self._contents.add_texts(name, [matlab_text("".join(map(chr, row))) for row in rows])
         elif h5py.check_string_dtype(dataset.dtype) and short:
             self._store(name, np.asarray(dataset[()]))
         elif _number_type(dataset.dtype).kind in "biufc":
             self._contents.arrays[name] = self._numbers(dataset)
+            if dataset.ndim > 1 and _is_partly_stored(dataset):
+                self._contents.caveats[name] = (
+                    f"Part of '{name}' was never written and reads as blank. Check that it is whole."
+                )
         else:
             self._contents.skipped[name] = "records or text"
 
@@ -133,7 +182,7 @@ class _Walker:
 
     def _numbers(self, dataset: h5py.Dataset) -> StoredArray:
         step = -1 if self._matlab else 1
-        if dataset.nbytes <= min(_SMALL_BYTES, self._spare_bytes):
+        if dataset.nbytes <= min(_SMALL_BYTES, self._spare_bytes) and not _missing_filter(dataset):
             self._spare_bytes -= dataset.nbytes
             values = _as_numbers(np.asarray(dataset[()]))
             return MemoryArray(values.T if self._matlab else values)

@@ -26,7 +26,7 @@ def as_header(contents: Contents) -> Contents | None:
     )
 
 
-def read_raw(path: Path, head: bytes, others: Sequence[Path]) -> Contents | None:
+def read_raw(path: Path, others: Sequence[Path]) -> Contents | None:
     headers = [other for other in others if other.suffix.lower() == ".hraw"]
     if path.suffix.lower() != ".raw" or not headers:
         return None

@@ -31,7 +31,7 @@ def as_version_1(contents: Contents) -> Contents | None:
         return None
     contents.format = "Iconeus scan 1"
     shape = contents.arrays["Data"].shape
-    layout = contents.layouts["Data"] = Layout(contents.format, _axes_1(mode, len(shape)), complete=True)
+    layout = contents.layouts["Data"] = Layout(contents.format, _axes_1(mode, shape), complete=True)
     layout.grid = _grid_1(contents, shape[-1])
     poses = round(contents.number("acqMetaData.imgDim.npose") or 1)
     times = contents.vector("acqMetaData.time")
@@ -44,12 +44,15 @@ def as_version_1(contents: Contents) -> Contents | None:
     return contents
 
 
-def _axes_1(mode: str, axis_count: int) -> tuple[str, ...] | None:
+def _axes_1(mode: str, shape: tuple[int, ...]) -> tuple[str, ...] | None:
+    axis_count = len(shape)
     if mode.startswith("3D"):
         return (*["plane"] * (axis_count - 3), *_VOLUME)
     if axis_count == 4:
         return ("time", *_VOLUME)
-    return ("time", "plane", "time", *_VOLUME)[-axis_count:] if axis_count in (5, 6) else None
+    # Scan repeat, pose and block repeat. A seventh axis, for statistics, is of length 1 in a recording.
+    known = axis_count in (5, 6) or (axis_count == 7 and shape[0] == 1)
+    return ("plane", "time", "plane", "time", *_VOLUME)[-axis_count:] if known else None
 
 
 def _grid_1(contents: Contents, width: int) -> Grid | None:

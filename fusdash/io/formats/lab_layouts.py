@@ -17,16 +17,16 @@ URBAN = "Urban lab"
 _STACK = ("depth", "lateral", "time")
 _VOLUME = ("depth", "lateral", "plane", "time")
 _LARGEST_STEP_MM = 5  # a larger step is in micrometres
+# From the scripts of Caltech's cranial window and brain-machine interface data sets.
+_WINDOW_LATERAL_MM, _INTERFACE_PIXEL_MM = 0.3, 0.1
 _TRIAL_STATES = ("cue", "memory", "reward")
 
 
 def recognise_layouts(contents: Contents) -> None:
-    """Add the layout of the first lab whose variables `contents` has."""
+    """Add the layout of each lab whose variables `contents` has. The first is taken as the recording."""
     recognisers = (_urban, _whole_brain, _caltech, _parietal, _cortexlab, _delft, _erol)
     for recognise in recognisers if contents.format.startswith("MAT") else (_nunez_elizalde,):
         recognise(contents)
-        if contents.layouts:
-            return
 
 
 def _has(contents: Contents, name: str, *axis_counts: int) -> bool:
@@ -83,9 +83,9 @@ def _caltech(contents: Contents) -> None:
     layout.stimulus = "task" if "task" in contents.arrays else None
     depths, step = contents.vector("UF.Depth"), contents.number("UF.Lambda")
     if layout.stimulus and step:
-        steps = step, 0.3
+        steps = step, _WINDOW_LATERAL_MM
     elif any(name.startswith("behavior") for name in contents.arrays):
-        steps = 0.1, 0.1
+        steps = _INTERFACE_PIXEL_MM, _INTERFACE_PIXEL_MM
         layout.events = _trial_states(contents)
         layout.events_caveat = "The events are the trials' cue, memory and reward times in 'behavior'."
     else:
@@ -112,7 +112,9 @@ def _trial_states(contents: Contents) -> Events | None:
 def _parietal(contents: Contents) -> None:
     if _has(contents, "iDop", 3, 4):
         axes = (*_STACK, "trial")[: len(contents.arrays["iDop"].shape)]
-        contents.layouts["iDop"] = Layout("Caltech trial", axes)
+        rate = contents.number("coreParams.framerate")
+        timings = [Timing("'coreParams.framerate'", rate_hz=rate)] if rate else []
+        contents.layouts["iDop"] = Layout("Caltech trial", axes, timings)
 
 
 def _cortexlab(contents: Contents) -> None:

@@ -140,7 +140,7 @@ class _Parser:
         else:
             text = "".join(map(chr, np.frombuffer(raw, self._dtype(element)).tolist()))
         rows = max(1, min(shape[0], len(text)))
-        self._contents.add_texts(name, [text[row::rows].rstrip("\0 ") for row in range(rows)])
+        self._contents.add_texts(name, [matlab_text(text[row::rows]) for row in range(rows)])
 
     def _members(self, reader: Reader, position: int, parent: tuple[str, int, int], depth: int) -> None:
         name, count, array_class = parent
@@ -157,6 +157,11 @@ class _Parser:
                 element = self.element(reader, position)
                 self.matrix(reader, element, member_name(name, index, count, suffix), depth + 1)
                 position = element.end
+
+
+def matlab_text(row: str) -> str:
+    """A row of a char array, without its padding. MATLAB counts in UTF-16, so surrogates are joined."""
+    return row.encode("utf-16", "surrogatepass").decode("utf-16", "replace").rstrip("\0 ")
 
 
 def member_name(name: str, index: int, count: int, field_suffix: str = "") -> str:

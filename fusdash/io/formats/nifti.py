@@ -32,6 +32,7 @@ def read_nifti(path: Path, version: int, gzipped: bool) -> Contents:
     header_class: Any = nibabel.Nifti1Header if version == 1 else nibabel.Nifti2Header
     with stream.open() as reader:
         header = header_class(reader.read(0, _HEADER_BYTES[version]), check=False)
+    _mend(header)
     shape, dtype = tuple(map(int, header.get_data_shape())), header.get_data_dtype()
     if dtype.kind not in "iufc":
         raise InputError(f"'{path.name}' holds colours, not measurements. Save the values themselves.")
@@ -40,13 +41,29 @@ def read_nifti(path: Path, version: int, gzipped: bool) -> Contents:
     if gzipped:
         _require_whole(stream, offset + array.size * dtype.itemsize)
     slope, intercept = header.get_slope_inter()
-    if slope is not None and (slope, intercept or 0.0) != (1.0, 0.0):
-        array = ScaledArray(array, slope, intercept or 0.0)
+    if slope is not None and (slope, intercept) != (1.0, 0.0):
+        array = ScaledArray(array, slope, intercept)
     axes = _axes(shape)
     layout = Layout("NIfTI", axes, _timings(header, len(shape)), _grid(header, axes))
+    if (affine := _affine(header)) is not None:
+        layout.orientation = "".join(code or "?" for code in nibabel.aff2axcodes(affine))
     if sum(length > 1 for length in shape[:3]) == 3 and len(shape) > 3:
         layout.notes.append("The volume's axes were taken as lateral, depth, plane, as fUSI-BIDS has them.")
     return Contents(path, f"NIfTI-{version}", {stem(path): array}, layouts={stem(path): layout})
+
+
+def _mend(header: Any) -> None:
+    """Harmless faults at which nibabel's getters raise. Its own repair would also invent pixels of 1 mm."""
+    steps = header["pixdim"]
+    steps[0], steps[1:4] = -1 if steps[0] < 0 else 1, np.abs(steps[1:4])
+    if not np.isfinite(header["scl_inter"]):
+        header["scl_inter"] = 0
+
+
+def _affine(header: Any) -> np.ndarray | None:
+    """From indices to positions, where the header states it."""
+    affine = header.get_best_affine() if header["sform_code"] or header["qform_code"] else None
+    return affine if affine is not None and np.isfinite(affine).all() else None
 
 
 def _require_whole(stream: Stream, unpacked_bytes: int) -> None:
@@ -87,7 +104,7 @@ def _grid(header: Any, axes: tuple[str, ...]) -> Grid | None:
     if unit not in _MILLIMETRES and steps[depth] == steps[lateral] == 1:
         return None
     scale = _MILLIMETRES.get(unit, 1.0)
-    affine = header.get_best_affine() if header["sform_code"] or header["qform_code"] else np.eye(4)
+    affine = np.eye(4) if (stated := _affine(header)) is None else stated
     # A turned or mirrored image has no origin along its own axes.
     upright = [np.isclose(affine[axis, axis], steps[axis], rtol=1e-3) for axis in range(3)]
     origin = [_decimal(affine[axis, 3]) * scale if upright[axis] else 0.0 for axis in range(3)]

@@ -50,7 +50,7 @@ def _add_values(contents: Contents, document: dict[str, Any], prefix: str, depth
             _add_values(contents, value, f"{prefix}{key}.", depth + 1)
         elif isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
             contents.arrays[prefix + key] = MemoryArray(np.array([float(value)]))
-        elif items and all(type(item) in (int, float) for item in items):
+        elif {type(item) for item in items} - {type(None)} in ({int}, {float}, {int, float}):  # null is a gap
             contents.arrays[prefix + key] = MemoryArray(np.array(items, dtype=float))
         elif items and all(isinstance(item, str) for item in items):
             contents.add_texts(prefix + key, items)
@@ -70,7 +70,7 @@ def bids_entities(path: Path) -> set[str]:
 
 def sidecar_timings(files: Sequence[Contents], data_path: Path, compound: bool) -> list[Timing]:
     """What the sidecars among `files` say about time. A value in a more specific one wins, as in BIDS."""
-    sidecars = [file for file in files if file.format == FORMAT]
+    sidecars = [file for file in files if file.format == FORMAT and file.role != "unused"]
     sidecars.sort(
         key=lambda s: (stem(s.path) == stem(data_path), len(s.path.parts), len(bids_entities(s.path)))
     )

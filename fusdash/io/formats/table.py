@@ -25,7 +25,7 @@ def read_text_table(path: Path) -> Table:
     table = parse_table(text, f"'{path.name}'")
     if guessed and not "".join([*(table.header or []), *map("".join, table.columns)]).isascii():
         table.notes.append(
-            f"'{path.name}' is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8."
+            f"'{path.name}' is not UTF-8, so its encoding was guessed. If names look wrong, save it as UTF-8."
         )
     return table
 

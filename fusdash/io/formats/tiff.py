@@ -1,8 +1,9 @@
-"""TIFF stacks and images, with ImageJ's frame interval and pixel size where they are stated."""
+"""TIFF stacks and images, with the axes, frame interval and pixel size that ImageJ or OME state."""
 
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from fusdash.io import limits
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps, stem
 from fusdash.io.faults import reading, require_length, truncated
 from fusdash.io.storage.arrays import BinaryArray, Box, StoredArray
+from fusdash.io.storage.derived_arrays import JoinedArray, ScaledArray, SplitArray
 from fusdash.io.storage.streams import Stream
-from fusdash.model import Grid, InputError
+from fusdash.io.units import FRAMES, MILLIMETRES, time_unit, to_seconds
+from fusdash.model import InputError
 
 MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "um": 1e-3, "micron": 1e-3, "µm": 1e-3, "\\u00B5m": 1e-3}
-_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
+_LARGEST_PAGE = 16 * limits.PIXELS  # a page of a bare array may hold an axis of time
+_STRAIGHT_LINE = 0  # among ImageJ's calibration functions
 
 
 class TiffArray(StoredArray):
@@ -42,7 +45,7 @@ class TiffArray(StoredArray):
             for index, offset in np.ndenumerate(offsets):
                 file.filehandle.seek(int(offset))
                 page, page_shape = tifffile.TiffPage(file, index=0), self.shape[self._outer :]
-                if page.size != math.prod(page_shape) or math.prod(page.chunks) > 16 * limits.PIXELS:
+                if page.size != math.prod(page_shape) or math.prod(page.chunks) > _LARGEST_PAGE:
                     raise ValueError("its pages differ in size")
                 values[index] = page.asarray(maxworkers=1).reshape(page_shape)[box[self._outer :]]
         return values
@@ -56,23 +59,44 @@ def _open(path: Path) -> Any:
 
 
 def read_tiff(path: Path) -> Contents:
+    layout = Layout("TIFF")
     with _open(path) as file:
         _require_whole(path, file)
-        series, metadata = _stack(file), file.imagej_metadata or {}
-        limits.require_sane_array(path.name, series.shape, series.dtype.itemsize)
-        limits.require_within(math.prod(series.keyframe.shape), 16 * limits.PIXELS, "values in a TIFF page")
-        limits.require_backed(path.name, series.nbytes, path.stat().st_size)
-        if series.dataoffset is None:
-            array: StoredArray = TiffArray(path, series)
-        else:
-            dtype = series.dtype.newbyteorder(file.byteorder)
-            array = BinaryArray(Stream(path), series.dataoffset, series.shape, dtype)
-        if series.axes.endswith("S") and series.shape[-1] in (3, 4):
+        series = _stacks(file, layout)
+        parts = [_array(path, file, one) for one in series]
+        array, letters = parts[0] if len(parts) == 1 else JoinedArray(parts, 0), series[0].axes
+        if letters.endswith("S") and array.shape[-1] in (3, 4):
             raise InputError(f"'{path.name}' holds colour pictures. Save the measured values as grey levels.")
-        layout = Layout("TIFF", _axes(series.axes), _timings(metadata), _grid(series.keyframe, metadata))
-        if series.axes == "QYX":  # a bare array, which may have been saved in any order
-            layout.axes, layout.usual_axes = None, layout.axes
-    return Contents(path, "TIFF", {stem(path): array}, layouts={stem(path): layout})
+        if pixels := _ome_pixels(series[0].keyframe.description):
+            array, letters = _ome_axes(path, array, pixels)
+            _add_ome_scales(layout, pixels)
+        elif metadata := file.imagej_metadata:
+            array = _imagej_values(path, array, metadata)
+            _add_imagej_scales(layout, series[0].keyframe, metadata)
+    if letters == "QYX":  # a bare array, which may have been saved in any order
+        layout.usual_axes = _axes(letters)
+    else:
+        layout.axes = _axes(letters)
+    return Contents(path, layout.name, {stem(path): array}, layouts={stem(path): layout})
+
+
+def _array(path: Path, file: Any, series: Any) -> StoredArray:
+    from tifffile import TIFF
+
+    page = series.keyframe
+    limits.require_sane_array(path.name, series.shape, series.dtype.itemsize)
+    limits.require_within(math.prod(page.shape), _LARGEST_PAGE, "values in a TIFF page")
+    limits.require_backed(path.name, series.nbytes, path.stat().st_size)
+    if page.compression not in TIFF.DECOMPRESSORS or page.predictor not in TIFF.UNPREDICTORS:
+        raise InputError(
+            f"'{path.name}' is compressed in a way that needs another package. Save it without compression, "
+            "or install imagecodecs."
+        )
+    if series.dataoffset is None:
+        return TiffArray(path, series)
+    return BinaryArray(
+        Stream(path), series.dataoffset, series.shape, series.dtype.newbyteorder(file.byteorder)
+    )
 
 
 def _require_whole(path: Path, file: Any) -> None:
@@ -87,15 +111,21 @@ def _require_whole(path: Path, file: Any) -> None:
             raise truncated(path)
 
 
-def _stack(file: Any) -> Any:
+def _stacks(file: Any, layout: Layout) -> list[Any]:
+    """The series that make the recording. Frames or blocks that were appended are each one of their own."""
     import tifffile
 
-    first = file.series[0]
-    # Frames that were appended one by one are each a series of their own.
-    if len(file.series) > 1 and all(other.shape == first.keyframe.shape for other in file.series):
+    first, *others = file.series
+    if not others:
+        return [first]
+    if all(other.shape == first.keyframe.shape for other in file.series):
         pages = [series.keyframe for series in file.series]
-        return tifffile.TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)
-    return first
+        return [tifffile.TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)]
+    if first.ndim == 3 and all(other.shape[1:] == first.shape[1:] for other in others):
+        layout.notes.append(f"The {len(file.series)} stacks in the TIFF file were joined end to end.")
+        return [first, *others]
+    layout.notes.append(f"The TIFF file holds {len(file.series)} series of images. Only the first was read.")
+    return [first]
 
 
 def _axes(letters: str) -> tuple[str, ...] | None:
@@ -112,13 +142,65 @@ def _axes(letters: str) -> tuple[str, ...] | None:
     )
 
 
-def _timings(metadata: dict[str, Any]) -> list[Timing]:
-    interval, unit = metadata.get("finterval"), metadata.get("tunit", "s")
-    if not isinstance(interval, int | float) or not 0 < interval < math.inf or unit not in _SECONDS:
+def _timings(source: str, interval: Any, spelled_unit: Any) -> list[Timing]:
+    unit = time_unit(str(spelled_unit))
+    if not isinstance(interval, int | float) or not 0 < interval < math.inf or unit in (None, FRAMES):
         return []
-    return [Timing("ImageJ's frame interval", rate_hz=1 / (interval * _SECONDS[unit]))]
+    return [Timing(source, rate_hz=1 / to_seconds(float(interval), unit))]
 
 
-def _grid(page: Any, metadata: dict[str, Any]) -> Grid | None:
-    scale, (across, down) = _MILLIMETRES.get(metadata.get("unit", "")), page.resolution
-    return grid_from_steps((scale / down, scale / across)) if scale and across and down else None
+def _imagej_values(path: Path, array: StoredArray, metadata: dict[str, Any]) -> StoredArray:
+    # Of a stack whose images follow a single page, tifffile gives just that page if the rest is cut off.
+    if metadata.get("images", 1) > math.prod(array.shape[:-2]):
+        raise truncated(path)
+    # ImageJ stores signed 16-bit values as unsigned ones with such a calibration.
+    if metadata.get("cf") == _STRAIGHT_LINE:
+        return ScaledArray(array, float(metadata.get("c1", 1)), float(metadata.get("c0", 0)))
+    return array
+
+
+def _add_imagej_scales(layout: Layout, page: Any, metadata: dict[str, Any]) -> None:
+    layout.timings = _timings(
+        "ImageJ's frame interval", metadata.get("finterval"), metadata.get("tunit", "s")
+    )
+    lateral_unit = metadata.get("unit", "")
+    # Its header is ASCII, so a micro sign is spelled out.
+    down_mm, across_mm = (
+        MILLIMETRES.get(str(unit).replace("\\u00B5", "u"))
+        for unit in (metadata.get("yunit", lateral_unit), lateral_unit)
+    )
+    across, down = page.resolution
+    if down_mm and across_mm and across and down:
+        layout.grid = grid_from_steps((down_mm / down, across_mm / across))
+
+
+def _ome_pixels(description: str) -> dict[str, str]:
+    """The attributes of the first Pixels element, if the description is OME's."""
+    element = (
+        re.search(r"<(?:\w{1,9}:)?Pixels\s([^<>]{0,4000})", description) if "OME" in description else None
+    )
+    return dict(re.findall(r"""(\w+)=["']([^"']*)""", element[1])) if element else {}
+
+
+def _ome_axes(path: Path, pages: StoredArray, pixels: dict[str, str]) -> tuple[StoredArray, str]:
+    """The run of pages cut into time, planes and channels, and the letters of its axes."""
+    sizes = {letter: int(pixels[f"Size{letter}"]) for letter in reversed(pixels["DimensionOrder"][2:])}
+    sizes = {letter: size for letter, size in sizes.items() if size > 1}
+    if math.prod(sizes.values()) != math.prod(pages.shape[:-2]):
+        raise InputError(
+            f"'{path.name}' holds several OME images, or only part of one. Save this recording as one stack."
+        )
+    for axis, size in enumerate(list(sizes.values())[:-1]):
+        pages = SplitArray(pages, axis, size)
+    return pages, "".join(sizes) + "YX"
+
+
+def _add_ome_scales(layout: Layout, pixels: dict[str, str]) -> None:
+    interval, unit = float(pixels.get("TimeIncrement", 0)), pixels.get("TimeIncrementUnit", "s")
+    layout.timings = _timings("OME's time increment", interval, unit)
+    down, across = (
+        float(pixels.get(f"PhysicalSize{letter}", 0))
+        * MILLIMETRES.get(pixels.get(f"PhysicalSize{letter}Unit", "um"), 0)
+        for letter in "YX"
+    )
+    layout.grid = grid_from_steps((down, across))

@@ -15,8 +15,10 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, grid_from_steps, stem
 from fusdash.io.faults import reading
+from fusdash.io.formats.packing import unpack_integers
 from fusdash.io.storage.archives import open_archive, read_member
 from fusdash.io.storage.arrays import Box, MemoryArray, StoredArray
+from fusdash.io.units import FRAMES, MILLIMETRES, time_unit, to_seconds
 from fusdash.model import Grid, InputError
 
 _MARKERS = ("zarr.json", ".zgroup", ".zarray")
@@ -30,8 +32,6 @@ _AXES = {
     "time": "time", "pose": "plane", "z": "plane", "k": "plane", "y": "depth", "j": "depth", "x": "lateral",
     "i": "lateral", "depth": "depth", "lateral": "lateral", "region": "region",
 }  # fmt: skip
-_MILLIMETRES = {"mm": 1.0, "m": 1000.0, "cm": 10.0, "um": 1e-3, "µm": 1e-3}
-_SECONDS = {"s": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3, "us": 1e-6}
 _ELAPSED = {"start": 0.0, "center": 0.5, "end": 1.0}  # the share of a frame that is over at its time stamp
 
 
@@ -98,7 +98,14 @@ def read_zarr(path: Path) -> Contents:
                 limits.require_sane_array(name, shape, array.dtype.itemsize)
                 limits.require_backed(name, math.prod(shape) * array.dtype.itemsize, sum(sizes.values()))
             contents.arrays[name] = ZarrArray(path, key, array)
-            described[name] = _description(array, _missing_chunks(array, key, sizes))
+            described[name] = _description(array)
+            _add_attributes(contents, name, dict(array.attrs))
+            if missing := _missing_chunks(array, key, sizes):
+                contents.caveats[name] = (
+                    f"{missing} chunks of '{name}' are not stored and read as blank. "
+                    "Unless they are, copy it again."
+                )
+    unpack_integers(contents)
     for name in sorted(described, key=lambda name: -contents.arrays[name].size):
         if len(contents.arrays[name].long_axes) > 1 and name != "time":
             _add_layout(contents, name, described)
@@ -161,28 +168,30 @@ def _missing_chunks(array: Any, key: str, sizes: dict[str, int]) -> int:
     return max(0, math.prod(math.ceil(n / step) for n, step in zip(array.shape, steps, strict=True)) - stored)
 
 
-def _description(array: Any, missing_chunks: int) -> dict[str, Any]:
+def _description(array: Any) -> dict[str, Any]:
     attributes = dict(array.attrs)
     dimensions = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or ()
-    return attributes | {"_dimensions": tuple(dimensions), "_missing_chunks": missing_chunks}
+    return attributes | {"_dimensions": tuple(dimensions)}
+
+
+def _add_attributes(contents: Contents, name: str, attributes: dict[str, Any]) -> None:
+    for key, value in attributes.items():
+        if type(value) in (int, float):
+            contents.arrays[f"{name}.{key}"] = MemoryArray(np.array(float(value)))
+        elif isinstance(value, str):
+            contents.texts[f"{name}.{key}"] = value
 
 
 def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, Any]]) -> None:
-    attributes = described[name]
-    dimensions = attributes["_dimensions"]
+    dimensions = described[name]["_dimensions"]
     layout = contents.layouts[name] = Layout()
-    if missing := attributes["_missing_chunks"]:
-        layout.notes.append(
-            f"{missing} chunks of '{name}' are not stored and read as blank. Unless they are, copy it again."
-        )
-    for key, value in attributes.items():
-        if type(value) in (int, float) and not key.startswith("_"):
-            contents.arrays[f"{name}.{key}"] = MemoryArray(np.array(float(value)))
     if not dimensions or not set(dimensions) <= set(_AXES):
         return
-    axes = [_AXES[dimension] for dimension in dimensions]
-    if "z" in dimensions and "depth" not in axes:  # outside ConfUSIus, z is depth
-        axes[dimensions.index("z")] = "depth"
+    lengths = dict(zip(dimensions, contents.arrays[name].shape, strict=True))
+    # ConfUSIus calls depth y. Others call it z, and have no y or one of length 1.
+    z_is_depth = lengths.get("z", 1) > 1 and all(lengths.get(key, 1) == 1 for key in ("y", "j", "depth"))
+    meanings = _AXES | ({"z": "depth", "y": "plane"} if z_is_depth else {})
+    axes = [meanings[dimension] for dimension in dimensions]
     layout.name, layout.axes = "ConfUSIus Zarr", tuple(axes)
     layout.timings = _timings(contents, name, described)
     if "depth" in axes and "lateral" in axes:
@@ -196,7 +205,8 @@ def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, An
 
 def _timings(contents: Contents, name: str, described: dict[str, dict[str, Any]]) -> list[Timing]:
     timings, array = [], contents.arrays[name]
-    if "time" in described and (scale := _SECONDS.get(described["time"].get("units", "s"))):
+    unit = time_unit(contents.texts.get("time.units", "s"))
+    if "time" in described and unit not in (None, FRAMES):
         times = contents.arrays["time"].values().astype(float)
         elapsed = _ELAPSED.get(described["time"].get("volume_acquisition_reference", "start"), 0.0)
         duration = float(described["time"].get("volume_acquisition_duration") or 0.0)
@@ -204,10 +214,10 @@ def _timings(contents: Contents, name: str, described: dict[str, dict[str, Any]]
             planes = math.prod(array.shape[1:-2])
             times = np.repeat(times, planes // times.shape[1], axis=1)
         # A converted store with no known rate holds frame numbers, yet says seconds.
-        counted = np.array_equal(times, np.arange(len(times)))
+        counted = unit == "s" and np.array_equal(times, np.arange(len(times)))
         caveat = "The times are 0, 1, 2 and so on, taken as seconds. If they count frames, give the rate."
         if not (counted and array.dtype.kind == "c"):
-            starts = (times - elapsed * duration) * scale
+            starts = to_seconds(times - elapsed * duration, unit)
             timings.append(Timing("the time array", times_s=starts, caveat=caveat if counted else ""))
     if array.dtype.kind == "c" and (rate := contents.number(f"{name}.compound_sampling_frequency") or 0) > 0:
         timings.append(Timing("compound_sampling_frequency", rate_hz=rate))
@@ -216,13 +226,13 @@ def _timings(contents: Contents, name: str, described: dict[str, dict[str, Any]]
 
 def _grid(contents: Contents, dimensions: list[str], described: dict[str, Any], name: str) -> Grid | None:
     if (stored := described[name].get("voxel_to_world")) is not None:
-        scale = _MILLIMETRES.get(described[name].get("voxel_to_world_units", "mm"), math.nan)
+        scale = MILLIMETRES.get(described[name].get("voxel_to_world_units", "mm"), math.nan)
         matrix = scale * np.array(stored, dtype=float).reshape(-1, 4, 4)[0]
         steps = np.linalg.norm(matrix[:3, 1:3], axis=0)
         origin = np.where(np.isclose(matrix.diagonal()[1:3], steps), matrix[1:3, 3], 0.0)
         return grid_from_steps((steps[0], steps[1]), (origin[0], origin[1]))
     if dimensions == ["j", "i"] or not set(dimensions) <= set(described):
         return None
-    scales = [_MILLIMETRES.get(described[key].get("units", "mm"), math.nan) for key in dimensions]
+    scales = [MILLIMETRES.get(described[key].get("units", "mm"), math.nan) for key in dimensions]
     depth, lateral = (contents.arrays[key].values().ravel() for key in dimensions)
     return grid_from_axes(depth * scales[0], lateral * scales[1])

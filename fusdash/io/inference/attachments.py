@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from fusdash.io import names
 from fusdash.io.contents import Contents
 from fusdash.io.events.files import events_in, is_indicator, stimulus_variables
 from fusdash.io.events.reader import EventReader
@@ -15,7 +16,8 @@ from fusdash.io.inference.roles import file_named
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
-from fusdash.io.rois.files import Placement, distinct_rois, holds_labels, rois_in
+from fusdash.io.rois.files import distinct_rois, rois_in
+from fusdash.io.rois.label_images import Placement, holds_labels
 from fusdash.model import Events, InputError, Roi
 
 _Place = tuple[Contents, str | None]  # a file, and a variable in it
@@ -40,13 +42,25 @@ def choose_events(source: Source, reader: EventReader) -> Events:
         message = f"Several could be the stimulus: {listing(titles)}. Choose one, or none."
         raise Question("events", message, [*titles, NOTHING])
     if not places:
+        log.note(*_unreadable_stimuli(files))
         return Events()
     file, name = places[0]
+    if wanted is None and name is not None and file is data.file and name not in stimulus_variables(file):
+        log.note(f"'{name}' has a 0 or 1 for each frame, and was taken as the stimulus.")
     if file is not data.file:
         file.role = "events"
     if wanted is None:
         log.infer("events", titles[0], "it holds events or a stimulus vector")
     return events_in(file, reader, name)
+
+
+def _unreadable_stimuli(files: Sequence[Contents]) -> list[str]:
+    return [
+        f"No stimulus was read: '{name}' is {what}."
+        for file in files
+        for name, what in file.skipped.items()
+        if names.is_stimulus(name.rpartition(".")[2])
+    ]
 
 
 def _title(file: Contents, name: str | None, files: Sequence[Contents]) -> str:
@@ -119,12 +133,17 @@ def choose_rois(source: Source, frame_shape: tuple[int, ...]) -> tuple[Roi, ...]
 
 def _placement(source: Source, image_shape: tuple[int, int]) -> Placement:
     layout, options = source.data.layout, source.options
+    stored = zip(source.axes, source.data.array.shape, strict=True)
+    axes = [
+        axis for axis, length in stored if axis in ("depth", "lateral") or (axis == "plane" and length > 1)
+    ]
     return Placement(
         image_shape,
         plane=(options.plane or 1) - 1,
         plane_count=source.length("plane"),
-        lateral_first=[axis for axis in source.axes if axis in ("depth", "lateral")] == ["lateral", "depth"],
-        named_layout="" if layout.axes is None else layout.name if options.axes else None,
+        axes=tuple(dict.fromkeys(axes)),
+        shared_layout="" if layout.axes is None else layout.name if options.axes else None,
+        orientation=layout.orientation,
     )
 
 

@@ -13,11 +13,13 @@ from fusdash.io.faults import Question, shape_text
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import Variable
 from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.tables.cells import Table
 from fusdash.io.tables.regions import is_event_table
 
 Axes = tuple[str, ...]
 _FAR_LONGER = 2
 _LONGEST_IMAGE_SIDE = 512
+_SHORTEST_SERIES = 20  # samples; a shorter axis of a matrix plainly counts regions
 _SAMPLE_LENGTH = 24
 _STEADY = 0.1  # vessels stay put: along time, images vary this much less than along space, or less still
 _USUAL = {
@@ -45,7 +47,8 @@ def choose_axes(source: Source) -> Axes:
     long, reason = _inferred(source)
     axes = _validated(data, _padded(data, long))
     log.infer("axes", ",".join(long), reason)
-    if len(long) > 2 and long != data.layout.usual_axes:
+    both_could_be_time = len(long) == 2 and min(data.array.long_axes) >= _SHORTEST_SERIES
+    if both_could_be_time or (len(long) > 2 and long != data.layout.usual_axes):
         log.note(f"The axes of '{data.key}' were taken as {', '.join(long)}: {reason}.")
     return axes
 
@@ -115,11 +118,7 @@ def _frame_counts(source: Source) -> dict[str, int]:
     counts = {v.key: v.array.size for v in source.vectors(names.TIME)}
     for file in source.files:
         if file.table is not None:
-            if (
-                file.role == "events"
-                and not is_event_table(file.table)
-                and len(set(file.table.columns[-1])) == 2
-            ):
+            if file.role == "events" and _has_a_row_for_each_frame(file.table):
                 counts[file.path.name] = len(file.table.lines)
             continue
         stimuli = stimulus_variables(file)
@@ -129,6 +128,12 @@ def _frame_counts(source: Source) -> dict[str, int]:
             if fits and (is_indicator(array) or (name in stimuli and is_vector(array.values()))):
                 counts[name] = length
     return counts
+
+
+def _has_a_row_for_each_frame(table: Table) -> bool:
+    """A table with times of its own may have any rate, so its length says nothing."""
+    has_times = any(names.split_unit(name)[0] in names.TIME for name in table.header or ())
+    return len(set(table.columns[-1])) == 2 and not has_times and not is_event_table(table)
 
 
 def _time_by_vectors(source: Source) -> tuple[int, str] | None:

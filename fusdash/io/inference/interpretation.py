@@ -15,17 +15,18 @@ from fusdash.io.contents import Contents, leaf, stem
 from fusdash.io.detection import read_files
 from fusdash.io.events.files import checked_events
 from fusdash.io.events.reader import Clock, EventReader
+from fusdash.io.faults import Question
 from fusdash.io.inference.attachments import choose_events, choose_rois
 from fusdash.io.inference.axes import choose_axes
 from fusdash.io.inference.geometry import choose_grid, choose_plane
 from fusdash.io.inference.number_range import within_single_precision
 from fusdash.io.inference.reasoning import Reasoning
-from fusdash.io.inference.roles import assign_roles
+from fusdash.io.inference.roles import assign_roles, set_aside_other_runs
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.time_clues import choose_ensemble, ensemble_period_s, stated_timings
 from fusdash.io.inference.timing import Sampling, choose_sampling
 from fusdash.io.inference.variables import Variable, choose_variable
-from fusdash.io.options import ReadOptions
+from fusdash.io.options import ReadOptions, split_names
 from fusdash.io.storage.frames import ArrangedFrames, FirstFrames, ResampledFrames, with_read_ahead
 from fusdash.model import Events, Frames, Recording
 
@@ -47,6 +48,7 @@ def interpret(paths: Sequence[Path], options: ReadOptions) -> Interpretation:
         found.files = read_files(paths, options)
         assign_roles(found.files, options)
         found.data = choose_variable(found.files, options.variable, found.log)
+        set_aside_other_runs(found.files, found.data.file, options)
         source = Source(found.files, found.data, options, found.log)
         found.stored = _arranged(source)
         found.recording = _recording(source, found.stored)
@@ -55,7 +57,7 @@ def interpret(paths: Sequence[Path], options: ReadOptions) -> Interpretation:
 
 def _arranged(source: Source) -> ArrangedFrames:
     log = source.log
-    log.note(*source.data.layout.notes)
+    log.note(*source.data.layout.notes, source.data.file.caveats.get(source.data.name, ""))
     source.axes = choose_axes(source)
     with log.collecting_needs():
         source.plane = choose_plane(source)
@@ -80,7 +82,7 @@ def _require_limits(shape: tuple[int, ...]) -> None:
 
 def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
     log, count = source.log, len(stored)
-    sampling, ensemble, rois = None, None, None
+    sampling, ensemble, rois, region_names = None, None, None, None
     with log.collecting_needs():
         sampling = choose_sampling(
             stated_timings(source, count), count, source.options.rate, source.compound, log
@@ -89,6 +91,8 @@ def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
         ensemble = choose_ensemble(source, sampling, count) if source.compound else None
     with log.collecting_needs(optional="rois"):
         rois = choose_rois(source, stored.shape[1:])
+    with log.collecting_needs():
+        region_names = _region_names(source, stored.shape)
     if sampling is None or (source.compound and ensemble is None):
         return None
     recording = _assembled(source, stored, sampling, ensemble)
@@ -97,9 +101,8 @@ def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
         recording = dataclasses.replace(recording, events=_events(source, clock))
     if log.needs:
         return None
-    return dataclasses.replace(
-        recording, rois=recording.rois if rois is None else rois, notes=tuple(log.notes)
-    )
+    rois = recording.rois if rois is None else rois
+    return dataclasses.replace(recording, rois=rois, region_names=region_names or (), notes=tuple(log.notes))
 
 
 def _assembled(source: Source, stored: ArrangedFrames, sampling: Sampling, ensemble: int | None) -> Recording:
@@ -108,19 +111,31 @@ def _assembled(source: Source, stored: ArrangedFrames, sampling: Sampling, ensem
         frames = ResampledFrames(frames, sampling.positions)
     elif sampling.count < len(stored):
         frames = FirstFrames(frames, sampling.count)
-    is_stack = len(stored.shape) == 3
     return Recording(
         data=frames,
         rate_hz=sampling.rate_hz,
-        region_names=() if is_stack else _region_names(source.data, stored.shape[1]),
-        grid=choose_grid(source) if is_stack else None,
+        grid=choose_grid(source) if len(stored.shape) == 3 else None,
         ensemble=ensemble,
         ensemble_period_s=ensemble_period_s(source, sampling, ensemble) if ensemble else None,
         **{"name": stem(source.data.file.path), **source.data.layout.extras},
     )
 
 
-def _region_names(data: Variable, count: int) -> tuple[str, ...]:
+def _region_names(source: Source, shape: tuple[int, ...]) -> tuple[str, ...]:
+    given = split_names(source.options.region_names)
+    if len(shape) == 3 and given:
+        raise Question("region_names", "These are images, whose regions are ROIs. Leave the names out.")
+    if len(shape) == 3:
+        return ()
+    if given and len(given) != shape[1]:
+        raise Question(
+            "region_names",
+            f"There are {shape[1]} regions and {len(given)} names. Give one for each, in order.",
+        )
+    return given or _stored_region_names(source.data, shape[1])
+
+
+def _stored_region_names(data: Variable, count: int) -> tuple[str, ...]:
     lists = dict.fromkeys(name.partition("{")[0] for name in data.file.texts)
     found = [data.file.text_list(name) for name in lists if leaf(name) in names.REGION_NAMES]
     usable = (

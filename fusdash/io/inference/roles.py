@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.contents import Contents
+from fusdash.io.companions import absolute_paths
+from fusdash.io.contents import Contents, stem
+from fusdash.io.formats import sidecar
 from fusdash.io.formats.lab_layouts import URBAN
 from fusdash.io.options import ReadOptions
 from fusdash.io.storage.arrays import StoredArray
@@ -17,14 +17,15 @@ from fusdash.io.storage.derived_arrays import JoinedArray, SplitArray
 from fusdash.io.tables.regions import VARIABLE, is_event_table, region_contents
 
 _FRAMES_PER_EVENT = 4  # at the least
+_EVENT_COLUMNS = 3  # onset, duration and condition
 
 
 def file_named(files: Sequence[Contents], name: str | None) -> Contents | None:
     """The file among those given that an option names. Nothing else is ever opened."""
     if name is None:
         return None
-    exact = [file for file in files if file.path == Path(os.path.abspath(name))]  # noqa: PTH100
-    return next(iter(exact or [file for file in files if file.path.name == Path(name).name]), None)
+    exact = [file for file in files if file.path in absolute_paths(name)]
+    return next(iter(exact or [file for file in files if file.path.name == name]), None)
 
 
 def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
@@ -54,6 +55,21 @@ def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
     _join_trial_files([file for file in files if any(x.name == URBAN for x in file.layouts.values())])
 
 
+def set_aside_other_runs(files: Sequence[Contents], data: Contents, options: ReadOptions) -> None:
+    """Where several runs were given, mark the sidecars and events of those not chosen as unused."""
+    others = [file for file in files if file.role is None and file is not data]
+    for file in files:
+        is_companion = file.format == sidecar.FORMAT or file.path.name.endswith("_events.tsv")
+        if not is_companion or file is file_named(files, options.events) or _is_named_after(file, data):
+            continue
+        if any(_is_named_after(file, other) for other in others):
+            file.role = "unused"
+
+
+def _is_named_after(companion: Contents, data: Contents) -> bool:
+    return f"{stem(data.path)}_".startswith(f"{stem(companion.path).removesuffix('_events')}_")
+
+
 def _is_only_source(table: Contents, files: Sequence[Contents]) -> bool:
     others = [file for file in files if file is not table and file.role is None]
     return all(file.table is not None and is_event_table(file.table) for file in others)
@@ -71,9 +87,8 @@ def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
         return True
     if any(len(other.long_axes) > 2 for other in others):
         return True
-    return array.shape[1] <= 3 and _FRAMES_PER_EVENT * array.shape[0] <= max(
-        max(a.shape, default=0) for a in others
-    )
+    longest = max(max(other.shape, default=0) for other in others)
+    return array.shape[1] <= _EVENT_COLUMNS and _FRAMES_PER_EVENT * array.shape[0] <= longest
 
 
 def _join_trial_files(trials: Sequence[Contents]) -> None:

@@ -15,6 +15,10 @@ from fusdash.io.inference.source import Source
 from fusdash.io.inference.timing import Sampling
 from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
+from fusdash.io.units import FRAMES, time_unit, to_seconds
+
+# Scanners also store their compound rate, and the echo's sampling rate in MHz, under names such as Fs.
+_FASTEST_USUAL_IMAGES_HZ = 25
 
 
 def stated_timings(source: Source, frame_count: int) -> list[Timing]:
@@ -23,12 +27,12 @@ def stated_timings(source: Source, frame_count: int) -> list[Timing]:
     timings = sidecar_timings(source.files, data.file.path, source.compound) + data.layout.timings
     if wanted == NOTHING:
         timings = [timing for timing in timings if timing.times_s is None]
-    elif wanted is not None and data.file.table is None:
-        timings = [_timing_of(_chosen_times(source, wanted))]
+    elif wanted is not None and wanted != data.layout.time_column:
+        timings = _timings_of(_chosen_times(source, wanted))
     elif all(timing.times_s is None for timing in timings):
         vectors = source.vectors(names.TIME)
         fitting = [v for v in vectors if frame_count - v.array.size in (0, 1)]
-        timings += map(_timing_of, (fitting or vectors)[:1])
+        timings += [timing for v in fitting or vectors for timing in _timings_of(v)][:1]
     if not any(timing.rate_hz for timing in timings):
         timings += _stated_rates(source)
     return [_for_this_plane(timing, source) for timing in timings]
@@ -42,19 +46,34 @@ def _chosen_times(source: Source, wanted: str) -> Variable:
     return variable
 
 
-def _timing_of(variable: Variable) -> Timing:
-    times = variable.array.values().astype(float).ravel()
-    return Timing.from_named_times(f"'{variable.key}'", times, names.split_unit(variable.last_name)[1])
+def _timings_of(variable: Variable) -> list[Timing]:
+    """A vector of times, in the unit of its attribute or its name. One that counts frames says nothing."""
+    spellings = (variable.file.texts.get(f"{variable.name}.{key}") for key in ("units", "unit"))
+    spelled = next(filter(None, spellings), "")
+    unit = time_unit(spelled) or names.split_unit(variable.last_name)[1]
+    if unit == FRAMES:
+        return []
+    timing = Timing.from_named_times(f"'{variable.key}'", variable.array.values().astype(float).ravel(), unit)
+    if spelled and not unit:
+        caveat = f"The unit '{spelled}' of {timing.source} is unknown, and was taken to be seconds."
+        timing = dataclasses.replace(timing, caveat=caveat)
+    return [timing]
 
 
 def _stated_rates(source: Source) -> list[Timing]:
-    timings = [Timing(f"'{v.key}'", rate_hz=rate) for v, rate in source.scalars(names.RATE)]
+    timings = []
+    are_images = not source.compound and "depth" in source.axes
+    for variable, rate in source.scalars(names.RATE):
+        caveat = (
+            f"{rate:g} Hz in '{variable.key}' is fast for fUS images. If it is another rate, give theirs."
+        )
+        doubtful = are_images and rate > _FASTEST_USUAL_IMAGES_HZ
+        timings.append(Timing(f"'{variable.key}'", rate_hz=rate, caveat=caveat if doubtful else ""))
     for variable, period in () if timings else source.scalars(names.PERIOD):
         unit = names.split_unit(variable.last_name)[1]
         caveat = "" if unit else f"'{variable.key}' was taken as the frame period in seconds."
-        timings.append(
-            Timing(f"'{variable.key}'", rate_hz=(1000 if unit == "ms" else 1) / period, caveat=caveat)
-        )
+        if unit != FRAMES:
+            timings.append(Timing(f"'{variable.key}'", rate_hz=1 / to_seconds(period, unit), caveat=caveat))
     return timings
 
 

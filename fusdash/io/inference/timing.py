@@ -16,6 +16,7 @@ from fusdash.io.inference.reasoning import Reasoning
 _PLAUSIBLE_HZ = {False: (1 / 30, 200.0), True: (10.0, 1e5)}  # by whether the frames are compound
 _AGREEMENT = 0.01
 _EVEN = 0.05  # of a step: rounded time stamps deviate this much
+_PAUSE = 1.5  # a step this many times the usual one ends a block of compound frames
 _NEAR_THE_TIMES = 0.1  # a given rate this close to the times' own becomes the rate to resample at
 
 
@@ -180,7 +181,7 @@ def _even_positions(times: np.ndarray, rate_hz: float, source: str, log: Reasoni
 def _blocks(times: np.ndarray, start_s: float, given_hz: float | None, log: Reasoning) -> Sampling:
     """Compound frames are never interpolated, since that would filter their Doppler signal."""
     steps = np.diff(times)
-    paused = steps > 1.5 * np.median(steps)
+    paused = steps > _PAUSE * np.median(steps)
     rate = given_hz or float(f"{1 / steps[~paused].mean():.9g}")
     firsts = np.append(0, np.flatnonzero(paused) + 1)
     if len(firsts) == 1:

@@ -18,7 +18,8 @@ from fusdash.model import InputError
 
 _FEWEST_SAMPLES = 3
 _FAR_LARGER = 4
-_SMALL = 2**22
+_LARGEST_AUXILIARY = 2**22  # values in a stimulus, times or labels
+_MOST_CHOICES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,8 @@ def choose_variable(files: Sequence[Contents], wanted: str | None, log: Reasonin
     if wanted is not None:
         tables = [v for v in possible if v.file.table is not None]
         chosen = find_variable(variables, wanted) or (tables[0] if len(tables) == 1 else None)
+        if chosen is None and (what := next((f.skipped[wanted] for f in files if wanted in f.skipped), None)):
+            raise Question("variable", f"'{wanted}' is {what}.")
         if chosen is None and possible:
             raise _question(f"There is no array '{wanted}'. Choose one of these", possible)
         if chosen is not None:
@@ -122,7 +125,7 @@ def _has_time(variable: Variable) -> bool:
 
 
 def _is_auxiliary(variable: Variable) -> bool:
-    if variable.array.size > _SMALL or variable.array.dtype.kind == "c":
+    if variable.array.size > _LARGEST_AUXILIARY or variable.array.dtype.kind == "c":
         return False
     values = np.squeeze(variable.array.values()).astype(float)
     if names.split_unit(variable.last_name)[0] in names.ONSET | names.DURATION:
@@ -135,7 +138,7 @@ def _is_auxiliary(variable: Variable) -> bool:
 
 def _question(lead: str, choices: Sequence[Variable]) -> Question:
     return Question(
-        "variable", f"{lead}: {listing([str(v) for v in choices])}.", [v.key for v in choices[:200]]
+        "variable", f"{lead}: {listing([str(v) for v in choices])}.", [v.key for v in choices[:_MOST_CHOICES]]
     )
 
 

@@ -34,13 +34,19 @@ class ComplexArray(_Derived):
 
 
 class ScaledArray(_Derived):
-    def __init__(self, base: StoredArray, slope: float, intercept: float = 0.0) -> None:
+    """`slope` times the stored values plus `intercept`, and NaN where the stored value is `missing`."""
+
+    def __init__(
+        self, base: StoredArray, slope: float, intercept: float = 0.0, missing: float | None = None
+    ) -> None:
         super().__init__(base)
-        self._slope, self._intercept = slope, intercept
+        self._slope, self._intercept, self._missing = slope, intercept, missing
         self.dtype = np.result_type(base.dtype, np.float64)
 
     def read(self, box: Box) -> np.ndarray:
-        return self._base.read(box).astype(self.dtype) * self._slope + self._intercept
+        stored = self._base.read(box)
+        values = stored.astype(self.dtype) * self._slope + self._intercept
+        return values if self._missing is None else np.where(stored == self._missing, np.nan, values)
 
 
 class JoinedArray(_Derived):

@@ -11,12 +11,13 @@ import numpy as np
 
 from fusdash.io import limits
 from fusdash.io.tables.text import decimal_mark, is_missing, is_number, parse_number, without_apostrophe
+from fusdash.io.units import time_unit
 from fusdash.model import InputError
 
 Row = tuple[int, list[str]]  # its line number and its cells
 SAMPLE_LINES = 200
 _CLOCK_TIME = re.compile(r"(?:(\d+):)?(\d+):([0-5]\d(?:[.,]\d+)?)")
-_UNIT = re.compile(r"[(\[].*[)\]]|m?s|sec|a\.?u\.?|%|-|")
+_UNIT = re.compile(r"[(\[].*[)\]]|[mµu]?s|m?sec|min|a\.?u\.?|%|-|")
 
 
 @dataclass(eq=False)
@@ -78,6 +79,10 @@ def table_from_rows(rows: list[Row], source: str, separator: str) -> Table:
     width = Counter(_filled(cells) for _, cells in rows[first:] if any(cells)).most_common(1)[0][0]
     header, notes = _header(rows[:first], width), list[str]()
     body = _body(rows[first:], header, source, notes)
+    if header and len(header) == width - 1 and _has_row_numbers(body):  # as R's write.table saves
+        notes.append(f"The first column of {source} has no name, and was taken to number the rows.")
+        body = [(line, cells[1:]) for line, cells in body]
+        width -= 1
     width = max(len(header), width) if header else Counter(len(c) for _, c in body).most_common(1)[0][0]
     _check_widths(body, width, source, notes)
     titles = [*(header or []), *[""] * width]
@@ -110,6 +115,11 @@ def _body(rows: list[Row], header: list[str] | None, source: str, notes: list[st
     while len(body) > 1 and _is_remark(body[-1][1]):
         notes.append(f"Line {body.pop()[0]} of {source} holds no number and was left out.")
     return body
+
+
+def _has_row_numbers(body: list[Row]) -> bool:
+    firsts = [cells[0] for _, cells in body]
+    return all(map(str.isdecimal, firsts)) and bool((np.diff(np.array(firsts, dtype=float)) > 0).all())
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -186,7 +196,7 @@ def _header(above: list[Row], width: int) -> list[str] | None:
     names = rows[-1][: _filled(rows[-1])]
     if len(rows) > 1 and all(_UNIT.fullmatch(cell) for cell in names):
         units = [*names, *[""] * len(rows[-2])]
-        timed = [f" ({unit.strip('()[]')})" if unit.strip("()[]") in ("s", "ms") else "" for unit in units]
+        timed = [f" ({unit.strip('()[]')})" if time_unit(unit.strip("()[]")) else "" for unit in units]
         names = [name + unit for name, unit in zip(rows[-2][: _filled(rows[-2])], timed, strict=False)]
     if names and is_comment(names[0]):  # as numpy.savetxt writes names
         names[0] = names[0].lstrip("#%/ ")

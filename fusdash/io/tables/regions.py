@@ -10,14 +10,17 @@ import pandas as pd
 from fusdash.io import limits, names
 from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing
-from fusdash.io.options import ReadOptions
+from fusdash.io.options import ReadOptions, split_names
 from fusdash.io.storage.arrays import MemoryArray
 from fusdash.io.tables.cells import Table
 from fusdash.io.tables.text import is_missing, is_number
+from fusdash.io.units import FRAMES
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
 
 VARIABLE = "table"
+_FEWEST_TICKS = 8  # a shorter column may rise steadily by chance
+_STEADY = 0.2  # of a step, by which those of a clock typically differ
 _REGION_WORDS = ("region", "roi", "area")
 
 
@@ -65,13 +68,15 @@ def region_contents(contents: Contents, table: Table, wanted: str | None, option
     layout = Layout("Table", ("time", "region"), notes=list(table.notes), complete=True)
     regions: dict[str, np.ndarray] = {}
     stimuli: dict[str, int] = {}
-    for column, name in enumerate(table.header or [""] * len(table.columns)):
-        word, unit = names.split_unit(name)
-        if not layout.timings and (word in names.TIME or name == options.times):
-            layout.timings = _timings(table, column, name, unit)
-        elif name == options.events or (
-            name not in (wanted or "").split(",") and _is_stimulus(table, column, name)
-        ):
+    header = table.header or [""] * len(table.columns)
+    time = _time_column(header, options.times)
+    if time is not None:
+        layout.time_column, layout.timings = header[time], _timings(table, time, header[time])
+    for column, name in enumerate(header):
+        word = names.split_unit(name)[0]
+        if column == time:
+            continue
+        if name == options.events or (name not in split_names(wanted) and _is_stimulus(table, column, name)):
             stimuli[name] = column
         elif not any(map(is_number, table.columns[column])):
             layout.notes.append(f"Column '{name or column + 1}' holds no numbers and was left out.")
@@ -85,6 +90,11 @@ def region_contents(contents: Contents, table: Table, wanted: str | None, option
     if table.header is None and len(regions) > len(table.lines):
         layout.axes = None  # a region may be a row
     layout.region_names = _chosen(list(regions), wanted) if table.header else ()
+    layout.notes.extend(
+        f"Column '{name}' rises like a clock, but was read as a region. If it is one, give it as times."
+        for name in layout.region_names
+        if not layout.timings and _ticks(regions[name])
+    )
     values = np.column_stack([regions[name] for name in layout.region_names or regions])
     contents.arrays[VARIABLE], contents.layouts[VARIABLE] = MemoryArray(values), layout
     if stimuli:
@@ -95,15 +105,23 @@ def region_contents(contents: Contents, table: Table, wanted: str | None, option
 def _chosen(available: list[str], wanted: str | None) -> tuple[str, ...]:
     if wanted is None or (wanted not in available and wanted.rpartition(":")[2] == VARIABLE):
         return tuple(available)
-    chosen = [wanted] if wanted in available else [name.strip() for name in wanted.split(",")]
+    chosen = [wanted] if wanted in available else list(split_names(wanted))
     if not set(chosen) <= set(available):
         message = f"The table has no region '{wanted}'. Choose among: {listing(available)}."
         raise Question("variable", message, available)
     return tuple(dict.fromkeys(chosen))
 
 
-def _timings(table: Table, column: int, name: str, unit: str | None) -> list[Timing]:
-    if unit == "frame":
+def _time_column(header: list[str], wanted: str | None) -> int | None:
+    if wanted in header:
+        return header.index(wanted)
+    parts = map(names.split_unit, header)
+    return next((i for i, (word, unit) in enumerate(parts) if word in names.TIME and unit != FRAMES), None)
+
+
+def _timings(table: Table, column: int, name: str) -> list[Timing]:
+    unit = names.split_unit(name)[1]
+    if unit == FRAMES:
         return []
     cells = table.columns[column]
     if not re.match(r"\d{4}-\d\d-\d\d[ T]\d", cells[0]):
@@ -130,8 +148,16 @@ def _is_clock(table: Table, column: int, word: str, layout: Layout) -> bool:
         return False
     if word or (values[0] in (0, 1) and (steps == 1).all()):
         return True
-    if len(table.columns) == 1 or len(values) < 8 or np.median(np.abs(steps / np.median(steps) - 1)) > 0.2:
+    if len(table.columns) == 1 or not _ticks(values):
         return False
     caveat = "The first column has no name and rises steadily, so it was taken as time in seconds."
-    layout.timings = [Timing("the first column", times_s=values, caveat=caveat)]
+    layout.timings = layout.timings or [Timing("the first column", times_s=values, caveat=caveat)]
     return True
+
+
+def _ticks(values: np.ndarray) -> bool:
+    """Whether the values rise by steady steps."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(values)
+        rising = len(values) >= _FEWEST_TICKS and (steps > 0).all()
+        return bool(rising and np.median(np.abs(steps / np.median(steps) - 1)) <= _STEADY)

@@ -11,27 +11,10 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
-_MISSING = frozenset(
-    (
-        "",
-        "n/a",
-        "na",
-        "nan",
-        "n.a.",
-        "#n/a",
-        "null",
-        "none",
-        "-",
-        "–",
-        "—",
-        ".",
-        "?",
-        "#div/0!",
-        "#value!",
-        "#num!",
-        "#ref!",
-    )
-)
+_MISSING = frozenset((
+    "", "n/a", "na", "nan", "n.a.", "#n/a", "null", "none", "-", "–", "—", ".", "?",
+    "#div/0!", "#value!", "#num!", "#ref!",
+))  # fmt: skip
 _TRUTH = {"true": 1.0, "false": 0.0}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d*)?"),
@@ -46,7 +29,7 @@ _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f]")
 
 
 def decode_text(raw: bytes) -> tuple[str, bool]:
-    """The text, and whether its encoding had to be guessed as Windows-1252."""
+    """The text, and whether its encoding had to be guessed."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, errors="replace"), False
@@ -57,7 +40,10 @@ def decode_text(raw: bytes) -> tuple[str, bool]:
     try:
         return raw.decode(), False
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace"), True
+        text = raw.decode(errors="replace")
+    # A code page seldom makes valid UTF-8 by chance, so a few bad bytes among good ones are damage.
+    bad, beyond_ascii = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    return text if 2 * bad < beyond_ascii else raw.decode("cp1252", errors="replace"), True
 
 
 def looks_like_text(head: bytes) -> bool:
