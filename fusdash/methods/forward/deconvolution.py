@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 from scipy.fft import dct
 
 from fusdash.methods.base import Progress
@@ -16,6 +15,7 @@ from fusdash.signal.design import without
 from fusdash.signal.forward_deconvolution import Deconvolver, ForwardSettings
 from fusdash.signal.hrf import PRIORS, gamma_hrf
 from fusdash.signal.map_deconvolution import map_deconvolve
+from fusdash.signal.slow_activity import slow_activity_log_p
 
 _FEATURES = 24
 _SPAN = (0.05, 0.8)
@@ -78,16 +78,14 @@ def deconvolve_blind(
     for chunk in pixels.chunks(progress, "Deconvolving pixels blindly", _SPAN):
         free = without(experiment.drift, chunk)
         found = map_deconvolve(free, start, experiment.rate_hz)
-        power = dct(free, axis=0) ** 2
-        excess = np.log((power[first:stop].mean(axis=0) + 1e-300) / (power[stop:].mean(axis=0) + 1e-300))
+        spectrum = dct(free, axis=0)
+        slow = spectrum[first:stop] / np.sqrt((spectrum[stop:] ** 2).mean(axis=0) + 1e-300)
         smooth = dct(found.fit / found.noise_sd, axis=0, norm="ortho")[first:stop].astype(np.float32)
         moves = _has_bursts(np.diff(free, axis=0)) & parameters.motion_class
-        columns.append((found.hrfs, found.inputs, smooth, excess, moves))
-    hrfs, inputs, smooth, excess, moves = (
-        np.concatenate(each, axis=-1) for each in zip(*columns, strict=True)
-    )
+        columns.append((found.hrfs, found.inputs, smooth, slow.astype(np.float32), moves))
+    hrfs, inputs, smooth, slow, moves = (np.concatenate(each, axis=-1) for each in zip(*columns, strict=True))
     features = _leading(smooth)
-    log_p = _beyond_background(excess, stop - first, len(passed) - stop)
+    log_p = slow_activity_log_p(slow, first, len(passed) - stop)
     return PixelHrfs(hrfs=hrfs, features=features, log_p=log_p, moves=moves, inputs=inputs)
 
 
@@ -95,13 +93,6 @@ def _leading(values: np.ndarray) -> np.ndarray:
     """The leading principal coordinates (pixel, feature) of `values` (n, pixel), about zero."""
     directions = np.linalg.eigh(values @ values.T)[1][:, : -_FEATURES - 1 : -1]
     return (values.T @ directions).astype(float)
-
-
-def _beyond_background(excess: np.ndarray, slow_count: int, fast_count: int) -> np.ndarray:
-    """log p of each log ratio of slow to fast power, if noise were as coloured as in the quietest pixels."""
-    quiet = 0.2
-    colour = np.quantile(excess, quiet) - np.log(special.fdtri(slow_count, fast_count, quiet))
-    return np.log(special.fdtrc(slow_count, fast_count, np.exp(excess - max(colour, 0))) + 1e-300)
 
 
 def _follows_at_once(series: np.ndarray, design: np.ndarray, rate_hz: float) -> np.ndarray:

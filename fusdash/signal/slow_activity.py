@@ -1,0 +1,50 @@
+"""Which of many series hold slow activity, where no stimulus is known. The quietest fifth stand for noise."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+_QUIET_SHARE = 0.2
+_NARROWEST_BAND = 12  # coefficients: fewer would measure the noise's level too poorly
+_SURE_P = 0.01  # for the whole image, by Bonferroni
+_MOST_SHARED = 3  # time courses
+
+
+def slow_activity_log_p(slow: np.ndarray, first: int, fast_count: int) -> np.ndarray:
+    """log p (series,) of so much slow power, or of so close a likeness to the series that surely have it.
+
+    `slow` (frequency, series) holds cosine coefficients from number `first` on, each series in units of the
+    root mean square of its `fast_count` faster ones.
+    """
+    starts = _octave_starts(first, first + len(slow)) - first
+    counts = np.diff(starts, append=len(slow))
+    power = np.add.reduceat(slow**2, starts, dtype=float) / counts[:, None]
+    quiet = np.quantile(power, _QUIET_SHARE, axis=1) / special.fdtri(counts, fast_count, _QUIET_SHARE)
+    colour = np.maximum(quiet, 1)
+    # Long blocks have power in the slowest bands only, so the bands up to each one are tested together.
+    pooled = np.cumsum(counts)[:, None]
+    f = np.cumsum(power * (counts / colour)[:, None], axis=0) / pooled
+    p = len(counts) * special.fdtrc(pooled, fast_count, f).min(axis=0)
+    if (sure := p < _SURE_P / len(p)).any():
+        whitened = slow / np.sqrt(np.repeat(colour, counts), dtype=np.float32)[:, None]
+        shared = _likeness_p(whitened, sure, p >= np.quantile(p, 1 - _QUIET_SHARE), fast_count)
+        p = np.where(sure, p, 2 * np.minimum(p, shared))
+    return np.log(np.clip(p, 1e-300, 1))
+
+
+def _octave_starts(first: int, stop: int) -> np.ndarray:
+    starts = [stop]
+    while starts[0] // 2 - first >= _NARROWEST_BAND:
+        starts.insert(0, starts[0] // 2)
+    return np.array([first, *starts[:-1]])
+
+
+def _likeness_p(whitened: np.ndarray, sure: np.ndarray, quiet: np.ndarray, fast_count: int) -> np.ndarray:
+    """p (series,) of so much of the time courses that `sure` series share; valid for the others only."""
+    energies, courses = np.linalg.eigh(whitened[:, sure] @ whitened[:, sure].T)
+    count = min(_MOST_SHARED, int((energies >= 0.25 * energies[-1]).sum()))
+    power = (courses[:, -count:].T @ whitened) ** 2
+    # What even the quietest series share is a global swing, and counts as noise.
+    level = np.maximum(power[:, quiet].mean(axis=1, keepdims=True), 1)
+    return special.fdtrc(count, fast_count, (power / level).mean(axis=0, dtype=float))
