@@ -16,7 +16,7 @@ from fusdash.layouts import quality as layout
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import form_values
 from fusdash.layouts.quality import CLUTTER_FORM, QualityPage, Side
-from fusdash.methods.clean import cropped_from_s
+from fusdash.methods.clean.window import cropped_from_s
 from fusdash.methods.pdi import ClutterParameters
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters

@@ -16,8 +16,8 @@ from fusdash.figures.theme import Figure, typed
 from fusdash.model import Frames, Recording
 from fusdash.model.parts import Curves, Line, Map, Matrix, TimeCourse
 from fusdash.signal.clutter import ClutterPreview
-from fusdash.signal.images import decibels, is_signed, pixel_moments
-from fusdash.signal.quality import Quality, varying
+from fusdash.signal.images import decibels, is_signed, pixel_moments, varying
+from fusdash.signal.quality import Quality
 
 POWER, CHANGE = "power", "change"
 _REFERENCE_FRAMES = 100

@@ -14,8 +14,7 @@ from fusdash.methods.citations import EROL_2022, TAO_2022
 from fusdash.model import Component, Findings, Frames, InputError, Recording, frame_blocks
 from fusdash.model.parts import Line, Map, Part, Spectrum, TimeCourse
 from fusdash.signal.correlation import pearson
-from fusdash.signal.images import pixel_moments
-from fusdash.signal.quality import varying
+from fusdash.signal.images import pixel_moments, varying
 
 _PASSES = 4
 _SPARE_DIRECTIONS = 20

@@ -14,6 +14,19 @@ _FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 _CHUNK_SAMPLES = 2**21
 
 
+def bridge_gaps(series: np.ndarray) -> np.ndarray:
+    """Interpolate what is not finite in `series` (time, n), in place, and return where that was.
+
+    A series without any sample becomes zeros.
+    """
+    missing = ~np.isfinite(series)
+    series[missing] = 0
+    for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+        known = np.flatnonzero(~missing[:, column])
+        series[:, column] = np.interp(np.arange(len(series)), known, series[known, column])
+    return missing
+
+
 def interpolate_frames(stack: np.ndarray, outliers: np.ndarray) -> None:
     """Replace the `outliers` (indices) of `stack` (time, ...) by a line between their nearest good frames."""
     good = np.setdiff1d(np.arange(len(stack)), outliers)
@@ -34,11 +47,6 @@ def smooth_frame(frame: np.ndarray, fwhm_pixels: float) -> np.ndarray:
 
 def smooth_series(series: np.ndarray, fwhm_samples: float) -> np.ndarray:
     return gaussian_filter1d(series, fwhm_samples / _FWHM_PER_SIGMA, axis=0)
-
-
-def polynomial_trends(count: int, order: int) -> np.ndarray:
-    """Regressors (time, order)."""
-    return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), order)[:, 1:]
 
 
 def regress_out(series: np.ndarray, regressors: np.ndarray) -> np.ndarray:
@@ -64,16 +72,12 @@ def apply_to_series(stack: np.ndarray, steps: Sequence[SeriesStep]) -> Iterator[
 
     Gaps are bridged for the steps and then reopened. Constant pixels stay exactly constant.
     """
-    pixels, times = stack.reshape(len(stack), -1), np.arange(len(stack))
+    pixels = stack.reshape(len(stack), -1)
     width = max(1, _CHUNK_SAMPLES // len(stack))
     for start in range(0, pixels.shape[1], width):
         yield start / pixels.shape[1]
         series = np.array(pixels[:, start : start + width], dtype=float)
-        missing = ~np.isfinite(series)
-        series[missing] = 0
-        for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
-            known = ~missing[:, column]
-            series[:, column] = np.interp(times, times[known], series[known, column])
+        missing = bridge_gaps(series)
         constant = np.ptp(series, axis=0) == 0
         for step in steps:
             series = step(series)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fusdash.signal.design import lag_one_correlation, orthonormal, whiten, without
+from fusdash.signal.trials import leave_out_shifts
 
 _DECAYS = (1.5, 3.5, 7.0, 14.0)  # e-foldings over the HRF's length
 _PENALTIES = np.logspace(-12, 2, 57)  # relative to the design's largest eigenvalue
@@ -21,19 +22,13 @@ _CORRELATION_LENGTH = 0.8  # in the logarithm of the lag
 
 
 @dataclass(frozen=True, eq=False)
-class FirBasis:
+class _Basis:
     """HRF shapes that are independent under the prior and whose responses are orthogonal."""
 
     shapes: np.ndarray  # (condition * lag, shape)
     responses: np.ndarray  # (time, shape)
     energies: np.ndarray  # (shape,): the responses' squared lengths
-
-
-@dataclass(frozen=True, eq=False)
-class FirFit:
-    hrfs: np.ndarray  # (condition * lag, series)
-    basis_index: np.ndarray  # (series,)
-    penalty: np.ndarray  # (series,)
+    penalties: np.ndarray  # the weights of the prior to choose from
 
 
 class WhitenedFir:
@@ -51,33 +46,66 @@ class WhitenedFir:
         explained = orthonormal(np.hstack([nuisance, *(design @ coarse for design in designs)]))
         self._rho = lag_one_correlation(without(explained, sample))
         self._nuisance = orthonormal(whiten(nuisance, self._rho))
-        self._penalties = _PENALTIES if smooth else _PENALTIES[:1]
-        whitened = [self.prepare(design) for design in designs]
+        penalties = _PENALTIES if smooth else _PENALTIES[:1]
+        whitened = [self._prepare(design) for design in designs]
         roots = [_prior_root(count, decay) for decay in _DECAYS] if smooth else [np.eye(count)]
-        self.bases = [_basis(whitened, root) for root in roots]
+        self._bases = [_basis(whitened, root, penalties) for root in roots]
 
     def prepare(self, values: np.ndarray) -> np.ndarray:
         """`values` (time, ...) whitened and freed of the nuisance, as the bases' responses are."""
         return without(self._nuisance, whiten(values, self._rho))
 
-    def fit(self, series: np.ndarray) -> FirFit:
-        """Fit `series` (time, series), each with its own decay and penalty."""
-        series = self.prepare(series)
-        total = np.einsum("tp,tp->p", series, series)
-        dof = len(series) - self._nuisance.shape[1]
-        fit = FirFit(np.zeros((len(self.bases[0].shapes), len(total))), np.zeros(len(total), int), 0 * total)
-        least = np.full(len(total), np.inf)
-        for index, basis in enumerate(self.bases):
-            penalties = (basis.energies.max() or 1.0) * self._penalties
-            scores = basis.responses.T @ series
-            spread = basis.energies + penalties[:, None]
-            left = np.maximum(total - (1 / spread) @ scores**2, 1e-13 * total + 1e-300)
-            costs = dof * np.log(left) + np.log(spread / penalties[:, None]).sum(axis=1, keepdims=True)
-            best, better = costs.argmin(axis=0), costs.min(axis=0) < least
+    def fit(self, series: np.ndarray) -> np.ndarray:
+        """The HRFs (condition * lag, series) of `series` (time, series), each with its likeliest prior."""
+        series = self._prepare(series)
+        hrfs, least = (
+            np.zeros((len(self._bases[0].shapes), series.shape[1])),
+            np.full(series.shape[1], np.inf),
+        )
+        for basis in self._bases:
+            scores, costs = self._evidence(basis, series)
+            better = costs.min(axis=0) < least
             least = np.minimum(least, costs.min(axis=0))
-            fit.hrfs[:, better] = basis.shapes @ (scores / spread[best].T)[:, better]
-            fit.basis_index[better], fit.penalty[better] = index, penalties[best[better]]
-        return fit
+            penalties = basis.penalties[costs.argmin(axis=0)]
+            hrfs[:, better] = basis.shapes @ (scores / np.add.outer(basis.energies, penalties))[:, better]
+        return hrfs
+
+    def errors(
+        self, series: np.ndarray, blocks: Sequence[slice], count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """What noise and prior may have done to the HRFs of one `series` (time,).
+
+        First, their shifts (block, condition * lag) when each block is left out. Then `count` draws of what
+        that cannot show: detail that the prior smoothed away, under priors drawn by their likelihood.
+        """
+        series = self._prepare(series)
+        scores, costs = zip(*(self._evidence(basis, series[:, None]) for basis in self._bases), strict=True)
+        likelihood = np.exp((np.min(costs) - np.array(costs)[..., 0]) / 2)  # (basis, penalty)
+        index, place = np.unravel_index(likelihood.argmax(), likelihood.shape)
+        best = self._bases[index]
+        weights = scores[index][:, 0] / (best.energies + best.penalties[place])
+        residual = series - best.responses @ weights
+        shifts = leave_out_shifts(best.responses, residual, blocks, best.penalties[place]) @ best.shapes.T
+
+        drawn = rng.multinomial(count, likelihood.ravel() / likelihood.sum()).reshape(likelihood.shape)
+        draws = []
+        for basis, own, times in zip(self._bases, scores, drawn, strict=True):
+            penalties = np.repeat(basis.penalties, times)
+            hidden = residual.std() * np.sqrt(penalties) * rng.standard_normal((len(own), len(penalties)))
+            draws.append(basis.shapes @ ((own + hidden) / np.add.outer(basis.energies, penalties)))
+        return shifts, np.hstack(draws).T - best.shapes @ weights
+
+    def _prepare(self, values: np.ndarray) -> np.ndarray:
+        """`values` (time, ...) whitened and freed of the nuisance, as the bases' responses are."""
+        return without(self._nuisance, whiten(values, self._rho))
+
+    def _evidence(self, basis: _Basis, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores (shape, series), and -2 log marginal likelihood (penalty, series) up to a constant."""
+        scores, total = basis.responses.T @ series, np.einsum("tp,tp->p", series, series)
+        spread = basis.energies + basis.penalties[:, None]
+        left = np.maximum(total - (1 / spread) @ scores**2, 1e-13 * total + 1e-300)
+        complexity = np.log(spread / basis.penalties[:, None]).sum(axis=1, keepdims=True)
+        return scores, (len(series) - self._nuisance.shape[1]) * np.log(left) + complexity
 
 
 def _prior_root(count: int, decay: float) -> np.ndarray:
@@ -91,8 +119,9 @@ def _prior_root(count: int, decay: float) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, -_MOST_SHAPES:]
 
 
-def _basis(designs: Sequence[np.ndarray], root: np.ndarray) -> FirBasis:
+def _basis(designs: Sequence[np.ndarray], root: np.ndarray, penalties: np.ndarray) -> _Basis:
     responses = np.hstack([design @ root for design in designs])
     energies, rotation = np.linalg.eigh(responses.T @ responses)
+    energies = np.maximum(energies, 0)
     shapes = block_diag(*[root] * len(designs)) @ rotation
-    return FirBasis(shapes, responses @ rotation, np.maximum(energies, 0))
+    return _Basis(shapes, responses @ rotation, energies, (energies.max() or 1.0) * penalties)

@@ -69,7 +69,7 @@ class Deconvolver:
 
     def __call__(self, series: np.ndarray) -> Deconvolved:
         """Deconvolve `series` (time, series)."""
-        pilot = self._pilot.fit(series).hrfs
+        pilot = self._pilot.fit(series)
         free = without(self._nuisance, series)
         residual = free - self._free_design @ pilot
         sd = np.maximum(noise_level(residual, self._settings.wavelets[0]), 1e-6 * free.std(axis=0) + 1e-300)

@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 from scipy.special import gammainc
 
 _SPREAD_RANGE = (0.1, 0.97)  # a spread of 1 would put the peak at time 0
+_NEARLY_AS_GOOD = 0.7  # of the explained energy
 
 
 def binned_gamma(lags_s: np.ndarray, mean_s: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -32,6 +33,25 @@ def gamma_grid(shortest_s: float, longest_s: float) -> tuple[np.ndarray, np.ndar
     """The mean delays and spreads (n,) of a grid of plausible HRFs."""
     means, spreads = np.meshgrid(np.geomspace(shortest_s, longest_s, 20), (0.2, 0.35, 0.5, 0.7))
     return means.ravel(), spreads.ravel()
+
+
+def best_gammas(
+    responses: np.ndarray, series: np.ndarray, means_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of a grid's `responses` (time, n) suits each of `series` (time, m), and the energy it explains.
+
+    Under a periodic stimulus, a rise looks like a fall half a period later. So a late response gives way
+    to an earlier one of the other sign, unless that fits clearly worse.
+    """
+    energy = (responses**2).sum(axis=0)
+    match = responses.T @ series / np.sqrt(energy + 1e-6 * energy.max() + 1e-300)[:, None]
+    best, columns = np.abs(match).argmax(axis=0), np.arange(series.shape[1])
+    opposite = np.maximum(-np.sign(match[best, columns]) * match, 0)
+    is_rival = opposite.max(axis=0) ** 2 > _NEARLY_AS_GOOD * match[best, columns] ** 2
+    rival = opposite.argmax(axis=0)
+    is_late = means_s[best] > np.maximum(means_s[rival], means_s.max() / 2)
+    chosen = np.where(is_rival & is_late, rival, best)
+    return chosen, match[chosen, columns] ** 2
 
 
 def fit_gammas(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
@@ -75,18 +95,13 @@ def _grid_start(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.nd
     grid = binned_gamma(lags_s, means, spreads)
     candidates = [design @ grid for design in designs]
     # All conditions start from the shape that suits their sum, which overlap cannot mislead.
-    chosen = np.full(len(designs), _best_column(np.sum(candidates, axis=0), series))
+    chosen = np.full(len(designs), best_gammas(np.sum(candidates, axis=0), series[:, None], means)[0])
     for _ in range(3):
         for i, own in enumerate(candidates):
             others = np.column_stack([each[:, k] for each, k in zip(candidates, chosen, strict=True)])
             others[:, i] = 0
             both = np.column_stack([own, series])
             both -= others @ np.linalg.lstsq(others, both)[0]
-            chosen[i] = _best_column(both[:, :-1], both[:, -1])
+            chosen[i] = best_gammas(both[:, :-1], both[:, -1:], means)[0][0]
     responses = np.column_stack([each[:, k] for each, k in zip(candidates, chosen, strict=True)])
     return np.column_stack([np.linalg.lstsq(responses, series)[0], means[chosen], spreads[chosen]])
-
-
-def _best_column(columns: np.ndarray, series: np.ndarray) -> int:
-    energy = (columns**2).sum(axis=0)
-    return int(np.argmax((series @ columns) ** 2 / (energy + 1e-6 * energy.max() + 1e-300)))

@@ -39,28 +39,34 @@ def gamma_hrf(times_s: np.ndarray, shape: ArrayLike, rate: ArrayLike) -> np.ndar
 
 def measure_hrf(times_s: np.ndarray, values: np.ndarray) -> HrfMetrics:
     """Latency, full width at half height and signed height of the largest excursion, between samples."""
-    index = int(np.argmax(np.abs(values)))
-    amplitude = float(values[index])
-    if amplitude == 0:
-        return HrfMetrics(np.nan, np.nan, 0.0)
-    unit = values / amplitude
-    latency = float(times_s[index])
-    if 0 < index < len(unit) - 1 and (curvature := unit[index - 1] - 2 + unit[index + 1]) < 0:
-        latency += (unit[index - 1] - unit[index + 1]) / (2 * curvature) * (times_s[1] - times_s[0])
-    rise = _half_crossing(times_s[index::-1], unit[index::-1])
-    fall = _half_crossing(times_s[index:], unit[index:])
-    return HrfMetrics(float(latency), fall - rise, amplitude)
+    return HrfMetrics(*measure_lobes(times_s, values[:, None])[:, 0].tolist())
 
 
-def measure_lobe(times_s: np.ndarray, values: np.ndarray, sign: float) -> HrfMetrics:
-    """As `measure_hrf`, for the largest excursion of this sign."""
-    height = max((sign * values).max(), 0)
-    return measure_hrf(times_s, sign * np.maximum(sign * values, -0.99 * height))
+def measure_lobes(times_s: np.ndarray, curves: np.ndarray, signs: ArrayLike | None = None) -> np.ndarray:
+    """The three `HrfMetrics` (3, n) of each of `curves` (lag, n), for its largest excursion of its sign.
+
+    Without `signs`, that of either sign. Where there is no such excursion, latency and width are NaN.
+    """
+    columns, last = np.arange(curves.shape[1]), len(curves) - 1
+    signs = np.sign(curves[np.abs(curves).argmax(axis=0), columns]) if signs is None else np.asarray(signs)
+    upright = np.multiply(curves, signs, dtype=float)
+    peak, height = upright.argmax(axis=0), np.maximum(upright.max(axis=0), 0)
+    unit = upright / np.where(height > 0, height, np.nan)
+
+    # The vertex of the parabola through the peak and its neighbours.
+    before, after = unit[np.maximum(peak - 1, 0), columns], unit[np.minimum(peak + 1, last), columns]
+    curvature = np.where((peak > 0) & (peak < last) & (before + after < 2), before + after - 2, -np.inf)
+    latency = times_s[peak] + (before - after) / (2 * curvature) * np.ptp(times_s[:2])
+    width = _half_crossing(times_s, unit, peak) - _half_crossing(times_s[::-1], unit[::-1], last - peak)
+    return np.array([latency, np.where(height > 0, width, np.nan), signs * height])
 
 
-def _half_crossing(times_s: np.ndarray, falling: np.ndarray) -> float:
-    below = np.flatnonzero(falling < 0.5)
-    if not below.size:
-        return float(times_s[-1])
-    around = [below[0], below[0] - 1]
-    return float(np.interp(0.5, falling[around], times_s[around]))
+def _half_crossing(times_s: np.ndarray, unit: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """When each curve (lag, n) first falls through 0.5 after its `peak`; the last time if it never does."""
+    below = (unit < 0.5) & (np.arange(len(unit))[:, None] > peak)
+    crossing = np.full(len(peak), float(times_s[-1]))
+    columns = np.flatnonzero(below.any(axis=0))
+    low = below.argmax(axis=0)[columns]
+    share = (0.5 - unit[low, columns]) / (unit[low - 1, columns] - unit[low, columns])
+    crossing[columns] = times_s[low] + share * (times_s[low - 1] - times_s[low])
+    return crossing

@@ -59,6 +59,11 @@ def pixel_moments(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
     return mean + 0 * count, np.sqrt(squares / count)
 
 
+def varying(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """Which pixels vary by more than rounding."""
+    return deviation > 1e-12 * np.abs(mean)
+
+
 def is_signed(mean: np.ndarray, deviation: np.ndarray) -> bool:
     """Whether a stack with these pixel moments swings about zero, so that its mean shows no vessels."""
     varies = deviation > 0

@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from scipy.stats import median_abs_deviation
 
 from fusdash.model import Frames, frame_blocks
-from fusdash.signal.images import is_signed, pixel_moments
+from fusdash.signal.images import is_signed, pixel_moments, varying
 
 OUTLIER_THRESHOLD = 5.0
 _SAMPLED_PIXELS = 1000
@@ -42,11 +42,6 @@ class Quality:
 
     def outliers(self, threshold: float = OUTLIER_THRESHOLD) -> np.ndarray:
         return np.flatnonzero(self.outlier_scores > threshold)
-
-
-def varying(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
-    """Which pixels vary by more than rounding."""
-    return deviation > 1e-12 * np.abs(mean)
 
 
 def assess(frames: Frames, rate_hz: float) -> Quality:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.model import Frames, InputError, Recording, Roi, frame_blocks
+from fusdash.signal.cleaning import bridge_gaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +89,10 @@ def region_series(recording: Recording) -> RegionSeries:
     for name, column in zip(names, values.T, strict=True):
         known = np.isfinite(column)
         if known.sum() < 2 or np.ptp(column[known]) == 0:
-            raise InputError(f"Region '{name}' is constant or empty, so it holds no signal. Leave it out.")
+            raise InputError(
+                f"Region '{name}' is constant or empty, so it holds no signal. Leave it out under Regions."
+            )
         if not known.all():
-            column[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), column[known])
             warnings.append(f"Region '{name}' lacks {(~known).sum()} samples, which were interpolated.")
+    bridge_gaps(values)
     return RegionSeries(names, values, recording.sample_rate_hz, tuple(warnings))

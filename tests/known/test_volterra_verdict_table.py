@@ -1,6 +1,6 @@
 import pandas as pd
 
-from fusdash.methods.volterra.report import _verdict_part
+from fusdash.methods.volterra.verdict_view import verdict_part
 
 
 def test_a_small_p_is_never_shown_as_no_evidence():
@@ -12,7 +12,7 @@ def test_a_small_p_is_never_shown_as_no_evidence():
             "error_drop": [-0.01, -0.01, 0.2],
         }
     ).assign(nonlinear_share=0.02, held_out_r_order1=0.8, held_out_r_order2=0.8)
-    shown = _verdict_part(linearity).frame["Verdict"]
+    shown = verdict_part(linearity).frame["Verdict"]
     assert [text.split(":")[0] for text in shown] == [
         "no evidence of nonlinearity",
         "unconfirmed",

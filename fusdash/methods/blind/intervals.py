@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.blind.estimate import TaskSource
-from fusdash.signal.hrf import measure_hrf
+from fusdash.signal.hrf import measure_lobes
 
 LEVEL = 0.95
 METRIC_BOUNDS = ["peak_latency_low_s", "peak_latency_high_s", "fwhm_low_s", "fwhm_high_s"]
@@ -43,5 +43,4 @@ def timing_tables(
 
 def _timing(hrfs: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
     """Peak latencies and widths (2, region)."""
-    metrics = [measure_hrf(lags_s, curve) for curve in hrfs.T]
-    return np.array([(metric.peak_latency_s, metric.fwhm_s) for metric in metrics]).T
+    return measure_lobes(lags_s, hrfs)[:2]

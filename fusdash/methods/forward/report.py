@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple
-
 import numpy as np
 
 from fusdash.methods.forward.classes import ACTIVE, Classes
@@ -14,7 +12,7 @@ from fusdash.methods.known.pixels import Pixels
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
-from fusdash.signal.hrf import measure_lobe
+from fusdash.signal.hrf import measure_lobes
 
 _SHOWN_POINTS = 1500  # of each class
 _BLIND_WARNING = (
@@ -32,8 +30,7 @@ def report(
     measures = np.full((3, len(pixels)), np.nan)
     # The early area tells a rise from a fall more surely than the largest value, which may be noise.
     signs = np.where(found.hrfs[: 2 * len(lags) // 3].sum(axis=0) < 0, -1, 1)
-    for pixel in np.flatnonzero(active):
-        measures[:, pixel] = astuple(measure_lobe(lags, found.hrfs[:, pixel], signs[pixel]))
+    measures[:, active] = measure_lobes(lags, found.hrfs[:, active], signs[active])
     groups = _groups(classes, measures[2])
     medians = np.column_stack([np.median(found.hrfs[:, members], axis=1) for members in groups.values()])
     latency, width, amplitude = pixels.image(measures.astype(np.float32))

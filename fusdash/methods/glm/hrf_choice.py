@@ -71,7 +71,7 @@ def estimated_hrf(pixels: Pixels, experiment: Experiment, progress: Progress) ->
     # Pixels that fall are turned over, or they would cancel those that rise.
     mean = pixels.series(clearest) @ (np.sign(fit.effect[0, clearest]) / fit.error[0, clearest])
     design = experiment.design(None, experiment.lags_s)
-    values = WhitenedFir([design], experiment.drift, mean[:, None]).fit(mean[:, None]).hrfs[:, 0]
+    values = WhitenedFir([design], experiment.drift, mean[:, None]).fit(mean[:, None])[:, 0]
     name = f"an HRF estimated from the {len(clearest)} pixels of this recording that respond most clearly"
     return Hrf(experiment.lags_s, _unit_peak(values), name)
 

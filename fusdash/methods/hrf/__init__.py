@@ -66,7 +66,7 @@ def _analyse(recording: Recording, parameters: HrfParameters, context: Context) 
                 estimate_forward(problem, values, rng, ForwardSettings(fill_gaps=parameters.regularise))
             )
     context.progress("Measuring trials", 0.9)
-    findings = report(problem, regions, estimates, parameters.model)
+    findings = report(problem, regions, estimates, parameters.model, parameters.regularise)
     findings.warnings = [*findings.warnings, *experiment.warnings, *series.warnings]
     return findings
 

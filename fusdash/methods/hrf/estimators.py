@@ -77,16 +77,9 @@ def estimate_fir(problem: Problem, series: np.ndarray, rng: np.random.Generator,
             "frames. Turn the smoothness prior on, pool the conditions or shorten the HRF."
         )
     fir = WhitenedFir(problem.designs, problem.experiment.drift, series[:, None], smooth)
-    fit = fir.fit(series[:, None])
-    basis, penalty = fir.bases[fit.basis_index[0]], fit.penalty[0]
-    hrfs = fit.hrfs.reshape(count, -1)
-    residual = fir.prepare(series - problem.responses(hrfs).sum(axis=0))
-    shifts = leave_out_shifts(basis.responses, residual, problem.blocks, penalty) @ basis.shapes.T
-    # Leaving trials out shows the noise but not what the prior smoothed away, which is added here.
-    smoothed = residual.std() * np.sqrt(penalty) / (basis.energies + penalty)
-    biases = np.split(
-        (rng.standard_normal((_DRAWS, len(smoothed))) * smoothed) @ basis.shapes.T, count, axis=1
-    )
+    hrfs = fir.fit(series[:, None]).reshape(count, -1)
+    shifts, smoothed_away = fir.errors(series, problem.blocks, _DRAWS, rng)
+    biases = np.split(smoothed_away, count, axis=1)
     draws = [
         None if error is None else hrf + error + bias
         for hrf, error, bias in zip(hrfs, _errors(problem, shifts, rng), biases, strict=True)
@@ -99,7 +92,8 @@ def estimate_forward(
 ) -> Estimate:
     """ForWaRD takes one stimulus, so each source is deconvolved without the FIR fits of the others.
 
-    Its errors are the FIR's, since wavelet thresholds make leaving trials out unreliable.
+    Its errors are the FIR's, since wavelet thresholds make leaving trials out unreliable. Half of the
+    draws stay about the FIR, as the two estimates' disagreement is part of the doubt.
     """
     experiment = problem.experiment
     fir = estimate_fir(problem, series, rng, smooth=True)
@@ -109,8 +103,9 @@ def estimate_forward(
         own = (series - responses.sum(axis=0) + response)[:, None]
         deconvolve = Deconvolver(experiment.timed(events), experiment.lags_s, experiment.drift, own, settings)
         hrfs.append(CubicSpline(experiment.lags_s, deconvolve(own).hrfs[:, 0])(problem.lags_s))
+    moved = rng.integers(2, size=(_DRAWS, 1))
     draws = [
-        None if each is None else each - old + new
+        None if each is None else each + moved * (new - old)
         for each, old, new in zip(fir.draws, fir.hrfs, hrfs, strict=True)
     ]
     return Estimate(np.array(hrfs), draws)

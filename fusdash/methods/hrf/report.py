@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.hrf.estimators import FEWEST_TRIALS, Estimate, Problem
+from fusdash.methods.hrf.estimators import Estimate, Problem
 from fusdash.methods.hrf.trial_view import Trials, cut_trials, trial_parts, trial_tables
+from fusdash.methods.hrf.wording import doubts, headline
 from fusdash.methods.known.regions import Regions
 from fusdash.methods.region_tables import fit_part, hrf_tables
 from fusdash.model import Component, Findings
 from fusdash.model.parts import Hrfs, Line, Part, Table, TimeCourse
 from fusdash.signal.design import without
-from fusdash.signal.hrf import measure_hrf, measure_lobe
+from fusdash.signal.hrf import measure_lobes
 
 _MODELS = {
     "gamma": "a gamma function by least squares",
@@ -24,10 +24,12 @@ _MODELS = {
 }
 # The metrics' columns, each with the pattern of its interval's columns.
 _METRICS = {"peak_latency_s": "peak_latency_{}_s", "fwhm_s": "fwhm_{}_s", "amplitude": "amplitude_{}"}
-_LISTED = 6
+_INTERVAL = (0.025, 0.975)
 
 
-def report(problem: Problem, regions: Regions, estimates: list[Estimate], model: str) -> Findings:
+def report(
+    problem: Problem, regions: Regions, estimates: list[Estimate], model: str, regularised: bool
+) -> Findings:
     experiment, sources = problem.experiment, list(problem.events)
     hrfs = {name: np.column_stack([each.hrfs[i] for each in estimates]) for i, name in enumerate(sources)}
     response = np.column_stack([problem.responses(each.hrfs).sum(axis=0) for each in estimates])
@@ -55,13 +57,14 @@ def report(problem: Problem, regions: Regions, estimates: list[Estimate], model:
             _metrics_part(each.source, metrics, regions.unit),
             *trial_parts(each, regions, experiment.hrf_length_s),
         ]
+    prior = ", with a smoothness prior" if regularised and model != "gamma" else ""
     return Findings(
-        headline=_headline(metrics),
+        headline=headline(metrics),
         description=(
             f"{regions.describe()}For each region, the HRFs of all conditions were estimated jointly over "
-            f"{experiment.hrf_length_s:g} s, each as {_MODELS[model]}. {experiment.describe()} Intervals "
-            "(95%) come from a jackknife over trials. The Fano factor is the variance of the trials' peaks "
-            "over their mean, with the series scaled to unit variance."
+            f"{experiment.hrf_length_s:g} s, each as {_MODELS[model]}{prior}. {experiment.describe()} "
+            "Intervals (95%) come from a jackknife over trials. The Fano factor is the variance of the "
+            "trials' peaks over their mean, with the series scaled to unit variance."
         ),
         components=[_component(each, metrics) for each in trials],
         parts=[*parts, *_fit_parts(regions, response, residual, experiment.times_s)],
@@ -71,12 +74,12 @@ def report(problem: Problem, regions: Regions, estimates: list[Estimate], model:
             "timing": "frames" if experiment.on_frames else "exact",
             "r_squared": dict(zip(regions.names, explained.tolist(), strict=True)),
         },
-        warnings=_warnings(problem, metrics, hrfs, trials),
+        warnings=doubts(problem, metrics, hrfs, trials),
     )
 
 
 def _band(draws: np.ndarray | None, lag_count: int) -> np.ndarray:
-    return np.full((2, lag_count), np.nan) if draws is None else np.quantile(draws, (0.025, 0.975), axis=0)
+    return np.full((2, lag_count), np.nan) if draws is None else np.quantile(draws, _INTERVAL, axis=0)
 
 
 def _with_intervals(metrics: pd.DataFrame, problem: Problem, draws: list[np.ndarray | None]) -> pd.DataFrame:
@@ -91,10 +94,13 @@ def _with_intervals(metrics: pd.DataFrame, problem: Problem, draws: list[np.ndar
         # Stricter than the intervals, since the shape that draws must agree with was fitted to these data.
         verdicts[row] = "clear" if (agreement > 0).mean() > 0.99 else "unclear"
         # The draws of a clear response are measured on its own lobe, not on a larger swing of their noise.
-        sign = np.sign(metrics["amplitude"][row])
-        measure = partial(measure_lobe, sign=sign) if verdicts[row] == "clear" else measure_hrf
-        measured = [list(vars(measure(problem.lags_s, curve)).values()) for curve in curves]
-        bounds[row] = np.quantile(np.nan_to_num(measured), (0.025, 0.975), axis=0)
+        sign = np.sign(metrics["amplitude"][row]) if verdicts[row] == "clear" else None
+        measured = np.nan_to_num(measure_lobes(problem.lags_s, curves.T, sign))
+        bounds[row] = np.quantile(measured, _INTERVAL, axis=1)
+        # Noise raises every draw's peak, so the interval also spans their heights at the estimate's latency.
+        at_peak = curves[:, np.abs(problem.lags_s - metrics["peak_latency_s"][row]).argmin()]
+        heights = np.append(bounds[row, :, -1], np.quantile(at_peak, _INTERVAL))
+        bounds[row, :, -1] = heights.min(), heights.max()
     columns = {}
     for i, (name, pattern) in enumerate(_METRICS.items()):
         columns[pattern.format("low")] = np.minimum(bounds[:, 0, i], metrics[name])
@@ -165,89 +171,3 @@ def _component(trials: Trials, metrics: pd.DataFrame) -> Component:
     if len(own):
         values["Earliest peak (s)"] = float(own["peak_latency_s"].min())
     return Component(trials.source, trials.source, values)
-
-
-def _headline(metrics: pd.DataFrame) -> str:
-    told = metrics[metrics["response"] != "unclear"]
-    if told.empty:
-        return "No region shows a response that is clear from trial to trial."
-    caveat = (
-        " With so few trials, how sure this is cannot be told."
-        if (told["response"] == "untested").all()
-        else ""
-    )
-    if metrics["source"].nunique() == 1 and len(told) <= _LISTED:
-        peaks = ", ".join(
-            f"{row.peak_latency_s:.1f} s in {row.region}" + " (a fall)" * (row.amplitude < 0)
-            for row in told.itertuples()
-        )
-        unclear = len(metrics) - len(told)
-        rest = f" No clear response in {unclear} of {len(metrics)} regions." if unclear else ""
-        return f"The HRF peaks at {peaks}.{rest}{caveat}"
-    latencies = told["peak_latency_s"]
-    which = (
-        f"The {len(told)} HRFs"
-        if caveat or len(told) == len(metrics)
-        else f"{len(told)} of {len(metrics)} HRFs are clear. They"
-    )
-    return (
-        f"{which} peak from {latencies.min():.1f} to {latencies.max():.1f} s, "
-        f"with a median of {latencies.median():.1f} s.{caveat}"
-    )
-
-
-def _warnings(
-    problem: Problem, metrics: pd.DataFrame, hrfs: dict[str, np.ndarray], trials: list[Trials]
-) -> list[str]:
-    warnings = []
-    if few := [name for name, count in zip(hrfs, problem.repeats, strict=True) if count < FEWEST_TRIALS]:
-        remedy = " Pool the conditions to get intervals." if len(hrfs) > 1 else ""
-        warnings.append(
-            f"There are fewer than {FEWEST_TRIALS} separate trials of {_listed(few)}, so there are no "
-            f"intervals and the estimate may be mostly noise.{remedy}"
-        )
-    names = metrics["region"] if len(hrfs) == 1 else metrics["region"] + " (" + metrics["source"] + ")"
-    unclear = metrics["response"] == "unclear"
-    if unclear.any():
-        warnings.append(
-            f"No clear response in {_listed(list(names[unclear]))}: disregard its latency and width."
-        )
-    ends = np.concatenate([np.abs(curves[-1]) for curves in hrfs.values()])
-    if (cut := (ends > 0.25 * metrics["amplitude"].abs()) & (metrics["response"] == "clear")).any():
-        warnings.append(
-            f"The HRF has not died away at its end in {_listed(list(names[cut]))}. Raise its length."
-        )
-    frame_s = 1 / problem.experiment.rate_hz
-    if (early := (metrics["peak_latency_s"] < frame_s / 2) & ~unclear).any():
-        warnings.append(
-            f"The HRF peaks within half a frame of the onset in {_listed(list(names[early]))}. It is too "
-            "fast for this frame rate, or the onsets are late, or this is motion."
-        )
-    if any(len(each.groups) > 1 for each in trials):
-        warnings.append(
-            "One HRF was fitted to stimuli of several durations, which assumes a linear response. "
-            "The Volterra method tests that."
-        )
-    warnings += _confounded(problem)
-    return warnings
-
-
-def _confounded(problem: Problem) -> list[str]:
-    """A warning if some sources' stimuli are nearly combinations of the others and drift."""
-    stimuli = np.column_stack(
-        [design[:, : max(2, design.shape[1] // 8)].sum(axis=1) for design in problem.designs]
-    )
-    stimuli = without(problem.experiment.drift, stimuli)
-    stimuli /= np.linalg.norm(stimuli, axis=0) + 1e-300
-    inflation = np.diag(np.linalg.inv(stimuli.T @ stimuli + 1e-9 * np.eye(stimuli.shape[1])))
-    names = [name for name, factor in zip(problem.events, inflation, strict=True) if factor > 20]
-    if not names:
-        return []
-    return [
-        f"The timing of {_listed(names)} leaves their responses hard to tell apart, or from the baseline."
-    ]
-
-
-def _listed(names: list[str]) -> str:
-    rest = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return ", ".join(names[:_LISTED]) + rest

@@ -19,7 +19,7 @@ from fusdash.signal.design import (
     polynomial_drift,
     without,
 )
-from fusdash.signal.gamma_response import binned_gamma, gamma_grid
+from fusdash.signal.gamma_response import best_gammas, binned_gamma, gamma_grid
 from fusdash.signal.hrf import PRIORS, PriorName
 
 SLOW_RATE_HZ = 1.0  # slower frames cannot resolve a rodent HRF, so they are taken for fMRI
@@ -185,13 +185,11 @@ def _hrf_length(
     means, spreads = gamma_grid(0.5, 12.0)
     lags = np.arange(0, _LONGEST_HRF_S, 0.25)
     responses = convolve_events(recording.events, recording.times_s, lags, binned_gamma(lags, means, spreads))
-    responses = without(drift, responses)
-    sizes = np.outer((responses**2).sum(axis=0), (series**2).sum(axis=0))
-    explained = (responses.T @ series) ** 2 / np.maximum(sizes, np.finfo(float).tiny)
-    best = explained.max(axis=0)
+    chosen, explained = best_gammas(without(drift, responses), series, means)
+    best = explained / np.maximum((series**2).sum(axis=0), np.finfo(float).tiny)
     clear = best > max(0.5 * best.max(), 0.05)
     if not clear.any():
         return PRIORS["rodent"].length_s
-    ends = (means * (1 + 3.5 * spreads))[explained.argmax(axis=0)[clear]]
+    ends = (means * (1 + 3.5 * spreads))[chosen[clear]]
     needed = np.quantile(ends, 0.9, method="higher")
     return float(np.clip(2 * np.ceil(needed / 2), PRIORS["rodent"].length_s, _LONGEST_HRF_S))

@@ -9,10 +9,11 @@ import numpy as np
 from fusdash.methods.base import Progress
 from fusdash.methods.known.experiment import SLOW_RATE_HZ, Experiment
 from fusdash.model import InputError, Recording, frame_blocks
+from fusdash.signal.cleaning import bridge_gaps
 from fusdash.signal.design import orthonormal, without
 from fusdash.signal.gamma_response import binned_gamma, gamma_grid
 from fusdash.signal.gls import Gls, GlsFit, Noise
-from fusdash.signal.images import is_signed, pixel_moments
+from fusdash.signal.images import is_signed, pixel_moments, varying
 
 _CHUNK_SAMPLES = 2**21
 _LEAST_PRESENT = 0.8
@@ -26,7 +27,7 @@ class Pixels:
         mean, deviation = pixel_moments(self._data)
         counts = (np.isfinite(block).sum(axis=0) for _, block in frame_blocks(self._data))
         present = sum(counts, np.zeros(mean.shape)) / self._data.shape[0]
-        varies = deviation > 1e-12 * np.abs(mean)
+        varies = varying(mean, deviation)
         self.usable = varies & (present >= _LEAST_PRESENT)
         if not self.usable.any():
             raise InputError("Every pixel is constant or mostly missing. Check that this is the right array.")
@@ -47,10 +48,7 @@ class Pixels:
     def series(self, which: slice | np.ndarray) -> np.ndarray:
         """The time courses (time, pixel) of some usable pixels, about their means."""
         values = self._data[:, self._rows[which], self._columns[which]] - self._mean[which]
-        finite = np.isfinite(values)
-        for column in np.flatnonzero(~finite.all(axis=0)):
-            known = np.flatnonzero(finite[:, column])
-            values[:, column] = np.interp(np.arange(len(values)), known, values[known, column])
+        bridge_gaps(values)
         return values * self._scale[which]
 
     def sample(self) -> np.ndarray:

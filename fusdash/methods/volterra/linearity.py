@@ -24,6 +24,7 @@ FEWEST_TRIALS = 8
 LEVEL = 0.01
 # Of the response's variance. Timing errors of a fraction of a frame explain less than this.
 LEAST_EFFECT = 0.005
+_RESPONSE_LEVEL = 0.05
 _FLIPS = 4999
 _LONGEST_MEMORY_S = 64.0
 
@@ -54,7 +55,7 @@ class LinearityTest:
         spacing = experiment.hrf_length_s * (2.0 if len(onsets) > 60 else 0.5)
         self._blocks = trial_blocks(onsets, experiment.times_s, spacing)
         self._span = orthonormal(np.hstack([nuisance, self._linear]))
-        self._testable = _can_show_linearity(experiment, condition)
+        self._testable = _varies_enough(experiment, condition)
 
     def nuisance_in(self, series: np.ndarray) -> np.ndarray:
         """The drift and other conditions in `series` (time,), fitted beside a response of either order."""
@@ -77,13 +78,15 @@ class LinearityTest:
         target, simple, linear, products = (
             without(drift, whiten(each, rho)) for each in (series, self._simple, self._linear, self._products)
         )
-        if self._p(target, orthonormal(simple), rng) > 0.05:
+        if self._p(target, target, orthonormal(simple), rng) > _RESPONSE_LEVEL:
             return Verdict("no response")
+        if not self._testable:
+            return Verdict("uninformative design", falls=falls)
 
         known = orthonormal(linear)
         added = orthonormal(without(known, products))
         errors = self._held_out(known, target)
-        p = self._p(errors, added, rng)
+        p = self._p(target, errors, added, rng)
         remaining = self._held_out(np.hstack([known, added]), target)
         drop = float(1 - (remaining @ remaining) / max(errors @ errors, 1e-12 * (target @ target)))
         explained = ((both.T @ series) ** 2).sum()
@@ -91,7 +94,7 @@ class LinearityTest:
         is_better = p < LEVEL and drop > 0
         if not is_better or effect < LEAST_EFFECT:
             answer: Answer = "nearly linear" if is_better else "linear"
-            return Verdict(answer if self._testable else "uninformative design", p, drop, effect, falls=falls)
+            return Verdict(answer, p, drop, effect, falls=falls)
         square = (self._linear @ np.linalg.lstsq(linear, target, rcond=1e-3)[0]) ** 2
         bends_down = without(known, without(drift, whiten(square, rho))) @ target < 0
         return Verdict("nonlinear", p, drop, effect, saturates=bool(bends_down) != falls, falls=falls)
@@ -104,19 +107,22 @@ class LinearityTest:
             [residual[block] - span[block] @ shift for block, shift in zip(self._blocks, shifts, strict=True)]
         )
 
-    def _p(self, errors: np.ndarray, added: np.ndarray, rng: np.random.Generator) -> float:
-        """How often `added` would explain as much of `errors` if each block's sign were drawn at random.
+    def _p(
+        self, series: np.ndarray, errors: np.ndarray, added: np.ndarray, rng: np.random.Generator
+    ) -> float:
+        """How often `added` would explain as much of `errors`, each block's sign drawn, as of `series`.
 
-        This holds under coloured noise and trials of varying size, where an F test would not.
+        This wild bootstrap holds under coloured noise and trials of varying size, where an F test would not.
+        `errors` are those of held-out blocks: residuals are too small to stand for noise when trials are few.
         """
         scores = np.array([added[block].T @ errors[block] for block in self._blocks])
         flipped = rng.choice([-1.0, 1.0], (_FLIPS, len(scores))) @ scores
-        observed = (scores.sum(axis=0) ** 2).sum()
+        observed = ((added.T @ series) ** 2).sum()
         return float((1 + ((flipped**2).sum(axis=1) >= observed * (1 - 1e-9)).sum()) / (1 + _FLIPS))
 
 
-def _can_show_linearity(experiment: Experiment, condition: str | None) -> bool:
-    """Whether the stimuli vary enough. Any response to one kind of lone stimulus is nearly a linear one."""
+def _varies_enough(experiment: Experiment, condition: str | None) -> bool:
+    """Whether durations or overlaps vary. One kind of lone stimulus cannot show whether responses add up."""
     events, length = experiment.events.select(condition), experiment.hrf_length_s
     if len(events) < 2:
         return False

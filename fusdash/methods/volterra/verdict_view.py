@@ -1,0 +1,59 @@
+"""The verdicts on linearity, as a sentence and as a table."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from fusdash.methods.known.wording import listed
+from fusdash.methods.volterra.linearity import FEWEST_TRIALS, LEAST_EFFECT, LEVEL, Answer, Verdict
+from fusdash.methods.volterra.training import ORDERS
+from fusdash.model.parts import Part, Table
+
+_SENTENCES: dict[Answer, str] = {
+    "nonlinear": "The response is nonlinear in {}",
+    "nearly linear": f"The response is linear in {{}}, but for under {LEAST_EFFECT:.1%} of its variance",
+    "linear": "Nonlinearity is not established in {}: second order does not clearly beat a linear HRF",
+    "no response": "There is no clear response to judge in {}",
+    "too few trials": f"Linearity cannot be judged in {{}}: that takes {FEWEST_TRIALS} separate trials",
+    "uninformative design": "Linearity cannot be judged in {}: that takes stimuli of several durations, or "
+    "ones close enough for their responses to overlap",
+}
+
+
+def headline(names: tuple[str, ...], verdicts: list[Verdict]) -> str:
+    sentences = []
+    for answer, sentence in _SENTENCES.items():
+        own = {
+            name: verdict for name, verdict in zip(names, verdicts, strict=True) if verdict.answer == answer
+        }
+        if not own:
+            continue
+        sentence = sentence.format(listed(list(own)))
+        if answer == "nonlinear":
+            effects = sorted(verdict.effect for verdict in own.values())
+            amount = " to ".join(dict.fromkeys(f"{effect:.0%}" for effect in (effects[0], effects[-1])))
+            kind = "it saturates, and " if all(verdict.saturates for verdict in own.values()) else ""
+            sentence += f": {kind}{amount} of its variance is beyond any linear HRF"
+        sentences.append(f"{sentence}.")
+    return " ".join(sentences)
+
+
+def verdict_part(linearity: pd.DataFrame) -> Part:
+    # A small p is some evidence, even where second order predicts held-out trials no better.
+    unconfirmed = (linearity["verdict"] == "linear") & (linearity["p"] < LEVEL)
+    verdicts = linearity["verdict"].replace("linear", "no evidence of nonlinearity")
+    frame = pd.DataFrame(
+        {
+            "Region": linearity["region"],
+            "Verdict": verdicts.mask(unconfirmed, "unconfirmed: small p, but no held-out gain"),
+            "p": linearity["p"],
+            "Nonlinear variance (%)": 100 * linearity["nonlinear_share"],
+            "Held-out error removed (%)": 100 * linearity["error_drop"],
+            **{f"Held-out r, order {order}": linearity[f"held_out_r_order{order}"] for order in ORDERS},
+        }
+    )
+    note = (
+        "Nonlinear means that second-order terms beat a linear HRF of any shape, with p below 0.01 and less "
+        "held-out error. r alone can mislead, as order 2 also wins by mending the shape of order 1's kernel."
+    )
+    return Table(title="Is the response nonlinear?", frame=frame, note=note)
