@@ -41,7 +41,7 @@ _NAMED_FORMATS = {
     ".tif": "a TIFF file", ".tiff": "a TIFF file", ".scan": "an Iconeus scan", ".xlsx": "a workbook",
 }  # fmt: skip
 _IN_FOLDERS = {
-    *_NAMED_FORMATS, ".hdf", ".raw", ".hraw", ".dat", ".bin", ".json", ".csv", ".tsv", ".zarr", ".roi",
+    *_NAMED_FORMATS, ".hdf", ".nc", ".raw", ".hraw", ".dat", ".bin", ".json", ".csv", ".tsv", ".zarr", ".roi",
 }  # fmt: skip
 _FOREIGN = {
     b"\x89PNG": "a PNG picture", b"\xff\xd8\xff": "a JPEG picture", b"GIF8": "a GIF picture",

@@ -158,8 +158,9 @@ def test_a_doubtful_stimulus_variable_is_noted(tmp_path, variables, words):
     [
         ("onset,duration,stim_file\n1,1,a.png\n3,1,b.png", "was taken as the conditions"),
         ("time,stim\n" + "".join(f"{i / 4},{on}\n" for i, on in enumerate(build.blocks())), "check the rate"),
+        ("time,condition\n0,rest\n2,a\n3,rest\n9,a\n11,rest", "last until the next"),
     ],
-    ids=["conditions", "times"],
+    ids=["conditions", "times", "changes"],
 )
 def test_a_doubtful_events_table_is_noted(text, words):
     assert words in " ".join(parse_events_text(text, RECORDING)[1])

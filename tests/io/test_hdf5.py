@@ -39,7 +39,9 @@ def test_netcdf_attributes_give_scale_gaps_and_the_unit_of_time(tmp_path):
     path = build.save_hdf5(tmp_path / "x.nc", movie=packed, time=np.arange(60) / 120)
     with h5py.File(path, "a") as file:
         file["movie"].attrs.update(scale_factor=0.01, add_offset=50.0, _FillValue=-9999)
-        file["time"].attrs["units"] = "min"
+        file["time"].attrs["units"] = np.bytes_("min")
+        file["time"].make_scale("time")
+        file["movie"].dims[0].attach_scale(file["time"])
     recording = fusdash.load(path)
     assert_allclose(recording.data, frames, atol=0.006)
     assert recording.rate_hz == 2

@@ -17,6 +17,7 @@ from fusdash.io.units import FRAMES, to_seconds
 from fusdash.model import Events, InputError
 
 _SPAN_AGREEMENT = 0.05
+_SAMPLING_JITTER = 0.5  # of a step; rows that are spaced less evenly list changes, not samples
 
 
 def table_events(table: Table, reader: EventReader, column_name: str | None = None) -> Events:
@@ -65,7 +66,7 @@ def _onset_column(table: Table, reader: EventReader) -> int | None:
 
 def _is_sampled(table: Table, columns: list[int], reader: EventReader) -> bool:
     """Whether the rows are moments in time, each saying what is on, and not events."""
-    if not columns:
+    if not columns or len(table.lines) < 2:
         return False
     if abs(len(table.lines) - reader.clock.count) <= 1:
         return True
@@ -125,9 +126,14 @@ def _sampled_events(table: Table, columns: list[int], time: int | None, reader: 
         reader.notes.extend(_disagreement(table, time, unit, reader.clock))
         return reader.from_vectors(values.T, table.source, titles)
     times = to_seconds(table.numbers(time), unit)
-    if not (np.diff(times) > 0).all():
+    if not (np.isfinite(times).all() and ((steps := np.diff(times)) > 0).all()):
         raise InputError(f"The times in {table.source} do not rise throughout. Sort its rows by time.")
-    edges = np.append(times, times[-1] + np.median(np.diff(times)))
+    step = float(np.median(steps))
+    if not np.allclose(steps, step, rtol=_SAMPLING_JITTER):
+        reader.notes.append(
+            f"Each row of {table.source} was taken to last until the next, and the last for {step:.4g} s."
+        )
+    edges = np.append(times, times[-1] + step)
     return reader.from_file_clock(reader.from_samples(values, edges, table.source, titles))
 
 
@@ -136,7 +142,7 @@ def _disagreement(table: Table, time: int, unit: str | None, clock: Clock) -> li
     if not table.is_numeric(time):
         return []
     times, steps = to_seconds(table.numbers(time), unit), len(table.lines) - 1
-    span_s, frames_s = times[-1] - times[0], steps * clock.duration_s / clock.count
+    span_s, frames_s = float(times[-1]) - float(times[0]), steps * clock.duration_s / clock.count
     counts_rows = unit is None and span_s == steps
     if counts_rows or math.isclose(span_s, frames_s, rel_tol=_SPAN_AGREEMENT):
         return []

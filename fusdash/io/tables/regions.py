@@ -143,10 +143,9 @@ def _is_clock(table: Table, column: int, word: str, layout: Layout) -> bool:
     if word not in names.COUNTER and word not in names.TIME and (column or word):
         return False
     values = table.numbers(column)
-    steps = np.diff(values)
-    if len(values) < 3 or not (steps > 0).all():
+    if len(values) < 3 or not (values[1:] > values[:-1]).all():
         return False
-    if word or (values[0] in (0, 1) and (steps == 1).all()):
+    if word or (values[0] in (0, 1) and (np.diff(values) == 1).all()):
         return True
     if len(table.columns) == 1 or not _ticks(values):
         return False
