@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from dash import Dash, Input, State, set_props
+from dash import ALL, ClientsideFunction, Dash, Input, Output, State, set_props
 
 from fusdash.callbacks.feedback import follow_job, navigate, notify, require_click
 from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
-from fusdash.io import Inspection, ReadOptions, inspect_files
+from fusdash.io import Inspection, ReadOptions
 from fusdash.layouts.forms import form_state, form_values
 from fusdash.layouts.importing import (
     FORM,
@@ -22,6 +22,7 @@ from fusdash.layouts.importing import (
 )
 from fusdash.layouts.widgets import as_text
 from fusdash.model import InputError
+from fusdash.workspace.isolated import inspect_files
 
 _UPLOAD = State(Import.UPLOAD, "data")
 
@@ -44,6 +45,12 @@ PAGES = {"/import/<upload_id>": _import_view, "/browse": _browse_view}
 
 
 def register(app: Dash) -> None:
+    app.clientside_callback(
+        ClientsideFunction("forms", "previewChoice"),
+        Input({"form": FORM, "field": ALL, "kind": ALL}, "value"),
+        prevent_initial_call=True,
+    )
+
     @app.callback(
         Input(Import.PREVIEW, "n_clicks"),
         Input(Import.CONFIRM, "n_clicks"),
@@ -52,6 +59,7 @@ def register(app: Dash) -> None:
         State(Import.NAME, "value"),
         State(Import.KEEP, "value"),
         _UPLOAD,
+        running=[(Output(Import.FORM, "disabled"), True, False)],
         prevent_initial_call=True,
     )
     def preview_or_import(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import io
-import json
 import logging
 import shutil
 import sqlite3
@@ -12,11 +10,11 @@ from typing import Any
 
 import diskcache
 import flask
-import numpy as np
 from flask_caching import Cache
 from flask_caching.backends.base import BaseCache
 
 from fusdash.workspace import NoPickleDisk
+from fusdash.workspace.packing import pack, unpack
 
 _log = logging.getLogger(__name__)
 
@@ -59,13 +57,13 @@ class DiskBackend(BaseCache):
     def get(self, key: str) -> Any:
         try:
             stored = self._store.get(key)
-            return None if stored is None else _unpack(stored)
+            return None if stored is None else unpack(stored)
         except _FAULTS as error:
             _log.warning("Could not read from the cache: %r", error)
             return None
 
     def set(self, key: str, value: Any, timeout: Any = None) -> bool:
-        packed = _pack(value)
+        packed = pack(value)
         try:
             self._store.set(key, packed, expire=self._normalize_timeout(timeout) or None)
             # By itself diskcache drops ten values a write, which falls behind when they are small.
@@ -90,44 +88,3 @@ class DiskBackend(BaseCache):
 def _open_store(folder: Path, size_bytes: int) -> diskcache.Cache:
     folder.mkdir(mode=0o700, exist_ok=True)
     return diskcache.Cache(folder, timeout=1, disk=NoPickleDisk, size_limit=size_bytes)
-
-
-def _pack(value: Any) -> bytes:
-    """One line of JSON that describes the value, then its arrays in NPY form."""
-    arrays = io.BytesIO()
-
-    def describe(item: Any) -> Any:
-        match item:
-            case np.ndarray() | np.generic():
-                np.save(arrays, item, allow_pickle=False)
-                return ["array" if isinstance(item, np.ndarray) else "scalar", None]
-            case bytes():
-                np.save(arrays, np.frombuffer(item, np.uint8))
-                return ["bytes", None]
-            case dict():
-                return ["dict", [describe(pair) for pair in item.items()]]
-            case tuple() | list():
-                return ["tuple" if isinstance(item, tuple) else "list", [describe(part) for part in item]]
-            case None | str() | int() | float():
-                return item
-        raise TypeError(f"The cache cannot hold a {type(item).__name__}.")
-
-    return json.dumps(describe(value)).encode() + b"\n" + arrays.getvalue()
-
-
-def _unpack(stored: bytes) -> Any:
-    stream = io.BytesIO(stored)
-
-    def build(description: Any) -> Any:
-        match description:
-            case ["array", _]:
-                return np.load(stream, allow_pickle=False)
-            case ["scalar", _]:
-                return np.load(stream, allow_pickle=False)[()]
-            case ["bytes", _]:
-                return np.load(stream, allow_pickle=False).tobytes()
-            case [kind, parts]:
-                return {"dict": dict, "tuple": tuple, "list": list}[kind](map(build, parts))
-        return description
-
-    return build(json.loads(stream.readline()))

@@ -10,6 +10,7 @@ from functools import partial
 from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES, find_operation
 from fusdash.model import Roi
 from fusdash.signal.regions import roi_weights
+from fusdash.workspace.isolated import start_reader
 
 # Importing slows every other thread, so the first page goes first.
 _DELAY_S = 2
@@ -30,7 +31,7 @@ def warming_up(delay_s: float = _DELAY_S) -> Iterator[None]:
 def _warm_up(stop: threading.Event, delay_s: float) -> None:
     triangle = Roi("warm-up", "polygon", ((0, 0), (0, 2), (2, 0)))
     names = (*METHOD_MODULES, *TRANSFORM_MODULES)
-    steps: list[Callable[[], object]] = [partial(find_operation, name) for name in names]
+    steps: list[Callable[[], object]] = [start_reader, *(partial(find_operation, name) for name in names)]
     steps.append(partial(roi_weights, triangle, (3, 3)))
     stop.wait(delay_s)
     for step in steps:

@@ -1,0 +1,110 @@
+"""Reads users' files for the server in a child process: a damaged one can crash libhdf5 and its like.
+
+A child that has loaded its code waits for the next request, so a call costs little more than the reading.
+"""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import subprocess
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fusdash.io import Inspection, ReadOptions
+from fusdash.model import Events, InputError, Recording, Roi
+from fusdash.workspace.packing import from_plain, pack, receive, send, unpack
+from fusdash.workspace.processes import release, start_child
+
+T = TypeVar("T")
+_log = logging.getLogger(__name__)
+
+# Unpacking a large compressed file can take minutes. A parser that is still busy then has lost its way.
+_PATIENCE_S = 600
+_idle: list[subprocess.Popen[bytes]] = []
+_idle_lock = threading.Lock()
+
+
+def inspect_files(paths: Sequence[Path], options: ReadOptions | None = None) -> Inspection:
+    """As `fusdash.io.inspect_files`."""
+    given = (options or ReadOptions()).model_dump(exclude_none=True)
+    return _ask(Inspection, "inspect", list(map(str, paths)), given)
+
+
+def read_rois(path: Path, image_shape: tuple[int, int]) -> tuple[tuple[Roi, ...], list[str]]:
+    """As `fusdash.io.read_rois`."""
+    return _ask(tuple[tuple[Roi, ...], list[str]], "rois", str(path), image_shape)
+
+
+def read_events(path: Path, recording: Recording, **options: Any) -> tuple[Events, list[str]]:
+    """As `fusdash.io.read_events`."""
+    timing = {name: getattr(recording, name) for name in ("rate_hz", "ensemble", "ensemble_period_s")}
+    frames = recording.data.shape, recording.data.dtype.str
+    return _ask(tuple[Events, list[str]], "events", str(path), frames, timing, options)
+
+
+def start_reader() -> None:
+    """Have a child ready before it is needed."""
+    _put_back(_take())
+
+
+def _ask(kind: type[T], *request: Any) -> T:
+    question, child = pack(request), _take()
+    assert child.stdin and child.stdout
+    alarm = threading.Timer(_PATIENCE_S, child.kill)
+    alarm.daemon = True
+    alarm.start()
+    try:
+        send(child.stdin, question)
+        status, answer = unpack(receive(child.stdout))
+    except (OSError, EOFError):
+        _dismiss(child)
+        _log.warning("The file reader ended with status %s on %s", child.returncode, request[1])
+        start_reader()
+        raise InputError(
+            "Reading these files made the reader crash or hang, so one of them is most likely damaged. "
+            "Save or copy it again."
+        ) from None
+    finally:
+        alarm.cancel()
+    _put_back(child)
+    if status == "refused":
+        raise InputError(answer)
+    if status == "fault":
+        raise RuntimeError(f"The file reader failed:\n{answer}")
+    return from_plain(kind, answer)
+
+
+def _take() -> subprocess.Popen[bytes]:
+    with _idle_lock:
+        child = _idle.pop() if _idle else None
+    if child and child.poll() is None:
+        return child
+    if child:
+        _dismiss(child)
+    return start_child("reader", stdout=subprocess.PIPE)
+
+
+def _put_back(child: subprocess.Popen[bytes]) -> None:
+    """One child stays. Others were started only for requests that came at the same time."""
+    with _idle_lock:
+        if not _idle:
+            _idle.append(child)
+            return
+    _dismiss(child)
+
+
+def _dismiss(child: subprocess.Popen[bytes]) -> None:
+    release(child)
+    with suppress(OSError):
+        if child.stdout:
+            child.stdout.close()
+
+
+@atexit.register
+def _dismiss_idle() -> None:
+    while _idle:
+        _dismiss(_idle.pop())

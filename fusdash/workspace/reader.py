@@ -1,0 +1,60 @@
+"""The process that reads files for the server, one request at a time. `isolated` is the other end."""
+
+from __future__ import annotations
+
+import gc
+import os
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+
+from fusdash.io import Inspection, ReadOptions, inspect_files, read_events, read_rois
+from fusdash.model import Events, InputError, Recording
+from fusdash.workspace.packing import pack, receive, send, to_plain, unpack
+from fusdash.workspace.processes import become_child
+
+
+def _inspect(paths: list[str], options: dict[str, Any]) -> Inspection:
+    return inspect_files(paths, ReadOptions(**options))
+
+
+def _read_events(
+    path: str, frames: tuple[tuple[int, ...], str], timing: dict[str, Any], options: dict[str, Any]
+) -> tuple[Events, list[str]]:
+    shape, dtype = frames
+    # Placing events takes a recording's length and timing, not its values.
+    return read_events(path, Recording(data=np.broadcast_to(np.zeros((), dtype), shape), **timing), **options)
+
+
+_SERVICES: dict[str, Callable[..., Any]] = {"inspect": _inspect, "rois": read_rois, "events": _read_events}
+
+
+def _answer(replies: IO[bytes], service: str, *arguments: Any) -> None:
+    try:
+        reply = pack(("done", to_plain(_SERVICES[service](*arguments))))
+    except InputError as error:
+        reply = pack(("refused", str(error)))
+    except Exception:
+        reply = pack(("fault", traceback.format_exc()))
+    gc.collect()  # Windows cannot delete an upload while a forgotten object keeps it open.
+    send(replies, reply)
+
+
+def main() -> None:
+    requests, replies = become_child(), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a library prints must not land among the replies.
+    gc.freeze()  # This keeps each collection short.
+    with suppress(EOFError):
+        while True:
+            # In a thread, so that the server's end is noticed during a long read too.
+            request = unpack(receive(requests))
+            threading.Thread(target=_answer, args=(replies, *request), daemon=True).start()
+
+
+if __name__ == "__main__":
+    main()
+    os._exit(0)
