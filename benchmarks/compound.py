@@ -28,6 +28,7 @@ from fusdash.signal.clutter import ClutterSettings, design_filter, ensemble_powe
 from fusdash.signal.correlation import correlation_maps, pearson
 from fusdash.signal.ensembles import read_ensemble
 from fusdash.simulate.compound import compound_phantom
+from fusdash.simulate.visual import two_stimuli
 
 # The defaults were developed on seeds from 100 up.
 SEEDS = range(10)
@@ -128,6 +129,19 @@ def _denoising(result: Result, recording: Recording) -> list[list[float]]:
     return figures
 
 
+def stack(quick: bool) -> Iterator[Row]:
+    """The two-stimuli demo, whose sources lie in mirrored areas at the same depths."""
+    found = []
+    for seed in SEEDS[: 1 if quick else 3]:
+        recording = two_stimuli(seed)
+        arrays = fusdash.run("cpd", recording, restarts=10 if quick else 100, seed=seed).arrays
+        frequent = arrays["temporal"][arrays["occurrence"] >= 0.5]
+        for source in recording.events.conditions:
+            found.append(max(abs(pearson(course, recording.truth.responses[source])) for course in frequent))
+    work = "Stack with two stimuli: best time course among components in half the restarts"
+    yield work, "", f"r = {np.mean(found):.2f} (worst {min(found):.2f})"
+
+
 def restarts(quick: bool) -> Iterator[Row]:
     """Rank 20 from the compression. TensorLy fits the same model, until it fits as well."""
     count = 10 if quick else 100
@@ -171,7 +185,7 @@ def _tensorly(compression: Compression, size: int, fit: float, starts: int) -> t
 
 
 def main() -> None:
-    parts = {"clutter": clutter, "accuracy": accuracy, "restarts": restarts}
+    parts = {"clutter": clutter, "accuracy": accuracy, "stack": stack, "restarts": restarts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}, scaling, full-size")
     parser.add_argument("--quick", action="store_true", help="only check that the benchmark runs")

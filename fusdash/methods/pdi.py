@@ -64,7 +64,7 @@ class ClutterParameters(Parameters):
         return ClutterSettings(self.clutter, self.tissue_fraction, self.noise_fraction, self.cutoff_hz)
 
 
-def singular_value_part(singular_values: np.ndarray, clutter: ClutterFilter) -> Curves:
+def _singular_value_part(singular_values: np.ndarray, clutter: ClutterFilter) -> Curves:
     """One ensemble's singular values, with the filter's cuts."""
     count = len(singular_values)
     marks = {"Tissue cut": clutter.tissue + 0.5} if clutter.directions is None else {}
@@ -81,9 +81,12 @@ def singular_value_part(singular_values: np.ndarray, clutter: ClutterFilter) -> 
     )
 
 
-def leftover_warnings(recording: Recording) -> list[str]:
-    leftover = recording.data.shape[0] % (recording.ensemble or 1)
-    return [f"The last {leftover} frames do not fill an ensemble, and were left out."] if leftover else []
+def filter_warnings(recording: Recording, doubt: str) -> list[str]:
+    """What to beware of in any result from compound frames. `doubt` is the clutter filter's."""
+    warnings = [doubt] if doubt else []
+    if leftover := recording.data.shape[0] % (recording.ensemble or 1):
+        warnings.append(f"The last {leftover} frames do not fill an ensemble, and were left out.")
+    return warnings
 
 
 def _analyse(recording: Recording, parameters: ClutterParameters, context: Context) -> Findings:
@@ -93,13 +96,15 @@ def _analyse(recording: Recording, parameters: ClutterParameters, context: Conte
     images = power_doppler(recording, clutter, context.progress, context.map)
     vessels = decibels(pixel_moments(images)[0])
     totals = np.array([np.nansum(image, dtype=float) for image in images])
-    warnings = leftover_warnings(recording)
+    warnings = filter_warnings(recording, clutter.doubt)
     if gappy := sum(bool(np.isnan(image).any()) for image in images):
         warnings.append(f"In {gappy} images some pixels are NaN, since their compound frames lack samples.")
+    if blank := sum(not image.any() for image in images):
+        warnings.append(f"In {blank} images all pixels are 0, since their compound frames are blank.")
     return Findings(
         headline=(
-            f"Made {len(images)} power Doppler images at {recording.sample_rate_hz:.4g} Hz, "
-            f"after {clutter.description}."
+            f"Made {len(images)} power Doppler image{'s' * (len(images) > 1)} at "
+            f"{recording.sample_rate_hz:.4g} Hz, after {clutter.description}."
         ),
         description=(
             f"Compound frames at {recording.rate_hz:g} Hz were grouped into ensembles of "
@@ -113,7 +118,7 @@ def _analyse(recording: Recording, parameters: ClutterParameters, context: Conte
                 label="Mean power (dB above the dimmest pixel)",
                 scale="sequential",
             ),
-            singular_value_part(singular_values, clutter),
+            _singular_value_part(singular_values, clutter),
             TimeCourse(
                 title="Power of the whole image",
                 x=recording.times_s,

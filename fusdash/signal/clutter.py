@@ -5,8 +5,9 @@ An ensemble is a (frame, pixel) matrix here. Every filter is a projection along 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -27,6 +28,14 @@ ClutterKind = Literal["auto", "fixed", "highpass"]
 _FEW_DIRECTIONS = 24
 # Blood and noise fall by a few tens of dB over all singular values; a steeper stretch is tissue.
 _TISSUE_SLOPE_DB = 100.0
+# Single-precision frames resolve nothing further below their strongest singular value.
+_ROUNDING_DB = -130.0
+# In simulations a clean cut leaves 4 to 9 dB between the strongest kept value and the median one.
+_LEFTOVER_DB = 15.0
+# Powers are summed in single precision, which ends at 1e38; this leaves room for bright and dim pixels.
+_WIDEST_POWER = 1e32
+# In shorter ensembles tissue can fill the median value too, and then leaves no sign.
+_FEWEST_TELLING_FRAMES = 20
 _DEFAULT_CUTOFF_SHARE = 0.1
 # Slepian sequences designed for this share of the cut-off leave a transition band, and so a deep stop band.
 _STOP_BAND_SHARE = 0.6
@@ -50,6 +59,7 @@ class ClutterFilter:
     noise: int
     description: str  # completes "after ..."
     directions: np.ndarray | None = None  # (frame, frame), orthonormal; None: each ensemble's own
+    doubt: str = ""  # a warning for the user, where tissue may be left
 
     def kept(self, directions: np.ndarray) -> np.ndarray:
         """The columns (frame, kept) of `directions` that pass."""
@@ -67,6 +77,7 @@ class ClutterPreview:
     noise: int  # how many of the smallest are dropped
     image: np.ndarray  # (depth, lateral): power Doppler after the filter
     description: str
+    doubt: str
 
 
 def temporal_svd(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -85,32 +96,80 @@ def temporal_svd(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(np.maximum(energies[::-1], 0)), vectors[:, ::-1]
 
 
+def _levels_db(singular_values: np.ndarray) -> np.ndarray:
+    """The values in dB below the first, without those at rounding level, which end the data's rank."""
+    resolved = singular_values[singular_values > singular_values[0] * 10 ** (_ROUNDING_DB / 20)]
+    return 20 * np.log10(resolved / singular_values[0])
+
+
 def count_tissue(singular_values: np.ndarray) -> int:
     """The knee of the singular values in dB: where their curve turns flatter than tissue's."""
     count = len(singular_values)
-    level_db = 20 * np.log10(np.maximum(singular_values[: count // 2 + 1] / singular_values[0], 1e-7))
-    # Values at rounding level mark the end of the data's rank, not the end of tissue.
-    level_db = level_db[level_db > -130]
+    level_db = _levels_db(singular_values[: count // 2 + 1])
     return int(np.argmin(level_db + _TISSUE_SLOPE_DB * np.arange(len(level_db)) / count))
 
 
 def design_filter(recording: Recording, settings: ClutterSettings) -> ClutterFilter:
     """One filter for the whole recording: a cut that moved between ensembles would put steps in the power."""
-    size = recording.ensemble or 1
+    size, pixels = recording.ensemble or 1, math.prod(recording.image_shape)
     if settings.kind == "highpass":
-        return _high_pass(size, recording.rate_hz, settings.cutoff_hz)
+        clutter = _high_pass(size, recording.rate_hz, settings.cutoff_hz)
+        passed = [temporal_svd(clutter.passband(e).T @ e)[0] for e in sample_ensembles(recording)]
+    else:
+        curves = [temporal_svd(ensemble)[0] for ensemble in sample_ensembles(recording)]
+        clutter = _svd_cut(curves, pixels, settings)
+        passed = [curve[clutter.tissue : size - clutter.noise] for curve in curves]
+    passed = [curve for curve in passed if curve[0] > 0]
+    if passed:
+        _require_single_precision(np.median([np.sum(curve**2) for curve in passed]) / (size * pixels))
+    return replace(clutter, doubt=_doubt(clutter, passed, size, pixels))
+
+
+def _svd_cut(curves: list[np.ndarray], pixels: int, settings: ClutterSettings) -> ClutterFilter:
+    """`curves` are the singular values (frame,) of some ensembles."""
+    size = len(curves[0])
     if settings.kind == "auto":
-        counts = [count_tissue(temporal_svd(ensemble)[0]) for ensemble in sample_ensembles(recording)]
-        tissue, noise = int(np.ceil(np.median(counts))), 0
+        tissue, noise = math.ceil(np.median([count_tissue(curve) for curve in curves])), 0
         dropped = f"the largest {tissue} of {size} singular values, a threshold chosen from the data"
     else:
         tissue, noise = round(settings.tissue_fraction * size), round(settings.noise_fraction * size)
         dropped = f"the largest {tissue} and smallest {noise} of {size} singular values"
-    if tissue + noise >= size or tissue >= np.prod(recording.image_shape):
+    if tissue + noise >= size or tissue >= pixels:
         raise InputError(
             f"The clutter filter would drop {dropped}, which leaves nothing. Choose smaller fractions."
         )
     return ClutterFilter(tissue, noise, f"an SVD clutter filter that dropped {dropped}")
+
+
+def _require_single_precision(power: float) -> None:
+    if not 1 / _WIDEST_POWER < power < _WIDEST_POWER:
+        raise InputError(
+            f"The blood signal has a power near {power:.0e}, too far from 1 for single precision. "
+            f"Multiply the frames by 1e{-round(math.log10(power) / 2)}, and load them again."
+        )
+
+
+def _doubt(clutter: ClutterFilter, passed: list[np.ndarray], size: int, pixels: int) -> str:
+    """Why tissue may be left, judged by the singular values that `passed` the filter in some ensembles."""
+    if clutter.directions is None and pixels < size:
+        return (
+            f"With fewer pixels ({pixels}) than frames in an ensemble ({size}), an SVD parts tissue from "
+            "blood poorly. Use a larger image, or the highpass filter."
+        )
+    if clutter.tissue == 0:
+        return (
+            "The clutter filter dropped no tissue. That is right only for frames that are filtered already. "
+            "Otherwise use longer ensembles, or a fixed or highpass filter."
+        )
+    if size < _FEWEST_TELLING_FRAMES:
+        return f"Tissue may be left, since {size} frames are few for a clutter filter. Use longer ensembles."
+    excess_db = np.median([-np.median(_levels_db(curve)) for curve in passed]) if passed else 0
+    if excess_db > _LEFTOVER_DB:
+        return (
+            f"Tissue may have passed the clutter filter: the strongest pattern left stands "
+            f"{excess_db:.0f} dB above the median one. Compare with a larger tissue fraction or cut-off."
+        )
+    return ""
 
 
 def _high_pass(size: int, rate_hz: float, cutoff_hz: float | None) -> ClutterFilter:
@@ -194,4 +253,5 @@ def preview_clutter(
         noise=clutter.noise,
         image=ensemble_power(ensemble, clutter).reshape(recording.image_shape),
         description=clutter.description,
+        doubt=clutter.doubt,
     )

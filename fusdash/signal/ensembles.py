@@ -16,11 +16,13 @@ from fusdash.signal.parallel import Mapper, spread
 T = TypeVar("T")
 # Work goes through the pixels in pieces of this many samples, which stay in the processor's cache.
 _PIECE_SAMPLES = 2**17
+# Small ensembles travel together, since each piece of work has a cost of its own.
 _BATCH_BYTES = 8 * 2**20
 _SAMPLED_ENSEMBLES = 9
 
 
 def read_ensemble(recording: Recording, index: int) -> np.ndarray:
+    """One ensemble (frame, pixel), counted from 0."""
     size = recording.ensemble or 1
     return np.asarray(recording.data[index * size : (index + 1) * size]).reshape(size, -1)
 
@@ -36,7 +38,9 @@ def sample_ensembles(recording: Recording) -> Iterator[np.ndarray]:
                 yield ensemble
                 break
     if not found:
-        raise InputError("Every compound frame is zero or missing. Check that this is the right array.")
+        raise InputError(
+            "In every ensemble, every pixel is zero or missing a sample. Check that this is the right array."
+        )
 
 
 def without_gaps(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -37,6 +37,10 @@ class NpyFrames(LazyFrames):
     def __init__(self, path: Path, layout: np.memmap) -> None:
         self._path, self._offset, self.shape, self.dtype = path, layout.offset, layout.shape, layout.dtype
 
+    def stamp(self) -> str:
+        status = self._path.stat()
+        return f"{status.st_size} {status.st_mtime_ns}"
+
     def _read(self, start: int, stop: int) -> np.ndarray:
         values = math.prod(self.shape[1:])
         offset = self._offset + start * values * self.dtype.itemsize
@@ -76,6 +80,10 @@ class InPlaceFrames(LazyFrames):
     def require_unchanged(self) -> None:
         self._originals.require_unchanged(self._roots)
         self._checked = True
+
+    def stamp(self) -> str:
+        self.require_unchanged()
+        return self._originals.signature
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         if not self._checked:

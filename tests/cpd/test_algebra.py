@@ -3,9 +3,10 @@ import pytest
 from scipy.optimize import nnls
 
 from fusdash.methods.cpd.als import Fits, Problem, _solve_non_negative, fit_restarts, unit_rows
+from fusdash.methods.cpd.indeterminacy import localise, merge_twins
 from fusdash.methods.cpd.measures import spectrum_shape
-from fusdash.methods.cpd.mlsvd import mlsvd, regress_global_signal, standardise
-from fusdash.methods.cpd.stable import merge_twins, stable_clusters
+from fusdash.methods.cpd.mlsvd import _leading_eigenvectors, mlsvd, regress_global_signal, standardise
+from fusdash.methods.cpd.stable import stable_clusters
 
 
 def in_blocks(tensor):
@@ -29,6 +30,13 @@ def test_streamed_mlsvd_is_as_close_as_tensorlys_tucker(length):
     reference = tucker_to_tensor(tucker(tensor, [4, 4, 4]))
     assert np.linalg.norm(tensor - rebuilt) == pytest.approx(np.linalg.norm(tensor - reference), rel=2e-3)
     assert energy == pytest.approx(np.sum(tensor**2), rel=1e-5)
+
+
+def test_a_gram_matrix_of_equal_eigenvalues_still_gives_a_full_basis():
+    for seed in range(5):
+        rotation = np.linalg.qr(np.random.default_rng(seed).standard_normal((200, 200)))[0]
+        basis = _leading_eigenvectors(rotation @ rotation.T, 50)
+        np.testing.assert_allclose(basis.T @ basis, np.eye(50), atol=1e-9)
 
 
 def test_standardising_and_global_signal_regression_match_their_definitions():
@@ -90,6 +98,19 @@ def test_twins_merge_into_their_sum():
     merged = merge_twins(fits_of((maps, spectra, courses), np.array([[4.0, 3.0, 1.0]])))
     np.testing.assert_allclose(merged.weights, [[5, 0, 1]])
     np.testing.assert_allclose(merged.factors[0][0, 0], [0.8, -0.6, 0])
+
+
+def test_only_profiles_that_noise_could_confuse_are_rotated_and_the_fit_stays():
+    laterals, courses = np.array([[[1.0, 1, 0], [1, -1, 0]]]), np.eye(2)[None]
+    weights = np.array([[30.0, 20.0]])
+    same = fits_of((laterals, np.ones((1, 2, 4)), courses), weights)
+    rotated = localise(same, np.eye(3), noise_weight=1)
+    np.testing.assert_allclose(np.sort(np.abs(rotated.factors[0][0])), [[0, 0, 1]] * 2, atol=1e-9)
+    tensors = (np.einsum("nr,nri,nrj,nrk->ijk", fits.weights, *fits.factors) for fits in (same, rotated))
+    np.testing.assert_allclose(*tensors, atol=1e-9)
+
+    similar = fits_of((laterals, np.array([[[1, 1, 1, 1], [1, 1, 1, 0.5]]]), courses), weights)
+    np.testing.assert_array_equal(localise(similar, np.eye(3), noise_weight=1).factors[0], similar.factors[0])
 
 
 def test_spectrum_measures_of_two_gaussian_lobes():

@@ -90,6 +90,30 @@ def test_a_filter_that_leaves_nothing_is_refused(short, values):
         run("pdi", short, **values)
 
 
+@pytest.mark.parametrize(("scale", "remedy"), [(1e-25, "by 1e25"), (1e20, "by 1e-20")])
+def test_power_beyond_single_precision_is_refused(short, scale, remedy):
+    with pytest.raises(InputError, match=remedy):
+        run("pdi", replace(short, data=short.data * np.float32(scale)))
+
+
+def test_a_filter_that_may_leave_tissue_says_so(short):
+    rng, number = np.random.default_rng(0), np.arange(1, 101)
+    patterns = rng.standard_normal((100, 2 * 480)).view(complex)
+    soft_knee = (np.fft.ifft(np.diag(3e4 * number**-1.5), axis=0) @ patterns).reshape(100, 20, 24)
+    without_tissue = patterns.reshape(100, 20, 24)
+    assert run("pdi", short).warnings == []
+    for changes, values, words in [
+        ({"data": soft_knee + without_tissue}, {}, "may have passed"),
+        ({}, {"clutter": "highpass", "cutoff_hz": 4}, "may have passed"),
+        ({"data": without_tissue}, {}, "dropped no tissue"),
+        ({"data": short.data[:, :2, :2], "rois": ()}, {}, "fewer pixels"),
+        ({"ensemble": 16}, {}, "16 frames are few"),
+        ({"data": np.concatenate([short.data, 0 * short.data[:100]])}, {}, "frames are blank"),
+    ]:
+        (warning,) = run("pdi", replace(short, truth=None, **changes), **values).warnings
+        assert words in warning
+
+
 def test_blank_frames_are_refused(short):
     with pytest.raises(InputError, match="zero or missing"):
         run("pdi", replace(short, data=np.zeros_like(short.data)))

@@ -5,7 +5,7 @@ import pytest
 
 import fusdash
 from fusdash.methods.runner import run
-from fusdash.model import InputError, Recording, Result
+from fusdash.model import InputError, Recording, Result, Truth
 from fusdash.model.parts import Curves, Map, Spectrum, TimeCourse
 from tests.cpd.conftest import FEW_RESTARTS, best_match, small_phantom
 
@@ -17,7 +17,7 @@ def test_planted_sources_are_found_whole_and_in_most_restarts(phantom, cache_dir
         score, index = best_match(result, phantom.truth, source)
         assert score > 0.9
         assert result.arrays["occurrence"][index] >= 0.8
-    assert result.summary["components_above_noise"] == 2
+    assert (result.summary["components_above_noise"], result.warnings) == (2, [])
 
 
 def test_components_tell_the_task_from_the_artifact(phantom, decomposed):
@@ -61,12 +61,13 @@ def test_the_published_preset_follows_the_thesis(phantom):
     assert best_match(result, phantom.truth, "artifact")[0] > 0.85
 
 
-def test_gaps_blank_ensembles_and_a_tiny_scale_do_no_harm(phantom):
+def test_gaps_still_pixels_blank_ensembles_and_a_tiny_scale_do_no_harm(phantom):
     data = phantom.data * np.float32(1e-10)
-    data[:, 19, 0], data[400:440], data[800:840], data[1000, 5, 5] = np.nan, np.nan, 0, np.inf
+    data[:, 19, 0], data[:, 19, 1], data[1000, 5, 5] = np.nan, data[0, 19, 1], np.inf
+    data[400:440], data[800:840] = np.nan, 0
     result = run("cpd", replace(phantom, data=data), normalise_singular_values=True, **FEW_RESTARTS)
     assert best_match(result, phantom.truth, "task")[0] > 0.85
-    assert not result.arrays["spatial"][:, 19, 0].any()
+    assert not result.arrays["spatial"][:, 19, :2].any()
     assert any("missing" in warning for warning in result.warnings)
 
 
@@ -103,6 +104,31 @@ def test_a_stack_is_decomposed_by_depth_lateral_and_time(stack, scale):
     assert "Spectrum of the time course" in [part.title for part in result.parts]
 
 
+def test_two_areas_at_one_depth_get_a_component_each():
+    rng = np.random.default_rng(2)
+    responses = {side: rng.standard_normal(150) for side in ("left", "right")}
+    responses["right"] += 0.3 * responses["left"]
+    maps = {side: np.zeros((16, 20)) for side in responses}
+    maps["left"][5:10, 2:8] = maps["right"][5:10, 12:18] = 1
+    data = rng.standard_normal((150, 16, 20)) + sum(responses[s][:, None, None] * maps[s] for s in maps)
+    result = run("cpd", Recording(data=data, rate_hz=2.0), **FEW_RESTARTS)
+    for side in maps:
+        score, index = best_match(result, Truth(responses=responses, maps=maps), side)
+        assert score > 0.95
+        assert result.arrays["occurrence"][index] >= 0.8
+    (warning,) = result.warnings
+    assert warning.startswith("Components 1 and 2 share a depth or lateral profile")
+
+
+def test_a_source_that_takes_many_components_is_told():
+    rng = np.random.default_rng(0)
+    oblique = rng.standard_normal((60, 1, 1)) * np.kron(np.eye(4), np.ones((6, 6)))
+    result = run(
+        "cpd", Recording(data=oblique + 0.3 * rng.standard_normal(oblique.shape), rate_hz=2.0), **FEW_RESTARTS
+    )
+    assert any("repeat the time course of component 1" in warning for warning in result.warnings)
+
+
 def test_global_signal_regression_removes_a_shared_swing(stack):
     swing = np.sin(np.arange(200) / 2.0)
     swinging = replace(stack, data=stack.data * (1 + 0.3 * swing[:, None, None]))
@@ -133,14 +159,20 @@ def test_tiny_recordings_give_finite_results(shape, kind):
         "cpd", Recording(data=data, rate_hz=1.0, ensemble=ensemble), rank=12, restarts=2, clutter="highpass"
     )
     assert all(np.isfinite(result.arrays[name]).all() for name in ("spatial", "spectral", "temporal"))
+    assert any("noise alone" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
-    ("data", "message"), [(np.full((20, 4, 4), 0.1), "No pixel changes"), (np.ones((5, 4, 4)), "at least 8")]
+    ("data", "message"),
+    [
+        (np.full((20, 4, 4), 0.1), "No pixel changes"),
+        (np.ones((5, 4, 4)), "at least 8"),
+        (np.arange(320.0).reshape(20, 4, 4), "follows the global signal"),
+    ],
 )
 def test_hopeless_input_is_refused(data, message):
     with pytest.raises(InputError, match=message):
-        run("cpd", Recording(data=data, rate_hz=1.0))
+        run("cpd", Recording(data=data, rate_hz=1.0), global_signal_regression=True)
 
 
 def test_a_real_fmri_slice_gives_a_task_component(public_data):

@@ -6,13 +6,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
+import fusdash
 from fusdash.methods.base import Context
-from fusdash.methods.cpd import spectra
+from fusdash.methods.cpd import spectra, store
 from fusdash.methods.runner import run, run_method
 from fusdash.model import Cancelled, InputError
 from fusdash.signal import ensembles
+from fusdash.signal.parallel import spread
 from tests.cpd.conftest import small_phantom
 
 VALUES = {"rank": 3, "restarts": 4}
@@ -55,7 +57,7 @@ def filtered_count(log):
     return sum(stage == "Filtering clutter" for stage, _ in log)
 
 
-def test_the_compression_serves_other_ranks_but_not_other_data_or_settings(recording, expected, tmp_path):
+def test_the_compression_serves_other_ranks_but_not_other_settings(recording, expected, tmp_path):
     first, log = logged_run(recording, tmp_path)
     fractions = [fraction for _, fraction in log]
     assert fractions == sorted(fractions)
@@ -66,10 +68,23 @@ def test_the_compression_serves_other_ranks_but_not_other_data_or_settings(recor
     np.testing.assert_array_equal(again, expected)
     assert filtered_count(log) == filtered_count(logged_run(recording, tmp_path, rank=7, seed=3)[1]) == 0
 
-    edited = recording.data.copy()
-    edited[500, 2, 2] += 1
-    assert filtered_count(logged_run(replace(recording, data=edited), tmp_path)[1]) == 24
     assert filtered_count(logged_run(recording, tmp_path, clutter="highpass")[1]) == 24
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_an_edit_that_the_fingerprint_skips_is_noticed(recording, tmp_path, monkeypatch, in_file):
+    monkeypatch.setattr(store, "fingerprint", lambda recording: "the same")
+    monkeypatch.setattr("fusdash.io.opening._IN_MEMORY_BYTES", 0)
+    np.save(tmp_path / "iq.npy", recording.data[:320])
+    frames = np.load(tmp_path / "iq.npy", mmap_mode="r+")
+    source = replace(recording, data=frames, truth=None)
+    if in_file:
+        source = fusdash.load(tmp_path / "iq.npy", rate=80, ensemble=40, axes="time,depth,lateral")
+        monkeypatch.delattr(store, "frame_blocks")  # A file is not read again to tell.
+    counts = [filtered_count(logged_run(source, tmp_path / "cache")[1]) for _ in range(2)]
+    frames[100, 2, 2] += 1
+    frames.flush()
+    assert [*counts, filtered_count(logged_run(source, tmp_path / "cache")[1])] == [8, 0, 8]
 
 
 def test_a_damaged_compression_is_made_again(recording, expected, tmp_path):
@@ -110,6 +125,16 @@ def test_the_number_of_threads_changes_nothing(recording):
         with threadpool_limits(threads):
             arrays.append(run("cpd", recording, global_signal_regression=True, **VALUES).arrays["temporal"])
     np.testing.assert_allclose(*arrays, atol=1e-6)
+
+
+def test_runs_that_overlap_leave_the_blas_threads_as_they_were():
+    with threadpool_limits(2):
+        before, first, second = threadpool_info(), spread(), spread()
+        first.__enter__()
+        assert list(second.__enter__()(abs, [-1])) == [1]
+        for run_that_ends in (first, second):
+            run_that_ends.__exit__(None, None, None)
+        assert threadpool_info() == before
 
 
 def test_a_full_disk_is_reported_before_any_filtering(recording, tmp_path, monkeypatch):

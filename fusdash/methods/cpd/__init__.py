@@ -1,7 +1,7 @@
 """Stable components of a recording by canonical polyadic decomposition (Bakker 2025).
 
 The way through: `spectra` (compound frames only) and `mlsvd` make a `compression`, which `store` keeps;
-`als` and `stable` turn it into a `decomposition`; `report` presents that.
+`als`, `indeterminacy` and `stable` turn it into a `decomposition`; `report` presents that.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.report import build_findings
 from fusdash.methods.cpd.stable import LEAST_OCCURRENCE
-from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings
+from fusdash.methods.cpd.wording import describe_fit, describe_tensor, mixing_warnings, tensor_warnings
 from fusdash.model import Findings, InputError, Recording
 
 _FEWEST_TELLING_RESTARTS = 20
@@ -59,6 +59,7 @@ def _analyse(recording: Recording, parameters: CpdParameters, context: Context) 
         sentences.append(f"Every fit began with {len(request.start[0])} components of an earlier CPD.")
     findings = build_findings(recording, compression, decomposition, " ".join(sentences))
     findings.warnings += tensor_warnings(recording, compression) + _warnings(decomposition, parameters)
+    findings.warnings += mixing_warnings(decomposition.components, compression.has_spectra)
     return findings
 
 
@@ -85,7 +86,8 @@ def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[s
         )
     if max(component.occurrence for component in decomposition.components) < LEAST_OCCURRENCE:
         warnings.append(
-            "No component recurs in 5% of the restarts; the most frequent is shown. Lower the rank."
+            f"No component recurs in {LEAST_OCCURRENCE:.0%} of the restarts; the most frequent is shown. "
+            "Lower the rank."
         )
     if parameters.start_components:
         warnings.append("Every restart began with the chosen components, so their occurrence is no evidence.")
@@ -94,7 +96,7 @@ def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[s
 
 METHOD = Method(
     name="cpd",
-    title="CPD",
+    title="Tensor decomposition (CPD)",
     question="Which networks and artifacts are there, and what are their maps, spectra and time courses?",
     parameters=CpdParameters,
     kinds=IMAGE_KINDS,

@@ -14,7 +14,7 @@ from fusdash.methods.base import Context
 from fusdash.methods.cpd.mlsvd import PASSES, Blocks, Tucker, mlsvd, regress_global_signal, standardise
 from fusdash.methods.cpd.pacing import Pacer, compression_cost, filter_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, TensorParameters
-from fusdash.methods.cpd.spectra import Reduction, SpectraFiles, smooth_basis
+from fusdash.methods.cpd.spectra import BLOCK_BYTES, Reduction, SpectraFiles, smooth_basis
 from fusdash.methods.cpd.store import load_arrays, save_arrays, work_folder
 from fusdash.model import InputError, Recording, frame_blocks
 from fusdash.signal.clutter import design_filter
@@ -26,6 +26,8 @@ from fusdash.signal.parallel import spread
 AXES = {"compound": ("spatial", "spectral", "temporal"), "pdi": ("lateral", "depth", "temporal")}
 _FEWEST_SAMPLES = 8
 _FEWEST_FRAMES = 4
+# Each pixel starts with an energy of 1, of which single precision resolves no less than this.
+_ROUNDING_ENERGY = 1e-10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +41,7 @@ class Compression:
     vessels: np.ndarray  # (depth, lateral)
     has_gaps: bool
     clutter: str  # the filter in words; empty for a power Doppler stack
+    clutter_doubt: str
 
     @property
     def has_spectra(self) -> bool:
@@ -111,7 +114,7 @@ def _compress_stack(recording: Recording, parameters: TensorParameters, pacer: P
         mean, deviation = pixel_moments(recording.data)
         inside = brain_mask(deviation if is_signed(mean, deviation) else mean)
     source = _Source(
-        blocks=lambda: (block for _, block in frame_blocks(recording.data, 8 * 2**20)),
+        blocks=lambda: (block for _, block in frame_blocks(recording.data, BLOCK_BYTES)),
         row_basis=np.eye(recording.image_shape[0]),
         inside=inside,
         vessels=vessel_image(recording.data).values,
@@ -137,6 +140,7 @@ def _compress_spectra(
         inside=(brain_mask(power) if parameters.brain_mask else power > 0).ravel(),
         vessels=decibels(power),
         clutter=reduction.clutter.description,
+        clutter_doubt=reduction.clutter.doubt,
     )
     return _compress(source, recording, parameters, pacer)
 
@@ -148,6 +152,7 @@ class _Source:
     inside: np.ndarray  # the pixels to use, shaped as they lie in a slice
     vessels: np.ndarray
     clutter: str = ""
+    clutter_doubt: str = ""
 
 
 def _compress(
@@ -176,6 +181,10 @@ def _compress(
         tucker, energy = mlsvd(tensor, tensor.mean.shape[1], HIGHEST_RANK, each)
         columns, rows, times = tucker.bases
         rows = source.row_basis @ rows
+    if energy < _ROUNDING_ENERGY * np.count_nonzero(tensor.norm):
+        raise InputError(
+            "Every pixel follows the global signal, so nothing is left. Turn its regression off."
+        )
     return Compression(
         tucker=Tucker(tucker.core, (columns, rows, times)),
         energy=energy,
@@ -184,6 +193,7 @@ def _compress(
         vessels=source.vessels,
         has_gaps=tensor.has_gaps,
         clutter=source.clutter,
+        clutter_doubt=source.clutter_doubt,
     )
 
 

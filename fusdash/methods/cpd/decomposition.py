@@ -11,14 +11,13 @@ import numpy as np
 from fusdash.methods.base import Context
 from fusdash.methods.cpd.als import Fits, Problem, fit_restarts, unit_rows
 from fusdash.methods.cpd.compression import Compression
+from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE, localise, merge_twins
 from fusdash.methods.cpd.mlsvd import Tucker
 from fusdash.methods.cpd.parameters import FitParameters
-from fusdash.methods.cpd.stable import Cluster, merge_twins, stable_clusters
+from fusdash.methods.cpd.stable import Cluster, stable_clusters
 from fusdash.model import InputError
 from fusdash.signal.parallel import spread
 
-# Noise alone gives components of strength near 1.
-ABOVE_NOISE = 1.5
 _MEMBER_MAPS = 12
 _MEMBER_CURVES = 30
 
@@ -77,7 +76,9 @@ def decompose(
     fits = _restarts(problem, request.restarts, context, report)
     if not fits.weights.any():
         raise InputError("The shrinkage left no component. Lower it, or check that the data hold any signal.")
-    if compound and parameters.merge_twins:
+    if not compound:
+        fits = localise(fits, tucker.bases[0], compression.noise_weight)
+    elif parameters.merge_twins:
         fits = merge_twins(fits)
     clusters = stable_clusters(fits, by_eigengap=parameters.cluster_count == "eigengap")
     components = [_expand(cluster, tucker, compression) for cluster in clusters]

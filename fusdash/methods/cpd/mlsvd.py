@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eigh
 
 from fusdash.signal.parallel import Mapper
 
@@ -124,7 +123,8 @@ def _times(block: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def _leading_eigenvectors(gram: np.ndarray, count: int) -> np.ndarray:
-    return eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))[1][:, ::-1]
+    # All are computed, since LAPACK's search for a few can fail where eigenvalues are equal.
+    return np.linalg.eigh(gram)[1][:, ::-1][:, :count]
 
 
 def _column_basis(blocks: Blocks, column_count: int, size: int, each: Mapper) -> np.ndarray:

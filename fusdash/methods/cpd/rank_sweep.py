@@ -12,7 +12,8 @@ from pydantic import model_validator
 from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
 from fusdash.methods.citations import BAKKER_2025
 from fusdash.methods.cpd.compression import compress
-from fusdash.methods.cpd.decomposition import ABOVE_NOISE, Decomposition, Request, decompose
+from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
+from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.cpd.compression import AXES, Compression
-from fusdash.methods.cpd.decomposition import ABOVE_NOISE, Decomposition, StableComponent
+from fusdash.methods.cpd.decomposition import Decomposition, StableComponent
+from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.measures import POOLED, LaggedStimulus, course_spectra, spectrum_shape
 from fusdash.methods.cpd.spectra import doppler_frequencies
 from fusdash.model import Component, Findings, Recording

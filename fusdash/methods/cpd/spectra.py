@@ -17,7 +17,10 @@ from fusdash.model import Recording
 from fusdash.signal.clutter import ClutterFilter
 from fusdash.signal.ensembles import map_ensembles, pixel_pieces, without_gaps
 
+# An interrupted run loses one file at most.
 _FILE_BYTES = 64 * 2**20
+# What the compression reads at a time: small enough for the processor's cache.
+BLOCK_BYTES = 8 * 2**20
 
 
 def doppler_frequencies(recording: Recording) -> np.ndarray:
@@ -60,6 +63,8 @@ class Reduction:
         for piece, magnitudes in magnitude_spectra(ensemble, self.clutter):
             reduced[:-1, piece] = magnitudes if smoother is None else smoother @ magnitudes
             reduced[-1, piece] = np.einsum("fp,fp->p", magnitudes, magnitudes)
+        # All that a still pixel holds is what the filter leaks into it, which standardising would blow up.
+        reduced[:, _still_pixels(ensemble)] = 0
         # This is the norm of the kept singular values, up to a constant.
         norm = math.sqrt(reduced[-1].sum(dtype=float))
         if norm == 0:
@@ -69,6 +74,11 @@ class Reduction:
             reduced[:-1] /= norm
         reduced[:, missing] = np.nan
         return reduced
+
+
+def _still_pixels(ensemble: np.ndarray) -> np.ndarray:
+    suspects = np.flatnonzero(ensemble[0] == ensemble[-1])
+    return suspects[(ensemble[:, suspects] == ensemble[0, suspects]).all(axis=0)]
 
 
 class SpectraFiles:
@@ -115,11 +125,13 @@ class SpectraFiles:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """All reduced ensembles in order, as (time, term + 1, pixel)."""
+        step = max(1, BLOCK_BYTES // self._slice_bytes)
         for span in self._spans:
-            with self._path(span).open("rb") as file:
-                for part in np.array_split(span, min(len(span), 8)):
-                    count = len(part) * math.prod(self._slice_shape)
-                    yield np.fromfile(file, np.float32, count).reshape(-1, *self._slice_shape)
+            # No file stays open between blocks: Windows could not delete it once the run is cancelled.
+            for first in range(0, len(span), step):
+                count = min(step, len(span) - first) * math.prod(self._slice_shape)
+                block = np.fromfile(self._path(span), np.float32, count, offset=first * self._slice_bytes)
+                yield block.reshape(-1, *self._slice_shape)
 
     def delete(self) -> None:
         for path in self._folder.glob("spectra-*"):

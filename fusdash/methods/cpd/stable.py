@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
-from fusdash.methods.cpd.als import Fits, unit_rows
+from fusdash.methods.cpd.als import Fits
 
 LEAST_OCCURRENCE = 0.05
 # Two components are one when the product of their three congruences reaches this: about 0.9 on each axis.
 _SAME_COMPONENT = 0.7
-_SAME_TIME_COURSE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,26 +23,6 @@ class Cluster:
     factors: tuple[np.ndarray, ...]  # each (member, length), in the coordinates of the fits
     weight: float  # the members' median
     occurrence: float  # the share of restarts
-
-
-def merge_twins(fits: Fits) -> Fits:
-    """Joins the components of a restart that share a time course, by their weighted mean on each axis.
-
-    Any rotation of such twins' maps and spectra fits as well, so only their sum means something.
-    """
-    factors, weights = tuple(factor.copy() for factor in fits.factors), fits.weights.copy()
-    for maps, spectra, courses, own in zip(*factors, weights, strict=True):
-        for leader in np.argsort(-own):
-            likeness = courses @ courses[leader]
-            twins = np.flatnonzero((np.abs(likeness) >= _SAME_TIME_COURSE) & (own > 0))
-            if own[leader] > 0 and len(twins) > 1:
-                signed = own[twins] * np.sign(likeness[twins])
-                maps[leader], weight = unit_rows(signed @ maps[twins])
-                spectra[leader] = unit_rows(own[twins] @ spectra[twins])[0]
-                courses[leader] = unit_rows(signed @ courses[twins])[0]
-                own[twins] = 0
-                own[leader] = weight
-    return replace(fits, factors=factors, weights=weights)
 
 
 def stable_clusters(fits: Fits, by_eigengap: bool = False) -> list[Cluster]:

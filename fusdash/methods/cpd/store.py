@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 import os
 import shutil
 import tempfile
@@ -13,19 +12,19 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from fusdash.methods.base import Context
 from fusdash.methods.cpd.parameters import TensorParameters
-from fusdash.model import InputError, Recording, frame_blocks
+from fusdash.model import Frames, InputError, Recording, frame_blocks
 from fusdash.model.recording import fingerprint
 
 # Part of every folder's name. Raise it when the stored arrays, or the steps that make them, change.
-FORMAT = 1
+_FORMAT = 2
 _SPARE_BYTES = 256 * 2**20
-_CHECKSUM_BYTES = 2**30
 
 
 @contextmanager
@@ -35,7 +34,7 @@ def work_folder(recording: Recording, parameters: TensorParameters, context: Con
         with tempfile.TemporaryDirectory(prefix="fusdash-cpd-") as temporary:
             yield Path(temporary)
         return
-    folder = context.cache_dir / f"cpd-{FORMAT}-{_key(recording, parameters)}"
+    folder = context.cache_dir / f"cpd-{_FORMAT}-{_key(recording, parameters, context)}"
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / "lock")
     while not lock.is_locked:
@@ -49,15 +48,25 @@ def work_folder(recording: Recording, parameters: TensorParameters, context: Con
         lock.release()
 
 
-def _key(recording: Recording, parameters: TensorParameters) -> str:
-    data, checksum = recording.data, 0
-    # The fingerprint skips frames of large recordings. Where reading all is cheap, any edit must count.
-    if math.prod(data.shape) * data.dtype.itemsize <= _CHECKSUM_BYTES:
-        for _, block in frame_blocks(data):
-            checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
+def _key(recording: Recording, parameters: TensorParameters, context: Context) -> str:
     settings = parameters.model_dump(include=set(TensorParameters.model_fields))
-    facts = [fingerprint(recording), checksum, recording.ensemble, float(recording.rate_hz), settings]
+    data = [fingerprint(recording), _version(recording.data, context)]
+    facts = [*data, recording.ensemble, float(recording.rate_hz), settings]
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=int).encode()).hexdigest()[:24]
+
+
+def _version(frames: Frames, context: Context) -> str | int:
+    """Changes with any edit, which the fingerprint of a large recording does not: it skips frames.
+
+    Frames in files have a `stamp` of those files' sizes and times. Any others are read in full.
+    """
+    if hasattr(frames, "stamp") and (stamp := frames.stamp()):
+        return stamp
+    checksum = 0
+    for _, block in frame_blocks(frames):
+        context.progress("Reading the recording", 0.0)
+        checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
+    return checksum
 
 
 def require_disk(folder: Path, needed_bytes: int) -> None:
@@ -69,11 +78,11 @@ def require_disk(folder: Path, needed_bytes: int) -> None:
         )
 
 
-def save_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     """The file appears whole or not at all."""
     unfinished = path.with_suffix(".part")
     with unfinished.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
+        np.savez(file, **arrays)
         file.flush()
         os.fsync(file.fileno())
     unfinished.replace(path)
