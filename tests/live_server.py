@@ -1,5 +1,6 @@
 """A real `fusdash serve` process on a free loopback port, for tests and benchmarks."""
 
+import os
 import re
 import subprocess
 import sys
@@ -51,6 +52,7 @@ class LiveServer:
             self.process = subprocess.Popen(
                 [str(part) for part in (*self._command, "--port", self.port)],
                 cwd=self._cwd,
+                env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},  # or each process compiles fusdash anew
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,

@@ -11,6 +11,7 @@ import socket
 import sys
 import threading
 import webbrowser
+from contextlib import suppress
 
 import flask
 import waitress
@@ -29,6 +30,8 @@ _log = logging.getLogger(__name__)
 _THREADS = 8
 # A browser keeps six connections open. Windows can watch 512 at most.
 _CONNECTIONS = 480
+# A connection takes a socket and perhaps a temporary file. Each thread has two databases of three files open.
+_FILES_A_CONNECTION, _OTHER_FILES = 2, 128
 
 
 def serve(settings: Settings) -> None:
@@ -39,7 +42,7 @@ def serve(settings: Settings) -> None:
             sockets=[listener],
             ident="fusdash",
             threads=_THREADS,
-            connection_limit=_CONNECTIONS,
+            connection_limit=_connection_limit(),
             asyncore_use_poll=True,
             max_request_body_size=MAX_REQUEST_BYTES + 1,  # the first size that waitress refuses
             recv_bytes=2**18,
@@ -79,6 +82,24 @@ def _queue_demos(workspace: Workspace, user: str | None) -> None:
         workspace.space(user).jobs.ensure_demos()
     except InputError as error:
         _log.warning("No demos for %s: %s", user or "the local user", error)
+
+
+def _connection_limit() -> int:
+    """Raises the limit on open files, which macOS sets to 256, or else accepts fewer connections."""
+    if sys.platform == "win32":
+        return _CONNECTIONS
+    import resource
+
+    wanted = _OTHER_FILES + _FILES_A_CONNECTION * _CONNECTIONS
+    soft, hard = (
+        wanted if limit == resource.RLIM_INFINITY else min(limit, wanted)
+        for limit in resource.getrlimit(resource.RLIMIT_NOFILE)
+    )
+    if soft < hard:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (hard, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+            soft = hard
+    return max(_THREADS, (soft - _OTHER_FILES) // _FILES_A_CONNECTION)
 
 
 def _listen(host: str, port: int) -> socket.socket:

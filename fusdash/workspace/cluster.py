@@ -39,46 +39,52 @@ def require_dask() -> None:
         )
 
 
+class _SchedulerLost(InputError):
+    """It was reached, and went away."""
+
+
 @contextmanager
 def cluster_map(address: str) -> Iterator[Mapper]:
     """A `map` for `Context.map` that runs on the cluster."""
-    with _connect(address) as client:
-        try:
-            yield _ClusterMap(client)
-        except _connection_faults() as error:
-            raise InputError(f"The Dask scheduler at {address} was lost. Start it, and run again.") from error
+    with _connected(address) as client:
+        yield _ClusterMap(client)
 
 
 def perform_on_cluster(task: Task, address: str) -> Outcome:
     """Have a worker do the whole task. If that worker is lost, Dask gives the task to another."""
     try:
         Reporter(task.folder)("Waiting for the cluster", 0.0)
-        with _connect(address) as client:
+        with _connected(address) as client:
             return _result(_submit(client, partial(_perform_on_worker, task, VERSION), "job"))
-    except _connection_faults():
+    except _SchedulerLost:
         raise  # This process ends without an outcome, so the job is queued again.
     except Exception as error:
         return Outcome(error=explain(error, task.job))
 
 
-def _connection_faults() -> tuple[type[Exception], ...]:
-    from distributed import CancelledError
+@contextmanager
+def _connected(address: str) -> Iterator[Client]:
+    require_dask()
+    from distributed import CancelledError, Client
     from distributed.comm import CommClosedError
 
-    return CancelledError, CommClosedError
-
-
-def _connect(address: str) -> Client:
-    require_dask()
-    from distributed import Client
-
     try:
-        return Client(address, timeout=_CONNECT_PATIENCE_S, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_PATIENCE_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"The Dask scheduler at {address} cannot be reached. Check that it runs, and give its address "
             "as tcp://HOST:PORT or tls://HOST:PORT."
         ) from error
+    with client:
+        try:
+            yield client
+        except Exception as error:
+            # A client without its scheduler raises errors of many classes, which differ between versions.
+            if isinstance(error, CancelledError | CommClosedError) or client.status != "running":
+                raise _SchedulerLost(
+                    f"The Dask scheduler at {address} was lost. Start it, and run again."
+                ) from error
+            raise
 
 
 def _perform_on_worker(task: Task, version: str) -> Outcome:

@@ -24,6 +24,7 @@ def start_child(module: str, *arguments: str, **options: Any) -> subprocess.Pope
         stdin=subprocess.PIPE,
         env={**os.environ, "PYTHONPATH": search_path, "PYTHONIOENCODING": "utf-8:backslashreplace"},
         process_group=0,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
         **options,
     )
 

@@ -121,10 +121,11 @@ class Uploads(Shelf[Upload]):
         upload, folder = replace(upload, owner=self._user), self._folder(upload)
         try:
             (folder / "files").mkdir(parents=True)
-            for file in upload.files:
-                if file.size == 0 and not upload.in_place:  # No chunk will come to make it.
-                    self._make_parents(upload, file)
-                    (folder / "files" / file.name).touch()
+            if not upload.in_place:
+                longest = max(upload.files, key=lambda file: len(file.name))
+                # No chunk will come to make an empty file. The longest name shows whether all paths fit.
+                for file in (longest, *(file for file in upload.files if file.size == 0)):
+                    self._make_empty(upload, file)
             sync_tree(folder)
             sync_folder(folder.parent)
             self._admit(upload)
@@ -148,6 +149,19 @@ class Uploads(Shelf[Upload]):
         # One by one, so that a late chunk cannot bring back the folder of a discarded upload.
         for parent in reversed(PurePosixPath("files", file.name).parents[:-1]):
             (self._folder(upload) / parent).mkdir(exist_ok=True)
+
+    def _make_empty(self, upload: Upload, file: UploadFile) -> None:
+        try:
+            self._make_parents(upload, file)
+            (self._folder(upload) / "files" / file.name).touch()
+        except OSError as error:
+            # Windows tells a path beyond its 260 characters as one that is not found.
+            if error.errno not in (errno.ENAMETOOLONG, errno.ENOENT):
+                raise
+            raise InputError(
+                f"The path of '{PurePosixPath(file.name).name}' is too long for this server. Shorten its "
+                "name and those of its folders."
+            ) from error
 
     def _with_offsets(self, upload: Upload) -> Upload:
         folder = self._folder(upload) / "files"

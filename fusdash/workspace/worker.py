@@ -21,7 +21,7 @@ from fusdash.workspace.progress import TASK_NAME
 from fusdash.workspace.scheduling import lane_of
 from fusdash.workspace.task import FULL_DISK_STATUS, LOCK_NAME, OUTCOME_NAME, Task, perform
 
-_NICENESS = 4  # about 0.4 of a normal share: more would starve jobs on a machine that has other work
+_NICENESS = 4  # about 0.4 of the server's share: more would starve jobs on a machine that has other work
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -60,10 +60,14 @@ def _give_way_to_the_server() -> None:
         if sys.platform == "linux":
             # Here each thread has its own priority, and the BLAS threads have started.
             for thread in psutil.Process().threads():
-                os.setpriority(os.PRIO_PROCESS, thread.id, _NICENESS)
+                os.setpriority(
+                    os.PRIO_PROCESS, thread.id, os.getpriority(os.PRIO_PROCESS, thread.id) + _NICENESS
+                )
             Path("/proc/self/oom_score_adj").write_text("500")
+        elif sys.platform == "win32":
+            psutil.Process().nice(psutil.BELOW_NORMAL_PRIORITY_CLASS)
         else:
-            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _NICENESS))
+            os.nice(_NICENESS)
 
 
 if __name__ == "__main__":

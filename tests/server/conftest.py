@@ -1,4 +1,5 @@
 import functools
+from unittest import mock
 
 import pytest
 from werkzeug.security import generate_password_hash
@@ -31,8 +32,13 @@ def sign_in(client, name, password=PASSWORD, path="/login", **request):
     return client.post(path, data={"username": name, "password": password}, **request)
 
 
+def cheap_hashes():
+    """A context in which new passwords cost nothing to check."""
+    cheap = functools.partial(generate_password_hash, method="pbkdf2:sha256:1")
+    return mock.patch.object(accounts, "generate_password_hash", cheap)
+
+
 @pytest.fixture
-def make_site(tmp_path, monkeypatch):
-    cheap_hash = functools.partial(generate_password_hash, method="pbkdf2:sha256:1")
-    monkeypatch.setattr(accounts, "generate_password_hash", cheap_hash)
-    return functools.partial(Site, tmp_path / "workspace")
+def make_site(tmp_path):
+    with cheap_hashes():
+        yield functools.partial(Site, tmp_path / "workspace")

@@ -75,20 +75,18 @@ def test_allowed_hosts_limit_the_names_on_a_network(make_site):
     assert [status(named, host) for host in ("fus.example", "localhost", "rig.example")] == [200, 200, 400]
 
 
-@pytest.mark.parametrize(
-    ("host", "origin", "status"),
-    [
+def test_origins_behind_a_proxy(make_site):
+    site = make_site(users=["ada"], allowed_hosts=["fus.example"])
+    for host, origin, status in [
         ("fus.example", "https://fus.example", 303),
         ("fus.example:443", "https://fus.example", 303),
         ("fus.example", "https://fus.example:8443", 303),
         ("127.0.0.1:8050", "https://fus.example", 303),
         ("fus.example:8443", "https://fus.example:9000", 403),
         ("fus.example", "https://wiki.fus.example", 403),
-    ],
-)
-def test_origins_behind_a_proxy(make_site, host, origin, status):
-    client = make_site(users=["ada"], allowed_hosts=["fus.example"]).client()
-    assert sign_in(client, "ada", headers={"Host": host, "Origin": origin}).status_code == status
+    ]:
+        answer = sign_in(site.client(), "ada", headers={"Host": host, "Origin": origin})
+        assert answer.status_code == status, (host, origin)
 
 
 def test_no_response_may_be_framed_or_kept_by_a_shared_cache(make_site):

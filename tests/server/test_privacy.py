@@ -15,7 +15,7 @@ from fusdash.model import Events, Recording, Roi
 from fusdash.server import guard
 from tests.dash_client import server_callbacks
 from tests.server import walk
-from tests.server.conftest import Site
+from tests.server.conftest import Site, cheap_hashes
 from tests.workspace.support import npy_bytes, run_queue, upload_whole
 
 SECRET = "unpublished"
@@ -80,7 +80,8 @@ def _stock(workspace):
 def lab(tmp_path_factory):
     root = tmp_path_factory.mktemp("import-root")
     (root / "scan.npy").touch()
-    site = Site(tmp_path_factory.mktemp("lab"), ["ada", "bob"], import_roots=[root], workers=1)
+    with cheap_hashes():
+        site = Site(tmp_path_factory.mktemp("lab"), ["ada", "bob"], import_roots=[root], workers=1)
     ids = _stock(site.workspace)
     with_queries = [
         f"/compare?results={ids['hrf']},{ids['forward']}",

@@ -6,11 +6,12 @@ import sys
 
 import psutil
 import pytest
+from filelock import FileLock
 
 from fusdash.cli import main
 from fusdash.commands.serve import parse_settings, split_flags
 from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES
-from fusdash.server import warm_up
+from fusdash.server import serving, warm_up
 from fusdash.server.factory import open_workspace
 from fusdash.simulate.demo import DEMOS
 from fusdash.workspace import Limits, Workspace
@@ -20,7 +21,9 @@ from tests.workspace.support import processes_of, small_stack, wait_until
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
 def test_app_py_serves_on_loopback_ends_cleanly_and_starts_again(tmp_path):
-    with LiveServer(tmp_path, "--demo", command=(sys.executable, "app.py")) as server:
+    # With this lock held, the demos are queued but not simulated.
+    jobs_wait = FileLock(Workspace(tmp_path).root / "catalog" / "supervisor.lock")
+    with jobs_wait, LiveServer(tmp_path, "--demo", command=(sys.executable, "app.py")) as server:
         sockets = psutil.Process(server.process.pid).net_connections()
         assert {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         for stop in (signal.SIGTERM, signal.SIGINT):
@@ -86,8 +89,17 @@ def test_flags_keep_the_backslashes_of_a_windows_path(monkeypatch):
 def test_the_warm_up_loads_every_method_unless_the_server_stops_first(monkeypatch):
     loaded = []
     monkeypatch.setattr(warm_up, "find_operation", loaded.append)
+    monkeypatch.setattr(warm_up, "start_reader", lambda: loaded.append("reader"))
     with warm_up.warming_up(delay_s=600):
         pass
     assert loaded == []
     with warm_up.warming_up(delay_s=0):
-        wait_until(lambda: loaded == [*METHOD_MODULES, *TRANSFORM_MODULES])
+        wait_until(lambda: loaded == ["reader", *METHOD_MODULES, *TRANSFORM_MODULES])
+
+
+@pytest.mark.parametrize(("hard", "files", "connections"), [(10_240, 1088, 480), (256, 256, 64)])
+def test_connections_fit_the_limit_on_open_files(monkeypatch, hard, files, connections):
+    resource, limits = pytest.importorskip("resource"), [(256, hard)]  # as on macOS
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: limits[-1])
+    monkeypatch.setattr(resource, "setrlimit", lambda kind, pair: limits.append(pair))
+    assert (serving._connection_limit(), limits[-1]) == (connections, (files, hard))

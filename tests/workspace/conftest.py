@@ -19,6 +19,7 @@ def probe(monkeypatch):
     monkeypatch.setattr(methods, "__path__", [*methods.__path__, PLUGIN])
     monkeypatch.syspath_prepend(PLUGIN)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # Each would compile fusdash anew.
 
 
 @pytest.fixture

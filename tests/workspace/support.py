@@ -60,7 +60,7 @@ def wait_until(condition):
     deadline = time.monotonic() + PATIENCE_S
     while not (value := condition()):
         assert time.monotonic() < deadline, "What was awaited did not happen."
-        time.sleep(0.05)
+        time.sleep(0.1)
     return value
 
 

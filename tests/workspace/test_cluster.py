@@ -8,6 +8,7 @@ import sys
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 
 from fusdash.cli import main
@@ -18,6 +19,12 @@ from tests.workspace.support import Gate, compound_frames, finished, run_queue, 
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# Dask's watch over itself costs more than these tests' work.
+QUIET = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "1h",
+}
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +35,9 @@ def address(tmp_path_factory):
 
     def start(program, *flags, **environment):
         command = [sys.executable, "-m", f"distributed.cli.{program}", "--scheduler-file", contact]
-        return subprocess.Popen([*command, *LOOPBACK, *flags], env=os.environ | environment, cwd=folder)
+        return subprocess.Popen(
+            [*command, *LOOPBACK, *flags], env=os.environ | QUIET | environment, cwd=folder
+        )
 
     processes = [start("dask_scheduler", "--port", "0")]
     try:
@@ -127,3 +136,17 @@ def test_a_bad_address_and_a_missing_extra_are_told(root, monkeypatch):
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"fusdash\[cluster\]"):
         Workspace(root, scheduler="tcp://127.0.0.1:1")
+
+
+def test_a_lost_scheduler_is_told(address):
+    """Last, since it ends the cluster."""
+    with distributed.Client(address, set_as_default=False) as client:
+        scheduler = psutil.Process(client.run_on_scheduler(os.getpid))
+
+    def items():
+        yield 0
+        scheduler.kill()
+        yield from range(1, 99)
+
+    with pytest.raises(InputError, match="was lost"), cluster.cluster_map(address) as each:
+        list(each(abs, items()))

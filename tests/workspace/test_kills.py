@@ -31,7 +31,20 @@ def send_chunk(server, upload_id, number):
     assert answer.status_code == 204, answer.text
 
 
-def test_kills_lose_nothing_and_leave_no_orphan(root, space, recording_id, gate):
+def cut_power(server, worker):
+    """All at once, so that nobody is left to put the job back in the queue."""
+    family = [worker.parent(), worker]
+    for process in family:
+        process.suspend()
+    server.kill()
+    for process in family:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def test_kills_lose_nothing_leave_no_orphan_and_a_second_server_takes_over(
+    root, space, recording_id, gate, caplog
+):
     job_id = space.jobs.submit(recording_id, "probe", gate.values)
     with LiveServer(root) as server:
         upload_id, port = begin_upload(server), server.port
@@ -54,37 +67,20 @@ def test_kills_lose_nothing_and_leave_no_orphan(root, space, recording_id, gate)
         assert server.start().port == port
         send_chunk(server, upload_id, 3)
 
-        gate.await_run(4)
-        space.recordings.delete(recording_id)
-        gate.open()
-        assert finished(space, job_id).state == "done"
-        wait_until(lambda: not (root / "recordings" / recording_id).exists())
+        worker = gate.await_run(4)
+        with Workspace(root).running():
+            wait_until(lambda: "Another server runs" in caplog.text)
+            assert len(gate.runs) == 4
+            cut_power(server, worker)
+            gate.await_run(5)
+            space.recordings.delete(recording_id)
+            gate.open()
+            job = finished(space, job_id)
+            wait_until(lambda: not (root / "recordings" / recording_id).exists())
 
-    assert processes_of(root) == []
+    wait_until(lambda: processes_of(root) == [])
     assert space.uploads.paths(upload_id)[0].read_bytes() == CONTENT
-    assert (len(gate.runs), space.results.count()) == (4, 1)
+    assert (job.state, job.attempt, len(gate.runs), space.results.count()) == ("done", 5, 5, 1)
     result = space.results.open(job_id)
     assert result.summary["resumed"]
     np.testing.assert_array_equal(result.arrays["mean"], small_stack().data.mean(axis=0))
-
-
-def test_a_second_server_runs_no_job_twice_and_takes_over(root, space, recording_id, gate, caplog):
-    job_id = space.jobs.submit(recording_id, "probe", gate.values)
-    with LiveServer(root) as first:
-        worker = gate.await_run(1)
-        with Workspace(root).running():
-            wait_until(lambda: "Another server runs" in caplog.text)
-            assert len(gate.runs) == 1
-
-            # All at once, as in a power cut: nobody is left to put the job back in the queue.
-            family = [worker.parent(), worker]
-            for process in family:
-                process.suspend()
-            first.kill()
-            for process in family:
-                with suppress(psutil.NoSuchProcess):
-                    process.kill()
-            gate.open()
-            job = finished(space, job_id)
-    assert (job.state, job.attempt, space.results.count()) == ("done", 2, 1)
-    wait_until(lambda: processes_of(root) == [])

@@ -41,14 +41,20 @@ def test_progress_the_import_lane_cancel_and_stop(root, space, recording_id, gat
     assert list((root / "work").iterdir()) == []
 
 
-def test_a_job_that_breaks_fails_in_words_and_the_next_one_runs(root, space, recording_id):
-    expected = {"hunger": "out of memory: its limit is 400 MB", "crash": "died 2 times"}
+def test_a_job_that_breaks_fails_in_words_and_the_next_one_runs(root, workspace, space, recording_id, gate):
+    expected = {"hunger": "out of memory: its limit is 250 MB", "crash": "died 2 times"}
     if sys.platform != "win32":
         expected["disk"] = "disk is full"
     jobs = {fault: space.jobs.submit(recording_id, "probe", {"fault": fault}) for fault in expected}
     sound = space.jobs.submit(recording_id, "probe")
-    with Workspace(root, workers=1, limits=Limits(job_memory_bytes=400_000_000, interruptions=2)).running():
+    limits = Limits(job_memory_bytes=250_000_000, interruptions=2, quota_bytes=10**6)
+    space.recordings.share(recording_id)
+    bob = workspace.space("bob")
+    bob.uploads.create([("nearly all of his quota", limits.quota_bytes - 500)])
+    outgrowing = bob.jobs.submit(recording_id, "probe", gate.values)
+    with Workspace(root, workers=1, limits=limits).running():
         assert finished(space, sound).state == "done"
+        assert "keeps as it runs does not fit in your quota" in finished(bob, outgrowing).error
     for fault, words in expected.items():
         assert words in space.jobs.get(jobs[fault]).error
     assert [path.name for path in (root / "results").iterdir()] == [sound]
@@ -73,9 +79,3 @@ def test_a_finished_job_waits_out_a_disk_too_full_to_list_it(root, space, record
         assert finished(space, job_id).state == "done"
     assert len(gate.runs) == 1
     assert space.results.open(job_id).headline == "Probed."
-
-
-def test_a_job_whose_stages_outgrow_the_quota_is_ended(root, space, recording_id, gate):
-    job_id = space.jobs.submit(recording_id, "probe", gate.values)
-    with Workspace(root, limits=Limits(quota_bytes=space.usage().used_bytes + 500)).running():
-        assert "keeps as it runs does not fit in your quota" in finished(space, job_id).error

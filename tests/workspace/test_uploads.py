@@ -34,19 +34,23 @@ def test_an_upload_resumes_after_a_restart(root, space):
     assert (folder / "deep" / "empty").exists()
 
 
-@pytest.mark.parametrize(
-    "files",
-    [
+def test_bad_names_and_sizes_are_refused(root, space):
+    for files in [
         *([(name, 1)] for name in ("../a", "/etc/a", "a/../../b", "a\\b", "", "a//b", "a\0", "x" * 300, 5)),
         *([("a", size)] for size in (-1, 1.5, "1", True)),
         [("a", 1), ("A", 1)],
         [("a", 1), ("a/b", 1)],
         [],
-    ],
-)
-def test_bad_names_and_sizes_are_refused(root, space, files):
-    with pytest.raises(InputError):
-        space.uploads.create(files)
+    ]:
+        with pytest.raises(InputError):
+            space.uploads.create(files)
+    assert list((root / "uploads").iterdir()) == []
+
+
+def test_a_path_too_long_for_the_system_is_refused_before_the_first_byte(root, space, monkeypatch):
+    monkeypatch.setattr("fusdash.workspace.uploads._LONGEST_NAME", 10**6)
+    with pytest.raises(InputError, match=r"'scan.mat' is too long"):
+        space.uploads.create([("notes.txt", 1), (f"{'d' * 200}/" * 170 + "scan.mat", 1)])
     assert list((root / "uploads").iterdir()) == []
 
 

@@ -59,7 +59,7 @@ def _commit(fault):
         case "crash":
             os._exit(1)
         case "hunger":
-            held = np.ones(500_000_000, np.uint8)
+            held = np.ones(260_000_000, np.uint8)
             time.sleep(600)
             del held
         case "disk":
