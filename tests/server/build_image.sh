@@ -21,12 +21,15 @@ buildah=(buildah --root "$scratch/storage" --runroot "$scratch/run" --storage-dr
 if [ -z "${ROOTFS:-}" ]; then
     ROOTFS=$scratch/rootfs
     debootstrap --variant=minbase --include=python3,python3-venv,ca-certificates bookworm "$ROOTFS"
+    rm -r "$ROOTFS"/var/cache/apt/archives/*.deb "${ROOTFS:?}"/var/lib/apt/lists/*
+    # Behind a proxy with an authority of its own, pip must trust what this machine trusts.
+    cp "${SSL_CERT_FILE:-/etc/ssl/certs/ca-certificates.crt}" "$ROOTFS/etc/ssl/certs/ca-certificates.crt"
+    printf '[global]\ncert = /etc/ssl/certs/ca-certificates.crt\n' >"$ROOTFS/etc/pip.conf"
 fi
 base=$("${buildah[@]}" from scratch)
 "${buildah[@]}" add --quiet "$base" "$ROOTFS" /
 "${buildah[@]}" commit --quiet --rm "$base" stand-in
 "${buildah[@]}" bud --isolation chroot --pull-never --format docker --build-arg BASE=stand-in --tag fusdash "$@" .
-"${buildah[@]}" images
 
 container=$("${buildah[@]}" from --pull-never fusdash)
 # A chroot would share this machine's network, so the container gets one with nothing but loopback.
@@ -60,4 +63,10 @@ check "a queued job stores a demo on the volume" \
     eventually "${run[@]}" sh -c 'find /data/recordings -name data.npy | grep -q .'
 "${run[@]}" fusdash simulate pdi demo.npz
 check "a method runs" "${run[@]}" fusdash run ica demo.npz --out result
+check "the trimmed packages load, unpack and draw" "${run[@]}" python -c "$(cat tests/server/use_packages.py)"
+check "bytecode is kept" "${run[@]}" sh -c 'find /tmp/bytecode -name "*.pyc" | grep -q .'
+kill "$server"
+wait "$server" || true # buildah calls this end an error.
+server=
+"${buildah[@]}" images
 echo "The image works."
