@@ -1,4 +1,4 @@
-// Keeps the browser where the server can answer it: under the URL prefix, and signed in.
+// Keeps the browser where the server can answer it: under the URL prefix, and signed in. Says so when it does not.
 (() => {
   const prefix = JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix;
   if (!location.pathname.startsWith(prefix)) {
@@ -6,10 +6,24 @@
     location.replace(prefix + path + location.search);
   }
 
-  // Dash has no hook for a refused callback.
+  const lost = Object.assign(document.createElement("div"), {
+    className: "notice toast error",
+    role: "alert",
+    textContent: "The server does not answer. Check that fusdash is running, then try again.",
+  });
+  let isLeaving = false; // Leaving a page also ends its requests.
+  addEventListener("pagehide", () => (isLeaving = true));
+  addEventListener("pageshow", () => (isLeaving = false));
+
+  // Dash has no hook for a callback that was refused or got no answer.
   const plainFetch = window.fetch;
   window.fetch = async (...request) => {
-    const response = await plainFetch(...request);
+    const response = await plainFetch(...request).catch((error) => {
+      if (!isLeaving && error.name !== "AbortError") document.body.append(lost);
+      throw error;
+    });
+    if ([502, 503, 504].includes(response.status)) document.body.append(lost);
+    else lost.remove();
     if (response.status !== 401) return response;
     location.assign(`${prefix}login?next=${encodeURIComponent(location.pathname + location.search)}`);
     return new Promise(() => {}); // The page is leaving, so its caller has nothing to handle.

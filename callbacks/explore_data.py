@@ -126,9 +126,6 @@ class Explored:
         events, colors = self.recording.events, self.recording.region_colors
         figure = curves_figure(self.courses_part(courses), events=events, colors=colors)
         figure["layout"]["xaxis"]["uirevision"] = self.id
-        for name, axis in figure["layout"].items():
-            if name.startswith("yaxis"):
-                axis["nticks"] = 3
         return figure
 
     def _overlays(self, source: str) -> list[Overlay]:

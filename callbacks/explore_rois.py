@@ -13,13 +13,14 @@ from fusdash.callbacks.feedback import notify, require_click
 from fusdash.callbacks.session import current_space
 from fusdash.callbacks.small_files import received_file
 from fusdash.figures.curves import detach_legend
+from fusdash.figures.numbers import counted
 from fusdash.figures.roi_shapes import drawn_outlines, moved_outlines, roi_layer
-from fusdash.io import read_rois
 from fusdash.layouts.explore import Explore, roi_control, roi_list
 from fusdash.layouts.part_panels import legend
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import PALETTE, with_added
 from fusdash.signal.masks import blobs, grow_roi
+from fusdash.workspace.isolated import read_rois
 
 _RECORDING = State(Explore.RECORDING, "data")
 _MOST_BLOBS = 20
@@ -89,7 +90,7 @@ def register(app: Dash) -> None:
             )
         taken = [Roi.from_mask("Blob", mask) for mask in masks[:_MOST_BLOBS]]
         _edit(recording_id, lambda rois: with_added(rois, taken))
-        notify(f"Added {len(taken)} of {len(masks)} blobs, strongest first. Undo takes them back.")
+        notify(f"Added {len(taken)} of {counted(len(masks), 'blob')}, strongest first. Undo takes them back.")
 
     @app.callback(Input(roi_control("rename", ALL), "value"), _RECORDING, prevent_initial_call=True)
     def rename(_names: list[str], recording_id: str) -> None:
@@ -141,9 +142,11 @@ def register(app: Dash) -> None:
             return
         image_shape = Explored(recording_id).recording.image_shape
         with received_file(Explore.IMPORT, contents, name) as path:
-            imported = read_rois(path, image_shape)
+            imported, notes = read_rois(path, image_shape)
         _edit(recording_id, lambda rois: with_added(rois, imported))
-        notify(f"Added {len(imported)} ROIs.")
+        notify(
+            " ".join([f"Added {counted(len(imported), 'ROI')}.", *notes]), "warning" if notes else "success"
+        )
 
 
 def _edit(recording_id: str, change: Callable[[tuple[Roi, ...]], Sequence[Roi]]) -> None:

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def notify(text: Any, tone: Tone = "success") -> None:
-    """Show a message in the corner. An error stays until it is closed; others fade."""
+    """Show a message in the corner. An error or a warning stays until it is closed; others fade."""
     close = html.Button("Close", className="button quiet toast-close")
     # A new key makes a new element, which restarts the fade.
     toast = html.Div([html.Span(text), close], className=f"notice toast {tone}", key=secrets.token_hex(4))

@@ -83,7 +83,7 @@ def register(app: Dash) -> None:
             return w.notice(str(error), "error")
         address = w.href(f"/recordings/{recording_id}/analyse", operation="pdi", **values)
         drawn = figures.clutter_figures(preview, recording, has_cut=chosen.clutter != "highpass")
-        return layout.clutter_preview(preview.description, drawn, address)
+        return layout.clutter_preview(preview, drawn, address)
 
 
 def _parent_side(parent_id: str, recording: Recording) -> Side | None:

@@ -12,6 +12,7 @@ from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
 from fusdash.export.reproduction import reproduce
 from fusdash.figures.geometry import to_pixels
+from fusdash.figures.numbers import counted
 from fusdash.figures.parts import find_component, map_at, pixel_hrf
 from fusdash.layouts.component_list import Listing, component_items
 from fusdash.layouts.part_panels import Panel
@@ -147,7 +148,7 @@ def _make_rois(wanted: Data, page: Data) -> None:
     recording_id = opened.entry.recording_id
     current_space().recordings.edit_rois(recording_id, lambda rois: with_added(rois, new))
     explore = dcc.Link("See or undo in Explore", href=href(f"/recordings/{recording_id}/explore"))
-    notify([f"Added {len(new)} ROI{'s' * (len(new) > 1)} to the recording. ", explore])
+    notify([f"Added {counted(len(new), 'ROI')} to the recording. ", explore])
 
 
 def _rename(_clicks: int | None, _submits: int | None, name: str | None, page: Data) -> None:

@@ -13,13 +13,15 @@ from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import cached, current_space
 from fusdash.callbacks.small_files import received_file
 from fusdash.figures.curves import curves_figure
+from fusdash.figures.numbers import counted
 from fusdash.figures.theme import Figure
-from fusdash.io import block_design, check_events, parse_events_text, read_events
+from fusdash.io import block_design, check_events, parse_events_text
 from fusdash.layouts import widgets as w
 from fusdash.layouts.stimulus import BLOCK_FIELDS, Stimulus, block_field, events_text, stimulus_page
 from fusdash.model import Events, InputError, frame_blocks
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.signal.images import as_power_doppler
+from fusdash.workspace.isolated import read_events
 
 
 def _view(query: Query, recording_id: str) -> Any:
@@ -49,7 +51,9 @@ def register(app: Dash) -> None:
         recordings = current_space().recordings
         events, _ = parse_events_text(text or "", recordings.open(recording_id))
         recordings.set_events(recording_id, events)
-        notify(f"Saved {len(events)} events. Earlier results keep the stimulus that they ran with.")
+        notify(
+            f"Saved {counted(len(events), 'event')}. Earlier results keep the stimulus that they ran with."
+        )
         reload_page()
 
     @app.callback(
@@ -92,7 +96,7 @@ def register(app: Dash) -> None:
 
 
 def _propose(recording_id: str, events: Events, notes: list[str]) -> None:
-    unsaved = w.notice(f"These {len(events)} events are not saved yet. Check them, then save.", "warning")
+    unsaved = w.notice(f"Not saved yet: {counted(len(events), 'event')}. Check, then save.", "warning")
     set_props(Stimulus.TEXT, {"value": events_text(events)})
     set_props(Stimulus.GRAPH, {"figure": _figure(recording_id, events)})
     set_props(Stimulus.NOTES, {"children": [unsaved, *map(w.notice, notes)]})

@@ -28,6 +28,13 @@ class Analyse(StrEnum):
     OTHERS = "analyse-others"
     RUN = "analyse-run"
     ERROR = "analyse-error"
+    # assets/forms.js knows these two.
+    TICK_ALL = "analyse-tick-all"
+    TICK_NONE = "analyse-tick-none"
+
+
+_TICKING = {Analyse.TICK_ALL: "Tick all", Analyse.TICK_NONE: "Tick none"}
+_FEW_REGIONS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,4 +138,7 @@ def _regions(recording: Recording, setting: Setting, chosen: Sequence[str] | Non
     boxes = dcc.Checklist(
         options, ticked or list(recording.region_colors), id=field_id(FORM, setting), className="chips"
     )
-    return html.Fieldset([html.Legend(setting.title, className="field-label"), boxes], className="regions")
+    shortcuts = [w.button(label, id, "quiet") for id, label in _TICKING.items()]
+    many = w.row(*shortcuts) if len(options) > _FEW_REGIONS else None
+    legend = html.Legend(setting.title, className="field-label")
+    return html.Fieldset([legend, boxes, many], className="regions")

@@ -11,10 +11,11 @@ from dash.development.base_component import Component
 
 from fusdash.export.batch import BatchTable
 from fusdash.figures.comparison import MOST_RESULTS
+from fusdash.figures.numbers import counted
+from fusdash.layouts.jobs import state_badge, status_text
+from fusdash.layouts.lists import warning_badge
 from fusdash.layouts.part_panels import data_table
 from fusdash.layouts.widgets import (
-    Tone,
-    badge,
     card,
     hint,
     href,
@@ -28,13 +29,6 @@ from fusdash.workspace import Job, ResultEntry
 
 POLL_MS = 1000
 _MOST_ROWS = 200
-_STATES: dict[str, tuple[str, Tone | None]] = {
-    "queued": ("Waiting", None),
-    "running": ("Running", "info"),
-    "done": ("Done", "success"),
-    "failed": ("Failed", "error"),
-    "cancelled": ("Cancelled", "warning"),
-}
 _HEADERS = {"peak_latency_s": "Peak latency (s)", "fwhm_s": "Width (s)", "r_squared": "R²"}
 
 
@@ -52,7 +46,7 @@ def batch_page(
     title = jobs[0].name if jobs else next(iter(results.values())).name
     return html.Div(
         [
-            page_head(f"{title} on {count} recording{'s' * (count > 1)}"),
+            page_head(f"{title} on {counted(count, 'recording')}"),
             html.Div(jobs_card(jobs, results), id=Batch.JOBS),
             html.Div(table_card(batch, found, any(job.active for job in jobs)), id=Batch.TABLE),
             dcc.Interval(id=Batch.POLL, interval=POLL_MS, disabled=not any(job.active for job in jobs)),
@@ -109,18 +103,14 @@ def _header(name: str) -> str:
 
 
 def _job_cells(job: Job) -> list[Any]:
-    outcome: Any = job.error or ("Its result was deleted." if job.result_id else "")
-    if job.state == "queued":
-        outcome = f"Number {job.place} in the queue"
-    elif job.state == "running":
-        outcome = [progress_bar(job.fraction, f"Progress of {job.recording_name}"), hint(job.stage)]
+    outcome: Any = "Its result was deleted." if job.result_id else status_text(job)
+    if job.state == "running":
+        outcome = [progress_bar(job.fraction, f"Progress of {job.recording_name}"), hint(outcome)]
     elif job.new_recording_id:
         outcome = dcc.Link("Open the new recording", href=href(f"/recordings/{job.new_recording_id}/explore"))
-    return [dcc.Link(job.recording_name, href=href(f"/jobs/{job.id}")), badge(*_STATES[job.state]), outcome]
+    return [dcc.Link(job.recording_name, href=href(f"/jobs/{job.id}")), state_badge(job.state), outcome]
 
 
 def _result_cells(entry: ResultEntry) -> list[Any]:
-    count = entry.warning_count
-    warned = badge(f"{count} warning{'s' * (count > 1)}", "warning") if count else None
     link = dcc.Link(entry.recording_name, href=href(f"/results/{entry.id}"))
-    return [link, badge(*_STATES["done"]), [f"{entry.headline} ", warned]]
+    return [link, state_badge("done"), [f"{entry.headline} ", warning_badge(entry.warning_count)]]

@@ -94,7 +94,8 @@ def explore_images(recording_id: str, view: MapView, editable: bool) -> Componen
 
 
 def explore_regions(recording_id: str, figure: Figure, region_count: int) -> Component:
-    graph = dcc.Graph(figure=figure, config=GRAPH_CONFIG, style={"height": max(300, 90 + 110 * region_count)})
+    row_height = min(200, max(56, 480 // region_count))
+    graph = dcc.Graph(figure=figure, config=GRAPH_CONFIG, style={"height": 90 + row_height * region_count})
     actions = [w.menu("Save", _figure_links(recording_id)), _analyse_button(recording_id)]
     return w.card("Regions", w.hint("Drag to zoom in time."), graph, actions=actions)
 

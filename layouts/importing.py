@@ -10,6 +10,7 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.figures.numbers import counted
 from fusdash.figures.preview import preview_figures
 from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.io import Inspection, ReadOptions
@@ -23,6 +24,8 @@ from fusdash.workspace.limits import format_bytes
 
 FORM = "import"
 _ALWAYS_CONFIRMED = {"variable", "axes", "rate"}
+# What a reader suggests for these may all be wrong, so they are never a closed list.
+_TYPED = {"axes", "rate", "ensemble", "event_duration"}
 _OPTION_TITLES = {name: field.title or name for name, field in ReadOptions.model_fields.items()}
 
 
@@ -52,7 +55,7 @@ def import_page(upload: Upload, inspection: Inspection, shown: dict[str, Any]) -
         w.field(
             "Name", w.text_input(Import.NAME, PurePath(data_files[0]).name.split(".")[0] or data_files[0])
         ),
-        html.Div(options_form(inspection), id=Import.FORM),
+        html.Fieldset(options_form(inspection), id=Import.FORM),
         keep,
         w.row(
             w.button("Import", Import.CONFIRM, "primary"),
@@ -82,7 +85,9 @@ def options_form(inspection: Inspection) -> Component:
     if inspection.summary.get("kind") == "regions":
         prominent.add("region_names")
     options = {
-        name: {choice: choice for choice in need.choices} for name, need in needs.items() if name != "axes"
+        name: {choice: choice for choice in need.choices}
+        for name, need in needs.items()
+        if name not in _TYPED
     }
     if len(inspection.candidates) > 1 and values.get("variable") in [
         None,
@@ -184,7 +189,9 @@ def _summary(summary: dict[str, Any]) -> str:
     if "rate_hz" not in summary:
         return f"{text}."
     stimulus = (
-        f"{summary['event_count']} events" if summary["event_count"] else "no stimulus (you can add it later)"
+        counted(summary["event_count"], "event")
+        if summary["event_count"]
+        else "no stimulus (you can add it later)"
     )
     return (
         f"{text}: {w.format_duration(summary['duration_s'])} at {summary['rate_hz']:.5g} Hz, with {stimulus}."

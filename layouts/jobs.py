@@ -61,8 +61,8 @@ def job_page(job: Job, *, follows: bool) -> Component:
 
 def job_status(job: Job) -> list[Any]:
     if job.state == "failed":
-        return [w.row(state_badge(job)), w.notice(job.error, "error")]
-    heading = w.row(state_badge(job), html.Span(status_text(job)))
+        return [w.row(state_badge(job.state)), w.notice(job.error, "error")]
+    heading = w.row(state_badge(job.state), html.Span(status_text(job)))
     if not job.active:
         return [heading]
     advice = w.hint(
@@ -82,8 +82,8 @@ def job_actions(job: Job) -> Component:
     return w.row(opened or w.link_button("Try again", retry))
 
 
-def state_badge(job: Job) -> Component:
-    return w.badge(job.state, _TONES.get(job.state))
+def state_badge(state: str) -> Component:
+    return w.badge(state, _TONES.get(state))
 
 
 def status_text(job: Job) -> str:
@@ -116,20 +116,8 @@ def jobs_table(jobs: Sequence[Job]) -> Component:
         return w.empty_state("No jobs yet", "Open a recording and choose Analyse.", start)
     rows = [
         [
-            [
-                dcc.Link(job.name, href=w.href(f"/jobs/{job.id}")),
-                w.hint(
-                    [
-                        job.recording_name,
-                        *(
-                            [" · ", dcc.Link("batch", href=w.href(f"/batches/{job.batch}"))]
-                            if job.batch
-                            else []
-                        ),
-                    ]
-                ),
-            ],
-            state_badge(job),
+            _named(job),
+            state_badge(job.state),
             [status_text(job), w.progress_bar(job.fraction, "Progress") if job.state == "running" else None],
             html.Span(w.format_time(job.created), className="muted one-line"),
             job_actions(job),
@@ -137,3 +125,8 @@ def jobs_table(jobs: Sequence[Job]) -> Component:
         for job in jobs
     ]
     return w.table(["Job", "State", "Progress", "Submitted", ""], rows)
+
+
+def _named(job: Job) -> list[Component]:
+    batch = [" · ", dcc.Link("batch", href=w.href(f"/batches/{job.batch}"))] if job.batch else []
+    return [dcc.Link(job.name, href=w.href(f"/jobs/{job.id}")), w.hint([job.recording_name, *batch])]

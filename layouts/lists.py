@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.figures.numbers import counted
 from fusdash.layouts import widgets as w
 from fusdash.layouts.recording import facts
 from fusdash.workspace.entries import Entry, RecordingEntry, ResultEntry
@@ -32,7 +33,7 @@ def results_table(entries: Sequence[ResultEntry]) -> Component:
     rows = [
         [
             [_named(entry, f"/results/{entry.id}"), w.hint(entry.recording_name)],
-            [entry.headline, " ", _warning_badge(entry.warning_count)],
+            [entry.headline, " ", warning_badge(entry.warning_count)],
             _created(entry),
         ]
         for entry in entries
@@ -49,5 +50,5 @@ def _created(entry: Entry) -> Component:
     return html.Span(w.format_time(entry.created), className="muted one-line")
 
 
-def _warning_badge(count: int) -> Component | None:
-    return w.badge(f"{count} warning{'s' * (count > 1)}", "warning") if count else None
+def warning_badge(count: int) -> Component | None:
+    return w.badge(counted(count, "warning"), "warning") if count else None

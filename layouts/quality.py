@@ -17,6 +17,7 @@ from fusdash.layouts.forms import setting_field
 from fusdash.methods.pdi import ClutterParameters
 from fusdash.methods.settings import describe_settings
 from fusdash.model import Recording
+from fusdash.signal.clutter import ClutterPreview
 
 CLUTTER_FORM = "quality-clutter"
 
@@ -85,11 +86,12 @@ def clutter_card(ensemble_count: int) -> Component:
     )
 
 
-def clutter_preview(description: str, figures: Sequence[Figure], address: str) -> list[Component]:
+def clutter_preview(preview: ClutterPreview, figures: Sequence[Figure], address: str) -> list[Component]:
     titles = ("Singular values", "Power Doppler image")
     panels = [_panel("", title, _graph(figure)) for title, figure in zip(titles, figures, strict=True)]
-    note = w.hint(f"This is {description}. The other pages keep the automatic filter.")
+    note = w.hint(f"This is {preview.description}. The other pages keep the automatic filter.")
     return [
+        *([w.notice(preview.doubt, "warning")] if preview.doubt else []),
         html.Div(panels, className="columns"),
         w.row(note, w.link_button("Make all images this way…", address)),
     ]

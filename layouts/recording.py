@@ -7,6 +7,7 @@ from enum import StrEnum
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.figures.numbers import counted
 from fusdash.layouts import widgets as w
 from fusdash.model.recording import KIND_NAMES
 from fusdash.workspace.entries import RecordingEntry
@@ -34,7 +35,7 @@ def recording_head(entry: RecordingEntry, *, editable: bool, can_share: bool) ->
 
 def facts(entry: RecordingEntry) -> str:
     size = (
-        f"{entry.shape[1]} regions"
+        counted(entry.shape[1], "region")
         if entry.kind == "regions"
         else f"{entry.shape[1]} × {entry.shape[2]} pixels"
     )
@@ -44,7 +45,7 @@ def facts(entry: RecordingEntry) -> str:
             kind[0].upper() + kind[1:],
             size,
             f"{w.format_duration(entry.duration_s)} at {entry.sample_rate_hz:.5g} Hz",
-            f"{entry.event_count} events" if entry.event_count else "no stimulus",
+            counted(entry.event_count, "event") if entry.event_count else "no stimulus",
         ]
     )
 

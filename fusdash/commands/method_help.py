@@ -13,7 +13,7 @@ from fusdash.methods.settings import as_typed, describe_settings
 
 
 class MethodHelp(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, options: argparse.Namespace, *_: Any) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, options: argparse.Namespace, *_: Any) -> None:
         if options.method in METHOD_MODULES | TRANSFORM_MODULES:
             print(_describe(find_operation(options.method)))
         else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from fusdash.figures.numbers import format_setting
+from fusdash.figures.numbers import counted, format_setting
 from fusdash.figures.parts import sample_count
 from fusdash.methods.registry import METHOD_MODULES, find_method
 from fusdash.methods.settings import describe_settings
@@ -54,7 +54,9 @@ def input_facts(result: Result) -> dict[str, str]:
     return {
         "Recording": origin.name,
         "Data": _describe_data(origin),
-        "Stimulus": f"{len(events)} events of {', '.join(events.conditions)}" if len(events) else "none",
+        "Stimulus": f"{counted(len(events), 'event')} of {', '.join(events.conditions)}"
+        if len(events)
+        else "none",
         "Regions": ", ".join(origin.region_colors) or "none",
         "Processing": " ".join(origin.steps) or "none",
         "Fingerprint (SHA-256)": origin.fingerprint,
@@ -65,7 +67,8 @@ def _describe_data(origin: Origin) -> str:
     count, rate = sample_count(origin), f"{origin.sample_rate_hz:.4g} Hz"
     duration = f"{count / origin.sample_rate_hz:.0f} s"
     if origin.kind == "regions":
-        return f"time series of {len(origin.region_colors)} regions, {count} samples at {rate} ({duration})"
+        regions = counted(len(origin.region_colors), "region")
+        return f"time series of {regions}, {count} samples at {rate} ({duration})"
     pixels = "{} × {} pixels".format(*origin.shape[1:])
     if origin.grid:
         pixels += " of {:.3g} × {:.3g} mm".format(*origin.grid.pixel_mm)

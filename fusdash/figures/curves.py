@@ -152,9 +152,22 @@ def _y_axes(part: Curves) -> dict[str, Any]:
     return {
         _y_name(i).replace("y", "yaxis"): theme.axis(name, **scale)
         | {"domain": [1 - (i + 1) / len(rows) if i + 1 < len(rows) else 0, 1 - (i + 0.1) / len(rows)]}
-        | {"nticks": 4}
+        | {"fixedrange": True}
+        | ({} if part.log_y else {"dtick": _two_tick_step(part, name)})
         for i, name in enumerate(rows)
     }
+
+
+def _two_tick_step(part: Curves, row: str) -> float | None:
+    """The widest round step that gives a row two ticks. Plotly crowds a low row, or leaves it only 0."""
+    values = np.concatenate([line.y.ravel() for line in part.lines if (line.region or line.name) == row])
+    finite = values[np.isfinite(values)].astype(float)
+    if not finite.size or np.ptp(finite) == 0:
+        return None
+    low, high = finite.min(), finite.max()
+    decade = 10.0 ** np.floor(np.log10(high - low))
+    steps = (factor * decade for factor in (5, 2, 1, 0.5))
+    return next((float(s) for s in steps if np.floor(high / s) > np.ceil(low / s)), None)
 
 
 def _title_lines(part: Curves) -> list[str]:

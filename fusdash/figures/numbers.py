@@ -12,6 +12,10 @@ import pandas as pd
 MISSING = "–"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def format_value(value: object) -> str:
     """Three significant digits, but never fewer than a number's whole part."""
     if value is None or value is pd.NA:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -33,7 +34,7 @@ def test_a_missing_stimulus_leads_to_where_it_is_typed_loaded_or_designed(page, 
     for label, value in design.items():
         page.get_by_label(label, exact=True).fill(value)
     page.get_by_role("button", name="Make the blocks").click()
-    expect(page.locator("#stimulus-notes")).to_contain_text("3 events are not saved")
+    expect(page.locator("#stimulus-notes")).to_contain_text("Not saved yet: 3 events")
     page.get_by_role("button", name="Save the stimulus").click()
     expect(page.locator(".page-head")).to_contain_text("3 events")
     assert space.recordings.open(recording_id).events == Events([10, 30, 50], 4)
@@ -128,3 +129,28 @@ def test_a_job_that_ends_before_its_page_opens_leads_on_once(page, server, regio
     page.go_back()
     expect(page.locator("#job-status")).to_contain_text("done")
     assert page.url == f"{server.url}/jobs/{job_id}"
+
+
+def test_many_regions_are_ticked_or_unticked_at_once(page, regions):
+    data = np.random.default_rng(0).random((100, 9))
+    page.goto(f"{regions(data=data, region_names=())[1]}/analyse?operation=hrf")
+    ticked = page.locator(".regions input:checked")
+    page.get_by_role("button", name="Tick none").click()
+    expect(ticked).to_have_count(0)
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("#analyse-error")).to_contain_text("No region is ticked")
+    page.get_by_role("button", name="Tick all").click()
+    expect(ticked).to_have_count(9)
+
+
+def test_a_server_that_does_not_answer_is_named_until_it_does(page, server):
+    page.goto(f"{server.url}/jobs")
+    expect(page.locator("h1")).to_have_text("Jobs")
+    page.route("**/_dash-update-component*", lambda route: route.abort())
+    page.get_by_role("link", name="Storage").click()
+    expect(page.get_by_role("alert")).to_contain_text("does not answer")
+    page.unroute("**/_dash-update-component*")
+    page.get_by_role("link", name="Compare").click()
+    expect(page.locator("h1")).to_have_text("Compare")
+    expect(page.get_by_role("alert")).to_have_count(0)
+    page.faults.clear()

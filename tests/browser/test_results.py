@@ -147,7 +147,7 @@ def test_a_batch_fills_its_table_and_explains_a_failure(page, server, space):
     for recording in (good, flat):
         space.jobs.submit(space.recordings.add(recording), "hrf", {"pool_conditions": True}, batch="two")
     page.goto(f"{server.url}/batches/two")
-    expect(page.get_by_role("row", name="Flat")).to_contain_text(re.compile("Failed.+"))
+    expect(page.get_by_role("row", name="Flat")).to_contain_text(re.compile("failed.+"))
     expect(page.locator("#batch-table tbody tr")).to_have_count(2)
     table = pd.read_csv(io.BytesIO(download(page, page.get_by_role("link", name="Download CSV"))))
     (entry,) = space.results.list(batch="two")

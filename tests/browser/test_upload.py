@@ -1,9 +1,11 @@
 import re
 
+import nibabel
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser import driver
 from tests.workspace.support import small_stack, wait_until
 
 CHUNK = 8 * 2**20
@@ -114,3 +116,19 @@ def test_the_storage_page_frees_space(page, server, space):
     expect(page.get_by_role("row", name="given up.npy")).to_have_count(0)
     wait_until(lambda: upload.id not in [other.id for other in space.uploads.list()])
     assert space.recordings.entry(recording).name == "no longer needed"
+
+
+def test_choosing_a_plane_updates_the_preview_and_a_suggested_rate_can_be_overruled(
+    page, server, space, tmp_path
+):
+    volume = nibabel.Nifti1Image(np.random.default_rng(0).random((8, 6, 3, 30), np.float32), np.eye(4))
+    volume.header.set_xyzt_units("mm", "sec")
+    volume.header.set_zooms((1, 1, 1, 2000))
+    nibabel.save(volume, tmp_path / "volume.nii")
+    driver.upload(page, server.url, [tmp_path / "volume.nii"])
+    page.get_by_label("Frame rate (Hz)").fill("3")
+    driver.choose(page, "label:has-text('Plane') button", "2")
+    expect(page.locator("#import-report .notice.success")).to_contain_text("at 3 Hz")
+    page.get_by_role("button", name="Import", exact=True).click()
+    stored = space.recordings.open(driver.wait_for_explore(page).rpartition("/")[2])
+    np.testing.assert_array_equal(stored.data[:], volume.get_fdata()[:, :, 1].T)

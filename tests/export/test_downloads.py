@@ -110,7 +110,7 @@ def test_a_recording_reads_back(fetch, recording_id, tmp_path, ending):
 
 def test_rois_read_back(fetch, recording_id, tmp_path):
     (tmp_path / "rois.json").write_bytes(fetch(f"/download/recordings/{recording_id}/rois.json"))
-    assert read_rois(tmp_path / "rois.json", SHAPE) == ROIS
+    assert read_rois(tmp_path / "rois.json", SHAPE) == (ROIS, [])
 
 
 def test_the_report_stands_alone_and_keeps_text_as_text(fetch, workspace, recording_id):

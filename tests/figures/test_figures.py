@@ -168,3 +168,11 @@ class TestRoisFromMaps:
     def test_too_high_a_threshold_is_explained(self, threshold):
         with pytest.raises(InputError, match="Lower the threshold"):
             map_masks(self.part, Selection(threshold=threshold, split=True), "M")
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e6))
+def test_each_row_of_a_stacked_plot_has_two_to_five_ticks(low, span):
+    line = Line("SC", np.array([low, low + span]))
+    part = TimeCourse(title="", x=np.arange(2.0), lines=(line,), y_label="", stacked=True)
+    step = curves_figure(part)["layout"]["yaxis"]["dtick"]
+    assert 2 <= np.floor(line.y[1] / step) - np.ceil(low / step) + 1 <= 5

@@ -30,9 +30,10 @@ def rois_json(rois: Sequence[Roi], image_shape: ImageShape) -> str:
     return json.dumps({"format": FORMAT_VERSION, "image_shape": list(map(int, image_shape)), "rois": entries})
 
 
-def read_rois(path: str | os.PathLike[str], image_shape: ImageShape) -> tuple[Roi, ...]:
-    """The ROIs in a label image (0 is background), in masks, an ImageJ file or fusdash's export."""
-    return rois_in(read_file(Path(path)), Placement((int(image_shape[0]), int(image_shape[1]))), [])
+def read_rois(path: str | os.PathLike[str], image_shape: ImageShape) -> tuple[tuple[Roi, ...], list[str]]:
+    """The ROIs in a label image, masks, an ImageJ file or fusdash's export, and notes on what was assumed."""
+    notes: list[str] = []
+    return rois_in(read_file(Path(path)), Placement((int(image_shape[0]), int(image_shape[1]))), notes), notes
 
 
 def rois_in(
