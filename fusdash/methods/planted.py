@@ -52,7 +52,7 @@ def _with_planted_hrfs(part: Hrfs, hrfs: dict[str, np.ndarray], step_s: float) -
     for line in part.lines:
         if line.role == "estimate" and line.region in hrfs and line.region not in added:
             hrf = hrfs[line.region]
-            scaled = hrf / hrf.max() * line.y.max()
+            scaled = hrf / np.abs(hrf).max() * np.abs(line.y).max()
             lags = np.arange(len(hrf)) * step_s
             added[line.region] = Line(f"{line.region}, planted", scaled, "truth", region=line.region, x=lags)
     return replace(part, lines=(*part.lines, *added.values()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from fusdash.model import Events, Recording, Truth
 from fusdash.signal.hrf import gamma_hrf
 
 _TRUTH_STEP_S = 0.05
+# The undershoot is the HRF itself, this many times slower.
+_UNDERSHOOT_STRETCH = 2.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,15 @@ class Scenario:
     spikes: int = 0  # single frames that jump in all regions at once
     graded: bool = False  # the source varies smoothly instead of switching on and off
     slow: bool = False  # HRFs that peak 3.5 to 6.5 s after the impulse, as in fMRI
+    # The rest depart from what the blind methods assume.
+    trial_spread: float = 0.0  # the standard deviation of the logarithm of a block's strength
+    background: float = 0.0  # spontaneous activity that regions share unevenly, in units like `drift`
+    networks: int = 1  # how many independent patterns the background has
+    local_activity: float = 0.0  # the same, but each region's own
+    alike: bool = False  # all regions have nearly the same HRF
+    undershoot: float = 0.0  # its area, as a share of the main lobe's
+    falling: int = 0  # so many of the last regions respond by a decrease
+    smoothing_s: float = 0.0  # the standard deviation of a Gaussian low-pass on the finished series
 
 
 def block_paradigm(
@@ -69,14 +80,20 @@ def simulate_regions(seed: int = 0, **changes: Any) -> Recording:
     for number, (events, _) in enumerate(paradigms, start=1):
         name = "stimulus" if scenario.sources == 1 else f"condition_{number}"
         source = _graded_source(rng, count, rate_hz) if scenario.graded else events.boxcar(count, rate_hz)
+        if scenario.trial_spread:
+            strengths = rng.lognormal(0, scenario.trial_spread, len(events))
+            source = source * strengths[np.cumsum(np.diff(source, prepend=0) > 0) - 1]
         sampled, fine = _draw_hrfs(rng, scenario)
         response += fftconvolve(source[:, None], sampled, axes=0)[:count] / rate_hz
         truth.sources[name], truth.hrfs[name] = source, dict(zip(names, fine.T, strict=True))
         onsets += events.onsets_s
         labels += [name] * len(events)
     noise, truth.sources["artifact"] = _noise(rng, scenario, count)
+    data = response + response.std(axis=0) * (noise + _spontaneous_activity(rng, scenario, count))
+    if scenario.smoothing_s:
+        data = gaussian_filter1d(data, scenario.smoothing_s * rate_hz, axis=0)
     return Recording(
-        data=response + response.std(axis=0) * noise,
+        data=data,
         rate_hz=rate_hz,
         name="Simulated regions",
         events=Events() if scenario.graded else Events(onsets, scenario.block_s, labels),
@@ -90,11 +107,16 @@ def _draw_hrfs(rng: np.random.Generator, scenario: Scenario) -> tuple[np.ndarray
     length_s = 24.0 if scenario.slow else 8.0
     shapes, rates = random_gammas(rng, scenario.regions, scenario.slow)
     heights = rng.uniform(0.2, 1.0, scenario.regions)
-    sampled, fine = (
-        heights * gamma_hrf(np.arange(0, length_s + step / 2, step)[:, None], shapes, rates)
-        for step in (1 / scenario.rate_hz, _TRUTH_STEP_S)
-    )
-    return sampled, fine
+    heights[scenario.regions - scenario.falling :] *= -1
+    if scenario.alike:
+        shapes, rates = (own[0] + 0.05 * (own - own[0]) for own in (shapes, rates))
+
+    def curves(step_s: float) -> np.ndarray:
+        lags_s = np.arange(0, length_s + step_s / 2, step_s)[:, None]
+        dip = scenario.undershoot * gamma_hrf(lags_s, shapes, rates / _UNDERSHOOT_STRETCH)
+        return heights * (gamma_hrf(lags_s, shapes, rates) - dip)
+
+    return curves(1 / scenario.rate_hz), curves(_TRUTH_STEP_S)
 
 
 def _graded_source(rng: np.random.Generator, count: int, rate_hz: float) -> np.ndarray:
@@ -116,3 +138,16 @@ def _noise(rng: np.random.Generator, scenario: Scenario, count: int) -> tuple[np
     )
     noise[rng.choice(count, scenario.spikes, replace=False)] += jumps
     return noise, artifact
+
+
+def _spontaneous_activity(rng: np.random.Generator, scenario: Scenario, count: int) -> np.ndarray:
+    """(time, region), in standard deviations of each response. It passes through HRFs of its own."""
+    hrfs, _ = _draw_hrfs(rng, replace(scenario, falling=0))
+
+    def activity(inputs: int) -> np.ndarray:
+        filtered = fftconvolve(rng.standard_normal((count, inputs)), hrfs, axes=0)[:count]
+        return filtered / filtered.std(axis=0)
+
+    own = activity(scenario.regions)
+    shared = sum(rng.uniform(0.2, 1.6, scenario.regions) * activity(1) for _ in range(scenario.networks))
+    return scenario.background * shared / np.sqrt(scenario.networks) + scenario.local_activity * own

@@ -4,12 +4,12 @@ from scipy.linalg import convolution_matrix
 from scipy.optimize import approx_fprime
 
 from fusdash.methods.blind import standardise
+from fusdash.methods.blind.gammas import Gammas
+from fusdash.methods.blind.series import find_spikes
+from fusdash.methods.blind.spectral.problem import Problem
 from fusdash.methods.btd.events import peak_events
-from fusdash.methods.btd.gammas import Gammas
-from fusdash.methods.btd.problem import Problem
 from fusdash.methods.btd.published import truncated_inverse
 from fusdash.methods.btd.selection import cluster, low_cost, tightest_cluster
-from fusdash.methods.btd.series import find_spikes
 from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs
 from fusdash.methods.btd.tensor_cost import TensorCost
 from fusdash.signal.hrf import PRIORS, gamma_hrf
@@ -53,7 +53,7 @@ def test_tensor_gradients_match_finite_differences():
 
 def test_whittle_gradient_and_information_match_finite_differences():
     values = standardise(simulate_regions(0, blocks=4, independent_share=0.5).data)
-    problem = Problem(values, GAMMAS, 2, 1, np.zeros(len(values), bool))
+    problem = Problem.of(values, GAMMAS, 2, 1)
     model = problem.model(2)
     point = model.random_starts(problem.spectra, 1, np.random.default_rng(0))
     steps = 1e-5 * np.eye(point.size)

@@ -7,9 +7,9 @@ import pytest
 from benchmarks.blind_iva import judge
 from benchmarks.blind_real import load_experiment
 from fusdash.methods.blind import standardise
+from fusdash.methods.blind.gammas import Gammas
 from fusdash.methods.blind.scoring import correlation_matrix, match_sources
-from fusdash.methods.btd.gammas import Gammas
-from fusdash.methods.btd.problem import Problem
+from fusdash.methods.blind.spectral.problem import Problem
 from fusdash.methods.btd.turns import taking_turns
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
@@ -134,7 +134,7 @@ def test_the_single_stimulus_mouse_recording(public_data):
 def test_states_part_the_five_stimulus_positions(public_data):
     recording = load_experiment("exp2", public_data)
     gammas, values = Gammas(PRIORS["rodent"], recording.rate_hz, 8.0), standardise(recording.data)
-    problem = Problem(values, gammas, 5, 1, np.zeros(len(values), bool))
+    problem = Problem.of(values, gammas, 5, 1)
     solution, supported = taking_turns(problem, 20, np.random.default_rng(7), lambda share: None)
     stimuli = np.column_stack([recording.stimulus(name) for name in recording.events.conditions])
     matches = match_sources(correlation_matrix(solution.courses, stimuli))

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from fusdash.methods.base import Context, Method
 from fusdash.methods.blind import blind_findings, standardise
 from fusdash.methods.blind.anchor import anchor_to_stimulus, require_stimulus
-from fusdash.methods.btd.gammas import Gammas
+from fusdash.methods.blind.gammas import Gammas
 from fusdash.methods.btd.likelihood import decompose_by_likelihood
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.published import decompose_tensor

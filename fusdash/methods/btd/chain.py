@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import Problem, gaussian_draws
+from fusdash.methods.blind.series import close_loop, loop_length
+from fusdash.methods.blind.spectral.model import Terms
+from fusdash.methods.blind.spectral.newton import Minima
+from fusdash.methods.blind.spectral.problem import Problem, gaussian_draws
 from fusdash.methods.btd.responses import ResponseFit
-from fusdash.methods.btd.series import close_loop, loop_length
-from fusdash.methods.btd.spectral_model import Terms
 from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs, switch_times
 
 # By how many steps onsets and ends all move together.

@@ -9,20 +9,20 @@ import numpy as np
 
 from fusdash.methods.base import Context
 from fusdash.methods.blind import ArtifactSource, BlindEstimate, TaskSource, standardise
+from fusdash.methods.blind.gammas import Gammas
+from fusdash.methods.blind.spectral.choice import fit_graded, fit_with_background
+from fusdash.methods.blind.spectral.graded import KEPT_NATS, GradedFit, GradedSummary
+from fusdash.methods.blind.spectral.problem import Problem, Solution
 from fusdash.methods.btd.events import peak_events
-from fusdash.methods.btd.gammas import Gammas
-from fusdash.methods.btd.graded import GradedFit
 from fusdash.methods.btd.on_off import sample_on_off
 from fusdash.methods.btd.outcome import Outcome
 from fusdash.methods.btd.parameters import BtdParameters
-from fusdash.methods.btd.problem import Problem, Solution
-from fusdash.methods.btd.series import bridge, find_spikes, remove_trend
+from fusdash.methods.btd.selection import Restarts, cluster
 from fusdash.methods.btd.source_count import suggest_task_sources
-from fusdash.methods.btd.spectral_model import SpectralModel
 from fusdash.methods.btd.turns import taking_turns
-from fusdash.model import Events, InputError
+from fusdash.model import Events
 
-_ROUNDING = 1e-7
+_CLUSTER_DIAMETER = 0.25  # of the typical latency
 _HOW_SOURCES_WERE_FOUND = {
     "graded": "Sources are Wiener estimates, averaged over the restarts that fitted about equally well.",
     "on_off": "On/off sources and their HRFs were then sampled in turn, for their posterior mean.",
@@ -39,54 +39,48 @@ def decompose_by_likelihood(
     def stage(name: str, start: float, end: float) -> Callable[[float], None]:
         return lambda share: context.progress(name, start + share * (end - start))
 
-    rng, shape = np.random.default_rng(context.seed), parameters.source_shape
-    spikes = find_spikes(values, gammas.latency_frames)
-    calm = remove_trend(bridge(values, spikes), gammas.latency_frames)
-    if calm.std(axis=0).min() < _ROUNDING:
-        raise InputError(
-            "A region holds a smooth trend and nothing else, so it has no response. Leave it out."
-        )
-    problem = Problem(standardise(calm), gammas, parameters.task_sources, parameters.artifact_sources, spikes)
-    fit = _fit(
-        problem, problem.model(problem.tasks), parameters.restarts, rng, stage("Fitting restarts", 0, 0.4)
-    )
-    graded, restarts = fit.summarise(rng)
-    solution, background = graded, False
+    rng, restarts, shape = np.random.default_rng(context.seed), parameters.restarts, parameters.source_shape
+    problem = Problem.of(values, gammas, parameters.task_sources, parameters.artifact_sources)
+    plain = fit = fit_graded(problem, restarts, rng, stage("Fitting restarts", 0, 0.35))
+    problem, graded = plain.problem, plain.summarise(rng)
+    solution = graded.solution
     if shape != "graded":
         if problem.tasks > 1:
-            other, supported = taking_turns(
-                problem, parameters.restarts, rng, stage("Parting sources", 0.4, 0.55)
-            )
-            solution = other if supported else graded
+            other, supported = taking_turns(problem, restarts, rng, stage("Parting sources", 0.35, 0.5))
+            solution = other if supported else solution
         else:
-            other = _plain_start(problem, graded)
-        trying = stage("Trying on/off sources", 0.55, 0.75)
-        solution = sample_on_off(fit, [graded, other], rng, trying, insist=shape == "on_off") or solution
-    suggested = suggest_task_sources(fit, rng, stage("Counting sources", 0.75, 0.85))
-    if solution is graded and problem.tasks == 1 and values.shape[1] > 2 and suggested <= 2:
-        model = replace(problem.model(2), background=True)
-        wider = _fit(problem, model, parameters.restarts, rng, stage("Looking for background", 0.85, 0.97))
-        if background := wider.shows_background(fit):
-            (solution, restarts), suggested = wider.summarise(rng), 1
+            other = _plain_start(problem, solution)
+        trying = stage("Trying on/off sources", 0.5, 0.65)
+        solution = sample_on_off(plain, [graded.solution, other], rng, trying, shape == "on_off") or solution
+    suggested = suggest_task_sources(plain, rng, stage("Counting sources", 0.65, 0.75))
+    # One further term cannot stand for several further sources.
+    open_to_background = solution is graded.solution and suggested <= 2
+    looking = stage("Looking for background", 0.75, 0.9)
+    if open_to_background and (wider := fit_with_background(plain, restarts, rng, looking)):
+        fit, graded = wider, wider.summarise(rng)
+        solution, suggested = graded.solution, min(suggested, 1)
+        if shape != "graded":
+            trying = stage("Trying on/off sources", 0.9, 0.97)
+            solution = sample_on_off(plain, [solution], rng, trying) or solution
     summary = {
         "source_shape": solution.shape,
-        "background_term": background,
-        "spike_frames": int(spikes.sum()),
+        "background_term": fit.model.background,
+        "spike_frames": int(problem.spikes.sum()),
         "suggested_task_sources": max(suggested, int(solution.shape != "graded")),
     }
-    estimate = _estimate(problem, solution, values, calm.std(axis=0), rng)
-    return Outcome(estimate, restarts, _describe(solution, background, spikes.sum()), summary)
+    estimate = _estimate(problem, solution, values, rng)
+    return Outcome(estimate, _restarts(fit, graded), _describe(fit, solution), summary)
 
 
-def _fit(
-    problem: Problem,
-    model: SpectralModel,
-    restarts: int,
-    rng: np.random.Generator,
-    done: Callable[[float], None],
-) -> GradedFit:
-    starts = model.random_starts(problem.spectra, restarts, rng)
-    return GradedFit(problem, model, model.fit(problem.spectra, starts, done=done))
+def _restarts(fit: GradedFit, graded: GradedSummary) -> Restarts:
+    diameter_s = _CLUSTER_DIAMETER * fit.problem.gammas.typical_peak_s
+    clusters = cluster(graded.latencies_s, np.ones_like(graded.kept), diameter_s)
+    rule = (
+        f"Restarts within {KEPT_NATS:g} nats of the best that found the same sources were averaged, "
+        "each by its probability. Clusters group restarts with like peak latencies."
+    )
+    excess = fit.minima.costs - fit.cost
+    return Restarts(excess, "Cost above the best (nats)", graded.latencies_s, clusters, graded.kept, rule)
 
 
 def _plain_start(problem: Problem, graded: Solution) -> Solution:
@@ -96,10 +90,10 @@ def _plain_start(problem: Problem, graded: Solution) -> Solution:
 
 
 def _estimate(
-    problem: Problem, solution: Solution, values: np.ndarray, scales: np.ndarray, rng: np.random.Generator
+    problem: Problem, solution: Solution, values: np.ndarray, rng: np.random.Generator
 ) -> BlindEstimate:
-    """Back in the units of `values`, whose regions are `scales` times the problem's."""
-    gammas, tasks = problem.gammas, []
+    """Back in the units of `values`, the standardised regions."""
+    gammas, scales, tasks = problem.gammas, problem.scales, []
     for index, course in enumerate(solution.courses.T):
         if solution.shape == "graded":
             events = peak_events(course, gammas.rate_hz, gammas.typical_peak_s)
@@ -113,7 +107,7 @@ def _estimate(
     fit = scales * problem.response(solution.courses, solution.theta)
     return BlindEstimate(
         tasks=tuple(tasks),
-        artifacts=_artifacts(problem, values - fit, scales, rng) if problem.artifacts else (),
+        artifacts=_artifacts(problem, values - fit, rng) if problem.artifacts else (),
         lags_s=gammas.report_lags_s,
         fit=fit,
         delay_rule=_delay_rule(solution, gammas),
@@ -121,10 +115,10 @@ def _estimate(
 
 
 def _artifacts(
-    problem: Problem, residual: np.ndarray, scales: np.ndarray, rng: np.random.Generator
+    problem: Problem, residual: np.ndarray, rng: np.random.Generator
 ) -> tuple[ArtifactSource, ...]:
     """Wiener estimates from all that the tasks leave, spikes and trend included."""
-    model, scaled = problem.model(0), residual / scales
+    model, scaled = problem.model(0), residual / np.abs(problem.scales)
     spectra = problem.bands.cross_spectra(scaled)
     minima = model.fit(spectra, model.random_starts(spectra, 4, rng))
     terms = model.terms(minima.points[minima.costs.argmin()])
@@ -151,12 +145,13 @@ def _delay_rule(solution: Solution, gammas: Gammas) -> str:
     )
 
 
-def _describe(solution: Solution, background: bool, spikes: int) -> str:
+def _describe(fit: GradedFit, solution: Solution) -> str:
+    spikes, background = fit.problem.spikes.sum(), fit.model.background
     sentences = [
         f"{spikes} frames with spikes were bridged." if spikes else "",
         "After a slow trend was removed, the model, with noise of its own in each region, was fitted to the "
         "regions' cross-spectra by Whittle's likelihood.",
-        "A further term took up background activity that only some regions share." if background else "",
+        "A further term took up background activity that the regions share unevenly." if background else "",
         _HOW_SOURCES_WERE_FOUND[solution.shape],
     ]
     return " ".join(filter(None, sentences))

@@ -8,17 +8,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from fusdash.methods.blind.spectral.graded import GradedFit
+from fusdash.methods.blind.spectral.problem import DRAWS, Problem, Solution, gaussian_draws, widened
 from fusdash.methods.btd.chain import Chain
-from fusdash.methods.btd.graded import GradedFit
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened
 from fusdash.methods.btd.selection import low_cost
 
 _TRIAL_ROUNDS, _SETTLING_ROUNDS, _SAMPLING_ROUNDS = 3, 5, 12
-# On/off sources are taken if they are this many nats more probable than graded ones, and either reproduce
-# this share of the graded fit or leave nothing like a source behind. Otherwise they have only found bursts.
-_LEAST_EVIDENCE, _LEAST_AGREEMENT = 5.0, 0.72
+# On/off sources are taken if they are so many nats more probable than graded ones and reproduce so much of
+# the graded fit; otherwise they have only found its bursts. Strong evidence may do with less agreement.
+_SUPPORT = ((5.0, 0.72), (15.0, 0.55))
 # After its trial, a hopeless start is given up, and a convincing one makes further starts needless.
-_HOPELESS_NATS, _HOPELESS_AGREEMENT, _CONVINCING_NATS = -40.0, 0.6, 80.0
+_HOPE, _CONVINCING_NATS = ((-40.0, 0.6), (0.0, 0.45)), 80.0
+# A residual that gains less from a further task term holds nothing like a source.
 _TRIFLING_NATS = 10.0
 
 
@@ -31,7 +32,7 @@ def sample_on_off(
 ) -> Solution | None:
     """The posterior mean of on/off sources, or None where graded ones describe the data better.
 
-    The first of `starts` is the graded solution of `fit`.
+    The first of `starts` is the graded solution that they must agree with.
     """
     problem, graded = fit.problem, starts[0]
     trials: list[Chain] = []
@@ -41,21 +42,20 @@ def sample_on_off(
             done(0.3 * (len(trials) + index / _TRIAL_ROUNDS) / len(starts))
             chain.advance(shift=index > 0)
         trials.append(chain)
-        if problem.tasks == 1 and chain.rounds[-1].cost < fit.minima.costs.min() - _CONVINCING_NATS:
+        if problem.tasks == 1 and chain.rounds[-1].cost < fit.cost - _CONVINCING_NATS:
             break
     chain = min(trials, key=lambda trial: trial.rounds[-1].cost)
 
-    def supported(rounds: int, least_evidence: float, least_agreement: float) -> bool:
-        evidence = fit.minima.costs.min() - np.mean([own.cost for own in chain.rounds[-rounds:]])
+    def supported(rounds: int, bars: tuple[tuple[float, float], ...]) -> bool:
+        evidence = fit.cost - np.mean([own.cost for own in chain.rounds[-rounds:]])
         agreement = _agreement(problem, _posterior(chain, rounds, rng), graded)
-        return evidence > least_evidence and (
-            agreement > least_agreement or chain.leftover_nats() < _TRIFLING_NATS
-        )
+        needed = [least for nats, least in bars if evidence > nats]
+        return bool(needed) and (agreement > min(needed) or chain.leftover_nats() < _TRIFLING_NATS)
 
-    if not (insist or supported(1, _HOPELESS_NATS, _HOPELESS_AGREEMENT)):
+    if not (insist or supported(1, _HOPE)):
         return None
     rounds = _sample(chain, done)
-    if not (insist or supported(rounds, _LEAST_EVIDENCE, _LEAST_AGREEMENT)):
+    if not (insist or supported(rounds, _SUPPORT)):
         return None
     return _with_remainder(chain, _posterior(chain, rounds, rng))
 

@@ -13,8 +13,8 @@ from scipy.signal import fftconvolve
 
 from fusdash.methods.base import Context
 from fusdash.methods.blind import ArtifactSource, BlindEstimate, TaskSource, standardise
+from fusdash.methods.blind.gammas import GAIN, PEAK, Gammas
 from fusdash.methods.btd.events import peak_events
-from fusdash.methods.btd.gammas import GAIN, PEAK, Gammas
 from fusdash.methods.btd.outcome import Outcome
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.selection import Restarts, cluster, low_cost, tightest_cluster

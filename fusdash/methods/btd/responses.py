@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusdash.methods.btd.gammas import GAIN, Gammas
-from fusdash.methods.btd.newton import Minima, minimise
+from fusdash.methods.blind.gammas import GAIN, Gammas
+from fusdash.methods.blind.spectral.newton import Minima, minimise
 
 
 @dataclass(frozen=True, eq=False)

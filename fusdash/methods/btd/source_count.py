@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fusdash.methods.btd.graded import GradedFit, slow_variance
+from fusdash.methods.blind.spectral.choice import LEAST_EVIDENCE_NATS
+from fusdash.methods.blind.spectral.graded import GradedFit
 
 _STARTS, _STEPS, _MOST_TASKS = 3, 35, 6
-_LEAST_EVIDENCE = 3.0
 # With little noise, a further term gains much by mending trifles. It counts only above this share.
 _LEAST_SHARE = 0.05
 
@@ -24,8 +24,8 @@ def suggest_task_sources(fit: GradedFit, rng: np.random.Generator, done: Callabl
         if tasks != problem.tasks:
             minima = model.fit(problem.spectra, model.random_starts(problem.spectra, _STARTS, rng), _STEPS)
         cost = model.marginal_cost(minima)
-        variances = slow_variance(model, minima.points[minima.costs.argmin()]).sum(axis=1)
-        if cost > previous - _LEAST_EVIDENCE or (variances < _LEAST_SHARE * variances.sum()).any():
+        variances = model.slow_variances(minima.points[minima.costs.argmin()]).sum(axis=1)
+        if cost > previous - LEAST_EVIDENCE_NATS or (variances < _LEAST_SHARE * variances.sum()).any():
             return tasks - 1
         previous = cost
     return most

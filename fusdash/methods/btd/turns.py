@@ -6,9 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened, with_prior_delay
+from fusdash.methods.blind.series import close_loop, loop_length
+from fusdash.methods.blind.spectral.problem import (
+    DRAWS,
+    Problem,
+    Solution,
+    gaussian_draws,
+    widened,
+    with_prior_delay,
+)
 from fusdash.methods.btd.responses import ResponseFit
-from fusdash.methods.btd.series import close_loop, loop_length
 from fusdash.methods.btd.states import States, find_states
 
 _STEP_LATENCIES = 1.5

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fusdash.methods.base import Context
 from fusdash.methods.blind.estimate import standardise
-from fusdash.methods.btd.series import remove_spikes
+from fusdash.methods.blind.series import remove_spikes
 from fusdash.methods.iva.event_model import EventModel
 from fusdash.methods.iva.graded import GradedModel, fit_graded, independent_areas
 from fusdash.methods.iva.noise import Series

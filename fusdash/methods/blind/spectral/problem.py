@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,12 +10,15 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, shift
 from scipy.signal import fftconvolve
 
-from fusdash.methods.btd.bands import Bands
-from fusdash.methods.btd.gammas import PEAK, Gammas
-from fusdash.methods.btd.series import bridge, remove_trend
-from fusdash.methods.btd.spectral_model import SpectralModel
+from fusdash.methods.blind.estimate import standardise
+from fusdash.methods.blind.gammas import PEAK, Gammas
+from fusdash.methods.blind.series import bridge, find_spikes, remove_trend
+from fusdash.methods.blind.spectral.bands import Bands
+from fusdash.methods.blind.spectral.model import SpectralModel
+from fusdash.model import InputError
 
 DRAWS = 300
+_ROUNDING = 1e-7
 # A short chain and Laplace's approximation both understate the posterior. Calibrated on simulations.
 _WIDENING = {"graded": 1.2, "on_off": 1.7, "states": 1.7}
 # The part of the prior's spread in peak latency that is taken to be common to all regions.
@@ -37,17 +40,37 @@ class Problem:
     tasks: int
     artifacts: int
     spikes: np.ndarray  # (time,) bool: frames that were bridged
+    scales: np.ndarray  # (region,): from `values` back to the regions; negative for one that was turned over
+    flat_artifacts: bool = False
+
+    @classmethod
+    def of(cls, regions: np.ndarray, gammas: Gammas, tasks: int, artifacts: int) -> Problem:
+        """From standardised `regions` (time, region)."""
+        spikes = find_spikes(regions, gammas.latency_frames)
+        calm = remove_trend(bridge(regions, spikes), gammas.latency_frames)
+        if (bare := np.flatnonzero(calm.std(axis=0) < _ROUNDING)).size:
+            raise InputError(
+                f"Region {bare[0] + 1} of {calm.shape[1]} holds a smooth trend and nothing else, so it has "
+                "no response. It may be a time column. Leave it out under Regions."
+            )
+        return cls(standardise(calm), gammas, tasks, artifacts, spikes, calm.std(axis=0))
+
+    def with_signs(self, signs: np.ndarray) -> Problem:
+        """With the regions of sign -1 turned over, so that a positive HRF can follow a decrease."""
+        return replace(self, values=self.values * signs, scales=self.scales * signs)
 
     @cached_property
     def bands(self) -> Bands:
-        return Bands.covering(self.values, self.gammas.rate_hz, self.gammas.typical_peak_s)
+        return Bands.covering(self.values, self.gammas, self.tasks + self.artifacts)
 
     @cached_property
     def spectra(self) -> np.ndarray:
         return self.bands.cross_spectra(self.values)
 
     def model(self, tasks: int) -> SpectralModel:
-        return SpectralModel(self.gammas, self.bands, self.values.shape[1], tasks, self.artifacts)
+        """Without tasks, artifacts are all that regions share, and may have any spectrum."""
+        flat = self.flat_artifacts and tasks > 0
+        return SpectralModel(self.gammas, self.bands, self.values.shape[1], tasks, self.artifacts, flat)
 
     def response(self, courses: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """(time, region), with zero mean."""

@@ -14,16 +14,18 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusdash.methods.btd.bands import Bands
-from fusdash.methods.btd.gammas import GAIN, PEAK, Gammas
-from fusdash.methods.btd.newton import Minima, minimise
-from fusdash.methods.btd.series import close_loop, loop_length
-from fusdash.methods.btd.whittle import whittle_score
+from fusdash.methods.blind.gammas import GAIN, PEAK, Gammas
+from fusdash.methods.blind.series import close_loop, loop_length
+from fusdash.methods.blind.spectral.bands import Bands
+from fusdash.methods.blind.spectral.newton import Minima, minimise
+from fusdash.methods.blind.spectral.whittle import whittle_score
 
 # Prior standard deviations of a log spectrum: its level, and its change from one knot to the next.
 _LEVEL_SPREAD, _SLOPE_SPREAD, _TASK_SLOPE_SPREAD = 6.0, 2.0, 1.0
 # A task and a background term could swap any frequency between them, unless one spectrum is held smooth.
 _FIRM_SLOPE_SPREAD = 0.5
+# A flat artifact's spectrum is level over the haemodynamic band, except at the pace of drifts and steps.
+_FLAT_SLOPE_SPREAD, _DRIFT_CYCLES = 0.25, 0.02
 # A task source is expected to hold its power below this many cycles for each typical HRF latency.
 _TASK_CORNER = 0.12
 _HELD_SPREAD = 0.03
@@ -56,6 +58,7 @@ class SpectralModel:
     regions: int
     tasks: int
     artifacts: int
+    flat_artifacts: bool = False  # their spectra are level over the haemodynamic band
     background: bool = False  # one of the task terms stands for background activity
     held_theta: np.ndarray | None = None  # (task, region, 3): HRFs to keep as they are
 
@@ -100,7 +103,7 @@ class SpectralModel:
             if done:
                 done(first / len(starts))
             found.append(minimise(partial(self.objective, spectra), starts[first : first + batch], steps))
-        return Minima(*map(np.concatenate, zip(*(vars(minima).values() for minima in found), strict=True)))
+        return Minima.joined(found)
 
     def marginal_cost(self, minima: Minima) -> float:
         """The best fit's cost with a charge for its freedom, by which models of different size compare."""
@@ -111,6 +114,13 @@ class SpectralModel:
     def power(self, terms: Terms, frequencies_hz: np.ndarray) -> np.ndarray:
         """(frequency, task + artifact + region)."""
         return np.exp(self.bands.knot_weights(frequencies_hz) @ terms.log_power.T)
+
+    def slow_variances(self, point: np.ndarray) -> np.ndarray:
+        """The variance (task, region) that each task term gives each region at haemodynamic frequencies."""
+        terms, frequencies_hz = self.terms(point), self.bands.frequencies_hz
+        power = self.power(terms, frequencies_hz).T[: self.tasks, None]
+        slow = self.bands.counts * self.gammas.is_slow(frequencies_hz)
+        return (np.abs(self.gammas.sampled(terms.theta) @ self._fourier) ** 2 * power) @ slow
 
     def precision(self, terms: Terms, length: int) -> np.ndarray:
         """The inverse cross-spectra (bin, region, region) for an FFT of `length`; 0 outside the bands."""
@@ -193,15 +203,19 @@ class SpectralModel:
         centre = Terms(theta, np.zeros((self.artifacts, self.regions)), log_power).flat()
         steps = np.diff(np.eye(len(knots_hz)), axis=0)
         level = np.full((len(knots_hz),) * 2, (len(knots_hz) * _LEVEL_SPREAD) ** -2)
-        slope_spreads = np.full(len(log_power), _SLOPE_SPREAD)
+        slope_spreads = np.full((len(log_power), len(steps)), _SLOPE_SPREAD)
         if self.background:
             slope_spreads[0] = _FIRM_SLOPE_SPREAD
         else:
             slope_spreads[: self.tasks] = _TASK_SLOPE_SPREAD
+        if self.flat_artifacts:
+            lower_hz = knots_hz[:-1]
+            flat = self.gammas.is_slow(lower_hz) & (lower_hz * self.gammas.typical_peak_s > _DRIFT_CYCLES)
+            slope_spreads[self.tasks : self.sources, flat] = _FLAT_SLOPE_SPREAD
         stiffness = block_diag(
             np.kron(np.eye(self.tasks), self._hrf_stiffness()),
             np.eye(self.artifacts * self.regions),
-            *(level + steps.T @ steps / spread**2 for spread in slope_spreads),
+            *(level + steps.T / spreads**2 @ steps for spreads in slope_spreads),
         )
         return centre, stiffness
 

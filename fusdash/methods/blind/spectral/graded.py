@@ -2,24 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import linear_sum_assignment
 
-from fusdash.methods.blind import standardise
-from fusdash.methods.btd.gammas import GAIN, PEAK
-from fusdash.methods.btd.newton import Minima
-from fusdash.methods.btd.problem import DRAWS, Problem, Solution, gaussian_draws, widened, with_prior_delay
-from fusdash.methods.btd.selection import Restarts, cluster
-from fusdash.methods.btd.spectral_model import SpectralModel
+from fusdash.methods.blind.estimate import standardise
+from fusdash.methods.blind.gammas import GAIN, PEAK
+from fusdash.methods.blind.spectral.model import SpectralModel
+from fusdash.methods.blind.spectral.newton import Minima
+from fusdash.methods.blind.spectral.problem import (
+    DRAWS,
+    Problem,
+    Solution,
+    gaussian_draws,
+    widened,
+    with_prior_delay,
+)
 
 # Restarts within this many nats of the best fit the data about as well.
-_KEPT_NATS = 4.0
-_BACKGROUND_NATS, _BACKGROUND_CONTRAST, _LEAST_TASK_SHARE = 3.0, 4.0, 0.03
+KEPT_NATS = 4.0
+# Restarts whose sources correlate less with the best one's have found other sources.
 _LEAST_LIKENESS = 0.7
-_CLUSTER_DIAMETER = 0.25  # of the typical latency
+
+
+@dataclass(frozen=True, eq=False)
+class GradedSummary:
+    solution: Solution
+    latencies_s: np.ndarray  # (restart, task, region)
+    kept: np.ndarray  # (restart,) bool: those that were averaged
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +43,39 @@ class GradedFit:
     model: SpectralModel
     minima: Minima
 
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        model: SpectralModel,
+        restarts: int,
+        rng: np.random.Generator,
+        done: Callable[[float], None] | None = None,
+    ) -> GradedFit:
+        starts = model.random_starts(problem.spectra, restarts, rng)
+        return cls(problem, model, model.fit(problem.spectra, starts, done=done))
+
+    @property
+    def cost(self) -> float:
+        return float(self.minima.costs.min())
+
+    @property
+    def marginal_cost(self) -> float:
+        return self.model.marginal_cost(self.minima)
+
     @property
     def best_point(self) -> np.ndarray:
         return self.minima.points[self.minima.costs.argmin()]
 
-    def shows_background(self, plain: GradedFit) -> bool:
-        """Whether this fit beats the `plain` one by a large term that favours only some of the regions."""
-        variances = slow_variance(self.model, self.best_point)
-        background, task = variances[np.argsort(variances.min(axis=1))]
-        ratios = background / task
-        return bool(
-            self.minima.costs.min() < plain.minima.costs.min() - _BACKGROUND_NATS
-            and ratios.max() > max(_BACKGROUND_CONTRAST * ratios.min(), 0.5)
-            and task.min() > _LEAST_TASK_SHARE * (task + background).max()
-        )
+    @property
+    def task_variances(self) -> np.ndarray:
+        """What the task sources give each region (region,) at haemodynamic frequencies."""
+        point = self.best_point
+        return self.model.slow_variances(point)[self._by_weakest_region(point)].sum(axis=0)
 
-    def summarise(self, rng: np.random.Generator) -> tuple[Solution, Restarts]:
+    def summarise(self, rng: np.random.Generator) -> GradedSummary:
         costs, points = self.minima.costs, self.minima.points
-        close = np.flatnonzero(costs <= costs.min() + _KEPT_NATS)
+        close = np.flatnonzero(costs <= costs.min() + KEPT_NATS)
         orders = np.array([self._by_weakest_region(point) for point in points])
         reference = standardise(self._courses(self.best_point)[:, orders[costs.argmin()]])
         kept, courses, draws = np.zeros(len(costs), bool), [], []
@@ -66,7 +94,7 @@ class GradedFit:
         theta = np.average(thetas[kept], axis=0, weights=weights)
         pooled = with_prior_delay(widened(np.concatenate(draws), theta, "graded"), self.model.gammas, rng)
         solution = _at_unit_variance(np.average(courses, axis=0, weights=weights), theta, pooled)
-        return solution, self._restarts(np.exp(thetas[..., PEAK]), kept)
+        return GradedSummary(solution, np.exp(thetas[..., PEAK]), kept)
 
     def _courses(self, point: np.ndarray) -> np.ndarray:
         courses = self.model.wiener(self.model.terms(point), self.problem.values)
@@ -77,26 +105,7 @@ class GradedFit:
 
     def _by_weakest_region(self, point: np.ndarray) -> np.ndarray:
         """The terms that are tasks. The user chose regions that all respond, so a task is weak in none."""
-        return np.argsort(-slow_variance(self.model, point).min(axis=1))[: self.problem.tasks]
-
-    def _restarts(self, latencies_s: np.ndarray, kept: np.ndarray) -> Restarts:
-        diameter_s = _CLUSTER_DIAMETER * self.model.gammas.typical_peak_s
-        clusters = cluster(latencies_s, np.ones(len(kept), bool), diameter_s)
-        rule = (
-            f"Restarts within {_KEPT_NATS:g} nats of the best that found the same sources were averaged, "
-            "each by its probability. Clusters group restarts with like peak latencies."
-        )
-        excess = self.minima.costs - self.minima.costs.min()
-        return Restarts(excess, "Cost above the best (nats)", latencies_s, clusters, kept, rule)
-
-
-def slow_variance(model: SpectralModel, point: np.ndarray) -> np.ndarray:
-    """The variance (task, region) that each task term gives each region at haemodynamic frequencies."""
-    terms, frequencies_hz = model.terms(point), model.bands.frequencies_hz
-    fourier = np.exp(-2j * np.pi * np.outer(model.gammas.lags_s, frequencies_hz))
-    power = model.power(terms, frequencies_hz).T[: model.tasks, None]
-    slow = model.bands.counts * (frequencies_hz * model.gammas.typical_peak_s < 0.3)
-    return (np.abs(model.gammas.sampled(terms.theta) @ fourier) ** 2 * power) @ slow
+        return np.argsort(-self.model.slow_variances(point).min(axis=1))[: self.problem.tasks]
 
 
 def _at_unit_variance(courses: np.ndarray, theta: np.ndarray, draws: np.ndarray) -> Solution:

@@ -22,6 +22,10 @@ class Minima:
     costs: np.ndarray  # (start,)
     curvatures: np.ndarray  # (start, parameter, parameter)
 
+    @classmethod
+    def joined(cls, parts: list[Minima]) -> Minima:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
 
 def minimise(objective: Objective, starts: np.ndarray, steps: int = 60) -> Minima:
     """Levenberg-Marquardt from each start, until a step gains next to nothing."""

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal.windows import tukey
 
+from fusdash.methods.blind.gammas import Gammas
+
 # Narrow enough that a delay of a few HRF latencies turns the phase little within a band.
 _NARROWEST_CYCLES, _RELATIVE_WIDTH = 0.012, 0.12
 # Power that falls to the first share of the main bands' has been low-passed. No HRF explains the filter's
@@ -28,22 +30,30 @@ class Bands:
     floor: np.ndarray  # (band,)
 
     @classmethod
-    def covering(cls, values: np.ndarray, rate_hz: float, latency_s: float) -> Bands:
-        """Bands for `values` (time, region) that widen with frequency, up to where the data hold power."""
-        step_hz, stop = rate_hz / len(values), (len(values) + 1) // 2
+    def covering(cls, values: np.ndarray, gammas: Gammas, sources: int) -> Bands:
+        """Bands for `values` (time, region) that widen with frequency, up to where the data hold power.
+
+        The floor covers what a model of so many `sources` must leave out.
+        """
+        latency_s = gammas.typical_peak_s
+        step_hz, stop = gammas.rate_hz / len(values), (len(values) + 1) // 2
         edges = [1]
         while edges[-1] < stop:
             width = max(1, _NARROWEST_CYCLES / latency_s / step_hz, _RELATIVE_WIDTH * edges[-1])
             edges.append(min(edges[-1] + round(width), stop))
         first = np.array(edges)
-        power = np.add.reduceat(np.mean(np.abs(_transform(values)[:stop]) ** 2, axis=1), first[:-1])
+        spectra = _transform(values)[:stop]
+        power = np.add.reduceat(np.mean(np.abs(spectra) ** 2, axis=1), first[:-1])
         power /= np.diff(first)
         level = power / np.quantile(power, 0.8)
         passed = level >= (_PASSBAND if level[-3:].max() < _STOPBAND else 0)
         count = max(np.flatnonzero(passed)[-1] + 1, min(len(power), 4))
         first = first[: count + 1]
         centres_hz = (first[:-1] + first[1:] - 1) / 2 * step_hz
-        return cls(first, centres_hz, (first[-1] + 0.5) * step_hz, _FLOOR * power[:count])
+        slow = spectra[1:][gammas.is_slow(np.arange(1, stop) * step_hz)]
+        # The further term is that of background activity.
+        share = max(_FLOOR, _unmodelled_share(slow, sources + 1))
+        return cls(first, centres_hz, (first[-1] + 0.5) * step_hz, share * power[:count])
 
     @property
     def counts(self) -> np.ndarray:
@@ -69,3 +79,21 @@ class Bands:
 def _transform(values: np.ndarray) -> np.ndarray:
     taper = tukey(len(values), 0.1)
     return np.fft.rfft(values * taper[:, None], axis=0) / np.linalg.norm(taper)
+
+
+def _unmodelled_share(spectra: np.ndarray, patterns: int) -> float:
+    """The power of the strongest correlation beyond so many `patterns`, in units of a region's mean power.
+
+    `spectra` are (bin, region). Many neighbouring regions share more than a few terms can hold. Taken for
+    noise of each region's own, that would look precise, and the fit would follow it rather than the sources.
+    """
+    bins, regions = spectra.shape
+    if regions <= patterns + 1 or bins < regions:
+        return 0.0
+    covariance = (spectra.conj().T @ spectra).real
+    powers, axes = np.linalg.eigh(covariance / np.diag(covariance).mean())
+    left = (axes * powers)[:, :-patterns] @ axes[:, :-patterns].T
+    own = np.diag(left)
+    # Independent noise reaches this far (Marchenko and Pastur 1967); a bin holds two real numbers.
+    chance = own.mean() * ((1 + np.sqrt(regions / (2 * bins))) ** 2 - 1 + patterns / regions)
+    return float(np.linalg.eigvalsh(left - np.diag(own))[-1] - chance)

@@ -15,6 +15,11 @@ _SHARPNESS_SPREAD = 0.7
 # The prior's range of peaks is taken as this many standard deviations on either side.
 _RANGE_IN_SPREADS = 1.3
 _REPORT_STEPS = 160
+# A response to a brief event has most of its power below this many cycles for each typical latency.
+_SLOW_CYCLES = 0.3
+# With fewer frames than this to a typical latency, an HRF's peak falls between them.
+_LEAST_LATENCY_FRAMES = 0.8
+_STEPS_IN_LONG_FRAME = 16
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,15 @@ class Gammas:
     def latency_frames(self) -> float:
         """The typical peak latency in frames: the unit of time for every window and width."""
         return self.typical_peak_s * self.rate_hz
+
+    @property
+    def resolved(self) -> bool:
+        """Whether frames come often enough to show an HRF's shape."""
+        return self.latency_frames >= _LEAST_LATENCY_FRAMES
+
+    def is_slow(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """Which frequencies lie in the haemodynamic band."""
+        return frequencies_hz * self.typical_peak_s < _SLOW_CYCLES
 
     @property
     def centre(self) -> np.ndarray:
@@ -55,18 +69,20 @@ class Gammas:
 
     def sampled(self, theta: np.ndarray) -> np.ndarray:
         """The filters (..., lag) at the frame rate."""
-        log_shape = self._log_shape(theta, self.lags_s)
-        shape = np.exp(log_shape - log_shape.max(axis=-1, keepdims=True))
-        return np.exp(theta[..., GAIN, None]) * shape / shape.sum(axis=-1, keepdims=True)
+        return np.exp(theta[..., GAIN, None]) * self._unit_steps(theta).sum(axis=-1)
 
     def derivatives(self, theta: np.ndarray) -> np.ndarray:
         """The filters' derivatives (..., 3, lag). The one by log gain is the filter itself."""
-        filters = self.sampled(theta)
-        by_peak = np.exp(theta[..., SHARPNESS, None] - theta[..., PEAK, None]) * self.lags_s
-        slopes = np.stack([by_peak, self._log_shape(theta, self.lags_s)], axis=-2)
-        weights = (filters / filters.sum(axis=-1, keepdims=True))[..., None, :]
-        slopes -= (weights * slopes).sum(axis=-1, keepdims=True)
-        return filters[..., None, :] * np.concatenate([np.ones_like(weights), slopes], axis=-2)
+        return np.exp(theta[..., GAIN, None, None]) * self.unit_derivatives(theta)
+
+    def unit_derivatives(self, theta: np.ndarray) -> np.ndarray:
+        """As `derivatives`, for filters that sum to one. The gain in `theta` is ignored."""
+        steps = self._unit_steps(theta)
+        by_peak = np.exp(theta[..., SHARPNESS] - theta[..., PEAK])[..., None, None] * self._steps_s
+        by_sharpness = self._log_shape(theta[..., None, :], self._steps_s)
+        parts = [steps * slope for slope in (by_peak, by_sharpness)]
+        centred = [part - steps * part.sum(axis=(-2, -1), keepdims=True) for part in parts]
+        return np.stack([steps, *centred], axis=-3).sum(axis=-1)
 
     def curves(self, theta: np.ndarray) -> np.ndarray:
         """The HRFs (..., lag, region) on `report_lags_s`, with the gain as area, from (..., region, 3)."""
@@ -80,6 +96,21 @@ class Gammas:
         """HRFs of about the same width that peak `seconds` later. A peak keeps a fifth of its latency."""
         stretch = np.log(np.maximum(1 + seconds * np.exp(-theta[..., PEAK]), 0.2))
         return theta + stretch[..., None] * np.array([0, 1, 2])
+
+    @cached_property
+    def _steps_s(self) -> np.ndarray:
+        """The times (lag, step) whose mean makes each tap.
+
+        A gamma is 0 at lag 0. Taken only at the frames, it would delay every response by a whole long frame.
+        """
+        count = 1 if self.resolved else _STEPS_IN_LONG_FRAME
+        return self.lags_s[:, None] + ((np.arange(count) + 0.5) / count - 0.5) / self.rate_hz
+
+    def _unit_steps(self, theta: np.ndarray) -> np.ndarray:
+        """The HRFs (..., lag, step), each summing to one."""
+        log_shape = self._log_shape(theta[..., None, :], self._steps_s)
+        shape = np.exp(log_shape - log_shape.max(axis=(-2, -1), keepdims=True))
+        return shape / shape.sum(axis=(-2, -1), keepdims=True)
 
     @staticmethod
     def _log_shape(theta: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
