@@ -6,8 +6,6 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import welch
-from scipy.stats import skew
 
 from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
 from fusdash.methods.citations import EROL_2022, TAO_2022
@@ -16,10 +14,10 @@ from fusdash.model.parts import Line, Map, Part, Spectrum, TimeCourse
 from fusdash.signal.correlation import pearson
 from fusdash.signal.images import pixel_moments, varying
 
-_PASSES = 4
-_SPARE_DIRECTIONS = 20
+# Power iterations and oversampling of the randomised SVD.
+_PASSES, _SPARE_DIRECTIONS = 4, 20
 _MOST_ITERATIONS = 200
-_SHOWN_FROM = 2.5
+_SHOWN_FROM = 2.5  # standard deviations of the map
 _R_METRIC = "r with stimulus"
 
 
@@ -66,12 +64,14 @@ def _analyse(recording: Recording, parameters: IcaParameters, context: Context) 
     temporal = (scores @ (basis.T @ maps.T) / len(basis)).T
     shares = (temporal**2).sum(axis=1) * len(basis) / total
     # Compact areas, which make good ROIs, come before widespread changes and noise.
-    order = np.argsort(-skew(maps, axis=1))
+    skewness = _skewness(maps)
+    order = np.argsort(-skewness)
     spatial = np.zeros((len(maps), *recording.image_shape), np.float32)
     spatial[:, stack.varies], temporal = maps[order], temporal[order].astype(np.float32)
 
+    holders = f"{len(maps)} components hold" if len(maps) > 1 else "One component holds"
     findings = Findings(
-        headline=f"{len(maps)} components hold {shares.sum():.0%} of the variance.",
+        headline=f"{holders} {shares.sum():.0%} of the variance.",
         description=(
             "Each pixel's time course was z-scored and each frame's mean removed. The stack was reduced to "
             f"{len(maps)} principal components, which FastICA rotated to independent spatial maps. Maps were "
@@ -81,9 +81,9 @@ def _analyse(recording: Recording, parameters: IcaParameters, context: Context) 
         summary={"variance_explained": shares[order].tolist()},
     )
     if len(maps) < parameters.components:
-        findings.warnings.append(f"The data hold only {len(maps)} components, not {parameters.components}.")
+        findings.warnings.append(f"The data hold only {len(maps)} of the {parameters.components} components.")
     for i, (image, course) in enumerate(zip(spatial, temporal, strict=True)):
-        metrics = {"Variance (%)": 100 * shares[order[i]], "Skewness": float(skew(maps[order[i]]))}
+        metrics = {"Variance (%)": 100 * shares[order[i]], "Skewness": float(skewness[order[i]])}
         metrics |= _stimulus_metrics(course, recording, parameters.longest_lag_s)
         findings.components.append(Component(f"component_{i + 1}", f"Component {i + 1}", metrics))
         findings.parts += _parts(
@@ -126,7 +126,12 @@ def _independent_maps(basis: np.ndarray, seed: int) -> np.ndarray:
         warnings.simplefilter("ignore", ConvergenceWarning)
         ica = FastICA(whiten=False, max_iter=_MOST_ITERATIONS, random_state=seed % 2**32)
         maps = ica.fit_transform(basis * np.sqrt(len(basis))).T
-    return maps * np.where(skew(maps, axis=1) < 0, -1, 1)[:, None]
+    return maps * np.where(_skewness(maps) < 0, -1, 1)[:, None]
+
+
+def _skewness(maps: np.ndarray) -> np.ndarray:
+    """Of each of `maps` (component, pixel), which have zero mean and unit variance."""
+    return (maps**3).mean(axis=1)
 
 
 def _stimulus_metrics(course: np.ndarray, recording: Recording, longest_lag_s: float) -> dict[str, float]:
@@ -147,6 +152,8 @@ def _stimulus_metrics(course: np.ndarray, recording: Recording, longest_lag_s: f
 
 
 def _parts(name: str, image: np.ndarray, course: np.ndarray, recording: Recording) -> list[Part]:
+    from scipy.signal import welch
+
     frequencies, power = welch(course, recording.sample_rate_hz, nperseg=min(len(course), 256))
     return [
         Map(title="Spatial map", component=name, values=image, label="Weight (SD)", threshold=_SHOWN_FROM),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_filter1d
+from scipy.ndimage import gaussian_filter
 
 # Takes and returns time courses (time, pixel), all finite.
 SeriesStep = Callable[[np.ndarray], np.ndarray]
@@ -46,7 +46,7 @@ def smooth_frame(frame: np.ndarray, fwhm_pixels: float) -> np.ndarray:
 
 
 def smooth_series(series: np.ndarray, fwhm_samples: float) -> np.ndarray:
-    return gaussian_filter1d(series, fwhm_samples / _FWHM_PER_SIGMA, axis=0)
+    return gaussian_filter(series, fwhm_samples / _FWHM_PER_SIGMA, axes=0)
 
 
 def regress_out(series: np.ndarray, regressors: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Literal
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
 
 
 def butterworth(
@@ -17,6 +16,8 @@ def butterworth(
     order: int = 4,
 ) -> np.ndarray:
     """`values` filtered forward and back along axis 0. A cut-off at or above Nyquist only adds a warning."""
+    from scipy.signal import butter, sosfiltfilt
+
     if cutoff_hz >= rate_hz / 2:
         warning = (
             f"The {cutoff_hz:g} Hz {kind}-pass filter was skipped: at this frame rate the data hold nothing "
@@ -26,5 +27,6 @@ def butterworth(
             warnings.append(warning)
         return values
     sections = butter(order, cutoff_hz, btype=kind, fs=rate_hz, output="sos")
+    # SciPy pads by a few samples, too few for a slow filter to settle, and refuses more than the series has.
     padding = min(len(values) - 1, int(3 * rate_hz / cutoff_hz))
     return sosfiltfilt(sections, values, axis=0, padtype="even", padlen=padding)

@@ -5,9 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft, ndimage
 
+from fusdash.signal.correlation import pearson
+
 _TEMPLATE_FRAMES = 40
 _MOST_STEPS = 6
 _SETTLED_PIXELS = 0.02
+# Over the root of the pixel count: the r that smoothed noise does not reach with the template at any shift.
+_CHANCE_MATCH = 16.0
+_SURE_MATCH = 0.8  # an r that suffices in the smallest images
+_BACKGROUND_PIXELS = 13  # the width of the mean that is taken from each pixel, to leave the vessels
 
 
 class Aligner:
@@ -34,21 +40,27 @@ class Aligner:
         sample = np.array(stack[:: max(1, len(stack) // _TEMPLATE_FRAMES)], dtype=float)
         sample[~np.isfinite(sample)] = 0
         sample = sample[(sample > 0).any(axis=(1, 2))]
-        first = cls(sample[np.abs(sample - np.median(sample, axis=0)).sum(axis=(1, 2)).argmin()])
-        return cls(np.mean([first.undo(frame, first.motion(frame)) for frame in sample], axis=0))
+        first = cls(sample[np.abs(sample - np.median(sample, axis=0)).sum(axis=(1, 2)).argmin()].copy())
+        for frame in sample:
+            if (motion := first.motion(frame)) is not None:
+                frame[:] = first.undo(frame, motion)
+        return cls(sample.mean(axis=0))
 
-    def motion(self, frame: np.ndarray) -> np.ndarray:
+    def motion(self, frame: np.ndarray) -> np.ndarray | None:
+        """None if the frame is too unlike the template to tell, as when it holds only noise."""
         image = self._vessels(self._filled(frame))
         correlation = fft.irfft2(fft.rfft2(image * self.window) * self.spectrum, image.shape)
         half = np.array(image.shape) // 2
         motion = np.zeros(3)
         motion[:2] = (np.unravel_index(correlation.argmax(), image.shape) + half) % image.shape - half
         for _ in range(_MOST_STEPS):
-            step = self.solver @ ((self.target - _moved_back(image, motion, 1)) * self.window).ravel()
+            moved = _moved_back(image, motion, 1)
+            step = self.solver @ ((self.target - moved) * self.window).ravel()
             motion += step
             if np.abs(step * self.reach).max() < _SETTLED_PIXELS:
                 break
-        return motion
+        match = pearson(moved * self.window, self.target * self.window)
+        return motion if match > min(_CHANCE_MATCH / np.sqrt(image.size), _SURE_MATCH) else None
 
     def undo(self, frame: np.ndarray, motion: np.ndarray) -> np.ndarray:
         """`frame` moved back. Missing pixels stay missing."""
@@ -62,7 +74,7 @@ class Aligner:
 
     def _vessels(self, frame: np.ndarray) -> np.ndarray:
         level = np.log1p(np.maximum(frame, 0) / self.floor)
-        return ndimage.gaussian_filter(level, 1) - ndimage.uniform_filter(level, 13)
+        return ndimage.gaussian_filter(level, 1) - ndimage.uniform_filter(level, _BACKGROUND_PIXELS)
 
 
 def _centre(image: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.stats import median_abs_deviation
+from scipy.special import ndtri
 
 from fusdash.model import Frames, frame_blocks
 from fusdash.signal.images import is_signed, pixel_moments, varying
@@ -97,5 +97,9 @@ def _outlier_scores(carpet: np.ndarray, reach: int) -> np.ndarray:
 def _excursions(series: np.ndarray, reach: int) -> np.ndarray:
     excursions = series - median_filter(series, 2 * reach + 1, mode="mirror")
     # The series' own spread is a floor, or every smooth peak of noise-free data would stand out.
-    scale = max(median_abs_deviation(part, scale="normal") for part in (excursions, 0.75 * series))
-    return excursions / max(scale, 0.01)
+    return excursions / max(_robust_deviation(excursions), 0.75 * _robust_deviation(series), 0.01)
+
+
+def _robust_deviation(values: np.ndarray) -> float:
+    """The median absolute deviation, scaled for a normal. scipy.stats has it, but is slow to import."""
+    return float(np.median(np.abs(values - np.median(values))) / ndtri(0.75))

@@ -154,3 +154,11 @@ def test_smoothing_has_the_stated_width():
 def test_impossible_requests_are_explained(steps, message):
     with pytest.raises(InputError, match=message):
         clean(Recording(data=noisy_stack(shape=(100, 3)), rate_hz=4), **steps)
+
+
+def test_a_frame_without_the_vessels_is_not_moved():
+    rng = np.random.default_rng(0)
+    frames = (mouse_slice((48, 64), rng).power + 0.002) * rng.lognormal(0, 0.05, (10, 48, 64))
+    frames[4] = rng.permutation(frames[4].ravel()).reshape(48, 64)
+    cleaned = clean(Recording(data=frames, rate_hz=2), correct_motion=True)
+    assert np.array_equal(cleaned.data[4], frames[4]) and "1 of 10" in cleaned.notes[0]

@@ -47,16 +47,24 @@ class Cleaning:
                 f"Motion correction needs images of {_SMALLEST_IMAGE_TO_ALIGN} pixels or more each way. "
                 "Crop less, or leave it out."
             )
-        aligner, motions = Aligner.for_stack(self.stack), np.zeros((len(self.stack), 3))
+        aligner, motions = Aligner.for_stack(self.stack), []
         for i, frame in enumerate(self.stack):
             progress("Correcting motion", i / len(self.stack))
-            motions[i] = aligner.motion(frame)
-            frame[:] = aligner.undo(frame, motions[i])
-        self.steps.append(
-            "Each frame was aligned rigidly with a mean image (largest shift "
-            f"{np.hypot(*motions.T[:2]).max():.2f} pixels, largest rotation "
-            f"{np.degrees(np.abs(motions[:, 2]).max()):.2f} degrees)."
-        )
+            if (motion := aligner.motion(frame)) is not None:
+                frame[:] = aligner.undo(frame, motion)
+                motions.append(motion)
+        if unmatched := len(self.stack) - len(motions):
+            self.notes.append(
+                f"{unmatched} of {len(self.stack)} frames show too little of the mean image's vessels to be "
+                "aligned, and were not moved."
+            )
+        if motions:
+            rows, columns, turns = np.transpose(motions)
+            self.steps.append(
+                "Frames were aligned rigidly with a mean image (largest shift "
+                f"{np.hypot(rows, columns).max():.2f} pixels, largest rotation "
+                f"{np.degrees(np.abs(turns).max()):.2f} degrees)."
+            )
 
     def interpolate_outliers(self, progress: Progress) -> None:
         if not self.chosen.interpolate_outliers:
