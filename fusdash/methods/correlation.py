@@ -32,8 +32,10 @@ def _analyse(recording: Recording, parameters: CorrelationParameters, context: C
             "Every pixel is constant, so none has a correlation. Check that this is the right array."
         )
     row, column = np.unravel_index(np.nanargmax(r), r.shape)
+    trough = np.nanmin(r)
+    falls = f" The strongest is negative: r = {trough:.3f}." if -trough > abs(r[row, column]) else ""
     return Findings(
-        headline=f"The correlation peaks at r = {r[row, column]:.3f}, in row {row}, column {column}.",
+        headline=f"The correlation peaks at r = {r[row, column]:.3f}, in row {row}, column {column}.{falls}",
         description=(
             f"Each pixel's time course was correlated (Pearson) with the on/off stimulus "
             f"({parameters.condition or 'all conditions pooled'}), delayed by {parameters.lag_s:g} s."

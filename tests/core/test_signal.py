@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 
 from fusdash import Events, InputError, Recording, Roi
+from fusdash.signal import correlation
 from fusdash.signal.correlation import correlation_maps
 from fusdash.signal.filters import butterworth
-from fusdash.signal.hrf import gamma_hrf, measure_hrf
+from fusdash.signal.hrf import gamma_hrf, measure_hrf, measure_lobes
 from fusdash.signal.images import pixel_moments, vessel_image
 from fusdash.signal.overlays import best_lag_index, lag_frames, lagged_maps
 from fusdash.signal.regions import roi_trace, roi_weights
@@ -16,9 +17,10 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.mark.parametrize(("offset", "scale"), [(0, 1e-12), (1e9, 1), (0, 1e25)])
-def test_correlation_matches_scipy_over_several_blocks_with_gaps(rng, offset, scale):
-    frames = offset + scale * rng.standard_normal((700, 40, 50))
+@pytest.mark.parametrize(("offset", "scale", "dtype"), [(0, 1e-25, "f4"), (1e9, 1, "f8"), (1e28, 1e25, "f4")])
+def test_correlation_matches_scipy_over_several_blocks_with_gaps(rng, monkeypatch, offset, scale, dtype):
+    monkeypatch.setattr(correlation, "_BLOCK_BYTES", 10_000)
+    frames = (offset + scale * rng.standard_normal((700, 4, 5))).astype(dtype)
     frames[:600, 0, 0] = np.nan
     frames[5, 0, 1] = np.inf
     frames[:, 0, 2] = 7.0
@@ -28,7 +30,7 @@ def test_correlation_matches_scipy_over_several_blocks_with_gaps(rng, offset, sc
     for column in (0, 1, 4):
         known = np.isfinite(frames[:, 0, column])
         assert r[0, column] == pytest.approx(
-            stats.pearsonr(frames[known, 0, column], regressor[known])[0], abs=1e-5
+            stats.pearsonr(frames[known, 0, column].astype(float), regressor[known])[0], abs=1e-5
         )
     assert np.isnan(r[0, 2:4]).all()
     assert np.isnan(r).sum() == 2
@@ -97,6 +99,14 @@ def test_gamma_and_its_measures_match_closed_forms():
     metrics = measure_hrf(times, -2 * stats.norm.pdf(times, 4.1, 1))
     assert (metrics.peak_latency_s, metrics.fwhm_s) == pytest.approx((4.1, 2.355), abs=0.02)
     assert metrics.amplitude < 0
+
+
+def test_a_lobe_is_measured_beside_a_larger_one_of_the_other_sign():
+    times = np.arange(0, 20, 0.25)
+    curve = stats.norm.pdf(times, 4.1, 1) - 3 * stats.norm.pdf(times, 14, 1.5)
+    rise, fall, none = measure_lobes(times, np.column_stack([curve, curve, -np.abs(curve)]), [1, -1, 1]).T
+    assert [*rise, *fall] == pytest.approx([4.1, 2.355, 0.399, 14, 3.532, -0.798], abs=0.02)
+    assert np.isnan(none[:2]).all() and none[2] == 0
 
 
 def test_a_filter_keeps_latency_and_is_skipped_above_nyquist():
