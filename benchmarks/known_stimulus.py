@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from nibabel import Nifti1Image
 from threadpoolctl import threadpool_limits
 
 import fusdash
@@ -33,6 +35,7 @@ from fusdash.simulate.regions import block_paradigm, random_gammas
 
 Row = tuple[str, str, str, str]  # work, target, measured, beside
 DATA = Path(os.environ.get("FUSDASH_DATA", Path(__file__).parents[2] / "shared" / "data"))
+FMRI_FRAME_S = 2.5
 BLOCKS = {"durations_s": (4.0,), "repetitions": 20, "rest_s": (10, 15)}
 ROUGH = {"snr_db": 0, "noise_memory_s": 2, "drift": 1, "trial_spread": 0.3}
 LINEAR_SYSTEMS: list[dict[str, Any]] = [
@@ -40,6 +43,7 @@ LINEAR_SYSTEMS: list[dict[str, Any]] = [
     {"late_lobe": 0.6, "repetitions": 5},
     ROUGH,
     {"rate_hz": 0.4, "slow": True, "late_lobe": -0.3, "noise_memory_s": 5},
+    {"durations_s": (2.0, 8.0), "repetitions": 5, "rest_s": (10, 10), "snr_db": 0, "noise_memory_s": 2},
     {"durations_s": (0.0,), "repetitions": 150, "rest_s": (1, 8), "rate_hz": 2.0},
 ]
 
@@ -58,8 +62,8 @@ def _timed(work: Callable[[], Any]) -> float:
 def hrf_intervals(quick: bool) -> Iterator[Row]:
     for model in ("gamma", "fir", "forward"):
         covered, errors = [], []
-        for seed in _seeds(quick, 15):
-            recording = simulate_durations(seed, regions=6, **BLOCKS, **ROUGH)
+        for seed in _seeds(quick, 100):
+            recording = simulate_durations(seed, regions=2, **BLOCKS, **ROUGH)
             assert recording.truth is not None
             rows = fusdash.run("hrf", recording, model=model).tables["hrf_metrics"].itertuples()
             for row, hrf in zip(rows, recording.truth.hrfs["stimulus"].values(), strict=True):
@@ -78,6 +82,12 @@ def hrf_intervals(quick: bool) -> Iterator[Row]:
             ", ".join(f"{share:.2f}" for share in np.mean(covered, axis=0)),
             f"median latency error {np.median(errors):.2f} s",
         )
+    noise = [
+        simulate_durations(seed, regions=10, **BLOCKS, **ROUGH | {"snr_db": -80})
+        for seed in _seeds(quick, 30)
+    ]
+    verdicts = pd.concat(fusdash.run("hrf", each).tables["hrf_metrics"]["response"] for each in noise)
+    yield "hrf, noise only: called clear", "about 1%", f"{(verdicts == 'clear').sum()} of {len(verdicts)}", ""
 
 
 def volterra(quick: bool) -> Iterator[Row]:
@@ -210,6 +220,43 @@ def glm_false_positives(quick: bool) -> Iterator[Row]:
         yield f"glm, noise only, {name}: share with p < 0.05, 0.001", "0.05, 0.001", measured, beside
 
 
+def glm_short_runs(quick: bool) -> Iterator[Row]:
+    """Noise under a design like fmri-slice's: eight conditions of one block each, in 121 frames."""
+    events = pd.DataFrame(
+        {"onset": 15.0 + 35 * np.arange(8), "duration": 22.5, "trial_type": list("abcdefgh")}
+    )
+    for rho in (0.0, 0.3, 0.6):
+        noise = coloured_noise(np.random.default_rng(1000), (121, 10 if quick else 100, 100), rho, 0.0)
+        volume = 100 + np.moveaxis(noise, 0, -1)
+        with warnings.catch_warnings(action="ignore"):
+            ours, theirs = (
+                f"{z.std():.2f}, {(np.abs(z) > 1.96).mean():.3f}"
+                for z in (z_of(volume, events, "a - e") for z_of in (_our_z, _nilearn_z))
+            )
+        work = f"glm, noise only, 121 frames, AR(1) of {rho:g}: SD of z, share with p < 0.05"
+        yield work, "1, 0.05", ours, f"nilearn: {theirs}"
+
+
+def _fmri_recording(volume: np.ndarray, events: pd.DataFrame) -> Recording:
+    """`volume` is (row, column, time)."""
+    stimulus = fusdash.Events(events["onset"], events["duration"], events["trial_type"])
+    return Recording(data=np.moveaxis(volume, -1, 0), rate_hz=1 / FMRI_FRAME_S, events=stimulus)
+
+
+def _our_z(volume: np.ndarray, events: pd.DataFrame, contrast: str) -> np.ndarray:
+    z = fusdash.run("glm", _fmri_recording(volume, events), contrast=contrast).arrays["z"]
+    return z[volume.std(axis=-1) > 0]
+
+
+def _nilearn_z(volume: np.ndarray, events: pd.DataFrame, contrast: str) -> np.ndarray:
+    from nilearn.glm.first_level import FirstLevelModel
+
+    varies = volume[:, :, None].std(axis=-1) > 0
+    model = FirstLevelModel(t_r=FMRI_FRAME_S, mask_img=Nifti1Image(varies.astype("u1"), np.eye(4)))
+    model.fit(Nifti1Image(volume[:, :, None], np.eye(4)), events)
+    return model.compute_contrast(contrast).get_fdata()[varies]
+
+
 def real_data(quick: bool) -> Iterator[Row]:
     if not DATA.is_dir():
         yield "Public data", "", "skipped: set FUSDASH_DATA to their folder", ""
@@ -242,32 +289,11 @@ def real_data(quick: bool) -> Iterator[Row]:
 
 
 def _fmri_run(number: int) -> dict[str, float]:
-    import nibabel
-    from nilearn.glm.first_level import FirstLevelModel
-
     stem = DATA / "fmri-slice" / f"run0{number}_bold"
-    image: Any = nibabel.load(f"{stem}_1slice.nii.gz")
+    volume = Nifti1Image.from_filename(f"{stem}_1slice.nii.gz").get_fdata()[:, :, 0]
     events = pd.read_csv(f"{stem}_events.tsv", sep="\t")
-    volume = image.get_fdata()
-    varies = volume.std(axis=-1) > 0
-    recording = Recording(
-        data=np.moveaxis(volume[:, :, 0], -1, 0),
-        rate_hz=0.4,
-        events=fusdash.Events(events["onset"], events["duration"], events["trial_type"]),
-    )
-    mask = nibabel.Nifti1Image(varies.astype("u1"), image.affine)
-
-    def theirs(contrast: str) -> np.ndarray:
-        return (
-            FirstLevelModel(t_r=2.5, mask_img=mask)
-            .fit(image, events)
-            .compute_contrast(contrast)
-            .get_fdata()[varies]
-        )
-
-    def ours(contrast: str) -> np.ndarray:
-        return fusdash.run("glm", recording, contrast=contrast).arrays["z"][varies[:, :, 0]]
-
+    recording = _fmri_recording(volume, events)
+    ours, theirs = partial(_our_z, volume, events), partial(_nilearn_z, volume, events)
     pairs = [
         (theirs(contrast), ours(contrast)) for contrast in ("+".join(events["trial_type"]), "face - house")
     ]
@@ -299,6 +325,7 @@ def main() -> None:
         volterra,
         hrf_intervals,
         glm_false_positives,
+        glm_short_runs,
     )
     with threadpool_limits(1):
         for section in sections:

@@ -113,6 +113,7 @@ def _prior_root(count: int, decay: float) -> np.ndarray:
     lags = (np.arange(count) + 0.5) / count
     # Blood flow cannot jump, so the size also rises from zero.
     size = -np.expm1(-10 * lags) * np.exp(-decay * lags)
+    # The offset keeps the logarithm from allowing any detail at all near zero.
     warped = np.log(lags + 0.08)
     apart = np.sqrt(3) * np.abs(np.subtract.outer(warped, warped)) / _CORRELATION_LENGTH
     values, vectors = np.linalg.eigh((1 + apart) * np.exp(-apart) * np.outer(size, size))

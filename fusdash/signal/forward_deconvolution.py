@@ -20,7 +20,7 @@ from fusdash.signal.fir import WhitenedFir
 Shrinkage = Literal["wiener", "tikhonov"]
 _STRENGTHS = (0.01, 0.05, 0.1, 0.5, 1.0, 5.0, 10.0)
 _MAD_OF_NORMAL = 0.6745
-_THRESHOLD_SD = 3.0
+_THRESHOLD_SD = 3.0  # of a wavelet coefficient's noise
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -115,7 +115,8 @@ class Gls:
         transformed = dct(np.ascontiguousarray(series.T, dtype=float), norm="ortho")[:, : len(self._basis)]
         coefficients = transformed @ self._basis
         residual = transformed - coefficients @ self._basis.T
-        scale = np.maximum(np.abs(residual).max(axis=1), 1e-12 * np.abs(coefficients).max(axis=1) + 1e-300)
+        # The floor keeps rounding errors from passing for an effect where the design explains everything.
+        scale = np.maximum(np.abs(residual).max(axis=1), 1e-6 * np.abs(coefficients).max(axis=1) + 1e-300)
         return coefficients / scale[:, None], residual / scale[:, None], scale
 
     def _residual_power(self, series: np.ndarray) -> np.ndarray:

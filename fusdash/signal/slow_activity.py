@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 _QUIET_SHARE = 0.2
 _NARROWEST_BAND = 12  # coefficients: fewer would measure the noise's level too poorly
@@ -20,11 +20,16 @@ def slow_activity_log_p(slow: np.ndarray, first: int, fast_count: int) -> np.nda
     starts = _octave_starts(first, first + len(slow)) - first
     counts = np.diff(starts, append=len(slow))
     power = np.add.reduceat(slow**2, starts, dtype=float) / counts[:, None]
-    quiet = np.quantile(power, _QUIET_SHARE, axis=1) / special.fdtri(counts, fast_count, _QUIET_SHARE)
+    # Where the noise's spectrum is steep, a band's power rests on fewer coefficients (Satterthwaite).
+    # The running median keeps its slope, but not the peaks of activity that most series share.
+    shape = np.quantile(slow**2, _QUIET_SHARE, axis=1).astype(float) + 1e-30
+    shape = ndimage.median_filter(shape, _NARROWEST_BAND + 1, mode="nearest")
+    dofs = np.add.reduceat(shape, starts) ** 2 / np.add.reduceat(shape**2, starts)
+    quiet = np.quantile(power, _QUIET_SHARE, axis=1) / special.fdtri(dofs, fast_count, _QUIET_SHARE)
     colour = np.maximum(quiet, 1)
     # Long blocks have power in the slowest bands only, so the bands up to each one are tested together.
-    pooled = np.cumsum(counts)[:, None]
-    f = np.cumsum(power * (counts / colour)[:, None], axis=0) / pooled
+    pooled = np.cumsum(dofs)[:, None]
+    f = np.cumsum(power * (dofs / colour)[:, None], axis=0) / pooled
     p = len(counts) * special.fdtrc(pooled, fast_count, f).min(axis=0)
     if (sure := p < _SURE_P / len(p)).any():
         whitened = slow / np.sqrt(np.repeat(colour, counts), dtype=np.float32)[:, None]

@@ -29,10 +29,13 @@ def test_active_pixels_are_found_under_all_artifacts(share):
     np.testing.assert_allclose(result.arrays["membership"].sum(axis=0), 1, atol=1e-5)
 
 
-@pytest.mark.parametrize("options", [{}, {"preset": "published"}, {"model": "map"}])
-def test_coloured_noise_has_no_active_class(options):
+@pytest.mark.parametrize(
+    ("options", "rho", "white_share"),
+    [({}, 0.8, 0.5), ({"preset": "published"}, 0.8, 0.5), ({"model": "map"}, 0.99, 0.0)],
+)
+def test_coloured_noise_has_no_active_class(options, rho, white_share):
     recording = gamma_pixels(0, shape=(15, 20), active_share=0)
-    noise = coloured_noise(np.random.default_rng(0), recording.data.shape, 0.8, 0.5)
+    noise = coloured_noise(np.random.default_rng(0), recording.data.shape, rho, white_share)
     assert fusdash.run("forward", replace(recording, data=noise), **options).arrays["active"].mean() <= 0.01
 
 
@@ -105,9 +108,10 @@ def test_balloon_settles_at_its_closed_form():
     assert bold[-1] == pytest.approx(model.resting_volume * steady, rel=1e-6)
 
 
-def test_balloon_pixels_are_found():
+def test_balloon_pixels_are_found_with_and_without_the_stimulus():
     recording = balloon_recording(shape=(10, 20))
-    assert_classified(fusdash.run("forward", recording), recording)
+    for model in ("forward", "map"):
+        assert_classified(fusdash.run("forward", recording, model=model), recording)
 
 
 def test_agrees_with_the_glm_on_real_fmri(fmri_slice):

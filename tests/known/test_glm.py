@@ -29,7 +29,9 @@ def test_contrasts_take_odd_names(text, weights):
     np.testing.assert_allclose(parse_contrast(text, NAMES), weights)
 
 
-@pytest.mark.parametrize("text", ["c", "a -", "a * a", "a - a", "(a", "a / 0", "a + 1", "3", "print(a)"])
+@pytest.mark.parametrize(
+    "text", ["c", "a -", "a * a", "a - a", "(a", "a / 0", "a + 1", "3", "1e300 * a", "print(a)"]
+)
 def test_a_faulty_contrast_lists_the_conditions(text):
     with pytest.raises(InputError, match="a b, a-b"):
         parse_contrast(text, NAMES)
@@ -64,7 +66,7 @@ def test_contrast_separates_two_conditions(stack):
 def test_false_positives_are_near_the_nominal_rate(rate, rho, white_share):
     rng = np.random.default_rng(0)
     events, count = block_paradigm(rng, rate, blocks=10, block_s=10)
-    noise = coloured_noise(rng, (count, 40, 40), rho, white_share)
+    noise = coloured_noise(rng, (count, 25, 40), rho, white_share)
     result = fusdash.run("glm", Recording(data=noise, rate_hz=rate, events=events), hrf="estimated")
     assert 0.03 < (result.arrays["p"] < 0.05).mean() < 0.075
     assert "No pixel responds clearly" in result.warnings[0]
@@ -112,3 +114,22 @@ def test_z_map_agrees_with_nilearn(fmri_slice, public_data):
         theirs = peer.compute_contrast(contrast or "+".join(events["trial_type"])).get_fdata()[varies]
         ours = fusdash.run("glm", recording, contrast=contrast).arrays["z"][varies[:, :, 0]]
         assert np.corrcoef(ours, theirs)[0, 1] > 0.99
+
+
+def test_z_has_unit_spread_in_a_short_run_of_noise():
+    noise = coloured_noise(np.random.default_rng(0), (121, 40, 40), 0.3, 0.0)
+    events = Events(15 + 35 * np.arange(8), 22.5, list("abcdefgh"))
+    z = fusdash.run("glm", Recording(data=noise, rate_hz=0.4, events=events), contrast="a - e").arrays["z"]
+    assert z.std() == pytest.approx(1, abs=0.08)
+
+
+def test_pure_drift_is_not_significant(stack):
+    ramp = 100 + np.arange(600.0)[:, None, None] * np.ones((2, 2))
+    assert not fusdash.run("glm", replace(stack, data=ramp, rois=())).arrays["significant"].any()
+
+
+def test_a_condition_that_barely_occurs_is_named(stack):
+    events = Events([*stack.events.onsets_s, 299.2], 4.0, [*stack.events.labels, "late"])
+    assert any(
+        "little of late" in each for each in fusdash.run("glm", replace(stack, events=events)).warnings
+    )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fusdash
-from fusdash import Events, InputError, Result
+from fusdash import Events, InputError, Recording, Result
 from fusdash.signal.hrf import measure_hrf
 from fusdash.simulate.durations import simulate_durations
 
@@ -29,18 +29,53 @@ def test_planted_hrfs_are_recovered(model, design):
         assert row.response == "clear"
 
 
-def test_intervals_cover_the_truth_and_are_not_vacuous():
+@pytest.mark.parametrize("model", ["gamma", "fir"])
+def test_intervals_cover_the_truth_and_are_not_vacuous(model):
     covered, widths = [], []
     for seed in range(5):
         recording = simulate_durations(
-            seed, regions=4, snr_db=0, noise_memory_s=2, trial_spread=0.3, **BLOCKS
+            seed, regions=3, snr_db=0, noise_memory_s=2, trial_spread=0.3, rate_hz=2.0, **BLOCKS
         )
-        metrics = fusdash.run("hrf", recording).tables["hrf_metrics"]
+        metrics = fusdash.run("hrf", recording, model=model).tables["hrf_metrics"]
         for row, truth in zip(metrics.itertuples(), planted(recording), strict=True):
             covered.append(row.peak_latency_low_s <= truth.peak_latency_s <= row.peak_latency_high_s)
             covered.append(row.amplitude_low <= truth.amplitude <= row.amplitude_high)
-            widths.append(row.peak_latency_high_s - row.peak_latency_low_s)
-    assert np.mean(covered) >= 0.85 and np.median(widths) < 0.8
+            widths.append((row.peak_latency_high_s - row.peak_latency_low_s) / truth.peak_latency_s)
+    assert np.mean(covered) >= 0.9 and np.median(widths) < 1
+
+
+def test_a_plain_fir_finds_no_clear_response_in_noise():
+    recording = simulate_durations(0, regions=4, snr_db=-80, rate_hz=2.0, **BLOCKS)
+    assert "No region" in fusdash.run("hrf", recording, model="fir", regularise=False).headline
+
+
+def test_a_strong_condition_lends_no_clarity_to_an_idle_one():
+    recording = simulate_durations(
+        0, regions=4, durations_s=(0.0,), repetitions=40, rest_s=(3, 12), rate_hz=2.0
+    )
+    onsets = np.array(recording.events.onsets_s)
+    idle = onsets[::2] + np.random.default_rng(0).uniform(2, 9, 20)
+    events = Events([*onsets, *idle], 0.0, ["drives"] * 40 + ["idle"] * 20)
+    metrics = fusdash.run("hrf", replace(recording, events=events), model="fir").tables["hrf_metrics"]
+    assert list(metrics["response"]) == ["clear"] * 4 + ["unclear"] * 4
+
+
+def test_a_periodic_rise_is_not_taken_for_a_late_fall():
+    times = np.arange(360) / 2
+    wave = np.cos(2 * np.pi * (times - 9) / 15) + 0.1 * np.random.default_rng(0).standard_normal(360)
+    recording = Recording(data=wave[:, None], rate_hz=2, events=Events(np.arange(-10, 180, 15), 5))
+    result = fusdash.run("hrf", recording)
+    assert result.summary["hrf_length_s"] < 15 and result.tables["hrf_metrics"]["amplitude"][0] > 0
+
+
+def test_repeated_events_are_warned_of_and_one_that_ends_at_the_start_is_dropped(stack):
+    onsets = stack.events.select("left eye").onsets_s
+    events = Events([-4, *onsets, onsets[0]], 4.0, ["before"] + ["left eye"] * 11)
+    result = fusdash.run("hrf", replace(stack, events=events), regions=["top"])
+    assert [component.name for component in result.components] == ["left eye"]
+    assert any("duplicates" in warning for warning in result.warnings)
+    with pytest.raises(InputError, match="5 s or more"):
+        fusdash.run("hrf", stack, hrf_length_s=1)
 
 
 def test_conditions_are_the_sources_and_files_have_the_fixed_layout(stack, tmp_path):

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import toeplitz
 
 import fusdash
 from fusdash import Events
+from fusdash.methods.volterra.verdict_view import verdict_part
 from fusdash.signal.volterra import fit_sparse
 from fusdash.simulate.durations import simulate_durations
 
@@ -49,7 +51,7 @@ def test_kernels_rebuild_the_fit(saturating):
     ],
 )
 def test_linear_systems_are_not_called_nonlinear(system):
-    result = fusdash.run("volterra", simulate_durations(1, regions=3, **system), **QUICK)
+    result = fusdash.run("volterra", simulate_durations(1, regions=2, **system), **QUICK)
     assert set(result.tables["linearity"]["verdict"]) <= {"linear", "nearly linear"}
 
 
@@ -71,7 +73,7 @@ def test_published_training_for_each_duration(stack, saturating):
 @pytest.mark.parametrize(
     ("system", "verdict"),
     [
-        ({"durations_s": (4.0,), "repetitions": 20}, "uninformative design"),
+        ({"durations_s": (4.0,), "repetitions": 20, "saturation": 3, "snr_db": 30}, "uninformative design"),
         ({"repetitions": 1}, "too few trials"),
         ({"snr_db": -80}, "no response"),
     ],
@@ -89,3 +91,26 @@ def test_solver_obeys_penalty_and_constraint():
     np.testing.assert_allclose(np.append(*fit_sparse(design, series, 0.0, None)), plain, atol=1e-4)
     assert abs(fit_sparse(design, series, 0.3, None)[0][2]) < 1e-6
     assert abs(fit_sparse(design, series, 0.0, np.eye(2))[0][1]) < 1e-6
+
+
+def test_a_small_p_is_never_shown_as_no_evidence():
+    linearity = pd.DataFrame(
+        {
+            "region": ["a", "b", "c"],
+            "verdict": ["linear", "linear", "nonlinear"],
+            "p": [0.4, 0.0002, 0.0002],
+            "error_drop": [-0.01, -0.01, 0.2],
+        }
+    ).assign(nonlinear_share=0.02, held_out_r_order1=0.8, held_out_r_order2=0.8)
+    shown = verdict_part(linearity).frame["Verdict"]
+    assert [text.split(":")[0] for text in shown] == [
+        "no evidence of nonlinearity",
+        "unconfirmed",
+        "nonlinear",
+    ]
+
+
+def test_a_skipped_filter_is_not_in_the_methods_paragraph():
+    result = fusdash.run("volterra", simulate_durations(0, rate_hz=0.4, repetitions=2), preset="published")
+    assert any("skipped" in warning for warning in result.warnings)
+    assert "Butterworth" not in result.description

@@ -13,9 +13,11 @@ from fusdash.signal.gls import false_discovery_q
 
 NAMES = ("passive", "active", "motion")
 PASSIVE, ACTIVE, MOTION = range(3)
-_LEAST_SHARE = 0.1
+_LEAST_SHARE = 0.1  # of a cluster's pixels, which must be significant for it to be active
+_SURE_FACTOR = 10  # by which a pixel must beat the false discovery rate to leave a passive cluster
 _EUCLIDEAN_FEATURES = 4
 _BLUR = 0.7  # in standard deviations of the noise
+_NOISE_REACH = 3.0  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ def classify(found: PixelHrfs, parameters: ForwardParameters, rng: np.random.Gen
     checked = labels.copy()
     if parameters.check_pixels:
         checked[(labels == ACTIVE) & ~significant] = PASSIVE
-        checked[(labels == PASSIVE) & (q <= parameters.fdr / 10)] = ACTIVE
+        checked[(labels == PASSIVE) & (q <= parameters.fdr / _SURE_FACTOR)] = ACTIVE
         checked[found.moves] = MOTION
     changed = checked != labels
     membership[:, changed] = np.eye(len(names))[:, checked[changed]]
@@ -67,7 +69,7 @@ def _to_scale(features: np.ndarray, metric: Metric, rng: np.random.Generator) ->
         features = features[:, :_EUCLIDEAN_FEATURES]
     features = features + _BLUR * rng.standard_normal(features.shape)
     length = np.linalg.norm(features, axis=1, keepdims=True) + 1e-12
-    return features * np.arcsinh(length / 3) / length
+    return features * np.arcsinh(length / _NOISE_REACH) / length
 
 
 def _name_clusters(labels: np.ndarray, count: int, significant: np.ndarray, moves: np.ndarray) -> np.ndarray:

@@ -18,9 +18,10 @@ from fusdash.signal.map_deconvolution import map_deconvolve
 from fusdash.signal.slow_activity import slow_activity_log_p
 
 _FEATURES = 24
-_SPAN = (0.05, 0.8)
+_SPAN = (0.05, 0.8)  # of the progress bar
 _INSTANT_S = 0.2  # no vessel responds this fast
-_BURST_Z = 6.0
+_INSTANT_P = 1e-3  # of the response test: noise, too, may match the undelayed stimulus best
+_BURST_Z = 6.0  # standard errors of the kurtosis
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +56,7 @@ def deconvolve_known(
         moves = np.zeros(chunk.shape[1], bool)
         if parameters.motion_class:
             free = without(nuisance, chunk)
-            instant = _follows_at_once(free, design, experiment.rate_hz) & (fit.log_p[0] < np.log(1e-3))
+            instant = _follows_at_once(free, design, experiment.rate_hz) & (fit.log_p[0] < np.log(_INSTANT_P))
             moves = instant | _has_bursts(free - design @ found.hrfs)
         columns.append((found.hrfs, fit.error[0], fit.log_p[0], moves, found.strength))
     hrfs, error, log_p, moves, strength = (

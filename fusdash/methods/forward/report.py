@@ -156,7 +156,7 @@ def _input_part(inputs: np.ndarray, times_s: np.ndarray) -> Part:
 
 
 def _headline(counts: dict[str, int], measures: np.ndarray) -> str:
-    motion = f" {counts['motion']} look like motion." if "motion" in counts else ""
+    motion = f" {counts['motion'] or 'None'} look like motion." if "motion" in counts else ""
     if not counts["active"]:
         return f"No class of pixels responds more than noise would, so none is called active.{motion}"
     latency, width, _ = np.nanmedian(measures, axis=1)

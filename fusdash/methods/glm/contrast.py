@@ -15,6 +15,7 @@ from fusdash.model import InputError
 _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?(?![\w.])")
 _OPERATORS = {"+": "+", "-": "-", "−": "-", "–": "-", "*": "*", "×": "*", "/": "/", "(": "(", ")": ")"}
 _DEEPEST_BRACKETS = 20
+_LARGEST_WEIGHT = 1e6
 Value = np.ndarray | float  # the weights of conditions, or a plain number
 
 
@@ -26,8 +27,8 @@ def parse_contrast(text: str, conditions: Sequence[str]) -> np.ndarray:
         raise parser.fault("a sign is missing between two terms, or a bracket is unmatched")
     if not isinstance(weights, np.ndarray):
         raise parser.fault("it names no condition")
-    if not np.isfinite(weights).all() or not weights.any():
-        raise parser.fault("its weights are all zero, or not finite")
+    if not 1 / _LARGEST_WEIGHT <= np.abs(weights).max() <= _LARGEST_WEIGHT:
+        raise parser.fault("its weights are all zero, or out of range")
     return weights
 
 

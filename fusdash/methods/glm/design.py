@@ -17,11 +17,14 @@ from fusdash.methods.known.experiment import (
     require_changing_stimulus,
 )
 from fusdash.methods.known.pixels import Pixels, default_noise, require_spare_frames
+from fusdash.methods.known.wording import listed
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
+from fusdash.signal.design import without
 from fusdash.signal.gls import Noise
 
 _MOST_CONDITION_MAPS = 16
+_FAINT_SHARE = 0.01  # of the largest regressor's energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ def build_model(
     design = np.hstack([responses / (np.abs(responses).max() or 1.0), experiment.drift])
     require_spare_frames(design)
     contrasts = _contrasts(design, conditions, title, weights)
-    _warn_of_single_trials(experiment, weights, warnings)
+    warnings += _weaknesses(experiment, responses, weights)
     return Model(experiment, hrfs, design, contrasts, parameters.noise or default_noise(experiment.rate_hz))
 
 
@@ -89,6 +92,7 @@ def _contrasts(
 ) -> dict[str, np.ndarray]:
     """The chosen contrast, then each condition against rest where the design can tell that."""
     _, values, right = np.linalg.svd(design, full_matrices=False)
+    # Combinations of regressors that cancel: a contrast with any part in them has no estimate.
     untold = right[values < 1e-7 * values[0]]
     rows = np.eye(len(conditions), design.shape[1])
     title = title or (
@@ -107,11 +111,19 @@ def _contrasts(
     return contrasts
 
 
-def _warn_of_single_trials(experiment: Experiment, weights: np.ndarray, warnings: list[str]) -> None:
-    events = experiment.events
-    tested = [name for name, weight in zip(events.conditions, weights, strict=True) if weight]
-    if sum(events.labels.count(name) for name in tested) < 4:
+def _weaknesses(experiment: Experiment, responses: np.ndarray, weights: np.ndarray) -> list[str]:
+    """Warnings of a contrast that rests on too little. `responses` is (time, condition)."""
+    events, warnings = experiment.events, []
+    tested = np.array(events.conditions)[weights != 0]
+    if np.isin(events.labels, tested).sum() < 4:
         warnings.append(
             "The contrast rests on fewer than four trials. The map tells how those trials differ from the "
             "noise, and not whether the effect would repeat."
         )
+    energies = (without(experiment.drift, responses[:, weights != 0]) ** 2).sum(axis=0)
+    if faint := tested[energies < _FAINT_SHARE * energies.max()].tolist():
+        warnings.append(
+            f"The recording holds very little of {listed(faint)}, whose noise then swamps the contrast. "
+            "Write a contrast of the other conditions."
+        )
+    return warnings

@@ -22,6 +22,8 @@ _DOUBLE_GAMMAS = {
     "glover": ((6 / 0.9, 1 / 0.9), (12 / 0.9, 1 / 0.9), 0.48),
 }
 _MOST_PIXELS = 200
+_SURE_P = 0.01  # for the whole image, by Bonferroni
+_LEAST_CAUGHT = 0.6  # of the energy that an HRF of any shape would explain
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def estimated_hrf(pixels: Pixels, experiment: Experiment, progress: Progress) ->
     test = response_test(experiment, None, pixels.sample())
     fit = join_fits([test.fit(chunk) for chunk in pixels.chunks(progress, "Estimating the HRF", (0.1, 0.5))])
     clearest = np.argsort(fit.log_p[0])[:_MOST_PIXELS]
-    clearest = clearest[fit.log_p[0, clearest] < np.log(0.01 / len(pixels))]
+    clearest = clearest[fit.log_p[0, clearest] < np.log(_SURE_P / len(pixels))]
     if not clearest.size:
         return None
     # Pixels that fall are turned over, or they would cancel those that rise.
@@ -83,10 +85,11 @@ def misses_the_response(hrf: Hrf, experiment: Experiment, sample: np.ndarray) ->
     possible = ((plausible.T @ series) ** 2).sum(axis=0)
     clearest = np.argsort(-possible / ((series**2).sum(axis=0) + 1e-300))[:10]
     chosen = orthonormal(without(experiment.drift, experiment.design(None, hrf.lags_s) @ hrf.values)[:, None])
-    if np.median(((chosen.T @ series[:, clearest]) ** 2).sum(axis=0) / (possible[clearest] + 1e-300)) > 0.6:
+    caught = ((chosen.T @ series[:, clearest]) ** 2).sum(axis=0) / (possible[clearest] + 1e-300)
+    if np.median(caught) > _LEAST_CAUGHT:
         return False
     log_p = response_test(experiment, None, sample[:, clearest]).fit(sample[:, clearest]).log_p
-    return bool(np.median(log_p) < np.log(0.01 / sample.shape[1]))
+    return bool(np.median(log_p) < np.log(_SURE_P / sample.shape[1]))
 
 
 def previous_hrf(result: Result | None, region: str | None, condition: str) -> Hrf:

@@ -2,41 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 
-from fusdash.methods.base import Context, Method, RegionParameters, setting
+from fusdash.methods.base import Context, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
-from fusdash.methods.hrf.estimators import Problem, estimate_fir, estimate_forward, estimate_gamma
-from fusdash.methods.hrf.report import report
-from fusdash.methods.known.experiment import (
-    KnownStimulusParameters,
-    prepare_experiment,
-    require_changing_stimulus,
+from fusdash.methods.hrf.clarity import ClarityTest
+from fusdash.methods.hrf.estimators import (
+    Estimate,
+    Problem,
+    estimate_fir,
+    estimate_forward,
+    estimate_gamma,
 )
+from fusdash.methods.hrf.parameters import HrfParameters
+from fusdash.methods.hrf.report import report
+from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
 from fusdash.methods.known.regions import scaled_regions
 from fusdash.model import Findings, Recording
 from fusdash.signal.forward_deconvolution import ForwardSettings
 from fusdash.signal.regions import region_series
-
-
-class HrfParameters(RegionParameters, KnownStimulusParameters):
-    model: Literal["gamma", "fir", "forward"] = setting(
-        "gamma",
-        "Model",
-        "gamma: one peak, the steadiest. fir: any smooth shape, undershoots too. forward: Fourier-wavelet "
-        "deconvolution.",
-    )
-    pool_conditions: bool = setting(
-        False, "Pool conditions", "One HRF for all conditions, as when each has too few trials."
-    )
-    regularise: bool = setting(
-        True,
-        "Smoothness prior",
-        "Off, fir is plain least squares, and forward shrinks towards zero as published.",
-        advanced=True,
-    )
 
 
 def _analyse(recording: Recording, parameters: HrfParameters, context: Context) -> Findings:
@@ -52,23 +36,29 @@ def _analyse(recording: Recording, parameters: HrfParameters, context: Context) 
     lags = experiment.fine_lags_s if parameters.model == "gamma" else free_lags
     problem = Problem.build(experiment, conditions, lags)
 
-    estimates = []
+    test = ClarityTest(experiment, conditions)
+
+    estimates, verdicts = [], []
     for i, name in enumerate(regions.names):
         context.progress(f"Fitting {name}", 0.1 + 0.8 * i / len(regions.names))
         # The same draws for every region, so that its intervals do not depend on which others are there.
         values, rng = regions.values[:, i], np.random.default_rng(context.seed)
-        if parameters.model == "gamma":
-            estimates.append(estimate_gamma(problem, values, rng))
-        elif parameters.model == "fir":
-            estimates.append(estimate_fir(problem, values, rng, parameters.regularise))
-        else:
-            estimates.append(
-                estimate_forward(problem, values, rng, ForwardSettings(fill_gaps=parameters.regularise))
-            )
+        estimates.append(_estimate(problem, values, rng, parameters))
+        verdicts.append(test.judge(values, rng))
     context.progress("Measuring trials", 0.9)
-    findings = report(problem, regions, estimates, parameters.model, parameters.regularise)
+    findings = report(problem, regions, estimates, verdicts, parameters)
     findings.warnings = [*findings.warnings, *experiment.warnings, *series.warnings]
     return findings
+
+
+def _estimate(
+    problem: Problem, series: np.ndarray, rng: np.random.Generator, parameters: HrfParameters
+) -> Estimate:
+    if parameters.model == "gamma":
+        return estimate_gamma(problem, series, rng)
+    if parameters.model == "fir":
+        return estimate_fir(problem, series, rng, parameters.regularise)
+    return estimate_forward(problem, series, rng, ForwardSettings(fill_gaps=parameters.regularise))
 
 
 METHOD = Method(

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.hrf.clarity import Response
 from fusdash.methods.hrf.estimators import Estimate, Problem
+from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.trial_view import Trials, cut_trials, trial_parts, trial_tables
 from fusdash.methods.hrf.wording import doubts, headline
 from fusdash.methods.known.regions import Regions
@@ -28,9 +30,14 @@ _INTERVAL = (0.025, 0.975)
 
 
 def report(
-    problem: Problem, regions: Regions, estimates: list[Estimate], model: str, regularised: bool
+    problem: Problem,
+    regions: Regions,
+    estimates: list[Estimate],
+    verdicts: list[list[Response]],
+    parameters: HrfParameters,
 ) -> Findings:
-    experiment, sources = problem.experiment, list(problem.events)
+    """`estimates` and `verdicts` have an entry for each region."""
+    experiment, sources, model = problem.experiment, list(problem.events), parameters.model
     hrfs = {name: np.column_stack([each.hrfs[i] for each in estimates]) for i, name in enumerate(sources)}
     response = np.column_stack([problem.responses(each.hrfs).sum(axis=0) for each in estimates])
     residual = without(experiment.drift, regions.values - response)
@@ -41,13 +48,14 @@ def report(
     bands = np.hstack([_band(each, len(problem.lags_s)) for each in draws])
     tables["hrfs"] = tables["hrfs"].assign(low=bands[0], high=bands[1])
     explained = 1 - (residual**2).sum(axis=0) / (without(experiment.drift, regions.values) ** 2).sum(axis=0)
-    metrics = _with_intervals(tables["hrf_metrics"], problem, draws).assign(
+    responses = [each[i] for i in range(len(sources)) for each in verdicts]
+    metrics = _with_intervals(tables["hrf_metrics"], problem.lags_s, draws, responses).assign(
         amplitude_unit=f"{regions.unit}/s",
         trials=np.repeat([len(each.events) for each in trials], len(regions.names)),
         fano_factor=np.concatenate([each.fano_factors((response + residual).std(axis=0)) for each in trials]),
         r_squared=np.tile(explained, len(sources)),
     )
-    fits = {model: (response, regions.values - response - residual)}
+    fits = {str(model): (response, regions.values - response - residual)}
     tables |= {"hrf_metrics": metrics, "fit": regions.fit_table(fits, experiment.times_s)}
 
     parts: list[Part] = []
@@ -57,7 +65,7 @@ def report(
             _metrics_part(each.source, metrics, regions.unit),
             *trial_parts(each, regions, experiment.hrf_length_s),
         ]
-    prior = ", with a smoothness prior" if regularised and model != "gamma" else ""
+    prior = ", with a smoothness prior" if parameters.regularise and model != "gamma" else ""
     return Findings(
         headline=headline(metrics),
         description=(
@@ -82,23 +90,20 @@ def _band(draws: np.ndarray | None, lag_count: int) -> np.ndarray:
     return np.full((2, lag_count), np.nan) if draws is None else np.quantile(draws, _INTERVAL, axis=0)
 
 
-def _with_intervals(metrics: pd.DataFrame, problem: Problem, draws: list[np.ndarray | None]) -> pd.DataFrame:
-    """Adds each metric's interval, and `response`: "clear", "unclear", or "untested" with too few trials."""
+def _with_intervals(
+    metrics: pd.DataFrame, lags_s: np.ndarray, draws: list[np.ndarray | None], verdicts: list[Response]
+) -> pd.DataFrame:
+    """Adds each metric's interval, and the verdict on the response. The lists have an entry for each row."""
     bounds = np.full((len(metrics), 2, len(_METRICS)), np.nan)
-    verdicts = ["untested"] * len(metrics)
     for row, curves in enumerate(draws):
         if curves is None:
             continue
-        design = without(problem.experiment.drift, problem.designs[row * len(problem.designs) // len(draws)])
-        agreement = curves @ (design.T @ (design @ np.median(curves, axis=0)))
-        # Stricter than the intervals, since the shape that draws must agree with was fitted to these data.
-        verdicts[row] = "clear" if (agreement > 0).mean() > 0.99 else "unclear"
         # The draws of a clear response are measured on its own lobe, not on a larger swing of their noise.
         sign = np.sign(metrics["amplitude"][row]) if verdicts[row] == "clear" else None
-        measured = np.nan_to_num(measure_lobes(problem.lags_s, curves.T, sign))
+        measured = np.nan_to_num(measure_lobes(lags_s, curves.T, sign))
         bounds[row] = np.quantile(measured, _INTERVAL, axis=1)
         # Noise raises every draw's peak, so the interval also spans their heights at the estimate's latency.
-        at_peak = curves[:, np.abs(problem.lags_s - metrics["peak_latency_s"][row]).argmin()]
+        at_peak = curves[:, np.abs(lags_s - metrics["peak_latency_s"][row]).argmin()]
         heights = np.append(bounds[row, :, -1], np.quantile(at_peak, _INTERVAL))
         bounds[row, :, -1] = heights.min(), heights.max()
     columns = {}

@@ -15,14 +15,11 @@ _MOST_INFLATION = 20
 
 
 def headline(metrics: pd.DataFrame) -> str:
-    told = metrics[metrics["response"] != "unclear"]
+    is_clear = metrics["response"] == "clear"
+    told = metrics[is_clear if is_clear.any() else metrics["response"] == "untested"]
     if told.empty:
         return "No region shows a response that is clear from trial to trial."
-    caveat = (
-        " With so few trials, how sure this is cannot be told."
-        if (told["response"] == "untested").all()
-        else ""
-    )
+    caveat = "" if is_clear.any() else " With so few trials, how sure this is cannot be told."
     if metrics["source"].nunique() == 1 and len(told) <= MOST_LISTED:
         peaks = ", ".join(
             f"{row.peak_latency_s:.1f} s in {row.region}" + " (a fall)" * (row.amplitude < 0)
@@ -32,15 +29,14 @@ def headline(metrics: pd.DataFrame) -> str:
         rest = f" No clear response in {unclear} of {len(metrics)} regions." if unclear else ""
         return f"The HRF peaks at {peaks}.{rest}{caveat}"
     latencies = told["peak_latency_s"]
-    which = (
-        f"The {len(told)} HRFs"
-        if caveat or len(told) == len(metrics)
-        else f"{len(told)} of {len(metrics)} HRFs are clear. They"
-    )
-    return (
-        f"{which} peak from {latencies.min():.1f} to {latencies.max():.1f} s, "
-        f"with a median of {latencies.median():.1f} s.{caveat}"
-    )
+    if len(told) == 1:
+        (row,) = told.itertuples()
+        peak = f"that of {row.source} in {row.region} peaks at {row.peak_latency_s:.1f} s"
+        return f"Of {len(metrics)} HRFs, {peak}; the others are not clear.{caveat}"
+    span = " to ".join(dict.fromkeys(f"{latency:.1f}" for latency in (latencies.min(), latencies.max())))
+    is_whole = caveat or len(told) == len(metrics)
+    which = f"The {len(told)} HRFs" if is_whole else f"{len(told)} of {len(metrics)} HRFs are clear. They"
+    return f"{which} peak at {span} s, with a median of {latencies.median():.1f} s.{caveat}"
 
 
 def doubts(
@@ -63,6 +59,12 @@ def doubts(
     if (cut := (ends > 0.25 * metrics["amplitude"].abs()) & (metrics["response"] == "clear")).any():
         warnings.append(
             f"The HRF has not died away at its end in {listed(list(names[cut]))}. Raise its length."
+        )
+    doubt_s = metrics["peak_latency_high_s"] - metrics["peak_latency_low_s"]
+    if (loose := (doubt_s > problem.lags_s[-1] / 3) & ~unclear).any():
+        warnings.append(
+            f"The peak's time is poorly determined in {listed(list(names[loose]))}: see its interval. "
+            "The gamma model is the steadiest."
         )
     frame_s = 1 / problem.experiment.rate_hz
     if (early := (metrics["peak_latency_s"] < frame_s / 2) & ~unclear).any():

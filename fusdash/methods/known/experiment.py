@@ -24,8 +24,14 @@ from fusdash.signal.hrf import PRIORS, PriorName
 
 SLOW_RATE_HZ = 1.0  # slower frames cannot resolve a rodent HRF, so they are taken for fMRI
 _FEWEST_FRAMES = 16
+_FEWEST_STEPS = 3  # between an HRF's lags
 _USUAL_HIGH_PASS_HZ = 0.01
 _LONGEST_HRF_S = 32.0
+_FEWEST_DRAWN_STEPS = 32  # enough to trace an HRF's peak
+_FINE_STEPS = 160
+_MOST_LOST_TO_DRIFT = 0.25  # of the stimulus's variance
+_LEAST_EXPLAINED = 0.05  # of a series' variance, for its response to have a say in the HRF's length
+_TAIL_DEVIATIONS = 3.5  # past its mean, where a gamma HRF has died away
 
 
 class KnownStimulusParameters(Parameters):
@@ -71,18 +77,18 @@ class Experiment:
     @property
     def lags_s(self) -> np.ndarray:
         """The HRF's lags, one frame apart."""
-        return np.arange(max(4, round(self.hrf_length_s * self.rate_hz) + 1)) / self.rate_hz
+        return np.arange(max(_FEWEST_STEPS, round(self.hrf_length_s * self.rate_hz)) + 1) / self.rate_hz
 
     @property
     def subdivided_lags_s(self) -> np.ndarray:
         """The frames' lags, with more between them where frames are too slow to trace a peak."""
         steps = len(self.lags_s) - 1
-        return np.linspace(0, self.lags_s[-1], steps * -(-32 // steps) + 1)
+        return np.linspace(0, self.lags_s[-1], steps * -(-_FEWEST_DRAWN_STEPS // steps) + 1)
 
     @property
     def fine_lags_s(self) -> np.ndarray:
         """Lags for HRFs given by a formula."""
-        return np.linspace(0, self.hrf_length_s, 161)
+        return np.linspace(0, self.hrf_length_s, _FINE_STEPS + 1)
 
     @property
     def is_slow(self) -> bool:
@@ -118,6 +124,11 @@ def prepare_experiment(
         )
     warnings: list[str] = []
     events = _events_within(recording.events, times[-1], warnings)
+    if overlaps := sum(_overlap_count(events.select(name), rate) for name in events.conditions):
+        warnings.append(
+            f"{overlaps} of {len(events)} events begin during another of their condition. Their stimuli were "
+            "added up: if they are duplicates, amplitudes come out too small."
+        )
     stimulus = events.boxcar(len(times), rate)
     cutoff = _high_pass(stimulus, rate) if parameters.high_pass_hz is None else parameters.high_pass_hz
     drift = orthonormal(
@@ -132,6 +143,11 @@ def prepare_experiment(
     length = parameters.hrf_length_s or _hrf_length(
         recording, without(drift, series), drift, parameters.prior
     )
+    if length * rate < _FEWEST_STEPS and parameters.hrf_length_s:
+        raise InputError(
+            f"An HRF of {length:g} s spans under {_FEWEST_STEPS} frames. "
+            f"Give it {_FEWEST_STEPS / rate:.3g} s or more, or leave its length empty."
+        )
     return Experiment(
         events=events,
         on_frames=lies_on_frames(events, rate)
@@ -150,15 +166,16 @@ def prepare_experiment(
 def require_changing_stimulus(experiment: Experiment, condition: str | None) -> None:
     """Refuse a stimulus whose response could not be told from the baseline."""
     if experiment.events.select(condition).boxcar(len(experiment.times_s), experiment.rate_hz).std() == 0:
+        which = f" '{condition}'" if condition and len(experiment.events.conditions) > 1 else ""
         raise InputError(
-            "The stimulus never changes within the recording, so there is no rest to compare it with. "
-            "Check the events, or take one condition or a difference of two."
+            f"The stimulus{which} never changes within the recording, so there is no rest to compare it "
+            "with. Check the events, or take one condition or a difference of two."
         )
 
 
 def _events_within(events: Events, end_s: float, warnings: list[str]) -> Events:
     onsets, durations = np.array(events.onsets_s), np.array(events.durations_s)
-    kept = np.flatnonzero((onsets < end_s) & (onsets + durations >= 0))
+    kept = np.flatnonzero((onsets < end_s) & ((onsets >= 0) | (onsets + durations > 0)))
     if len(events) and not kept.size:
         raise InputError("No event begins before the last frame. Check the onsets and the frame rate.")
     if len(kept) < len(events):
@@ -166,11 +183,18 @@ def _events_within(events: Events, end_s: float, warnings: list[str]) -> Events:
     return Events(onsets[kept], durations[kept], [events.labels[i] for i in kept])
 
 
+def _overlap_count(events: Events, rate_hz: float) -> int:
+    """How many events begin with an earlier one, or over half a frame before it has ended."""
+    onsets = np.array(events.onsets_s)
+    ends = np.maximum.accumulate(onsets + events.durations_s)
+    return int(((onsets[1:] < ends[:-1] - 0.5 / rate_hz) | (np.diff(onsets) == 0)).sum())
+
+
 def _high_pass(stimulus: np.ndarray, rate_hz: float) -> float:
     """The usual cut-off, lowered until drift takes at most a quarter of the stimulus's variance."""
     usual = min(_USUAL_HIGH_PASS_HZ, rate_hz / 10)
     taken = np.cumsum((stimulus @ cosine_drift(len(stimulus), rate_hz, usual)) ** 2)
-    allowed = int((taken <= 0.25 * len(stimulus) * stimulus.var() + 1e-9).sum())
+    allowed = int((taken <= _MOST_LOST_TO_DRIFT * len(stimulus) * stimulus.var() + 1e-9).sum())
     if allowed == len(taken):
         return usual
     return (allowed + 0.5) * rate_hz / (2 * len(stimulus)) if allowed else 0.0
@@ -187,9 +211,9 @@ def _hrf_length(
     responses = convolve_events(recording.events, recording.times_s, lags, binned_gamma(lags, means, spreads))
     chosen, explained = best_gammas(without(drift, responses), series, means)
     best = explained / np.maximum((series**2).sum(axis=0), np.finfo(float).tiny)
-    clear = best > max(0.5 * best.max(), 0.05)
+    clear = best > max(0.5 * best.max(), _LEAST_EXPLAINED)
     if not clear.any():
         return PRIORS["rodent"].length_s
-    ends = (means * (1 + 3.5 * spreads))[chosen[clear]]
+    ends = (means * (1 + _TAIL_DEVIATIONS * spreads))[chosen[clear]]
     needed = np.quantile(ends, 0.9, method="higher")
     return float(np.clip(2 * np.ceil(needed / 2), PRIORS["rodent"].length_s, _LONGEST_HRF_S))

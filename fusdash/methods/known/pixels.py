@@ -16,7 +16,10 @@ from fusdash.signal.gls import Gls, GlsFit, Noise
 from fusdash.signal.images import is_signed, pixel_moments, varying
 
 _CHUNK_SAMPLES = 2**21
-_LEAST_PRESENT = 0.8
+_LEAST_PRESENT = 0.8  # of a pixel's samples
+# The regressors for a response of any shape hold this share of the gamma grid's energy, but are few.
+_SPANNED_SHARE, _MOST_REGRESSORS = 0.99, 6
+_FEWEST_SPARE_FRAMES = 6
 
 
 class Pixels:
@@ -89,8 +92,8 @@ def plausible_responses(experiment: Experiment, condition: str | None) -> np.nda
     lengths = np.linalg.norm(without(experiment.drift, responses), axis=0)
     responses /= lengths + 1e-3 * lengths.max() + 1e-300
     _, values, right = np.linalg.svd(without(experiment.drift, responses), full_matrices=False)
-    count = np.searchsorted(np.cumsum(values**2), 0.99 * (values**2).sum()) + 1
-    return (responses @ right.T / (values + 1e-300))[:, : min(count, 6)]
+    count = np.searchsorted(np.cumsum(values**2), _SPANNED_SHARE * (values**2).sum()) + 1
+    return (responses @ right.T / (values + 1e-300))[:, : min(count, _MOST_REGRESSORS)]
 
 
 def nuisance_basis(experiment: Experiment, condition: str | None) -> np.ndarray:
@@ -112,7 +115,7 @@ def response_test(experiment: Experiment, condition: str | None, sample: np.ndar
 
 def require_spare_frames(design: np.ndarray) -> None:
     """Refuse a design (time, regressor) that leaves too little to measure the noise."""
-    if len(design) - design.shape[1] < 6:
+    if len(design) - design.shape[1] < _FEWEST_SPARE_FRAMES:
         raise InputError(
             f"The model has {design.shape[1]} terms for {len(design)} frames, which leaves too few to "
             "measure the noise. Merge conditions, or use a longer recording."

@@ -52,6 +52,7 @@ class LinearityTest:
         self._linear = _linear_design(experiment, condition)
         self._products = with_products(coarse)[:, len(peaks) :]
         onsets = experiment.events.select(condition).onsets_s
+        # Trials that share responses or noise are flipped together, as far as their number allows.
         spacing = experiment.hrf_length_s * (2.0 if len(onsets) > 60 else 0.5)
         self._blocks = trial_blocks(onsets, experiment.times_s, spacing)
         self._span = orthonormal(np.hstack([nuisance, self._linear]))
@@ -124,9 +125,10 @@ class LinearityTest:
 def _varies_enough(experiment: Experiment, condition: str | None) -> bool:
     """Whether durations or overlaps vary. One kind of lone stimulus cannot show whether responses add up."""
     events, length = experiment.events.select(condition), experiment.hrf_length_s
-    if len(events) < 2:
+    onsets, first = np.unique(events.onsets_s, return_index=True)
+    if len(onsets) < 2:
         return False
-    rests = np.minimum(np.diff(events.onsets_s) - events.durations_s[:-1], length)
+    rests = np.minimum(np.diff(onsets) - np.take(events.durations_s, first[:-1]), length)
     overlap_varies = np.ptp(np.quantile(rests, (0.1, 0.9))) > min(
         length / 4, 0.5 * abs(np.median(rests)) + 0.5
     )
