@@ -131,15 +131,17 @@ def _denoising(result: Result, recording: Recording) -> list[list[float]]:
 
 def stack(quick: bool) -> Iterator[Row]:
     """The two-stimuli demo, whose sources lie in mirrored areas at the same depths."""
-    found = []
+    found: dict[int, list[float]] = {10: [], 16: []}
     for seed in SEEDS[: 1 if quick else 3]:
         recording = two_stimuli(seed)
-        arrays = fusdash.run("cpd", recording, restarts=10 if quick else 100, seed=seed).arrays
-        frequent = arrays["temporal"][arrays["occurrence"] >= 0.5]
-        for source in recording.events.conditions:
-            found.append(max(abs(pearson(course, recording.truth.responses[source])) for course in frequent))
-    work = "Stack with two stimuli: best time course among components in half the restarts"
-    yield work, "", f"r = {np.mean(found):.2f} (worst {min(found):.2f})"
+        for rank, scores in found.items():
+            arrays = fusdash.run("cpd", recording, rank=rank, restarts=5 if quick else 100, seed=seed).arrays
+            frequent = arrays["temporal"][arrays["occurrence"] >= 0.5]
+            for source in recording.events.conditions:
+                scores.append(max(abs(pearson(c, recording.truth.responses[source])) for c in frequent))
+    for rank, scores in found.items():
+        measured = f"{np.mean(scores):.2f} (worst {min(scores):.2f})"
+        yield f"Stack with two stimuli, rank {rank}: r with each response", "", measured
 
 
 def restarts(quick: bool) -> Iterator[Row]:
