@@ -116,7 +116,9 @@ def _draw_hrfs(rng: np.random.Generator, scenario: Scenario) -> tuple[np.ndarray
         dip = scenario.undershoot * gamma_hrf(lags_s, shapes, rates / _UNDERSHOOT_STRETCH)
         return heights * (gamma_hrf(lags_s, shapes, rates) - dip)
 
-    return curves(1 / scenario.rate_hz), curves(_TRUTH_STEP_S)
+    sampled, fine = curves(1 / scenario.rate_hz), curves(_TRUTH_STEP_S)
+    # A few samples miss part of a brief HRF's area. The data must have the gain that the truth states.
+    return sampled * scenario.rate_hz * _TRUTH_STEP_S * fine.sum(axis=0) / sampled.sum(axis=0), fine
 
 
 def _graded_source(rng: np.random.Generator, count: int, rate_hz: float) -> np.ndarray:

@@ -13,8 +13,8 @@ from fusdash.methods.blind.stimulus_report import condition_events
 from fusdash.model import Events, InputError, Recording
 from fusdash.signal.hrf import Prior
 
-_LEAST_R = 0.2
-_STRETCHES = 20
+_LEAST_R = 0.2  # below this, the best lag would be a matter of chance
+_STRETCHES = 20  # into which the recording is cut for the bootstrap
 
 
 def require_stimulus(recording: Recording) -> None:
@@ -41,7 +41,7 @@ def anchor_to_stimulus(estimate: BlindEstimate, recording: Recording, prior: Pri
         task, stretches = tasks[match.source], products[match.source][:, match.condition]
         wanted_s = (_peak(stretches.sum(axis=0)) - reach) / rate_hz
         # No response can peak before its cause.
-        move_s = min(wanted_s, estimate.lags_s[task.hrfs.argmax(axis=0).min()] - estimate.lags_s[1])
+        move_s = min(wanted_s, estimate.lags_s[np.abs(task.hrfs).argmax(axis=0).min()] - estimate.lags_s[1])
         if wanted_s - move_s > 0.5 / rate_hz:
             warnings.append(f"{names[match.source]} responds before its stimulus. Check the events' timing.")
         tasks[match.source] = _moved(
@@ -91,7 +91,7 @@ def _moved(
         return np.column_stack([np.interp(lags_s + seconds, lags_s, own, left=0, right=0) for own in hrfs.T])
 
     def mean_delay_s(hrfs: np.ndarray) -> float:
-        return float(lags_s @ hrfs.sum(axis=1) / hrfs.sum())
+        return float(np.average(lags_s, weights=np.abs(hrfs).sum(axis=1)))
 
     draws = task.hrf_draws
     if draws is not None:

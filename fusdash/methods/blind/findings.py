@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.blind.cautions import input_cautions
 from fusdash.methods.blind.estimate import BlindEstimate, standardise
 from fusdash.methods.blind.intervals import central_interval, timing_tables
 from fusdash.methods.blind.reliability import NO_RELIABLE_SOURCE, check_reliability
@@ -40,7 +41,12 @@ def blind_findings(
             "sharing_p": reliability.sharing_p,
             "variance_explained_by_tasks": dict(zip(series.names, explained.tolist(), strict=True)),
         },
-        warnings=[*filter(None, [reliability.warning]), *estimate.warnings, *series.warnings],
+        warnings=[
+            *filter(None, [reliability.warning]),
+            *estimate.warnings,
+            *series.warnings,
+            *input_cautions(series, prior, explained),
+        ],
     )
     for name, task in estimate.named_tasks.items():
         findings.components.append(Component(name, _title(name), {"Events": len(task.events)}))

@@ -69,14 +69,18 @@ class Gammas:
 
     def sampled(self, theta: np.ndarray) -> np.ndarray:
         """The filters (..., lag) at the frame rate."""
-        return np.exp(theta[..., GAIN, None]) * self._unit_steps(theta).sum(axis=-1)
+        return np.exp(theta[..., GAIN, None]) * self.unit_filters(theta)
+
+    def unit_filters(self, theta: np.ndarray) -> np.ndarray:
+        """As `sampled`, but summing to one. The gain in `theta` is ignored."""
+        return self._unit_steps(theta).sum(axis=-1)
 
     def derivatives(self, theta: np.ndarray) -> np.ndarray:
         """The filters' derivatives (..., 3, lag). The one by log gain is the filter itself."""
         return np.exp(theta[..., GAIN, None, None]) * self.unit_derivatives(theta)
 
     def unit_derivatives(self, theta: np.ndarray) -> np.ndarray:
-        """As `derivatives`, for filters that sum to one. The gain in `theta` is ignored."""
+        """As `derivatives`, for `unit_filters`."""
         steps = self._unit_steps(theta)
         by_peak = np.exp(theta[..., SHARPNESS] - theta[..., PEAK])[..., None, None] * self._steps_s
         by_sharpness = self._log_shape(theta[..., None, :], self._steps_s)

@@ -7,7 +7,9 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import median_filter
 from scipy.stats import median_abs_deviation
 
+# A spike outgrows the usual step between frames, the region's spread, and this share of its own height.
 _SPIKE_IN_STEPS, _SPIKE_IN_SPREADS, _SPIKE_SHARE = 4.0, 1.5, 0.55
+# Slow enough that a trend cannot follow a long block.
 _LATENCIES_PER_TREND_ORDER, _HIGHEST_TREND_ORDER = 100, 3
 
 
@@ -32,12 +34,6 @@ def bridge(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
         return values
     frames = np.arange(len(values))
     return np.column_stack([np.interp(frames, frames[~gaps], column[~gaps]) for column in values.T])
-
-
-def remove_spikes(values: np.ndarray, latency_frames: float) -> tuple[np.ndarray, int]:
-    """`values` (time, region) with spikes bridged, and the number of such frames."""
-    spikes = find_spikes(values, latency_frames)
-    return bridge(values, spikes), int(spikes.sum())
 
 
 def remove_trend(values: np.ndarray, latency_frames: float) -> np.ndarray:

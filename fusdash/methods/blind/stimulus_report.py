@@ -42,6 +42,11 @@ def add_stimulus_scores(
     """Add the scores to `findings`, if the recording has a stimulus."""
     conditions = condition_events(recording, len(estimate.tasks))
     if not conditions:
+        if len(recording.events):
+            findings.warnings.append(
+                "The stimulus never switches on or off within the recording, so the sources were not scored "
+                "against it. Check the frame rate, and that the events are in seconds."
+            )
         return
     stimuli = np.column_stack([own.boxcar(len(series.values), series.rate_hz) for own in conditions.values()])
     source_count = len(estimate.tasks) + len(estimate.artifacts)

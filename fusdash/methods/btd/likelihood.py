@@ -54,11 +54,11 @@ def decompose_by_likelihood(
         solution = sample_on_off(plain, [graded.solution, other], rng, trying, shape == "on_off") or solution
     suggested = suggest_task_sources(plain, rng, stage("Counting sources", 0.65, 0.75))
     # One further term cannot stand for several further sources.
-    open_to_background = solution is graded.solution and suggested <= 2
+    open_to_background = solution is graded.solution and suggested <= problem.tasks + 1
     looking = stage("Looking for background", 0.75, 0.9)
     if open_to_background and (wider := fit_with_background(plain, restarts, rng, looking)):
         fit, graded = wider, wider.summarise(rng)
-        solution, suggested = graded.solution, min(suggested, 1)
+        solution, suggested = graded.solution, min(suggested, problem.tasks)
         if shape != "graded":
             trying = stage("Trying on/off sources", 0.9, 0.97)
             solution = sample_on_off(plain, [solution], rng, trying) or solution

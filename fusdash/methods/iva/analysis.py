@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from fusdash.methods.base import Context
 from fusdash.methods.blind.anchor import anchor_to_stimulus, require_stimulus
@@ -23,7 +24,7 @@ from fusdash.signal.hrf import PRIORS
 from fusdash.signal.regions import region_series
 
 _FEWEST_SAMPLES = 24
-# The graded fit takes memory in proportion to sources times regions cubed.
+# Beyond these, the noise's cross-spectra and the fit of all HRFs at once take too long.
 _MOST_REGIONS, _MOST_HRFS = 40, 120
 _LAGS_PER_HRF = 160
 
@@ -36,10 +37,12 @@ def analyse(recording: Recording, parameters: IvaParameters, context: Context) -
     _check(problem)
     if parameters.anchor:
         require_stimulus(recording)
-    if parameters.follows_thesis:
-        solution = solve_as_published(problem, context.progress)
-    else:
-        solution = solve_by_fitting(problem, context)
+    # The matrices are too small to gain from threads, whose number would also change the last digits.
+    with threadpool_limits(1):
+        if parameters.follows_thesis:
+            solution = solve_as_published(problem, context.progress)
+        else:
+            solution = solve_by_fitting(problem, context)
 
     context.progress("Checking the result", 0.95)
     order = _strongest_first(solution)
@@ -64,7 +67,7 @@ def analyse(recording: Recording, parameters: IvaParameters, context: Context) -
             findings.parts.append(_separated_part(name, course, recording))
     findings.parts += solution.parts
     findings.summary.update(solution.summary)
-    findings.warnings += [*solution.warnings, *_cautions(problem, solution)]
+    findings.warnings += [*solution.warnings, *_missing_events(problem, solution)]
     return findings
 
 
@@ -100,20 +103,11 @@ def _check(problem: Problem) -> None:
         )
 
 
-def _cautions(problem: Problem, solution: Solution) -> list[str]:
-    cautions = []
-    if 1 / problem.rate_hz > np.mean(problem.prior.peak_range_s):
-        remedy = (
-            " For fMRI or primates, choose the slow prior." if problem.parameters.prior == "rodent" else ""
-        )
-        cautions.append(
-            f"Frames {1 / problem.rate_hz:.3g} s apart are too slow to resolve the HRFs that the "
-            f"{problem.parameters.prior} prior expects, so latencies and widths mostly repeat it.{remedy}"
-        )
-    wanted = problem.design.count
-    if wanted and (fewest := min(map(len, solution.spans))) < wanted:
-        cautions.append(f"Only {fewest} of the {wanted} events were found for a source. Check their number.")
-    return cautions
+def _missing_events(problem: Problem, solution: Solution) -> list[str]:
+    wanted, fewest = problem.design.count or 0, min(map(len, solution.spans))
+    if fewest >= wanted:
+        return []
+    return [f"Only {fewest} of the {wanted} events were found for a source. Check their number."]
 
 
 def _strongest_first(solution: Solution) -> list[int]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from fusdash.methods.iva.noise import Noise, Series, fit_noise
 from fusdash.methods.iva.pursuit import Pulse, PulsePrior, Pursuit
@@ -58,6 +59,11 @@ class EventModel:
     def predicted(self) -> np.ndarray:
         """The spectrum (bin, region) of the events' responses."""
         return np.einsum("fji,if->fj", transfer_functions(self.series, self.hrfs), self.edges.sum(axis=1))
+
+    @property
+    def residual(self) -> np.ndarray:
+        """(time, region)"""
+        return fft.irfft(self.target - self.predicted, axis=0)[: len(self.series.values)]
 
     def hrf_problem(self) -> HrfProblem:
         return HrfProblem(self.series, self.target, self.noise.precision, self.edges)
@@ -127,7 +133,7 @@ def _with_events(model: EventModel) -> EventModel:
     series = model.series
     transfer = transfer_functions(series, model.hrfs)
     weighted = transfer.conj().transpose(0, 2, 1) @ model.noise.precision
-    reach = max(2, round(2 * series.typical_peak_s * series.rate_hz))
+    reach = max(2, round(2 * series.gammas.latency_frames))
     pursuit = Pursuit(
         (weighted @ model.target[..., None])[..., 0],
         weighted @ transfer,

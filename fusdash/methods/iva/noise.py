@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import isotonic_regression
 
-from fusdash.signal.hrf import Prior
+from fusdash.methods.blind.gammas import Gammas
 
 # Floors under the noise, as shares of a region's variance and of the slow noise. Without them a fit would
 # hang on bands that a filter has emptied, or on the difference of two identical regions.
@@ -22,27 +22,23 @@ class Series:
     """Standardised region series, and the padded Fourier grid that they are fitted on."""
 
     values: np.ndarray  # (time, region)
-    rate_hz: float
-    prior: Prior
+    gammas: Gammas
     size: int  # even, and long enough that no response wraps round
     trends: np.ndarray  # (time, term), orthonormal
 
     @classmethod
-    def of(cls, values: np.ndarray, rate_hz: float, prior: Prior, longest_event: int = 0) -> Series:
-        count = len(values)
-        padding = max(3, round(2 * prior.length_s * rate_hz)) + max(count // 8, longest_event)
+    def of(cls, values: np.ndarray, gammas: Gammas, longest_event: int = 0) -> Series:
+        # Events are sharp enough to show an HRF's tail.
+        count, gammas = len(values), replace(gammas, length_s=2 * gammas.length_s)
+        padding = len(gammas.lags_s) + max(count // 8, longest_event)
         size = 2 * fft.next_fast_len((count + padding) // 2 + 1, real=True)
         trends = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, count), 3))[0]
-        return cls(values, rate_hz, prior, size, trends)
-
-    @property
-    def typical_peak_s(self) -> float:
-        return float(np.sqrt(np.prod(self.prior.peak_range_s)))
+        return cls(values, gammas, size, trends)
 
     @property
     def slow_bins(self) -> slice:
         """The bins in which a response to a brief event has most of its power."""
-        edge = round(0.3 / self.typical_peak_s * self.size / self.rate_hz)
+        edge = int(self.gammas.is_slow(fft.rfftfreq(self.size, 1 / self.gammas.rate_hz)).sum())
         return slice(1, max(2, min(edge, self.size // 4)))
 
     def detrended(self, values: np.ndarray) -> np.ndarray:
@@ -50,7 +46,7 @@ class Series:
 
     def smoothed(self) -> np.ndarray:
         """The series without trends, and without what is too quick for an HRF."""
-        return gaussian_filter1d(self.detrended(self.values), self.typical_peak_s * self.rate_hz / 2, axis=0)
+        return gaussian_filter1d(self.detrended(self.values), self.gammas.latency_frames / 2, axis=0)
 
     def spectrum(self) -> np.ndarray:
         """(bin, region), without trends."""

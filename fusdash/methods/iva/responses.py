@@ -24,13 +24,8 @@ Delays = Literal["fixed", "together", "free"]
 
 def typical_hrfs(series: Series, areas: np.ndarray) -> np.ndarray:
     """HRFs (region, source, 3) with these `areas` (region, source) and the shape that the prior expects."""
-    shape = np.log([series.typical_peak_s, _TYPICAL_SHARPNESS])
+    shape = np.log([series.gammas.typical_peak_s, _TYPICAL_SHARPNESS])
     return np.concatenate([areas[..., None], np.broadcast_to(shape, (*areas.shape, 2))], axis=-1)
-
-
-def sampled_hrfs(hrfs: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
-    """The curves (..., lag) of `hrfs` (..., 3), each summing to its area."""
-    return hrfs[..., :1] * _unit_curves(hrfs, lags_s)[0]
 
 
 def prior_cost(series: Series, hrfs: np.ndarray) -> float:
@@ -40,11 +35,8 @@ def prior_cost(series: Series, hrfs: np.ndarray) -> float:
 
 def transfer_functions(series: Series, hrfs: np.ndarray) -> np.ndarray:
     """(bin, region, source), on the series' Fourier grid."""
-    return np.moveaxis(fft.rfft(sampled_hrfs(hrfs, model_lags_s(series)), series.size), -1, 0)
-
-
-def model_lags_s(series: Series) -> np.ndarray:
-    return np.arange(max(3, round(2 * series.prior.length_s * series.rate_hz))) / series.rate_hz
+    filters = hrfs[..., :1] * series.gammas.unit_filters(hrfs)
+    return np.moveaxis(fft.rfft(filters, series.size), -1, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +50,9 @@ class HrfProblem:
     """The weighted least-squares fit of HRFs to a `target` spectrum (bin, region), for given events."""
 
     def __init__(self, series: Series, target: np.ndarray, precision: np.ndarray, edges: np.ndarray) -> None:
-        self.series, self.lags_s = series, model_lags_s(series)
+        self.series = series
         # Above this band no HRF that the prior allows passes enough to matter.
-        band = slice(1, max(8, round(1.75 / series.typical_peak_s * series.size / series.rate_hz)))
+        band = slice(1, max(8, round(1.75 * series.size / series.gammas.latency_frames)))
         self.band, self.target, self.edges = band, target[band].T, edges[..., band]
         self.precision = np.ascontiguousarray(precision[band].transpose(1, 2, 0))
         self.turn = -2j * np.pi * np.arange(len(target))[band] / series.size
@@ -71,7 +63,7 @@ class HrfProblem:
         tie = _tying_matrix(regions, sources, delays)
         extra = tie.shape[1] - hrfs.size
         centre, strength = (np.tile(part, regions * sources) for part in hrf_prior(self.series))
-        typical_samples = max(1.0, self.series.typical_peak_s * self.series.rate_hz)
+        typical_samples = max(1.0, self.series.gammas.latency_frames)
         centre, strength = np.pad(centre, (0, extra)), np.pad(strength, (0, extra))
         strength[hrfs.size :] = (4 * typical_samples) ** -2
         largest = np.r_[np.tile([np.inf, 0.5, 0.7], regions * sources), np.full(extra, typical_samples)]
@@ -108,7 +100,7 @@ class HrfProblem:
 
     def _misfit(self, parameters: np.ndarray, with_delays: bool) -> tuple[float, np.ndarray, np.ndarray]:
         """The cost, the prediction's slopes (region, parameter, bin), and the weighted residual."""
-        curves = np.stack(_unit_curves(parameters, self.lags_s), axis=2)
+        curves = self.series.gammas.unit_derivatives(parameters)
         slopes = fft.rfft(curves, self.series.size)[..., self.band]
         edges = self.edges * np.exp(parameters[0, :, 3:, None] * self.turn) if with_delays else self.edges
         areas = parameters[..., :1, None]
@@ -145,22 +137,9 @@ def edge_spectra(pulses: list[Pulse], size: int, source_count: int) -> np.ndarra
 
 def hrf_prior(series: Series) -> tuple[np.ndarray, np.ndarray]:
     """The centre and precision of an HRF's three numbers."""
-    earliest, latest = series.prior.peak_range_s
+    earliest, latest = series.gammas.prior.peak_range_s
     spread = np.array([_AREA_SPREAD, np.log(latest / earliest) / 2.5, _SHARPNESS_SPREAD])
     return typical_hrfs(series, np.zeros(())), spread**-2
-
-
-def _unit_curves(hrfs: np.ndarray, lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Curves (..., lag) that sum to one, and their slopes in log peak time and in log sharpness."""
-    relative, sharpness = np.maximum(lags_s, 1e-30) / np.exp(hrfs[..., 1:2]), np.exp(hrfs[..., 2:3])
-    log_curve = sharpness * (np.log(relative) - relative)
-    curve = np.exp(log_curve - log_curve.max(axis=-1, keepdims=True))
-    curve /= curve.sum(axis=-1, keepdims=True)
-    by_peak, by_sharpness = (
-        curve * (slope - (curve * slope).sum(axis=-1, keepdims=True))
-        for slope in (sharpness * relative, log_curve)
-    )
-    return curve, by_peak, by_sharpness
 
 
 def _tying_matrix(regions: int, sources: int, delays: Delays) -> np.ndarray:

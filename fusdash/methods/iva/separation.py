@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import ShortTimeFFT, get_window
 
+WINDOW_IN_HRFS = 1.25  # the default window holds a whole response
 _LEARNING_RATE = 0.1
 _MOST_GRADIENT_STEPS = 1000
 _AUXILIARY_STEPS = 20

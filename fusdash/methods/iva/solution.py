@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.signal import ShortTimeFFT
 
+from fusdash.methods.blind.gammas import Gammas
 from fusdash.methods.iva.event_model import Design
 from fusdash.methods.iva.parameters import IvaParameters
-from fusdash.methods.iva.separation import short_time_transform
+from fusdash.methods.iva.separation import WINDOW_IN_HRFS, short_time_transform
+from fusdash.methods.iva.transfer import sequential_transfer
 from fusdash.model.parts import Part
 from fusdash.signal.hrf import PRIORS, Prior
+
+# Where it only draws the raw transfer functions, a longer window leaves them less biased.
+_LONG_WINDOW_IN_HRFS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,10 @@ class Problem:
         return PRIORS[self.parameters.prior]
 
     @property
+    def gammas(self) -> Gammas:
+        return Gammas(self.prior, self.rate_hz, self.prior.length_s)
+
+    @property
     def design(self) -> Design:
         duration_s = self.parameters.event_duration_s
         length = None if duration_s is None else max(1, round(duration_s * self.rate_hz))
@@ -35,7 +44,7 @@ class Problem:
 
     @property
     def transform(self) -> ShortTimeFFT:
-        lengths = 1.25 if self.parameters.follows_thesis else 4
+        lengths = WINDOW_IN_HRFS if self.parameters.follows_thesis else _LONG_WINDOW_IN_HRFS
         window_s = self.parameters.window_s or lengths * self.prior.length_s
         return short_time_transform(window_s, self.rate_hz, len(self.values))
 
@@ -47,6 +56,10 @@ class Problem:
     def passed_bins(self) -> slice:
         """The bins of `transform` up to the low-pass; at least the three that a gamma needs."""
         return slice(0, max(3, int(np.searchsorted(self.transform.f, 1.001 * self.low_pass_hz))))
+
+    def raw_transfer(self, values: np.ndarray, courses: np.ndarray) -> np.ndarray:
+        """(passed bin, region, source), from `courses` (time, source) to `values` (time, region)."""
+        return sequential_transfer(self.transform, values, courses)[self.passed_bins]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,7 +9,7 @@ from fusdash.methods.base import Progress
 from fusdash.methods.iva.peaks import pick_peaks, waveform_train
 from fusdash.methods.iva.separation import Revision, reference_scales, separate
 from fusdash.methods.iva.solution import Problem, Solution
-from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer, sequential_transfer
+from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer
 from fusdash.signal.filters import butterworth
 
 _TYPICAL_SHAPE = 4.5
@@ -43,7 +43,7 @@ def solve_as_published(problem: Problem, progress: Progress) -> Solution:
     spans = [np.column_stack([peaks + 1 - length, peaks + 1]) for peaks, length in picked]
     courses = np.column_stack([waveform_train(peaks + 1 - n, n, len(smooth)) for peaks, n in picked])
     if sequential:
-        raw = sequential_transfer(transform, problem.values, courses)[passed]
+        raw = problem.raw_transfer(problem.values, courses)
     else:
         raw = _absolute(separation.mixing, problem)[passed]
     gammas = fitter.fit(raw)

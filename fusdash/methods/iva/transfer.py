@@ -15,6 +15,12 @@ from fusdash.signal.hrf import Prior, gamma_hrf
 _SHAPES = (1.5, 16.0)
 
 
+def as_gammas(hrfs: np.ndarray) -> np.ndarray:
+    """From (..., 3): area, log peak time and log of shape - 1."""
+    sharpness = np.exp(hrfs[..., 2])
+    return np.stack([hrfs[..., 0], sharpness + 1, sharpness / np.exp(hrfs[..., 1])], axis=-1)
+
+
 def gamma_transfer(gammas: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
     """Equation 4.31, as (bin, ...) for `gammas` (..., 3)."""
     area, shape, rate = np.moveaxis(gammas, -1, 0)

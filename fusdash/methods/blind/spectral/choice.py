@@ -6,12 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from fusdash.methods.blind.estimate import standardise
 from fusdash.methods.blind.spectral.graded import GradedFit
+from fusdash.methods.blind.spectral.model import SpectralModel
 from fusdash.methods.blind.spectral.newton import Minima
 from fusdash.methods.blind.spectral.problem import Problem
 
 _TRIAL_STARTS = 3
+_ICA_STEPS, _WEAKEST_PATTERN = 100, 0.05
 # What the less expected of two models must gain: odds of 20 to 1.
 LEAST_EVIDENCE_NATS = 3.0
 # A region may respond by a decrease if it opposes the others by this share of the strongest one's loading.
@@ -32,19 +36,15 @@ def fit_graded(
     An artifact with a free spectrum can stand in for a task source whose HRFs are alike in all regions. So
     artifacts are taken as flat over the haemodynamic band, and responses as rises, unless the data object.
     """
-    variants = [replace(problem, flat_artifacts=True), problem] if problem.artifacts else [problem]
-    if problem.tasks == 1 and (signs := _likely_signs(problem)).min() < 0:
-        variants += [own.with_signs(signs) for own in variants]
-    starts = min(restarts, _TRIAL_STARTS)
+    starts, variants = min(restarts, _TRIAL_STARTS), _variants(problem)
     total = restarts + starts * (len(variants) - 1)
-    trials = []
-    for index, variant in enumerate(variants):
+    trials: list[GradedFit] = []
+    for index, (variant, model) in enumerate(variants):
         done(index * starts / total)
-        trials.append(GradedFit.of(variant, variant.model(variant.tasks), starts, rng))
-    if problem.artifacts:
-        flat, free = trials[::2], trials[1::2]
-        trials = flat + [own for own, rival in zip(free, flat, strict=True) if not _lost_source(own, rival)]
-    best = min(trials, key=lambda trial: trial.marginal_cost + _surprise_nats(trial.problem))
+        trial = GradedFit.of(variant, model, starts, rng)
+        if model.flat_artifacts or not _lost_source(trial, trials[-1]):
+            trials.append(trial)
+    best = min(trials, key=_weighed_cost)
     if restarts == starts:
         return best
     spent = starts * len(variants) / total
@@ -57,11 +57,15 @@ def fit_graded(
 def fit_with_background(
     plain: GradedFit, restarts: int, rng: np.random.Generator, done: Callable[[float], None]
 ) -> GradedFit | None:
-    """A lone task source beside a term for spontaneous activity; None unless that improves on `plain`."""
+    """The task sources beside a term for spontaneous activity; None unless that improves on `plain`."""
     problem = plain.problem
-    if problem.tasks > 1 or problem.values.shape[1] < 3:
+    if problem.values.shape[1] < problem.tasks + 2:
         return None
-    model = replace(problem.model(2), flat_artifacts=True, background=True)
+    model = replace(problem.model(problem.tasks + 1), flat_artifacts=True, background=True)
+    if problem.tasks > 1:
+        model = replace(model, patterns=_skewed_patterns(problem))
+        wider = GradedFit.of(problem, model, min(restarts, _TRIAL_STARTS), rng, done)
+        return wider if _weighed_cost(wider) < _weighed_cost(plain) else None
     wider = GradedFit.of(problem, model, restarts, rng, done)
     task = wider.task_variances
     background = model.slow_variances(wider.best_point).sum(axis=0) - task
@@ -75,6 +79,34 @@ def fit_with_background(
     return wider if better else None
 
 
+def _variants(problem: Problem) -> list[tuple[Problem, SpectralModel]]:
+    """Each with free artifacts follows its like with flat ones."""
+    flat = [replace(problem, flat_artifacts=True)]
+    if problem.tasks == 1 and (signs := _likely_signs(problem)).min() < 0:
+        flat.append(flat[0].with_signs(signs))
+    kinds = (True, False) if problem.artifacts else (True,)
+    problems = [replace(own, flat_artifacts=kind) for own in flat for kind in kinds]
+    variants = [(own, own.model(own.tasks)) for own in problems]
+    if 1 < problem.tasks <= problem.values.shape[1]:
+        variants.append((flat[0], replace(variants[0][1], patterns=_skewed_patterns(problem))))
+    return variants
+
+
+def _skewed_patterns(problem: Problem) -> np.ndarray:
+    """How strongly (task, region) each of the most skewed uncorrelated mixtures reaches each region.
+
+    Spectra cannot part sources with like HRFs. That activation is rarer than rest still can.
+    """
+    smooth = standardise(gaussian_filter1d(problem.values, problem.gammas.latency_frames / 2, axis=0))
+    courses = white = np.linalg.svd(smooth, full_matrices=False)[0][:, : problem.tasks] * np.sqrt(len(smooth))
+    for _ in range(_ICA_STEPS):
+        # FastICA's symmetric update (Hyvärinen 1999), with skewness as its contrast.
+        left, _, right = np.linalg.svd(white.T @ courses**2)
+        courses = white @ left @ right
+    patterns = courses.T @ smooth / len(smooth)
+    return np.maximum(patterns * np.sign(patterns.sum(axis=1, keepdims=True)), _WEAKEST_PATTERN)
+
+
 def _cost_with_flat_artifacts(fit: GradedFit, rng: np.random.Generator) -> float:
     if fit.model.flat_artifacts:
         return fit.cost
@@ -86,8 +118,14 @@ def _lost_source(fit: GradedFit, rival: GradedFit) -> bool:
     return bool(np.median(whole / kept) > _LOSS and kept.max() > _LEFTOVER_CONTRAST * kept.min())
 
 
-def _surprise_nats(problem: Problem) -> float:
-    return LEAST_EVIDENCE_NATS * ((not problem.flat_artifacts) + bool(problem.scales.min() < 0))
+def _weighed_cost(fit: GradedFit) -> float:
+    """The marginal cost, plus a charge for what is unexpected, and for patterns that came from the data."""
+    charges = [
+        not fit.model.flat_artifacts,
+        fit.problem.scales.min() < 0,
+        2 * (fit.model.patterns is not None),
+    ]
+    return fit.marginal_cost + LEAST_EVIDENCE_NATS * float(np.sum(charges))
 
 
 def _likely_signs(problem: Problem) -> np.ndarray:

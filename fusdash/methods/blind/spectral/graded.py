@@ -71,12 +71,12 @@ class GradedFit:
     def task_variances(self) -> np.ndarray:
         """What the task sources give each region (region,) at haemodynamic frequencies."""
         point = self.best_point
-        return self.model.slow_variances(point)[self._by_weakest_region(point)].sum(axis=0)
+        return self.model.slow_variances(point)[self.task_terms(point)].sum(axis=0)
 
     def summarise(self, rng: np.random.Generator) -> GradedSummary:
         costs, points = self.minima.costs, self.minima.points
         close = np.flatnonzero(costs <= costs.min() + KEPT_NATS)
-        orders = np.array([self._by_weakest_region(point) for point in points])
+        orders = np.array([self.task_terms(point) for point in points])
         reference = standardise(self._courses(self.best_point)[:, orders[costs.argmin()]])
         kept, courses, draws = np.zeros(len(costs), bool), [], []
         for index in close:
@@ -103,8 +103,10 @@ class GradedFit:
         # The data cannot tell which of two terms, or a region's own noise, a fast fluctuation belongs to.
         return gaussian_filter1d(courses, self.model.gammas.latency_frames / 2, axis=0)
 
-    def _by_weakest_region(self, point: np.ndarray) -> np.ndarray:
+    def task_terms(self, point: np.ndarray) -> np.ndarray:
         """The terms that are tasks. The user chose regions that all respond, so a task is weak in none."""
+        if self.model.patterns is not None:
+            return np.arange(self.problem.tasks)
         return np.argsort(-self.model.slow_variances(point).min(axis=1))[: self.problem.tasks]
 
 

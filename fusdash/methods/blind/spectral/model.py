@@ -28,7 +28,7 @@ _FIRM_SLOPE_SPREAD = 0.5
 _FLAT_SLOPE_SPREAD, _DRIFT_CYCLES = 0.25, 0.02
 # A task source is expected to hold its power below this many cycles for each typical HRF latency.
 _TASK_CORNER = 0.12
-_HELD_SPREAD = 0.03
+_HELD_SPREAD, _PATTERN_SPREAD = 0.03, 0.1
 # Spectra say next to nothing about a delay common to all regions, and what they seem to say is mostly misfit.
 # So a source's mean log peak is held this close to the prior's.
 _PINNED_SPREAD = 0.05
@@ -60,6 +60,7 @@ class SpectralModel:
     artifacts: int
     flat_artifacts: bool = False  # their spectra are level over the haemodynamic band
     background: bool = False  # one of the task terms stands for background activity
+    patterns: np.ndarray | None = None  # (term, region): gains that the first task terms keep near
     held_theta: np.ndarray | None = None  # (task, region, 3): HRFs to keep as they are
 
     @property
@@ -81,6 +82,8 @@ class SpectralModel:
         theta = self.gammas.centre + 0.7 * self.gammas.spread * rng.standard_normal(
             (count, self.tasks, self.regions, 3)
         )
+        if self.patterns is not None:
+            theta[:, : len(self.patterns), :, GAIN] = np.log(self.patterns)
         weights = rng.standard_normal((count, self.artifacts, self.regions)) * 0.7
         weights[::2, :1] = 1.0
         log_own = np.log(np.einsum("fmm->fm", spectra).real)
@@ -200,11 +203,16 @@ class SpectralModel:
         log_power = np.zeros((self.sources + self.regions, len(knots_hz)))
         log_power[: self.tasks] = -np.log1p((knots_hz * self.gammas.typical_peak_s / _TASK_CORNER) ** 2)
         theta = np.tile(self.gammas.centre, (hrf_count, 1)) if self.held_theta is None else self.held_theta
+        hrf_stiffness = np.kron(np.eye(self.tasks), self._hrf_stiffness())
+        if self.patterns is not None:
+            gains = np.arange(GAIN, 3 * self.patterns.size, 3)
+            theta.flat[gains] = np.log(self.patterns).ravel()
+            hrf_stiffness[gains, gains] += (self.patterns.ravel() / _PATTERN_SPREAD) ** 2
         centre = Terms(theta, np.zeros((self.artifacts, self.regions)), log_power).flat()
         steps = np.diff(np.eye(len(knots_hz)), axis=0)
         level = np.full((len(knots_hz),) * 2, (len(knots_hz) * _LEVEL_SPREAD) ** -2)
         slope_spreads = np.full((len(log_power), len(steps)), _SLOPE_SPREAD)
-        if self.background:
+        if self.background and self.patterns is None:
             slope_spreads[0] = _FIRM_SLOPE_SPREAD
         else:
             slope_spreads[: self.tasks] = _TASK_SLOPE_SPREAD
@@ -213,7 +221,7 @@ class SpectralModel:
             flat = self.gammas.is_slow(lower_hz) & (lower_hz * self.gammas.typical_peak_s > _DRIFT_CYCLES)
             slope_spreads[self.tasks : self.sources, flat] = _FLAT_SLOPE_SPREAD
         stiffness = block_diag(
-            np.kron(np.eye(self.tasks), self._hrf_stiffness()),
+            hrf_stiffness,
             np.eye(self.artifacts * self.regions),
             *(level + steps.T / spreads**2 @ steps for spreads in slope_spreads),
         )
