@@ -63,8 +63,7 @@ def doubts(
     doubt_s = metrics["peak_latency_high_s"] - metrics["peak_latency_low_s"]
     if (loose := (doubt_s > problem.lags_s[-1] / 3) & ~unclear).any():
         warnings.append(
-            f"The peak's time is poorly determined in {listed(list(names[loose]))}: see its interval. "
-            "The gamma model is the steadiest."
+            f"The peak's time is poorly determined in {listed(list(names[loose]))}: see its interval."
         )
     frame_s = 1 / problem.experiment.rate_hz
     if (early := (metrics["peak_latency_s"] < frame_s / 2) & ~unclear).any():
