@@ -19,12 +19,11 @@ from fusdash.layouts.explore import Explore, roi_control, roi_list
 from fusdash.layouts.part_panels import legend
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import PALETTE, with_added
+from fusdash.signal.map_rois import MOST_BLOBS, SMALLEST_BLOB
 from fusdash.signal.masks import blobs, grow_roi
 from fusdash.workspace.isolated import read_rois
 
 _RECORDING = State(Explore.RECORDING, "data")
-_MOST_BLOBS = 20
-_SMALLEST_BLOB = 5
 
 
 def register(app: Dash) -> None:
@@ -83,12 +82,10 @@ def register(app: Dash) -> None:
         _clicks: int, source: str, choice: str, lag_s: float, threshold: float, seed: Any, recording_id: str
     ) -> None:
         found = Explored(recording_id).map_at(OverlayChoice(source, choice, seed), lag_s or 0.0)
-        masks = blobs(found[0].values, threshold or 0.0, _SMALLEST_BLOB) if found else []
+        masks = blobs(found[0].values, threshold or 0.0, SMALLEST_BLOB) if found else []
         if not masks:
-            raise InputError(
-                f"No blob of {_SMALLEST_BLOB} pixels or more lies above the threshold. Lower it."
-            )
-        taken = [Roi.from_mask("Blob", mask) for mask in masks[:_MOST_BLOBS]]
+            raise InputError(f"No blob of {SMALLEST_BLOB} pixels or more lies above the threshold. Lower it.")
+        taken = [Roi.from_mask("Blob", mask) for mask in masks[:MOST_BLOBS]]
         _edit(recording_id, lambda rois: with_added(rois, taken))
         notify(f"Added {len(taken)} of {counted(len(masks), 'blob')}, strongest first. Undo takes them back.")
 

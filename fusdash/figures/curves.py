@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import html
-import textwrap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fusdash.figures import theme
+from fusdash.figures.curve_axes import left_margin, shared_y_title, y_axes, y_name
 from fusdash.figures.lines import Stroke, peak_indices, row_names, stimulus_spans, strokes
 from fusdash.figures.theme import Figure, escape, typed
 from fusdash.model import Events
 from fusdash.model.parts import Curves, EventTrain, Hrfs, TimeCourse
 
 _LEGEND_HEIGHT, _MARK_HEIGHT = 22, 8
-_TITLE_CHARACTERS = 26
 _TIME_MARGIN = 70  # for all plots over time, so that those above one another line up
 _MOST_POINTS = 4000
 _MEMBER_POINTS = 12_000  # for all members together
@@ -38,19 +37,19 @@ def curves_figure(
     """Any kind of curves; `colors` are the regions'. A time course lies over the shaded `events`."""
     rows = row_names(part)
     drawn = strokes(part, colors or {})
-    x_axis = theme.axis(part.x_label, anchor=_y_name(len(rows) - 1), automargin=False)
-    layout = theme.base_layout(xaxis=x_axis, **_y_axes(part))
+    x_axis = theme.axis(part.x_label, anchor=y_name(len(rows) - 1), automargin=False)
+    layout = theme.base_layout(xaxis=x_axis, **y_axes(part))
     layout["shapes"], layout["annotations"] = _marks(part)
-    layout["margin"]["l"] = left = _left_margin(part)
+    layout["margin"]["l"] = left = left_margin(part)
     if part.stacked:
-        layout["annotations"].append(_shared_y_title(part.y_label, left))
+        layout["annotations"].append(shared_y_title(part.y_label, left))
         layout["margin"]["l"] += 18
     if isinstance(part, TimeCourse) and len(part.x) > 1:
         span = [float(part.x[0]), float(part.x[-1])]
         layout["xaxis"] |= {"range": span, "showgrid": False, "ticks": "outside", "ticklen": 3}
         layout["meta"] = {"link": "time", "home": [span]}
         layout["margin"]["l"] = max(layout["margin"]["l"], _TIME_MARGIN)
-        layout["shapes"] += stimulus_shapes(events or Events(), span[1] - span[0])
+        layout["shapes"] += _stimulus_shapes(events or Events(), span[1] - span[0])
     elif isinstance(part, Hrfs) and len(part.x) > 1:
         span = [
             float(part.x[0]),
@@ -87,7 +86,7 @@ def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figu
             "Time (s)", range=[0, duration_s], showgrid=False, ticks="outside", ticklen=3, automargin=False
         ),
         yaxis={"visible": False, "fixedrange": True, "range": [0.5 - max(len(spans), 1), 0.5]},
-        shapes=stimulus_shapes(stimulus, duration_s),
+        shapes=_stimulus_shapes(stimulus, duration_s),
         barmode="overlay",
         showlegend=True,
         meta={"link": "time", "home": [[0, duration_s]]},
@@ -115,7 +114,7 @@ def detach_legend(figure: Figure) -> list[LegendEntry]:
     return entries + [LegendEntry(html.unescape(shape["name"]), shape["fillcolor"]) for shape in shades]
 
 
-def stimulus_shapes(events: Events, duration_s: float) -> list[dict[str, Any]]:
+def _stimulus_shapes(events: Events, duration_s: float) -> list[dict[str, Any]]:
     """One path for each condition: a shape for each event would be slow to draw."""
     colors = theme.condition_colors(events.conditions)
     return [
@@ -136,69 +135,6 @@ def stimulus_shapes(events: Events, duration_s: float) -> list[dict[str, Any]]:
     ]
 
 
-def _y_name(row: int) -> str:
-    return f"y{row + 1}" if row else "y"
-
-
-def _y_axes(part: Curves) -> dict[str, Any]:
-    rows = row_names(part)
-    scale = {"automargin": False} | (
-        {"type": "log", "dtick": _decades_between_ticks(part)} if part.log_y else {}
-    )
-    if not part.stacked:
-        axis = theme.axis(part.y_label, **scale)
-        axis["title"]["text"] = "<br>".join(map(escape, _title_lines(part)))
-        return {"yaxis": axis}
-    return {
-        _y_name(i).replace("y", "yaxis"): theme.axis(name, **scale)
-        | {"domain": [1 - (i + 1) / len(rows) if i + 1 < len(rows) else 0, 1 - (i + 0.1) / len(rows)]}
-        | {"fixedrange": True}
-        | ({} if part.log_y else {"dtick": _two_tick_step(part, name)})
-        for i, name in enumerate(rows)
-    }
-
-
-def _two_tick_step(part: Curves, row: str) -> float | None:
-    """The widest round step that gives a row two ticks. Plotly crowds a low row, or leaves it only 0."""
-    values = np.concatenate([line.y.ravel() for line in part.lines if (line.region or line.name) == row])
-    finite = values[np.isfinite(values)].astype(float)
-    if not finite.size or np.ptp(finite) == 0:
-        return None
-    low, high = finite.min(), finite.max()
-    decade = 10.0 ** np.floor(np.log10(high - low))
-    steps = (factor * decade for factor in (5, 2, 1, 0.5))
-    return next((float(s) for s in steps if np.floor(high / s) > np.ceil(low / s)), None)
-
-
-def _title_lines(part: Curves) -> list[str]:
-    """A long title would be cut off beside a low plot."""
-    return textwrap.wrap(part.y_label, _TITLE_CHARACTERS) if not part.stacked else [part.y_label]
-
-
-def _decades_between_ticks(part: Curves) -> int | None:
-    """Left to itself, Plotly crowds a low plot with ticks at 2 and 5."""
-    values = np.concatenate([[], *(line.y[np.isfinite(line.y) & (line.y > 0)] for line in part.lines)])
-    decades = np.ptp(np.log10(values)) if values.size else 0
-    return int(np.ceil(decades / 5)) if decades >= 2 else None
-
-
-def _left_margin(part: Curves) -> int:
-    """Room for the title and the longest tick. Plotly can measure that, but must then draw twice."""
-    characters = 4
-    for line in part.lines:
-        finite = np.abs(line.y[np.isfinite(line.y)])
-        if not part.log_y and finite.size and finite.max() > 0:
-            digits = np.floor(np.log10([finite.max(), np.ptp(finite) / 5 or finite.max()]))
-            plain = max(digits[0], 0) + 2 + max(1 - digits[1], 0) * (digits[1] < 0)
-            characters = max(characters, int(min(plain, 8)))
-    return 15 + 13 * max(len(_title_lines(part)), 1) + 6 * characters
-
-
-def _shared_y_title(text: str, margin: int) -> dict[str, Any]:
-    place = {"xref": "paper", "yref": "paper", "x": 0, "y": 0.5, "xanchor": "right", "xshift": -margin}
-    return {"text": escape(text), "textangle": -90, "showarrow": False, **place}
-
-
 def _marks(part: Curves) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     look = {"type": "line", "yref": "paper", "line": {"color": theme.NEUTRAL, "width": 1, "dash": "dot"}}
     marks = {name: float(x) for name, x in part.marks.items() if np.isfinite(x)}
@@ -210,7 +146,7 @@ def _marks(part: Curves) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
 
 def _traces(stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
     line = stroke.line
-    shared = {"type": "scatter", "yaxis": _y_name(stroke.row), "legendgroup": escape(stroke.label)}
+    shared = {"type": "scatter", "yaxis": y_name(stroke.row), "legendgroup": escape(stroke.label)}
     trace = shared | {
         "name": escape(stroke.label),
         "showlegend": stroke.in_legend,

@@ -16,10 +16,10 @@ from fusdash.model.roi import PALETTE
 Figure = dict[str, Any]
 
 # Mid-tones, which read on a light page and on a dark one.
-ACCENT = "#1F86B5"
+_ACCENT = "#1F86B5"
 NEUTRAL = "#8794A1"
 CONTRAST = "#D9642B"
-SERIES_COLORS = (ACCENT, CONTRAST, "#009E73", "#AA4499", "#999933", "#EE6677", "#56B4E9", "#E69F00")
+SERIES_COLORS = (_ACCENT, CONTRAST, "#009E73", "#AA4499", "#999933", "#EE6677", "#56B4E9", "#E69F00")
 _CONDITION_COLORS = ("#5B8DEF", "#E8A33D", "#3DB88B", "#D070B5", "#A3A33D", "#E06C5C", "#4CC3D9", "#9575E0")
 
 # All safe for colour-blind readers. A signed map is dark at zero, since it lies over dark vessels.

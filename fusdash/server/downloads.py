@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import io
 import math
-import tempfile
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import IO
 
 import flask
 import numpy as np
-import pandas as pd
 from flask import Response, request
 
 from fusdash.callbacks.compare import listed_ids, open_comparison
@@ -32,6 +27,7 @@ from fusdash.io.formats.native import write_native
 from fusdash.model import InputError, Result
 from fusdash.model.parts import Map, Part, Table
 from fusdash.model.spreadsheet import bids_events, table_text
+from fusdash.server.attachments import send, send_table, send_written
 
 routes = flask.Blueprint("downloads", __name__, url_prefix="/download")
 
@@ -42,27 +38,27 @@ _FIGURE = "<any(svg, pdf, png):format>"
 def result_folder(id: str) -> Response:
     results = current_space().results
     stem = file_stem(results.entry(id).name)
-    return _send_written(f"{stem}.zip", partial(arrays.write_zip, results.folder(id), inside=stem))
+    return send_written(f"{stem}.zip", partial(arrays.write_zip, results.folder(id), inside=stem))
 
 
 @routes.get("/results/<id>/previous.zip")
 def result_to_build_on(id: str) -> Response:
     folder = current_space().results.folder(id)
-    return _send_written(f"{PREVIOUS}.zip", partial(arrays.write_zip, folder, inside=PREVIOUS))
+    return send_written(f"{PREVIOUS}.zip", partial(arrays.write_zip, folder, inside=PREVIOUS))
 
 
 @routes.get("/results/<id>/report.html")
 def report(id: str) -> Response:
     space, (result, stem) = current_space(), _open(id)
     name, labels = space.results.entry(id).name, space.results.labels(id)
-    return _send(f"{stem}_report.html", report_html(result, name, reproduce(space, id).command, labels))
+    return send(f"{stem}_report.html", report_html(result, name, reproduce(space, id).command, labels))
 
 
 @routes.get("/results/<id>/arrays.<any(mat, npz):format>")
 def result_arrays(id: str, format: str) -> Response:
     result, stem = _open(id)
     write = arrays.write_mat if format == "mat" else arrays.write_npz
-    return _send_written(f"{stem}.{format}", partial(write, result))
+    return send_written(f"{stem}.{format}", partial(write, result))
 
 
 @routes.get("/results/<id>/tables/<name>.<any(csv, tsv):format>")
@@ -71,7 +67,7 @@ def result_table(id: str, name: str, format: str) -> Response:
     tables = arrays.result_tables(result)
     if name not in tables:
         flask.abort(404, "This result has no such table.")
-    return _send(
+    return send(
         f"{stem}_{file_stem(name)}.{format}", table_text(tables[name], "," if format == "csv" else "\t")
     )
 
@@ -80,7 +76,7 @@ def result_table(id: str, name: str, format: str) -> Response:
 def result_maps(id: str) -> Response:
     result, stem = _open(id)
     maps = [part for part in result.parts if isinstance(part, Map)]
-    return _send_written(f"{stem}_maps.nii.zip", partial(nifti.write_maps_zip, result, maps))
+    return send_written(f"{stem}_maps.nii.zip", partial(nifti.write_maps_zip, result, maps))
 
 
 @routes.get(f"/results/<id>/figure.{_FIGURE}")
@@ -90,7 +86,7 @@ def all_panels(id: str, format: str) -> Response:
     component = request.args.get("component")
     parts = reading_order(parts_of(result, component))
     panels = [_as_seen(result, index) for index, part in parts.items() if not isinstance(part, Table)]
-    return _send(
+    return send(
         f"{stem}_{file_stem(component or 'overview')}.{format}", render(panels, result.origin, format)
     )
 
@@ -102,12 +98,10 @@ def one_part(id: str, index: int, format: str) -> Response:
     component = find_component(result, part.component)
     name = "_".join([stem, *([file_stem(component.title)] if component else []), file_stem(part.title)])
     if format == "csv":
-        return _send_table(name, arrays.part_table(part, result.origin))
+        return send_table(name, arrays.part_table(part, result.origin))
     if format == "nii.zip":
-        return _send_written(
-            f"{name}.nii.zip", partial(nifti.write_maps_zip, result, [map_at(result, index)])
-        )
-    return _send(f"{name}.{format}", render([part], result.origin, format))
+        return send_written(f"{name}.nii.zip", partial(nifti.write_maps_zip, result, [map_at(result, index)]))
+    return send(f"{name}.{format}", render([part], result.origin, format))
 
 
 @routes.get("/results/<id>/parts/<int:index>/<any(thumbnail, members):picture>.png")
@@ -128,13 +122,13 @@ def frozen_rois(id: str) -> Response:
     origin = current_space().results.open(id).origin
     if origin.kind == "regions":
         raise InputError("This result comes from region series, which have no ROIs.")
-    return _send(ROIS, rois_json(origin.rois, (origin.shape[1], origin.shape[2])))
+    return send(ROIS, rois_json(origin.rois, (origin.shape[1], origin.shape[2])))
 
 
 @routes.get("/results/<id>/inputs/events.tsv")
 def frozen_events(id: str) -> Response:
     events = bids_events(current_space().results.open(id).origin.events)
-    return _send(EVENTS, table_text(events, "\t", exact=True))
+    return send(EVENTS, table_text(events, "\t", exact=True))
 
 
 @routes.get("/recordings/<id>.<any(npz, 'nii.zip'):format>")
@@ -142,27 +136,27 @@ def recording_file(id: str, format: str) -> Response:
     recording = current_space().recordings.open(id)
     name = f"{file_stem(request.args.get('name', recording.name))}.{format}"
     if format == "nii.zip":
-        return _send_written(name, partial(nifti.write_recording_zip, recording))
+        return send_written(name, partial(nifti.write_recording_zip, recording))
     nifti.require_scratch_space(recording)
-    return _send_written(name, partial(write_native, recording))
+    return send_written(name, partial(write_native, recording))
 
 
 @routes.get("/recordings/<id>/rois.json")
 def recording_rois(id: str) -> Response:
     recording = current_space().recordings.open(id)
-    return _send(f"{file_stem(recording.name)}_rois.json", rois_json(recording.rois, recording.image_shape))
+    return send(f"{file_stem(recording.name)}_rois.json", rois_json(recording.rois, recording.image_shape))
 
 
 @routes.get(f"/recordings/<id>/explore.{_FIGURE}")
 def explored_figure(id: str, format: str) -> Response:
     stem = file_stem(current_space().recordings.entry(id).name)
-    return _send(f"{stem}.{format}", explore_figure(id, request.args, format))
+    return send(f"{stem}.{format}", explore_figure(id, request.args, format))
 
 
 @routes.get("/recordings/<id>/courses.csv")
 def roi_courses(id: str) -> Response:
     stem = file_stem(current_space().recordings.entry(id).name)
-    return _send_table(f"{stem}_time_courses", courses_table(id))
+    return send_table(f"{stem}_time_courses", courses_table(id))
 
 
 @routes.get("/compare/hrfs.<any(svg, pdf, png, csv):format>")
@@ -170,15 +164,15 @@ def compared_hrfs(format: str) -> Response:
     comparison = open_comparison(listed_ids(request.args), request.args.get("match"))
     part, colors = comparison.shared_hrfs(request.args.get("region", ""))
     if format == "csv":
-        return _send_table(file_stem(part.title), arrays.curves_table(part).drop(columns="region"))
+        return send_table(file_stem(part.title), arrays.curves_table(part).drop(columns="region"))
     origin = replace(comparison.origins[0], region_colors=colors)
-    return _send(f"{file_stem(part.title)}.{format}", render([part], origin, format))
+    return send(f"{file_stem(part.title)}.{format}", render([part], origin, format))
 
 
 @routes.get("/compare/<any(metrics, differences):table>.csv")
 def compared_table(table: str) -> Response:
     comparison = open_comparison(listed_ids(request.args), request.args.get("match"))
-    return _send_table(table, comparison.metrics() if table == "metrics" else comparison.differences())
+    return send_table(table, comparison.metrics() if table == "metrics" else comparison.differences())
 
 
 @routes.get("/batches/<id>.csv")
@@ -186,7 +180,7 @@ def batch_metrics(id: str) -> Response:
     table = batch_table(current_space(), id)
     if table.frame.empty:
         flask.abort(404, "This batch has no finished result. Wait for its jobs, or check the address.")
-    return _send_table("hrf_metrics" if table.has_hrfs else "summary", table.frame)
+    return send_table("hrf_metrics" if table.has_hrfs else "summary", table.frame)
 
 
 def _open(id: str) -> tuple[Result, str]:
@@ -201,32 +195,3 @@ def _as_seen(result: Result, index: int) -> Part:
     if isinstance(part, Map) and threshold is not None and math.isfinite(threshold):
         return replace(part, threshold=abs(threshold))
     return part
-
-
-def _send_table(stem: str, table: pd.DataFrame) -> Response:
-    return _send(f"{stem}.csv", table_text(table))
-
-
-def _send(name: str, content: str | bytes) -> Response:
-    return _attachment(name, io.BytesIO(content.encode() if isinstance(content, str) else content))
-
-
-def _send_written(name: str, write: Callable[[IO[bytes]], None]) -> Response:
-    """Through a temporary file, so that memory does not grow with size. Sending it closes and removes it."""
-    file = tempfile.TemporaryFile(prefix="fusdash-")  # noqa: SIM115
-    try:
-        # On Windows this is a wrapper, which SciPy would take for a file name.
-        write(getattr(file, "file", file))
-    except BaseException:
-        file.close()
-        raise
-    return _attachment(name, file)
-
-
-def _attachment(name: str, file: IO[bytes]) -> Response:
-    size = file.seek(0, io.SEEK_END)
-    file.seek(0)
-    response = flask.send_file(file, as_attachment=True, download_name=name, conditional=False)
-    response.content_length = size
-    response.headers["Cache-Control"] = "no-store"
-    return response

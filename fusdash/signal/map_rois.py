@@ -10,8 +10,8 @@ from fusdash.model import InputError
 from fusdash.model.parts import Map
 from fusdash.signal.masks import blobs
 
-MOST_BLOBS = 12
-_FEWEST_PIXELS = 5
+MOST_BLOBS = 20
+SMALLEST_BLOB = 5  # pixels
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ def map_masks(part: Map, selection: Selection, name: str) -> dict[str, np.ndarra
     if not (strength >= level).any():
         remedy = "Lower the threshold." if selection.class_index is None else "Choose another class."
         raise InputError(f"No pixel is selected, so there is no ROI to make. {remedy}")
-    masks = blobs(strength, level, _FEWEST_PIXELS)[:MOST_BLOBS] if selection.split else [strength >= level]
+    masks = blobs(strength, level, SMALLEST_BLOB)[:MOST_BLOBS] if selection.split else [strength >= level]
     if not masks:
-        raise InputError(f"No blob has {_FEWEST_PIXELS} pixels. Lower the threshold, or take all as one ROI.")
+        raise InputError(f"No blob has {SMALLEST_BLOB} pixels. Lower the threshold, or take all as one ROI.")
     if selection.weighted:
         masks = [mask * strength / strength[mask].max() for mask in masks]
     return {name if len(masks) == 1 else f"{name}, blob {i}": mask for i, mask in enumerate(masks, start=1)}
