@@ -11,7 +11,7 @@ from multiprocessing import get_context
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import blind_iva, blind_real, blind_simulated
+from benchmarks import blind_iva, blind_misfit, blind_real, blind_simulated
 from benchmarks.blind_peers import HAS_RSHRF
 
 _SECTIONS = {
@@ -19,6 +19,7 @@ _SECTIONS = {
     "simulation": blind_simulated.accuracy_rows,
     "iva": blind_iva.rows,
     "robustness": blind_simulated.robustness_rows,
+    "misfit": blind_misfit.rows,
     "warning": blind_simulated.warning_rows,
 }
 

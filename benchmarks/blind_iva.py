@@ -5,30 +5,25 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from benchmarks.blind_scores import Recovery, Row, held_out_seeds, judge
 from fusdash.methods.blind.baselines import temporal_ica
 from fusdash.methods.blind.estimate import standardise
-from fusdash.methods.blind.scoring import correlation_matrix
 from fusdash.methods.iva.peaks import pick_peaks
 from fusdash.methods.iva.separation import short_time_transform
 from fusdash.methods.runner import run
 from fusdash.model import Events, Recording, Result
 from fusdash.model.parts import EventTrain
 from fusdash.signal.filters import butterworth
-from fusdash.signal.hrf import PRIORS, measure_hrf
+from fusdash.signal.hrf import PRIORS
 from fusdash.simulate.iva_protocol import simulate_iva
 from fusdash.simulate.regions import simulate_regions
 
-Row = tuple[str, str, str, str]  # work, target, the default's figure, those of the preset and of peers
-
-# The method was developed on seeds below this one.
-_FIRST_SEED = 1000
 _KNOWN: dict[str, Any] = {"event_count": 10, "event_duration_s": 3.0}
 _ONE_SOURCE_CASES: dict[str, dict[str, Any]] = {
     "mixed noise": {"independent_share": 0.3},
@@ -41,17 +36,6 @@ _ONE_SOURCE_CASES: dict[str, dict[str, Any]] = {
     "graded source": {"graded": True},
     "slow HRFs": {"slow": True},
 }
-
-
-@dataclass(frozen=True)
-class Recovery:
-    """How well one result matches its simulation's truth."""
-
-    r: float  # at the best lag, the mean over sources
-    difference_errors_s: list[float]
-    latencies_covered: list[bool]
-    differences_covered: list[bool]
-    warned: bool
 
 
 def train_score(trains: np.ndarray, recording: Recording, lags_s: tuple[float, float] = (-2, 2)) -> float:
@@ -69,38 +53,9 @@ def event_trains(result: Result, recording: Recording) -> np.ndarray:
     return np.column_stack([own.boxcar(recording.sample_count, recording.rate_hz) for own in events])
 
 
-def judge(result: Result, recording: Recording) -> Recovery:
-    truth = recording.truth
-    assert truth is not None
-    true = np.column_stack([truth.sources[name] for name in truth.hrfs])
-    courses = result.tables["sources"].filter(like="task_")
-    reach = round(4 * recording.rate_hz)
-    lagged = [
-        correlation_matrix(courses.to_numpy(), np.roll(true, lag, 0)) for lag in range(-reach, reach + 1)
-    ]
-    r = np.max(lagged, axis=0)
-    pairs = linear_sum_assignment(r, maximize=True)
-    recovery = Recovery(float(r[pairs].mean()), [], [], [], not result.summary["reliable"])
-    for source, planted in zip(courses.columns[pairs[0]], np.array(list(truth.hrfs))[pairs[1]], strict=True):
-        peaks_s = {
-            region: measure_hrf(np.arange(len(hrf)) * truth.hrf_step_s, hrf).peak_latency_s
-            for region, hrf in truth.hrfs[planted].items()
-        }
-        metrics, differences = (result.tables[name] for name in ("hrf_metrics", "latency_differences"))
-        for row in metrics[metrics.source == source].itertuples():
-            recovery.latencies_covered.append(
-                row.peak_latency_low_s <= peaks_s[row.region] <= row.peak_latency_high_s
-            )
-        for row in differences[differences.source == source].itertuples():
-            difference_s = peaks_s[row.region] - peaks_s[row.reference]
-            recovery.difference_errors_s.append(abs(row.difference_s - difference_s))
-            recovery.differences_covered.append(row.low_s <= difference_s <= row.high_s)
-    return recovery
-
-
 def rows(quick: bool, map: Callable = map) -> list[Row]:
     """The rows on the thesis's simulation, which the common table of the blind methods also shows."""
-    draws = list(map(_thesis_draw, _seeds(3 if quick else 50)))
+    draws = list(map(_thesis_draw, held_out_seeds(3 if quick else 50)))
     mean = {name: np.mean([figures[name] for figures, _ in draws]) for name in draws[0][0]}
     peers = ", ".join(f"{name} {mean[name]:.2f}" for name in list(mean)[3:])
     return [
@@ -117,7 +72,7 @@ def rows(quick: bool, map: Callable = map) -> list[Row]:
 
 def further_rows(quick: bool, map: Callable = map) -> list[Row]:
     """Harder cases, all without the count or duration of events."""
-    seeds, table, on_off = _seeds(2 if quick else 20), [], []
+    seeds, table, on_off = held_out_seeds(2 if quick else 20), [], []
     for snr_db in (10.0, 0.0):
         score = np.mean(list(map(partial(_uninformed_score, snr_db), seeds)))
         table.append(
@@ -142,10 +97,6 @@ def further_rows(quick: bool, map: Callable = map) -> list[Row]:
         ("Runs that warn: pure noise; the cases at 0 dB", "at least 90%; at most 5%", warned, ""),
         _length_row(3 if quick else 10),
     ]
-
-
-def _seeds(count: int) -> range:
-    return range(_FIRST_SEED, _FIRST_SEED + count)
 
 
 def _timed(recording: Recording, **parameters: Any) -> tuple[Result, float]:
@@ -212,7 +163,7 @@ def _coverage_row(case: str, found: list[Recovery]) -> Row:
 
 
 def _length_row(factor: int) -> Row:
-    short, long = (_timed(simulate_iva(_FIRST_SEED, event_count=20 * k))[1] for k in (1, factor))
+    short, long = (_timed(simulate_iva(held_out_seeds(1)[0], event_count=20 * k))[1] for k in (1, factor))
     figures = f"{long / short:.1f} times ({short:.1f} s, {long:.1f} s)"
     return f"IVA time at {factor} times the length", f"at most {factor} times", figures, ""
 

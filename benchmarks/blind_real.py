@@ -1,4 +1,4 @@
-"""BTD on the two public mouse recordings of Erol et al. (2022): accuracy and time."""
+"""BTD and IVA on the two public mouse recordings of Erol et al. (2022): accuracy and time."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter1d
 
-from benchmarks.blind_iva import Row
 from benchmarks.blind_peers import HAS_RSHRF, rshrf, smoothed_ica
+from benchmarks.blind_scores import Row
 from fusdash.methods.blind.scoring import correlation_matrix, match_sources
 from fusdash.methods.runner import run
 from fusdash.model import Events, Recording
@@ -75,7 +75,20 @@ def rows(quick: bool, map: Callable = map) -> list[Row]:
             f"{long_s / seconds:.1f} times ({long_s:.1f} s)",
             "",
         ),
+        _iva_row(first, 1 if quick else 5),
     ]
+
+
+def _iva_row(recording: Recording, seeds: int) -> Row:
+    runs = [
+        [run("iva", recording, sources=count, seed=seed).summary for seed in range(seeds)] for count in (1, 2)
+    ]
+    return (
+        f"IVA, real `exp1`, worst of {seeds} seeds: one source; the better of two",
+        "",
+        "; ".join(f"{min(summary['mean_r'] for summary in own):.2f}" for own in runs),
+        f"smoothed mean {runs[0][0]['baselines']['smoothed_mean']['mean_r']:.2f}",
+    )
 
 
 def _timed(recording: Recording, seed: int, **parameters: Any) -> dict[str, Any]:

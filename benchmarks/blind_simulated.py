@@ -11,16 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.blind_iva import Recovery, Row, judge
 from benchmarks.blind_peers import HAS_RSHRF, rshrf
+from benchmarks.blind_scores import Recovery, Row, held_out_seeds, judge
 from fusdash.methods.blind.reliability import check_reliability
 from fusdash.methods.runner import run
 from fusdash.signal.correlation import pearson
 from fusdash.signal.hrf import PRIORS, measure_hrf
 from fusdash.simulate.regions import simulate_regions
 
-# The method was developed on seeds below this one.
-_FIRST_SEED = 1000
 _MIXED = {"independent_share": 0.3}
 _CASES: dict[str, dict[str, Any]] = {
     "1 Hz": {"rate_hz": 1.0},
@@ -32,6 +30,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "graded source": {"graded": True},
     "slow HRFs": {"slow": True},
 }
+_LARGER_CASES = {"20 regions": ({"regions": 20}, 4), "2 sources": ({"regions": 6, "sources": 2}, 16)}
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class Draw:
 
 def accuracy_rows(quick: bool, map: Callable = map) -> list[Row]:
     """The paper's simulation, and the same with mixed noise."""
-    seeds, peer_seeds = _seeds(2 if quick else 100), _seeds(1 if quick else 16)
+    seeds, peer_seeds = held_out_seeds(2 if quick else 100), held_out_seeds(1 if quick else 16)
     cases = {"0 dB": {}, "-10 dB": {"snr_db": -10.0}, "mixed noise": _MIXED}
     draws = {name: list(map(partial(_draw, changes), seeds)) for name, changes in cases.items()}
     peers = {name: list(map(partial(_peer_draw, changes), peer_seeds)) for name, changes in cases.items()}
@@ -83,9 +82,11 @@ def accuracy_rows(quick: bool, map: Callable = map) -> list[Row]:
 
 def robustness_rows(quick: bool, map: Callable = map) -> list[Row]:
     """Each case on its own at 0 dB. Every other draw has mixed noise."""
-    seeds, table, on_off = _seeds(2 if quick else 10), [], []
+    table, on_off = [], []
     for case, changes in _CASES.items():
-        draws = list(map(partial(_alternating_draw, changes), seeds))
+        # A graded source has a row of coverage to itself, which ten draws would leave to chance.
+        count = 2 if quick else 40 if "graded" in changes else 10
+        draws = list(map(partial(_alternating_draw, changes), held_out_seeds(count)))
         table.append(_recovery_row(f"{case}, {len(draws)} draws", draws, changes.get("rate_hz", 2.0)))
         if "graded" in changes:
             graded = draws
@@ -95,22 +96,20 @@ def robustness_rows(quick: bool, map: Callable = map) -> list[Row]:
         _coverage_row("those cases with on/off sources", on_off),
         _coverage_row("graded source", graded),
     ]
-    for case, changes in {"20 regions": {"regions": 20}, "2 sources": {"regions": 6, "sources": 2}}.items():
-        draws = list(map(partial(_draw, changes | _MIXED), seeds[: 1 if quick else 2]))
+    for case, (changes, count) in _LARGER_CASES.items():
+        draws = list(map(partial(_draw, changes | _MIXED), held_out_seeds(1 if quick else count)))
         seconds = np.mean([own.seconds for own in draws])
-        table.append(_recovery_row(f"{case} with mixed noise, in {seconds:.0f} s", draws, 2.0))
+        table.append(
+            _recovery_row(f"{case} with mixed noise, {len(draws)} draws of {seconds:.0f} s", draws, 2.0)
+        )
     return table
 
 
 def warning_rows(quick: bool, map: Callable = map) -> list[Row]:
     """The check looks at the regions alone, so it needs no decomposition."""
-    warned = np.mean(list(map(_warnings, _seeds(10 if quick else 100))), axis=0)
+    warned = np.mean(list(map(warns_without_source, held_out_seeds(10 if quick else 100))), axis=0)
     work = "Runs that warn: white noise; slow noise; a shared artifact alone; regions with unrelated blocks"
     return [(work, "at least 90%", "; ".join(f"{share:.0%}" for share in warned), "")]
-
-
-def _seeds(count: int) -> range:
-    return range(_FIRST_SEED, _FIRST_SEED + count)
 
 
 def _draw(changes: dict[str, Any], seed: int, preset: str | None = None) -> Draw:
@@ -182,7 +181,7 @@ def _coverage_row(case: str, draws: list[Draw]) -> Row:
     return work, "95%", "; ".join(f"{share:.0%}" for share in shares), ""
 
 
-def _warnings(seed: int) -> list[bool]:
+def warns_without_source(seed: int) -> list[bool]:
     rng, count = np.random.default_rng(seed), 600
     white = rng.standard_normal((count, 3))
     artifact = rng.standard_normal((count, 1)) + (np.arange(count) > count / 2)[:, None]

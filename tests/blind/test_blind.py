@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.blind_simulated import _warnings
+from benchmarks.blind_simulated import warns_without_source
 from fusdash.methods.blind import BlindEstimate, TaskSource, blind_findings, standardise
 from fusdash.methods.blind.anchor import anchor_to_stimulus
 from fusdash.methods.blind.reliability import check_reliability
@@ -54,6 +54,24 @@ def test_a_late_source_is_scored_as_late_and_the_anchor_mends_it():
     np.testing.assert_allclose(tables["hrf_metrics"].peak_latency_s, [2.0, 2.5, 3.0], atol=0.02)
 
 
+def test_a_falling_hrf_does_not_stop_the_anchor():
+    recording = simulate_regions(0)
+    early = estimate_of(recording, np.roll(recording.stimulus(), -1))
+    task = replace(early.tasks[0], hrfs=early.tasks[0].hrfs * [1, -1, 1])
+    anchored = anchor_to_stimulus(replace(early, tasks=(task,)), recording, PRIOR)
+    np.testing.assert_allclose(anchored.tasks[0].course, recording.stimulus(), atol=0.01)
+    assert anchored.warnings == ()
+
+
+def test_a_stimulus_that_never_comes_on_and_a_silent_region_are_named():
+    recording = simulate_regions(0)
+    estimate = estimate_of(recording, recording.stimulus())
+    silent = replace(estimate, fit=estimate.fit * [1, 0, 1])
+    first, second = findings_of(silent, replace(recording, events=Events([1e4], 4.0))).warnings
+    assert "nothing of 'region_2'" in first
+    assert "never switches" in second
+
+
 def test_an_unrelated_source_is_not_anchored():
     recording = simulate_regions(0)
     estimate = estimate_of(recording, np.random.default_rng(0).random(recording.sample_count))
@@ -67,6 +85,16 @@ def test_a_lone_source_may_match_all_conditions_pooled():
     recording = replace(recording, events=Events(recording.events.onsets_s, 4.0, ["a", "b"] * 10))
     score = findings_of(estimate_of(recording, recording.stimulus()), recording).tables["scores"].iloc[0]
     assert (score.condition, score.r) == ("all conditions", pytest.approx(1.0))
+
+
+def test_with_fewer_sources_than_conditions_one_may_match_them_pooled():
+    recording = simulate_regions(0)
+    recording = replace(recording, events=Events(recording.events.onsets_s, 4.0, list("abcd") * 5))
+    pooled, one = (estimate_of(recording, recording.stimulus(name)) for name in (None, "c"))
+    findings = findings_of(replace(pooled, tasks=pooled.tasks + one.tasks), recording)
+    assert findings.tables["scores"].condition.tolist() == ["all conditions", "c"]
+    assert findings.summary["false_correlation"] == 0
+    assert "pooled, task_1 has r = 1.00" in findings.headline
 
 
 def test_an_image_stack_gets_a_map_of_its_rois():
@@ -91,7 +119,7 @@ def test_one_recovered_event_hits_one_true_event():
 
 
 def test_noise_and_unrelated_regions_warn_and_simulations_do_not():
-    assert np.mean([_warnings(seed) for seed in range(20)], axis=0).min() >= 0.9
+    assert np.mean([warns_without_source(seed) for seed in range(20)], axis=0).min() >= 0.9
     for seed in range(20):
         values = simulate_regions(seed, independent_share=seed % 2 * 0.3).data
         assert check_reliability(values, 2.0, PRIOR).warning is None

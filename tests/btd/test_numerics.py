@@ -3,19 +3,11 @@ import pytest
 from scipy.linalg import convolution_matrix
 from scipy.optimize import approx_fprime
 
-from fusdash.methods.blind import standardise
-from fusdash.methods.blind.gammas import Gammas
-from fusdash.methods.blind.series import find_spikes
-from fusdash.methods.blind.spectral.problem import Problem
 from fusdash.methods.btd.events import peak_events
 from fusdash.methods.btd.published import truncated_inverse
 from fusdash.methods.btd.selection import cluster, low_cost, tightest_cluster
 from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs
 from fusdash.methods.btd.tensor_cost import TensorCost
-from fusdash.signal.hrf import PRIORS, gamma_hrf
-from fusdash.simulate.regions import simulate_regions
-
-GAMMAS = Gammas(PRIORS["rodent"], 2.0, 8.0)
 
 
 def mixing_matrix(filters, window):
@@ -49,29 +41,6 @@ def test_tensor_gradients_match_finite_differences():
     np.testing.assert_allclose(by_filters.ravel(), numeric, rtol=1e-4, atol=1e-3)
     numeric = approx_fprime(cores.ravel(), lambda x: cost(filters, x.reshape(cores.shape))[0])
     np.testing.assert_allclose(by_cores.ravel(), numeric, rtol=1e-4, atol=1e-3)
-
-
-def test_whittle_gradient_and_information_match_finite_differences():
-    values = standardise(simulate_regions(0, blocks=4, independent_share=0.5).data)
-    problem = Problem.of(values, GAMMAS, 2, 1)
-    model = problem.model(2)
-    point = model.random_starts(problem.spectra, 1, np.random.default_rng(0))
-    steps = 1e-5 * np.eye(point.size)
-    ahead, behind = (model.objective(problem.spectra, point + sign * steps)[0] for sign in (1, -1))
-    np.testing.assert_allclose(
-        model.objective(problem.spectra, point)[1][0], (ahead - behind) / 2e-5, atol=1e-4
-    )
-    # Where the data equal the model, Fisher's information is the Hessian.
-    columns = model._columns(model.terms(point))[0][0]
-    exact = columns @ columns.conj().swapaxes(1, 2)
-    ahead, behind = (model.objective(exact, point + sign * steps)[1] for sign in (1, -1))
-    np.testing.assert_allclose(model.objective(exact, point)[2][0], (ahead - behind) / 2e-5, atol=1e-4)
-
-
-def test_parameters_describe_the_gamma_density():
-    theta = np.log([[2.0, 1.5, 3.0]])
-    expected = 2 * gamma_hrf(GAMMAS.report_lags_s, 4.0, 2.0)
-    np.testing.assert_allclose(GAMMAS.curves(theta)[:, 0], expected, atol=1e-3)
 
 
 def test_the_pseudo_inverse_undoes_a_noise_free_mixture():
@@ -114,10 +83,3 @@ def test_events_are_found_around_weak_and_strong_peaks():
     events = peak_events(course, 4.0, 1.1)
     np.testing.assert_allclose(events.onsets_s, [10, 35, 60, 85], atol=0.25)
     np.testing.assert_allclose(events.durations_s, 4, atol=0.25)
-
-
-def test_spikes_are_found_and_brief_responses_are_not():
-    values = simulate_regions(0, block_s=1.0, snr_db=20).data.copy()
-    assert not find_spikes(values, GAMMAS.latency_frames).any()
-    values[100, 1] += 8 * values[:, 1].std()
-    assert 100 in np.flatnonzero(find_spikes(values, GAMMAS.latency_frames))

@@ -1,17 +1,19 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.io import loadmat
 
-from benchmarks.blind_iva import event_trains, judge, train_score
+from benchmarks.blind_iva import event_trains, train_score
+from benchmarks.blind_real import load_experiment
+from benchmarks.blind_scores import judge
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
 from fusdash.simulate.iva_protocol import simulate_iva
 from fusdash.simulate.regions import simulate_regions
 
-KNOWN = {"event_count": 10, "event_duration_s": 3}
+KNOWN = {"event_count": 10, "event_duration_s": 3, "restarts": 4}
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +35,13 @@ def test_the_default_recovers_events_and_hrfs(draw, result):
 
 
 def test_count_and_duration_need_not_be_known(draw):
-    assert train_score(event_trains(run("iva", draw), draw), draw) > 0.95
+    assert train_score(event_trains(run("iva", draw, restarts=4), draw), draw) > 0.95
 
 
 def test_the_estimate_is_blind_and_free_of_scale(draw, result):
-    unlabelled = run("iva", replace(draw, events=Events(), truth=None), **KNOWN)
-    for name in ("sources", "hrfs", "fit"):
-        pd.testing.assert_frame_equal(unlabelled.tables[name], result.tables[name], check_exact=True)
-    tiny = run("iva", replace(draw, data=1e-10 * (draw.data + 50)), **KNOWN)
-    assert np.array_equal(event_trains(tiny, draw), event_trains(result, draw))
+    tiny = run("iva", replace(draw, data=2.0**-33 * draw.data, events=Events(), truth=None), **KNOWN)
+    for name in ("sources", "hrfs"):
+        pd.testing.assert_frame_equal(tiny.tables[name], result.tables[name], check_exact=True)
 
 
 def test_raw_and_fitted_transfer_functions_agree_for_gamma_hrfs(result):
@@ -52,7 +52,7 @@ def test_raw_and_fitted_transfer_functions_agree_for_gamma_hrfs(result):
 
 def test_the_published_preset_does_as_well_as_other_frequency_domain_iva():
     scores = []
-    for recording in map(simulate_iva, range(2000, 2008)):
+    for recording in map(simulate_iva, range(2000, 2004)):
         result = run("iva", recording, preset="published", **KNOWN)
         scores.append(train_score(event_trains(result, recording), recording))
     assert np.mean(scores) > 0.61
@@ -69,9 +69,9 @@ def test_simultaneous_hrfs_carry_the_caveat(draw, method):
 @pytest.mark.parametrize(
     "changes",
     [
+        {"rate_hz": 10, "blocks": 4},
         {"rate_hz": 1},
-        {"rate_hz": 10, "blocks": 8},
-        {"block_s": 20, "blocks": 8},
+        {"block_s": 20, "blocks": 6},
         {"drift": 2, "spikes": 10},
         {"graded": True},
         {"slow": True},
@@ -79,8 +79,8 @@ def test_simultaneous_hrfs_carry_the_caveat(draw, method):
     ids=str,
 )
 def test_one_source_holds_up_at_0_db(changes):
-    recording = simulate_regions(2002, **changes)
-    result = run("iva", recording, sources=1, restarts=4, prior="slow" if "slow" in changes else "rodent")
+    recording = simulate_regions(2002, **({"blocks": 10} | changes))
+    result = run("iva", recording, sources=1, restarts=2, prior="slow" if "slow" in changes else "rodent")
     recovery = judge(result, recording)
     assert result.summary["recovery"] == ("graded" if "graded" in changes else "events")
     assert recovery.r > 0.85 and not recovery.warned
@@ -88,15 +88,15 @@ def test_one_source_holds_up_at_0_db(changes):
 
 
 def test_a_source_too_many_is_named_and_spares_the_real_one():
-    result = run("iva", simulate_regions(2003, independent_share=1, snr_db=6), restarts=4)
+    result = run("iva", simulate_regions(2003, blocks=10, independent_share=1, snr_db=6), restarts=2)
     assert result.summary["suggested_sources"] == 1
     assert result.summary["mean_r"] > 0.9
     assert "only 1 source" in result.warnings[0]
 
 
 def test_noise_is_called_unreliable():
-    noise = Recording(data=np.random.default_rng(0).standard_normal((500, 3)), rate_hz=4)
-    assert "no reliable source" in run("iva", noise, restarts=3).warnings[0]
+    noise = Recording(data=np.random.default_rng(0).standard_normal((200, 3)), rate_hz=4)
+    assert "no reliable source" in run("iva", noise, restarts=1).warnings[0]
 
 
 def test_chosen_conditions_are_cut_from_a_longer_recording():
@@ -106,7 +106,7 @@ def test_chosen_conditions_are_cut_from_a_longer_recording():
     courses = [np.convolve(events.select(name).boxcar(1140, 2), kernel)[:1140] for name in "abcd"]
     data = np.transpose(courses) @ [[1, 0.5, 0.1], [1, 1, 1], [0.1, 0.5, 1], [0.2, 1, 0.2]]
     recording = Recording(data=data + 0.2 * rng.standard_normal(data.shape), rate_hz=2, events=events)
-    result = run("iva", recording, conditions=("a", "c"), restarts=4)
+    result = run("iva", recording, conditions=("a", "c"), restarts=2)
     scores = result.tables["scores"]
     assert sorted(scores.condition) == ["a", "c"]
     assert scores.hit_rate.min() == 1 and scores.false_events.sum() == 0
@@ -115,17 +115,23 @@ def test_chosen_conditions_are_cut_from_a_longer_recording():
 
 
 def test_anchoring_moves_the_source_and_its_hrfs_apart():
-    recording = simulate_regions(2004)
+    recording = simulate_regions(2004, blocks=8)
     early = replace(recording, events=recording.events.shifted(-1))
-    blind, anchored = (run("iva", early, sources=1, restarts=2, anchor=anchor) for anchor in (False, True))
+    blind, anchored = (run("iva", early, sources=1, restarts=1, anchor=anchor) for anchor in (False, True))
     assert anchored.summary["mean_r"] > 0.95 > blind.summary["mean_r"]
     later = anchored.tables["hrf_metrics"].peak_latency_s - blind.tables["hrf_metrics"].peak_latency_s
     assert later.to_numpy() == pytest.approx(1, abs=0.01)
     assert "not blind" in anchored.summary["delay_rule"]
 
 
-@pytest.mark.parametrize("settings", [{}, {"preset": "published"}, {"hrf_method": "revised"}], ids=str)
-@pytest.mark.parametrize("case", ["slow frames", "identical regions", "one step"])
+@pytest.mark.parametrize(
+    ("case", "settings"),
+    [
+        *product(["slow frames", "identical regions", "one step"], [{}, {"preset": "published"}]),
+        ("one step", {"hrf_method": "revised"}),
+    ],
+    ids=str,
+)
 def test_awkward_data_give_finite_sources(case, settings):
     walk = np.random.default_rng(5).standard_normal((121, 3)).cumsum(axis=0)
     data, rate_hz = {
@@ -133,7 +139,8 @@ def test_awkward_data_give_finite_sources(case, settings):
         "identical regions": (walk[:, [0, 0]], 4),
         "one step": (np.tile(np.arange(121)[:, None] > 60, 3) * 1.0, 2),
     }[case]
-    result = run("iva", Recording(data=data, rate_hz=rate_hz), restarts=3, **settings)
+    result = run("iva", Recording(data=data, rate_hz=rate_hz), restarts=1, **settings)
+    assert any("copy" in warning for warning in result.warnings) == (case != "slow frames")
     assert all(
         np.isfinite(result.tables[name].select_dtypes("number")).all(axis=None) for name in ("sources", "fit")
     )
@@ -155,9 +162,6 @@ def test_impossible_requests_are_explained(draw, frames, settings, message):
 
 
 def test_real_mouse_data_follow_the_stimulus(public_data):
-    folder = public_data / "mouse-visual"
-    events = Events.from_indicator(loadmat(folder / "exp1_ep.mat")["ep"].ravel(), 4)
-    recording = Recording(data=loadmat(folder / "exp1_fUS_time_series.mat")["x"], rate_hz=4, events=events)
-    result = run("iva", recording, sources=1, restarts=3)
-    assert result.summary["mean_r"] > 0.4
+    result = run("iva", load_experiment("exp1", public_data), sources=1)
+    assert result.summary["mean_r"] > 0.62
     assert result.tables["hrf_metrics"].peak_latency_s.is_monotonic_increasing

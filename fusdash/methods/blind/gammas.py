@@ -14,6 +14,7 @@ GAIN, PEAK, SHARPNESS = range(3)
 _SHARPNESS_SPREAD = 0.7
 # The prior's range of peaks is taken as this many standard deviations on either side.
 _RANGE_IN_SPREADS = 1.3
+_LEAST_SHARPNESS = 0.2  # at 0, a gamma would peak at once
 _REPORT_STEPS = 160
 # A response to a brief event has most of its power below this many cycles for each typical latency.
 _SLOW_CYCLES = 0.3
@@ -100,6 +101,22 @@ class Gammas:
         """HRFs of about the same width that peak `seconds` later. A peak keeps a fifth of its latency."""
         stretch = np.log(np.maximum(1 + seconds * np.exp(-theta[..., PEAK]), 0.2))
         return theta + stretch[..., None] * np.array([0, 1, 2])
+
+    @staticmethod
+    def convolved(theta: np.ndarray, delay_s: np.ndarray, widening: np.ndarray) -> np.ndarray:
+        """HRFs (..., region, 3) as if all had passed through one more filter, which their source could undo.
+
+        Each mean grows by `delay_s` (..., 1), and each variance by `widening` (..., 1) times the least one.
+        Skewed HRFs thereby move their peaks unequally.
+        """
+        shape = np.exp(theta[..., SHARPNESS]) + 1
+        mean = np.exp(theta[..., PEAK]) * shape / (shape - 1)
+        variance = mean**2 / shape
+        variance += widening * variance.min(axis=-1, keepdims=True)
+        mean += np.maximum(delay_s, -mean.min(axis=-1, keepdims=True) / 2)
+        sharpness = np.maximum(mean**2 / variance - 1, _LEAST_SHARPNESS)
+        peak = mean * sharpness / (sharpness + 1)
+        return np.stack([theta[..., GAIN], np.log(peak), np.log(sharpness)], axis=-1)
 
     @cached_property
     def _steps_s(self) -> np.ndarray:

@@ -21,9 +21,10 @@ def find_spikes(values: np.ndarray, latency_frames: float) -> np.ndarray:
     reach = max(1, round(latency_frames / 2.5))
     jumps = np.abs(values - median_filter(values, (2 * reach + 1, 1), mode="mirror"))
     step = median_abs_deviation(np.diff(values, axis=0), scale="normal")
-    large = jumps > np.maximum(_SPIKE_IN_STEPS * step, _SPIKE_IN_SPREADS * values.std(axis=0))
+    level = remove_trend(values, latency_frames)
+    large = jumps > np.maximum(_SPIKE_IN_STEPS * step, _SPIKE_IN_SPREADS * level.std(axis=0))
     # The tip of a brief response also jumps, but by at most half of its height.
-    spikes = (large & (jumps > _SPIKE_SHARE * np.abs(values - np.median(values, axis=0)))).any(axis=1)
+    spikes = (large & (jumps > _SPIKE_SHARE * np.abs(level - np.median(level, axis=0)))).any(axis=1)
     # Where spikes are all that a region holds, they are its signal.
     return spikes if spikes.mean() < 0.25 and np.ptp(values[~spikes], axis=0).all() else none
 

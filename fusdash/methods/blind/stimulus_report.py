@@ -28,10 +28,10 @@ _SCORE_TITLES = {
 
 
 def condition_events(recording: Recording, source_count: int) -> dict[str, Events]:
-    """The events that sources are matched with: each condition's, and for a lone source all pooled too."""
+    """The events that sources are matched with: each condition's, and with too few sources all pooled."""
     events, count, rate_hz = recording.events, recording.sample_count, recording.sample_rate_hz
     candidates = {name: events.select(name) for name in events.conditions}
-    if source_count == 1 and len(candidates) > 1:
+    if source_count < len(candidates):
         candidates[_POOLED] = events
     return {name: own for name, own in candidates.items() if np.ptp(own.boxcar(count, rate_hz)) > 0}
 
@@ -82,17 +82,22 @@ def add_stimulus_scores(
         f" Against the stimulus, {'mean ' if len(scores) > 1 else ''}r = {ours:.2f} "
         f"(temporal ICA {ica:.2f}, smoothed mean {mean:.2f})."
     )
+    if len(scores) > 1:
+        for row in scores[scores.condition == _POOLED].itertuples():
+            findings.headline += f" With all conditions pooled, {row.source} has r = {row.r:.2f}."
 
 
 def _best_matches(r: np.ndarray, conditions: list[str], count: int) -> list[Match]:
     """The `count` best pairs, since ICA also returns components for the artifacts."""
-    if conditions[-1] == _POOLED:
-        source, condition = np.unravel_index(r.argmax(), r.shape)
-        pooled = condition == len(conditions) - 1
-        others = np.zeros(0) if pooled else np.delete(r[source, :-1], condition)
-        return [Match(int(source), int(condition), float(r.max()), float(np.maximum(others, 0).sum()))]
-    best = sorted(match_sources(r), key=lambda match: -match.r)[:count]
-    return sorted(best, key=lambda match: match.source)
+    if count == 1:
+        pairs = [divmod(int(r.argmax()), len(conditions))]
+    else:
+        best = sorted(match_sources(r), key=lambda match: -match.r)[:count]
+        pairs = sorted((match.source, match.condition) for match in best)
+    separate = np.array([name != _POOLED for name in conditions])
+    wrong = r.clip(0) * separate
+    # The pooled events are no other condition, and a source that follows them has no wrong one.
+    return [Match(i, j, float(r[i, j]), float(np.delete(wrong[i], j).sum() * separate[j])) for i, j in pairs]
 
 
 def _score_rows(
@@ -119,7 +124,8 @@ def _tables(scores: pd.DataFrame, means: dict[str, dict[str, float]], matrix: pd
         Table(
             title="Score against the stimulus",
             frame=scores.rename(columns=_SCORE_TITLES),
-            note="Each source is paired with one condition. False correlation sums its positive correlations "
+            note="Each source is paired with one condition or, where sources are too few, with all pooled. "
+            "False correlation sums its positive correlations "
             "with the others. Onset error is the median over hits; positive means late.",
         ),
         Table(

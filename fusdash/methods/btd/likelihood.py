@@ -42,26 +42,23 @@ def decompose_by_likelihood(
     rng, restarts, shape = np.random.default_rng(context.seed), parameters.restarts, parameters.source_shape
     problem = Problem.of(values, gammas, parameters.task_sources, parameters.artifact_sources)
     plain = fit = fit_graded(problem, restarts, rng, stage("Fitting restarts", 0, 0.35))
-    problem, graded = plain.problem, plain.summarise(rng)
+    problem = plain.problem
+    suggested = suggest_task_sources(plain, rng, stage("Counting sources", 0.35, 0.45))
+    # One further term cannot stand for several further sources.
+    if suggested <= problem.tasks + 1:
+        fit = fit_with_background(plain, restarts, rng, stage("Looking for background", 0.45, 0.6)) or plain
+    if fit.model.background:
+        suggested = min(suggested, problem.tasks)
+    graded = fit.summarise(rng)
     solution = graded.solution
     if shape != "graded":
         if problem.tasks > 1:
-            other, supported = taking_turns(problem, restarts, rng, stage("Parting sources", 0.35, 0.5))
+            other, supported = taking_turns(problem, restarts, rng, stage("Parting sources", 0.6, 0.75))
             solution = other if supported else solution
         else:
             other = _plain_start(problem, solution)
-        trying = stage("Trying on/off sources", 0.5, 0.65)
+        trying = stage("Trying on/off sources", 0.75, 0.97)
         solution = sample_on_off(plain, [graded.solution, other], rng, trying, shape == "on_off") or solution
-    suggested = suggest_task_sources(plain, rng, stage("Counting sources", 0.65, 0.75))
-    # One further term cannot stand for several further sources.
-    open_to_background = solution is graded.solution and suggested <= problem.tasks + 1
-    looking = stage("Looking for background", 0.75, 0.9)
-    if open_to_background and (wider := fit_with_background(plain, restarts, rng, looking)):
-        fit, graded = wider, wider.summarise(rng)
-        solution, suggested = graded.solution, min(suggested, problem.tasks)
-        if shape != "graded":
-            trying = stage("Trying on/off sources", 0.9, 0.97)
-            solution = sample_on_off(plain, [solution], rng, trying) or solution
     summary = {
         "source_shape": solution.shape,
         "background_term": fit.model.background,

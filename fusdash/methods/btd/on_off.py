@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from fusdash.methods.blind.gammas import PEAK, Gammas
 from fusdash.methods.blind.spectral.graded import GradedFit
 from fusdash.methods.blind.spectral.problem import DRAWS, Problem, Solution, gaussian_draws, widened
 from fusdash.methods.btd.chain import Chain
@@ -21,6 +22,8 @@ _SUPPORT = ((5.0, 0.72), (15.0, 0.55))
 _HOPE, _CONVINCING_NATS = ((-40.0, 0.6), (0.0, 0.45)), 80.0
 # A residual that gains less from a further task term holds nothing like a source.
 _TRIFLING_NATS = 10.0
+# Calibrated on simulations, so that latency intervals cover as often as they claim.
+_MISSED_PER_SEEN, _MOST_MISSED_FRAMES = 1.5, 0.35
 
 
 def sample_on_off(
@@ -35,27 +38,33 @@ def sample_on_off(
     The first of `starts` is the graded solution that they must agree with.
     """
     problem, graded = fit.problem, starts[0]
-    trials: list[Chain] = []
-    for start in starts:
+
+    def supported(chain: Chain, rounds: int, bars: tuple[tuple[float, float], ...]) -> bool:
+        evidence = fit.cost - np.mean([own.cost for own in chain.rounds[-rounds:]])
+        needed = [agreement for nats, agreement in bars if evidence > nats]
+        return insist or (
+            bool(needed)
+            and (
+                _agreement(problem, _posterior(chain, rounds, rng), graded) > min(needed)
+                or chain.leftover_nats() < _TRIFLING_NATS
+            )
+        )
+
+    hopeful: list[Chain] = []
+    for number, start in enumerate(starts):
         chain = Chain(problem, _threshold(start.courses, problem), start.theta, fit.best_point, rng)
         for index in range(_TRIAL_ROUNDS):
-            done(0.3 * (len(trials) + index / _TRIAL_ROUNDS) / len(starts))
+            done(0.3 * (number + index / _TRIAL_ROUNDS) / len(starts))
             chain.advance(shift=index > 0)
-        trials.append(chain)
-        if problem.tasks == 1 and chain.rounds[-1].cost < fit.cost - _CONVINCING_NATS:
-            break
-    chain = min(trials, key=lambda trial: trial.rounds[-1].cost)
-
-    def supported(rounds: int, bars: tuple[tuple[float, float], ...]) -> bool:
-        evidence = fit.cost - np.mean([own.cost for own in chain.rounds[-rounds:]])
-        agreement = _agreement(problem, _posterior(chain, rounds, rng), graded)
-        needed = [least for nats, least in bars if evidence > nats]
-        return bool(needed) and (agreement > min(needed) or chain.leftover_nats() < _TRIFLING_NATS)
-
-    if not (insist or supported(1, _HOPE)):
+        if supported(chain, 1, _HOPE):
+            hopeful.append(chain)
+            if problem.tasks == 1 and chain.rounds[-1].cost < fit.cost - _CONVINCING_NATS:
+                break
+    if not hopeful:
         return None
+    chain = min(hopeful, key=lambda trial: trial.rounds[-1].cost)
     rounds = _sample(chain, done)
-    if not (insist or supported(rounds, _SUPPORT)):
+    if not supported(chain, rounds, _SUPPORT):
         return None
     return _with_remainder(chain, _posterior(chain, rounds, rng))
 
@@ -82,7 +91,18 @@ def _posterior(chain: Chain, rounds: int, rng: np.random.Generator) -> Solution:
     draws = [gaussian_draws(own.hrfs.points[0], own.hrfs.curvatures[0], DRAWS // rounds, rng) for own in last]
     theta = np.mean([own.hrfs.points[0] for own in last], axis=0).reshape(shape)
     pooled = widened(np.concatenate(draws).reshape(-1, *shape), theta, "on_off")
+    pooled = _with_missed_shifts(pooled, chain.problem.gammas, rng)
     return Solution("on_off", np.mean([own.courses for own in last], axis=0), theta, pooled)
+
+
+def _with_missed_shifts(draws: np.ndarray, gammas: Gammas, rng: np.random.Generator) -> np.ndarray:
+    """`draws` (draw, task, region, 3), with the doubt that all switches belong a frame earlier or later.
+
+    A short chain seldom makes that move. It is in doubt only as far as the HRFs' own timing is.
+    """
+    seen_s = np.exp(draws[..., PEAK]).mean(axis=2, keepdims=True).std(axis=0)
+    missed_s = np.minimum(_MISSED_PER_SEEN * seen_s, _MOST_MISSED_FRAMES / gammas.rate_hz)
+    return gammas.delayed(draws, missed_s * rng.standard_normal((*draws.shape[:2], 1)))
 
 
 def _agreement(problem: Problem, solution: Solution, graded: Solution) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import fft
 
 from fusdash.methods.base import Context
 from fusdash.methods.blind.series import bridge
+from fusdash.methods.blind.spectral.choice import fit_graded
 from fusdash.methods.blind.spectral.problem import DRAWS, gaussian_draws
 from fusdash.methods.blind.spectral.problem import Problem as SpectralProblem
 from fusdash.methods.iva.graded import fit_graded_sources, graded_solution, share_left
@@ -27,35 +29,35 @@ _WIDENING = 1.3
 
 
 def solve_by_fitting(problem: Problem, context: Context) -> Solution:
+    def grading(start: float, end: float) -> Callable[[float], None]:
+        return lambda share: context.progress("Fitting graded sources", start + share * (end - start))
+
     rng, parameters = np.random.default_rng(context.seed), problem.parameters
     spectral = SpectralProblem.of(problem.values, problem.gammas, parameters.sources, artifacts=1)
-    fit = fit_graded_sources(
-        spectral,
-        parameters.restarts,
-        rng,
-        lambda share: context.progress("Fitting graded sources", 0.3 * share),
-    )
-    graded = fit.summarise(rng).solution
-    solution = graded_solution(problem, fit, graded)
-    if parameters.recovery != "graded":
-        series = Series.of(
-            bridge(problem.values, spectral.spikes), problem.gammas, problem.design.length or 0
-        )
+    searching = parameters.recovery != "graded"
+    fit = fit_graded_sources(spectral, parameters.restarts, rng, grading(0.0, 0.25), rough=searching)
+    if not searching:
+        solution = graded_solution(problem, fit, rng)
+    else:
+        values = bridge(problem.values, spectral.spikes)
         found = search_events(
-            series,
+            Series.of(values, problem.gammas, problem.design.length or 0),
             problem.design,
-            graded.courses,
+            fit.summarise(rng).solution.courses,
             parameters.restarts,
             rng,
-            lambda stage, share: context.progress(stage, 0.3 + 0.65 * share),
+            lambda stage, share: context.progress(stage, 0.25 + 0.55 * share),
         )
         left = share_left(fit, found.model.residual)
         complete = len({pulse.source for pulse in found.model.pulses}) == parameters.sources
-        used = complete and (parameters.recovery == "events" or left <= _MOST_LEFT_BY_EVENTS)
-        if used:
+        if used := complete and (parameters.recovery == "events" or left <= _MOST_LEFT_BY_EVENTS):
             solution = _from_events(problem, found, rng)
-        elif parameters.recovery == "events":
-            solution.warnings.append("No events were found for a source, so all are given as graded.")
+        else:
+            if not fit.model.background:
+                fit = fit_graded(spectral, parameters.restarts, rng, grading(0.8, 0.95))
+            solution = graded_solution(problem, fit, rng)
+            if parameters.recovery == "events":
+                solution.warnings.append("No events were found for a source, so all are given as graded.")
         solution.parts.extend(search_parts(found, used))
         solution.summary.update(suggested_sources=found.supported, share_left_by_events=left)
     solution.summary["spikes_bridged"] = int(spectral.spikes.sum())

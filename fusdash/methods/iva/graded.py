@@ -11,19 +11,24 @@ from fusdash.methods.blind.gammas import GAIN
 from fusdash.methods.blind.spectral.choice import fit_graded, fit_with_background
 from fusdash.methods.blind.spectral.graded import GradedFit
 from fusdash.methods.blind.spectral.problem import Problem as SpectralProblem
-from fusdash.methods.blind.spectral.problem import Solution as SpectralSolution
 from fusdash.methods.iva.peaks import pick_peaks
 from fusdash.methods.iva.solution import Problem, Solution
 from fusdash.methods.iva.transfer import as_gammas
 
-# Most runs end with events, and need the plain fit only as a yardstick.
-_PLAIN_STARTS = 2
+_ROUGH_STARTS = 2
 
 
 def fit_graded_sources(
-    spectral: SpectralProblem, restarts: int, rng: np.random.Generator, done: Callable[[float], None]
+    spectral: SpectralProblem,
+    restarts: int,
+    rng: np.random.Generator,
+    done: Callable[[float], None],
+    *,
+    rough: bool,
 ) -> GradedFit:
-    plain = fit_graded(spectral, min(restarts, _PLAIN_STARTS), rng, lambda share: done(share / 2))
+    """A `rough` fit without background has few starts: enough for a yardstick, not for a result."""
+    starts = min(restarts, _ROUGH_STARTS) if rough else restarts
+    plain = fit_graded(spectral, starts, rng, lambda share: done(share / 2))
     return fit_with_background(plain, restarts, rng, lambda share: done((1 + share) / 2)) or plain
 
 
@@ -47,8 +52,8 @@ def share_left(fit: GradedFit, residual: np.ndarray) -> float:
     return float(np.clip(found_in(residual / problem.scales) / whole, 0, 1)) if whole > 0 else 1.0
 
 
-def graded_solution(problem: Problem, fit: GradedFit, found: SpectralSolution) -> Solution:
-    spectral = fit.problem
+def graded_solution(problem: Problem, fit: GradedFit, rng: np.random.Generator) -> Solution:
+    spectral, found = fit.problem, fit.summarise(rng).solution
 
     def gammas(theta: np.ndarray) -> np.ndarray:
         """From (..., source, region, 3)."""

@@ -15,6 +15,8 @@ from fusdash.methods.blind.spectral.newton import Minima
 from fusdash.methods.blind.spectral.problem import Problem
 
 _TRIAL_STARTS = 3
+# More regions than this part task and background more clearly, so that fewer starts will do.
+_FEW_REGIONS = 4
 _ICA_STEPS, _WEAKEST_PATTERN = 100, 0.05
 # What the less expected of two models must gain: odds of 20 to 1.
 LEAST_EVIDENCE_NATS = 3.0
@@ -23,9 +25,10 @@ _LEAST_OPPOSITION = 0.25
 # Background gives some region this many times the share that it gives another, and rivals the task there.
 _BACKGROUND_CONTRAST, _LEAST_BACKGROUND = 4.0, 0.5
 _LEAST_TASK_SHARE = 0.03
-# Task terms have lost their source to an artifact if another fit gives them this much more, and what they
-# have kept differs this much between regions.
-_LOSS, _LEFTOVER_CONTRAST = 1.5, 2.5
+_SWAP_NATS = 10.0
+# Task terms have lost their source to an artifact if a rival fit gives them this much more. A true slow
+# artifact looks the same, but leaves them a part in all regions alike, and is far more probable.
+_LOSS, _LEFTOVER_CONTRAST, _SLOW_ARTIFACT_NATS = 1.5, 2.5, 15.0
 
 
 def fit_graded(
@@ -66,7 +69,8 @@ def fit_with_background(
         model = replace(model, patterns=_skewed_patterns(problem))
         wider = GradedFit.of(problem, model, min(restarts, _TRIAL_STARTS), rng, done)
         return wider if _weighed_cost(wider) < _weighed_cost(plain) else None
-    wider = GradedFit.of(problem, model, restarts, rng, done)
+    starts = min(restarts, max(_TRIAL_STARTS, restarts * _FEW_REGIONS // problem.values.shape[1]))
+    wider = _with_smooth_background(GradedFit.of(problem, model, starts, rng, done))
     task = wider.task_variances
     background = model.slow_variances(wider.best_point).sum(axis=0) - task
     ratios = background / task
@@ -77,6 +81,17 @@ def fit_with_background(
     )
     better = uneven or _lost_source(plain, wider) or wider.marginal_cost < plain.marginal_cost
     return wider if better else None
+
+
+def _with_smooth_background(fit: GradedFit) -> GradedFit:
+    """With a charge on the restarts whose task is the first term, which has the smooth spectrum.
+
+    A task's rhythm puts peaks in its spectrum. Spontaneous activity has none.
+    """
+    swapped = np.array([fit.task_terms(point)[0] == 0 for point in fit.minima.points])
+    if swapped.all():
+        return fit
+    return replace(fit, minima=replace(fit.minima, costs=fit.minima.costs + _SWAP_NATS * swapped))
 
 
 def _variants(problem: Problem) -> list[tuple[Problem, SpectralModel]]:
@@ -115,7 +130,10 @@ def _cost_with_flat_artifacts(fit: GradedFit, rng: np.random.Generator) -> float
 
 def _lost_source(fit: GradedFit, rival: GradedFit) -> bool:
     kept, whole = fit.task_variances, rival.task_variances
-    return bool(np.median(whole / kept) > _LOSS and kept.max() > _LEFTOVER_CONTRAST * kept.min())
+    convincing = kept.max() < _LEFTOVER_CONTRAST * kept.min() and (
+        fit.marginal_cost < rival.marginal_cost - _SLOW_ARTIFACT_NATS
+    )
+    return bool(np.median(whole / kept) > _LOSS and not convincing)
 
 
 def _weighed_cost(fit: GradedFit) -> float:

@@ -13,7 +13,8 @@ Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 # Parameters are logarithms or of order one, so a longer step leaves the region that the curvature describes.
 _LONGEST_STEP = 1.5
 _MOST_DAMPING = 1e7
-_TOLERANCE = 0.05  # costs are negative log probabilities
+# Costs are negative log probabilities, which vary more over the posterior the more parameters there are.
+_TOLERANCE, _TOLERANCE_PER_PARAMETER = 0.05, 8e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ def minimise(objective: Objective, starts: np.ndarray, steps: int = 60) -> Minim
     costs, gradients, curvatures = objective(points)
     damping = np.full(len(points), 1e-2)
     active = np.arange(len(points))
+    tolerance = max(_TOLERANCE, _TOLERANCE_PER_PARAMETER * points.shape[1])
     for _ in range(steps):
         system = curvatures[active]
         diagonal = np.einsum("bii->bi", system)
@@ -45,7 +47,7 @@ def minimise(objective: Objective, starts: np.ndarray, steps: int = 60) -> Minim
         moved = active[better]
         points[moved] += step[better]
         costs[moved], gradients[moved], curvatures[moved] = cost[better], gradient[better], curvature[better]
-        settled = (np.abs(gain) < _TOLERANCE) & ((damping[active] < 1e-2) | ~better)
+        settled = (np.abs(gain) < tolerance) & ((damping[active] < 1e-2) | ~better)
         damping[active] = np.where(better, damping[active] / 5, np.maximum(damping[active] * 8, 1e-4))
         active = active[~settled & (damping[active] < _MOST_DAMPING)]
         if not active.size:

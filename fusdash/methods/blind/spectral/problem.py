@@ -23,6 +23,8 @@ _ROUNDING = 1e-7
 _WIDENING = {"graded": 1.2, "on_off": 1.7, "states": 1.7}
 # The part of the prior's spread in peak latency that is taken to be common to all regions.
 _COMMON_SHARE = 0.55
+# A smoother source and narrower HRFs fit alike. This is the doubt about the log variance of the narrowest.
+_COMMON_WIDTH_SPREAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,8 @@ class Problem:
     def of(cls, regions: np.ndarray, gammas: Gammas, tasks: int, artifacts: int) -> Problem:
         """From standardised `regions` (time, region)."""
         spikes = find_spikes(regions, gammas.latency_frames)
-        calm = remove_trend(bridge(regions, spikes), gammas.latency_frames)
-        if (bare := np.flatnonzero(calm.std(axis=0) < _ROUNDING)).size:
+        calm, whole = (remove_trend(own, gammas.latency_frames) for own in (bridge(regions, spikes), regions))
+        if (bare := np.flatnonzero(np.minimum(calm.std(axis=0), whole.std(axis=0)) < _ROUNDING)).size:
             raise InputError(
                 f"Region {bare[0] + 1} of {calm.shape[1]} holds a smooth trend and nothing else, so it has "
                 "no response. It may be a time column. Leave it out under Regions."
@@ -112,5 +114,6 @@ def widened(draws: np.ndarray, centre: np.ndarray, shape: str) -> np.ndarray:
 
 def with_prior_delay(draws: np.ndarray, gammas: Gammas, rng: np.random.Generator) -> np.ndarray:
     """`draws` (draw, task, region, 3) of a fit that the prior timed, given the prior's doubt about that."""
-    deviations = _COMMON_SHARE * gammas.spread[PEAK] * rng.standard_normal((*draws.shape[:2], 1))
-    return gammas.delayed(draws, gammas.typical_peak_s * np.expm1(deviations))
+    delays, widths = rng.standard_normal((2, *draws.shape[:2], 1))
+    delays_s = gammas.typical_peak_s * np.expm1(_COMMON_SHARE * gammas.spread[PEAK] * delays)
+    return gammas.convolved(draws, delays_s, np.expm1(_COMMON_WIDTH_SPREAD * widths))
