@@ -72,6 +72,12 @@ def test_a_stimulus_that_never_comes_on_and_a_silent_region_are_named():
     assert "never switches" in second
 
 
+def test_a_source_without_events_is_named():
+    recording = simulate_regions(0)
+    (warning,) = findings_of(estimate_of(recording, np.zeros(recording.sample_count)), recording).warnings
+    assert "task_1 has no events" in warning
+
+
 def test_an_unrelated_source_is_not_anchored():
     recording = simulate_regions(0)
     estimate = estimate_of(recording, np.random.default_rng(0).random(recording.sample_count))

@@ -70,7 +70,7 @@ def test_simultaneous_hrfs_carry_the_caveat(draw, method):
     "changes",
     [
         {"rate_hz": 10, "blocks": 4},
-        {"rate_hz": 1},
+        {"rate_hz": 1, "falling": 1},
         {"block_s": 20, "blocks": 6},
         {"drift": 2, "spikes": 10},
         {"graded": True},
@@ -83,6 +83,7 @@ def test_one_source_holds_up_at_0_db(changes):
     result = run("iva", recording, sources=1, restarts=2, prior="slow" if "slow" in changes else "rodent")
     recovery = judge(result, recording)
     assert result.summary["recovery"] == ("graded" if "graded" in changes else "events")
+    assert (result.tables["hrf_metrics"].amplitude < 0).sum() == changes.get("falling", 0)
     assert recovery.r > 0.85 and not recovery.warned
     assert np.median(recovery.difference_errors_s) < max(0.25, 1 / recording.rate_hz)
 

@@ -1,10 +1,10 @@
-"""Warnings about the input that hold for any blind method."""
+"""Warnings that hold for any blind method."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from fusdash.methods.blind.estimate import standardise
+from fusdash.methods.blind.estimate import BlindEstimate, standardise
 from fusdash.methods.blind.gammas import Gammas
 from fusdash.signal.hrf import PRIORS, Prior
 from fusdash.signal.regions import RegionSeries
@@ -14,9 +14,23 @@ _IDENTICAL_R = 1 - 1e-9
 _LEAST_RELATIVE_SHARE = 0.05
 
 
-def input_cautions(series: RegionSeries, prior: Prior, explained: np.ndarray) -> list[str]:
+def cautions(estimate: BlindEstimate, series: RegionSeries, prior: Prior, explained: np.ndarray) -> list[str]:
     """`explained` (region,) is the share of each region's variance that the task sources account for."""
-    return [*_long_frames(series.rate_hz, prior), *_copies(series), *_silent(series.names, explained)]
+    return [
+        *_empty_sources(estimate),
+        *_long_frames(series.rate_hz, prior),
+        *_copies(series),
+        *_silent(series.names, explained),
+    ]
+
+
+def _empty_sources(estimate: BlindEstimate) -> list[str]:
+    return [
+        f"{name} has no events, so its HRFs mean little. The data hold fewer sources than you asked for, or "
+        "two reach these regions too much alike to be parted."
+        for name, task in estimate.named_tasks.items()
+        if not len(task.events)
+    ]
 
 
 def _long_frames(rate_hz: float, prior: Prior) -> list[str]:

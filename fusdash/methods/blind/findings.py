@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.blind.cautions import input_cautions
+from fusdash.methods.blind.cautions import cautions
 from fusdash.methods.blind.estimate import BlindEstimate, standardise
 from fusdash.methods.blind.intervals import central_interval, timing_tables
 from fusdash.methods.blind.reliability import NO_RELIABLE_SOURCE, check_reliability
@@ -45,7 +45,7 @@ def blind_findings(
             *filter(None, [reliability.warning]),
             *estimate.warnings,
             *series.warnings,
-            *input_cautions(series, prior, explained),
+            *cautions(estimate, series, prior, explained),
         ],
     )
     for name, task in estimate.named_tasks.items():

@@ -11,7 +11,7 @@ from fusdash.methods.base import Context
 from fusdash.methods.blind import ArtifactSource, BlindEstimate, TaskSource, standardise
 from fusdash.methods.blind.gammas import Gammas
 from fusdash.methods.blind.spectral.choice import fit_graded, fit_with_background
-from fusdash.methods.blind.spectral.graded import KEPT_NATS, GradedFit, GradedSummary
+from fusdash.methods.blind.spectral.graded import KEPT_NATS, RUNNER_UP_WARNING, GradedFit, GradedSummary
 from fusdash.methods.blind.spectral.problem import Problem, Solution
 from fusdash.methods.btd.events import peak_events
 from fusdash.methods.btd.on_off import sample_on_off
@@ -50,7 +50,7 @@ def decompose_by_likelihood(
     if fit.model.background:
         suggested = min(suggested, problem.tasks)
     graded = fit.summarise(rng)
-    solution = graded.solution
+    solution, runner_up = graded.solution, fit.runner_up()
     if shape != "graded":
         if problem.tasks > 1:
             other, supported = taking_turns(problem, restarts, rng, stage("Parting sources", 0.6, 0.75))
@@ -58,7 +58,8 @@ def decompose_by_likelihood(
         else:
             other = _plain_start(problem, solution)
         trying = stage("Trying on/off sources", 0.75, 0.97)
-        solution = sample_on_off(plain, [graded.solution, other], rng, trying, shape == "on_off") or solution
+        candidates = [graded.solution, *filter(None, [runner_up])]
+        solution = sample_on_off(plain, candidates, other, rng, trying, shape == "on_off") or solution
     summary = {
         "source_shape": solution.shape,
         "background_term": fit.model.background,
@@ -66,6 +67,8 @@ def decompose_by_likelihood(
         "suggested_task_sources": max(suggested, int(solution.shape != "graded")),
     }
     estimate = _estimate(problem, solution, values, rng)
+    if runner_up and solution is graded.solution:
+        estimate = replace(estimate, warnings=(RUNNER_UP_WARNING,))
     return Outcome(estimate, _restarts(fit, graded), _describe(fit, solution), summary)
 
 

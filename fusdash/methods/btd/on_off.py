@@ -28,16 +28,17 @@ _MISSED_PER_SEEN, _MOST_MISSED_FRAMES = 1.5, 0.35
 
 def sample_on_off(
     fit: GradedFit,
-    starts: list[Solution],
+    graded: list[Solution],
+    other: Solution,
     rng: np.random.Generator,
     done: Callable[[float], None],
     insist: bool = False,
 ) -> Solution | None:
     """The posterior mean of on/off sources, or None where graded ones describe the data better.
 
-    The first of `starts` is the graded solution that they must agree with.
+    They start from each of `graded`, and from `other`, and must agree with one of `graded`.
     """
-    problem, graded = fit.problem, starts[0]
+    problem, starts = fit.problem, [*graded, other]
 
     def supported(chain: Chain, rounds: int, bars: tuple[tuple[float, float], ...]) -> bool:
         evidence = fit.cost - np.mean([own.cost for own in chain.rounds[-rounds:]])
@@ -105,12 +106,12 @@ def _with_missed_shifts(draws: np.ndarray, gammas: Gammas, rng: np.random.Genera
     return gammas.delayed(draws, missed_s * rng.standard_normal((*draws.shape[:2], 1)))
 
 
-def _agreement(problem: Problem, solution: Solution, graded: Solution) -> float:
-    """The squared correlation of the two fits."""
-    ours, theirs = (
-        problem.without_trend(problem.response(own.courses, own.theta)) for own in (solution, graded)
+def _agreement(problem: Problem, solution: Solution, graded: list[Solution]) -> float:
+    """The largest squared correlation of its fit with that of a graded solution."""
+    ours, *theirs = (
+        problem.without_trend(problem.response(own.courses, own.theta)).ravel() for own in (solution, *graded)
     )
-    return float(np.vdot(ours, theirs) ** 2 / (np.vdot(ours, ours) * np.vdot(theirs, theirs) + 1e-300))
+    return max(float((ours @ own) ** 2 / ((ours @ ours) * (own @ own) + 1e-300)) for own in theirs)
 
 
 def _with_remainder(chain: Chain, solution: Solution) -> Solution:

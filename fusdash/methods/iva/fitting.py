@@ -39,7 +39,9 @@ def solve_by_fitting(problem: Problem, context: Context) -> Solution:
     if not searching:
         solution = graded_solution(problem, fit, rng)
     else:
-        values = bridge(problem.values, spectral.spikes)
+        # The search expects rises, so it sees falling regions turned over.
+        signs = np.sign(fit.problem.scales)
+        values = signs * bridge(problem.values, spectral.spikes)
         found = search_events(
             Series.of(values, problem.gammas, problem.design.length or 0),
             problem.design,
@@ -48,10 +50,10 @@ def solve_by_fitting(problem: Problem, context: Context) -> Solution:
             rng,
             lambda stage, share: context.progress(stage, 0.25 + 0.55 * share),
         )
-        left = share_left(fit, found.model.residual)
+        left = share_left(fit, signs * found.model.residual)
         complete = len({pulse.source for pulse in found.model.pulses}) == parameters.sources
         if used := complete and (parameters.recovery == "events" or left <= _MOST_LEFT_BY_EVENTS):
-            solution = _from_events(problem, found, rng)
+            solution = _from_events(problem, found, signs, rng)
         else:
             if not fit.model.background:
                 fit = fit_graded(spectral, parameters.restarts, rng, grading(0.8, 0.95))
@@ -64,12 +66,15 @@ def solve_by_fitting(problem: Problem, context: Context) -> Solution:
     return solution
 
 
-def _from_events(problem: Problem, found: EventSearch, rng: np.random.Generator) -> Solution:
+def _from_events(
+    problem: Problem, found: EventSearch, signs: np.ndarray, rng: np.random.Generator
+) -> Solution:
     model, count = found.model, len(problem.values)
     model = replace(model, hrfs=model.hrf_problem().solve(model.hrfs, "fixed", 10, signed=True).hrfs)
     information = model.fit_hrfs(1, signed=True).information
     offsets = _WIDENING * gaussian_draws(np.zeros(len(information)), information, DRAWS, rng)
     draws = model.hrfs + offsets[:, : model.hrfs.size].reshape(DRAWS, *model.hrfs.shape)
+    upright = np.stack([signs, *np.ones((2, len(signs)))], axis=-1)[:, None]
     courses = render(model.pulses, model.series.size, model.source_count)[:count]
     spans = [
         [(p.start, min(p.stop, count)) for p in model.pulses if p.source == i] for i in range(len(courses.T))
@@ -83,10 +88,10 @@ def _from_events(problem: Problem, found: EventSearch, rng: np.random.Generator)
     return Solution(
         courses=courses,
         spans=[np.array(own) for own in spans],
-        gammas=as_gammas(model.hrfs),
-        gamma_draws=as_gammas(draws),
-        fit=fft.irfft(model.predicted, axis=0)[:count],
-        raw_transfer=problem.raw_transfer(model.series.detrended(model.series.values), courses),
+        gammas=as_gammas(upright * model.hrfs),
+        gamma_draws=as_gammas(upright * draws),
+        fit=signs * fft.irfft(model.predicted, axis=0)[:count],
+        raw_transfer=problem.raw_transfer(signs * model.series.detrended(model.series.values), courses),
         description=(
             f"Standardised region series were modelled as {model.source_count} train(s) of rectangular "
             "events, each convolved with a gamma HRF for every region, plus spatially and temporally "

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fusdash.methods.blind.gammas import GAIN
 from fusdash.methods.blind.spectral.choice import fit_graded, fit_with_background
-from fusdash.methods.blind.spectral.graded import GradedFit
+from fusdash.methods.blind.spectral.graded import RUNNER_UP_WARNING, GradedFit
 from fusdash.methods.blind.spectral.problem import Problem as SpectralProblem
 from fusdash.methods.iva.peaks import pick_peaks
 from fusdash.methods.iva.solution import Problem, Solution
@@ -77,6 +77,7 @@ def graded_solution(problem: Problem, fit: GradedFit, rng: np.random.Generator) 
         delay_rule="Graded sources hide the delay common to all regions. It was pinned by holding each "
         f"source's mean HRF peak near the prior's {spectral.gammas.typical_peak_s:.1f} s.",
         summary={"recovery": "graded", "background_term": fit.model.background},
+        warnings=[RUNNER_UP_WARNING] if fit.runner_up() else [],
     )
 
 

@@ -46,7 +46,7 @@ class IvaParameters(RegionParameters):
     restarts: int = setting(
         8,
         "Restarts",
-        "Starts of the event fit, for each source. Not used by peaks.",
+        "Starts of the graded fit, and of the event fit for each source. Not used by peaks.",
         advanced=True,
         ge=1,
         le=200,

@@ -26,6 +26,12 @@ from fusdash.methods.blind.spectral.problem import (
 KEPT_NATS = 4.0
 # Restarts whose sources correlate less with the best one's have found other sources.
 _LEAST_LIKENESS = 0.7
+# With this share of the task's variance in their weakest regions, the background could be the task.
+_RIVAL_SHARE = 0.4
+RUNNER_UP_WARNING = (
+    "A second slow signal is also strong in every region, and was set aside as background. It could be the "
+    "one that you are after: ask for two sources to see both."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +101,17 @@ class GradedFit:
         pooled = with_prior_delay(widened(np.concatenate(draws), theta, "graded"), self.model.gammas, rng)
         solution = _at_unit_variance(np.average(courses, axis=0, weights=weights), theta, pooled)
         return GradedSummary(solution, np.exp(thetas[..., PEAK]), kept)
+
+    def runner_up(self) -> Solution | None:
+        """The background beside a lone task source, if it too is strong in every region. It has one draw."""
+        if not self.model.background or self.problem.tasks > 1:
+            return None
+        point = self.best_point
+        other = 1 - self.task_terms(point)
+        if self.model.slow_variances(point)[other].min() < _RIVAL_SHARE * self.task_variances.min():
+            return None
+        theta = self.model.terms(point).theta[other]
+        return _at_unit_variance(self._courses(point)[:, other], theta, theta[None].copy())
 
     def _courses(self, point: np.ndarray) -> np.ndarray:
         courses = self.model.wiener(self.model.terms(point), self.problem.values)
