@@ -83,10 +83,11 @@ def _iva_row(recording: Recording, seeds: int) -> Row:
     runs = [
         [run("iva", recording, sources=count, seed=seed).summary for seed in range(seeds)] for count in (1, 2)
     ]
+    scores = [[summary["mean_r"] for summary in own] for own in runs]
     return (
-        f"IVA, real `exp1`, worst of {seeds} seeds: one source; the better of two",
+        f"IVA, real `exp1`, {seeds} seeds: median r (worst) with one source; with two",
         "",
-        "; ".join(f"{min(summary['mean_r'] for summary in own):.2f}" for own in runs),
+        "; ".join(f"{np.median(own):.2f} ({min(own):.2f})" for own in scores),
         f"smoothed mean {runs[0][0]['baselines']['smoothed_mean']['mean_r']:.2f}",
     )
 

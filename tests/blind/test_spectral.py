@@ -49,6 +49,13 @@ def test_background_activity_is_parted_from_the_source():
     assert best_lag_r(wider, recording) > max(0.75, best_lag_r(plain, recording) + 0.1)
 
 
+def test_a_rhythmic_source_alone_needs_no_background():
+    values = standardise(simulate_regions(43, slow=True, independent_share=0.3).data)
+    problem, rng = Problem.of(values, Gammas(PRIORS["slow"], 2.0, 24.0), 1, 1), np.random.default_rng(0)
+    plain = fit_graded(problem, 3, rng, lambda share: None)
+    assert fit_with_background(plain, 3, rng, lambda share: None) is None
+
+
 def test_skewness_parts_sources_whose_hrfs_are_equal():
     recording, rng = simulate_regions(0, sources=2), np.random.default_rng(0)
     sources = np.column_stack([recording.stimulus(name) for name in recording.events.conditions])

@@ -24,8 +24,10 @@ LEAST_EVIDENCE_NATS = 3.0
 _LEAST_OPPOSITION = 0.25
 # Background gives some region this many times the share that it gives another, and rivals the task there.
 _BACKGROUND_CONTRAST, _LEAST_BACKGROUND = 4.0, 0.5
-_LEAST_TASK_SHARE = 0.03
+_LEAST_TASK_SHARE = 0.03  # of the largest region's slow variance, in the task's weakest region
 _SWAP_NATS = 10.0
+# Below this share of the task's variance, the wider model has gained only by its freer task spectrum.
+_TRIFLING_BACKGROUND = 0.2
 # Task terms have lost their source to an artifact if a rival fit gives them this much more. A true slow
 # artifact looks the same, but leaves them a part in all regions alike, and is far more probable.
 _LOSS, _LEFTOVER_CONTRAST, _SLOW_ARTIFACT_NATS = 1.5, 2.5, 15.0
@@ -79,8 +81,8 @@ def fit_with_background(
         and ratios.max() > max(_BACKGROUND_CONTRAST * ratios.min(), _LEAST_BACKGROUND)
         and task.min() > _LEAST_TASK_SHARE * (task + background).max()
     )
-    better = uneven or _lost_source(plain, wider) or wider.marginal_cost < plain.marginal_cost
-    return wider if better else None
+    probable = wider.marginal_cost < plain.marginal_cost and ratios.max() > _TRIFLING_BACKGROUND
+    return wider if uneven or probable or _lost_source(plain, wider) else None
 
 
 def _with_smooth_background(fit: GradedFit) -> GradedFit:
