@@ -8,6 +8,7 @@ from fusdash.methods.blind import BlindEstimate, TaskSource, blind_findings, sta
 from fusdash.methods.blind.anchor import anchor_to_stimulus
 from fusdash.methods.blind.reliability import check_reliability
 from fusdash.methods.blind.scoring import match_sources, score_events
+from fusdash.methods.blind.series import close_loop
 from fusdash.model import Events, Recording, Roi
 from fusdash.model.parts import Map
 from fusdash.signal.hrf import PRIORS, gamma_hrf
@@ -134,3 +135,12 @@ def test_noise_and_unrelated_regions_warn_and_simulations_do_not():
 def test_the_simulation_has_the_stated_signal_to_noise_ratio():
     clean, noisy = (simulate_regions(0, snr_db=snr_db).data for snr_db in (300, -10))
     np.testing.assert_allclose((noisy - clean).var(axis=0) / clean.var(axis=0), 10)
+
+
+def test_ends_that_lie_in_responses_are_joined_through_rest():
+    responses = (np.arange(1000) + 5) % 60 < 12
+    values = np.column_stack([responses, 2 * responses])[:965] - 0.2 * np.array([1, 2])
+    gap = close_loop(values, 1025)[965:]
+    assert values[0, 0] == values[-1, 0] == 0.8
+    assert np.abs(gap[20:40, 0]).max() < 0.4
+    np.testing.assert_allclose(gap[:, 1], 2 * gap[:, 0], atol=1e-9)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.fft import next_fast_len
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.linalg import solve_toeplitz
 from scipy.ndimage import median_filter
 from scipy.stats import median_abs_deviation
 
@@ -11,6 +12,7 @@ from scipy.stats import median_abs_deviation
 _SPIKE_IN_STEPS, _SPIKE_IN_SPREADS, _SPIKE_SHARE = 4.0, 1.5, 0.55
 # Slow enough that a trend cannot follow a long block.
 _LATENCIES_PER_TREND_ORDER, _HIGHEST_TREND_ORDER = 100, 3
+_FRAMES_PER_LAG = 8  # of an autoregressive model, at least
 
 
 def find_spikes(values: np.ndarray, latency_frames: float) -> np.ndarray:
@@ -50,6 +52,28 @@ def loop_length(count: int, filter_length: int) -> int:
 
 
 def close_loop(values: np.ndarray, length: int) -> np.ndarray:
-    """`values` (time, region) lengthened by a smooth path from the last frame back to the first."""
-    blend = np.sin(np.linspace(0, np.pi / 2, length - len(values) + 2)[1:-1, None]) ** 2
-    return np.vstack([values, (1 - blend) * values[-1] + blend * values[0]])
+    """`values` (time, region) lengthened by a likely path from the last frame back to the first.
+
+    A straight path between two ends that lie in responses would pass for a long response. One autoregressive
+    model continues all regions, so that what they share stays shared.
+    """
+    gap, mean = length - len(values), values.mean(axis=0)
+    centred, order = values - mean, min(gap, len(values) // _FRAMES_PER_LAG)
+    covariance = irfft((np.abs(rfft(centred, 2 * len(values), axis=0)) ** 2).sum(axis=1))[: order + 1]
+    if not (order and covariance[0] > 0):
+        return np.vstack([values, np.tile(mean, (gap, 1))])
+    # The slight white floor keeps the Yule-Walker equations well posed for low-passed series.
+    covariance[0] *= 1 + 1e-6
+    weights = solve_toeplitz(covariance[:-1], covariance[1:])[::-1]
+    onward, backward = _continued(centred, weights, gap), _continued(centred[::-1], weights, gap)[::-1]
+    blend = np.sin(np.linspace(0, np.pi / 2, gap + 2)[1:-1, None]) ** 2
+    return np.vstack([values, mean + (1 - blend) * onward + blend * backward])
+
+
+def _continued(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """The next `count` frames, each predicted from those before it by `weights`, oldest first."""
+    order = len(weights)
+    path = np.vstack([values[-order:], np.empty((count, values.shape[1]))])
+    for frame in range(count):
+        path[order + frame] = weights @ path[frame : order + frame]
+    return path[order:]
