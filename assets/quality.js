@@ -79,10 +79,21 @@
     if (target.id === "quality-play") state.playing ? setPlaying(false) : play();
   });
 
+  // Before and after must have one colour scale, or cleaning could look like harm.
+  const shareSnrScale = () => {
+    const maps = plots("snr").filter((plot) => plot.data[0].type === "heatmap");
+    const zmin = Math.min(...maps.map((plot) => plot.data[0].zmin));
+    const zmax = Math.max(...maps.map((plot) => plot.data[0].zmax));
+    for (const plot of maps.filter(({ data: [map] }) => map.zmin !== zmin || map.zmax !== zmax)) {
+      window.Plotly.restyle(plot, { zmin, zmax });
+    }
+  };
+
   // Plots appear some time after their page. A click on one over time goes to that frame.
   const heard = new WeakMap();
   new MutationObserver(() => {
     if (!state.loading && stale().length) catchUp();
+    shareSnrScale();
     for (const plot of [...plots("global"), ...plots("carpet")]) {
       if (!plot.on || heard.get(plot) === plot._ev) continue;
       heard.set(plot, plot._ev);

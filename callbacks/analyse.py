@@ -92,6 +92,11 @@ def _submit(recording_ids: list[str], request: dict[str, Any], seed: str) -> Non
     for recording in map(space.recordings.open, recording_ids):
         if reason := obstacle(operation, recording):
             raise InputError(f"{recording.name}: {reason}")
+        if lacking := sorted(set(typed.get("regions", ())) - set(recording.region_colors)):
+            raise InputError(
+                f"{recording.name} has no region '{lacking[0]}'. Give its regions the same names, "
+                "or tick all regions, so that each recording uses its own."
+            )
         with_chosen_regions(recording, operation, parameters)
     batch = secrets.token_hex(8) if len(recording_ids) > 1 else None
     for recording_id in recording_ids:

@@ -101,11 +101,7 @@ def register(app: Dash) -> None:
             return None, advice
         part, shown_lag_s = found
         trace = map_figure(None, part, grid=explored.recording.grid)["data"][0]
-        is_correlation = shown_lag_s is not None
-        if is_correlation:
-            # One scale for all lags, so that colours compare.
-            trace |= {"zmin": -1, "zmax": 1}
-        start = _THRESHOLD if is_correlation else part.threshold or 0
+        start = _THRESHOLD if shown_lag_s is not None else part.threshold or 0
         query = {"overlay": source, "choice": choice, "lag": lag_s or 0, **({"seed": seed} if seed else {})}
         overlay = {"trace": trace, "quantity": part.label, "threshold": start, "query": query}
         return overlay, _caption(part, shown_lag_s)
@@ -172,5 +168,9 @@ def _caption(part: Map, lag_s: float | None) -> str:
         return "Nothing varies here, so there is no correlation. Choose another pixel, condition or lag."
     row, column = np.unravel_index(np.nanargmax(part.values), part.values.shape)
     peak = part.values[row, column]
-    what = f"Peak {peak:.3g}" if lag_s is None else f"Peak r = {peak:.3f} at a lag of {lag_s:.3g} s"
+    what = (
+        f"The highest value is {peak:.3g}"
+        if lag_s is None
+        else f"Peak r = {peak:.3f} at a lag of {lag_s:.3g} s"
+    )
     return f"{what}, in row {row}, column {column}."

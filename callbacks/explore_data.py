@@ -17,7 +17,7 @@ from fusdash.figures.geometry import to_pixels
 from fusdash.figures.theme import Figure
 from fusdash.layouts.explore import BLANK, SEED, STIMULUS
 from fusdash.model import InputError, Recording, Roi
-from fusdash.model.parts import Line, Map, TimeCourse
+from fusdash.model.parts import CORRELATION, Line, Map, TimeCourse
 from fusdash.signal.images import SIGNED_LABEL, as_power_doppler
 from fusdash.signal.overlays import Overlay, best_lag_index, lag_frames, lagged_maps, result_overlays
 from fusdash.signal.regions import pixel_series, roi_trace
@@ -62,7 +62,7 @@ class Explored:
         maps = self._maps(wanted)
         if isinstance(maps, np.ndarray):
             index = int(np.abs(self.lags_s - lag_s).argmin())
-            return Map(title="Correlation", values=maps[index], label="Pearson r"), float(self.lags_s[index])
+            return Map(title="Correlation", values=maps[index], label=CORRELATION), float(self.lags_s[index])
         return None if maps is None else (maps, None)
 
     def best_lag_s(self, wanted: OverlayChoice) -> float:

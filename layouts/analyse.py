@@ -104,7 +104,8 @@ def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Compone
         w.select(
             Analyse.OTHERS, draft.others, [], multi=True, clearable=True, placeholder="Only this recording"
         ),
-        "Each recording uses its own ROIs and stimulus. You get one table of HRF metrics for all.",
+        "Each recording uses its own ROIs and stimulus."
+        + (" You get one table for all." if isinstance(operation, Method) else ""),
     )
     request = {"operation": operation.name, "preset": draft.preset, "previous": draft.previous}
     return w.card(

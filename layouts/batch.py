@@ -11,7 +11,7 @@ from dash.development.base_component import Component
 
 from fusdash.export.batch import BatchTable
 from fusdash.figures.comparison import MOST_RESULTS
-from fusdash.figures.numbers import counted
+from fusdash.figures.numbers import counted, readable_key
 from fusdash.layouts.jobs import state_badge, status_text
 from fusdash.layouts.lists import warning_badge
 from fusdash.layouts.part_panels import data_table
@@ -29,7 +29,7 @@ from fusdash.workspace import Job, ResultEntry
 
 POLL_MS = 1000
 _MOST_ROWS = 200
-_HEADERS = {"peak_latency_s": "Peak latency (s)", "fwhm_s": "Width (s)", "r_squared": "R²"}
+_HEADERS = {"fwhm_s": "Width (s)", "r_squared": "R²"}
 
 
 class Batch(StrEnum):
@@ -97,9 +97,7 @@ def table_card(batch: str, found: BatchTable, is_busy: bool) -> Component:
 
 
 def _header(name: str) -> str:
-    return _HEADERS.get(
-        name, name.replace("_", " ").capitalize() if name.islower() and " " not in name else name
-    )
+    return _HEADERS.get(name) or readable_key(name)
 
 
 def _job_cells(job: Job) -> list[Any]:

@@ -122,7 +122,9 @@ def _body(entries: Sequence[ResultEntry], comparison: Comparison, region: str | 
             if kind is TimeCourse and len(ids) > 2:
                 courses += [_course(part, index, place, comparison)] if part else []
             elif part is None:
-                cells.append(html.Div(hint(f"No {noun}"), className="absent"))
+                unmatched = comparison.results[place].components and not comparison.match[place]
+                reason = "No component matches. Try other matched components." if unmatched else f"No {noun}"
+                cells.append(html.Div(hint(reason), className="absent"))
             else:
                 cells.append(panel(part, index, origin, narrow=len(ids) > 2))
     grid = html.Div(cells, className="compare-grid", style={"--count": len(ids)})

@@ -77,7 +77,7 @@ def next_steps(entry: ResultEntry, result: Result, labels: Mapping[str, str]) ->
                 **previous,
                 start_components=labelled("task"),
             ),
-            hint("Label components first, or choose them in the form."),
+            hint("The form starts with the components that you have labelled."),
         ]
     return links
 

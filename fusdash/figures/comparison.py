@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.figures.matching import Match, match_components
-from fusdash.figures.numbers import MISSING, format_setting
+from fusdash.figures.numbers import MISSING, counted, format_setting, readable_key
 from fusdash.figures.parts import is_stacked, parts_of
 from fusdash.figures.theme import SERIES_COLORS
 from fusdash.model import InputError, Result
@@ -103,13 +102,17 @@ class Comparison:
                 measured = measure_hrf(np.asarray(line.x), np.nan_to_num(line.y))
                 own[f"{region}: peak latency (s)"] = measured.peak_latency_s
                 own[f"{region}: width (s)"] = measured.fwhm_s
-            numbers = {name: v for name, v in result.summary.items() if isinstance(v, int | float)}
+            numbers = {
+                readable_key(name): v for name, v in result.summary.items() if isinstance(v, int | float)
+            }
             columns.append(own | numbers)
         return self._table("Metric", columns)
 
     def differences(self) -> pd.DataFrame:
         """A row for each parameter or input that is not the same in all results."""
-        columns = [_settings(result) for result in self.results]
+        shapes = _versions([[(roi.shape, roi.points, roi.weights) for roi in o.rois] for o in self.origins])
+        timings = _versions([origin.events for origin in self.origins])
+        columns = [_settings(*own) for own in zip(self.results, shapes, timings, strict=True)]
         table = self._table("Setting", columns)
         differs = [
             any(c.get(name, MISSING) != columns[0].get(name, MISSING) for c in columns)
@@ -148,15 +151,15 @@ def _to_unit_peak(line: Line) -> Line:
     return replace(line, y=line.y / peak, low=low, high=high)
 
 
-def _settings(result: Result) -> dict[str, str]:
+def _settings(result: Result, shapes: int, timing: int) -> dict[str, str]:
     origin = result.origin
     return {
         "Method": result.method,
         "Recording": f"{origin.name} ({origin.fingerprint[:6]})",
         "Processing": " ".join(origin.steps) or "none",
         "ROIs": ", ".join(origin.region_colors) or "none",
-        "ROI shapes": _digest(tuple((roi.shape, roi.points, roi.weights) for roi in origin.rois)),
-        "Stimulus": f"{len(origin.events)} events ({_digest(origin.events)})",
+        "ROI shapes": f"set {shapes}",
+        "Stimulus": f"{counted(len(origin.events), 'event')} (set {timing})",
         "Preset": result.preset or "default",
         "Seed": str(result.seed),
         "fusdash": result.versions.get("fusdash", MISSING),
@@ -164,6 +167,7 @@ def _settings(result: Result) -> dict[str, str]:
     }
 
 
-def _digest(value: object) -> str:
-    """A short tag that tells apart things too long to print."""
-    return f"#{zlib.crc32(repr(value).encode()):08x}"[:7]
+def _versions(values: Sequence[object]) -> list[int]:
+    """Numbers from 1, the same for equal values: they tell apart things too long to print."""
+    firsts = [values.index(value) for value in values]
+    return [sorted(set(firsts)).index(first) + 1 for first in firsts]

@@ -9,10 +9,11 @@ import numpy as np
 
 from fusdash.figures import theme
 from fusdash.figures.lines import row_names
-from fusdash.figures.theme import escape
+from fusdash.figures.theme import escape, shortened
 from fusdash.model.parts import Curves
 
 _TITLE_CHARACTERS = 26
+_ROW_CHARACTERS = 12  # more would run into the next row's name
 
 
 def y_name(row: int) -> str:
@@ -29,7 +30,7 @@ def y_axes(part: Curves) -> dict[str, Any]:
         axis["title"]["text"] = "<br>".join(map(escape, _title_lines(part)))
         return {"yaxis": axis}
     return {
-        y_name(i).replace("y", "yaxis"): theme.axis(name, **scale)
+        y_name(i).replace("y", "yaxis"): theme.axis(shortened(name, _ROW_CHARACTERS), **scale)
         | {"domain": [1 - (i + 1) / len(rows) if i + 1 < len(rows) else 0, 1 - (i + 0.1) / len(rows)]}
         | {"fixedrange": True}
         | ({} if part.log_y else {"dtick": _two_tick_step(part, name)})

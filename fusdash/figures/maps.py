@@ -10,7 +10,7 @@ import numpy as np
 from fusdash.figures import theme
 from fusdash.figures.geometry import PIXELS, axis_titles, extent, roi_outline
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
-from fusdash.figures.theme import Figure, escape, typed
+from fusdash.figures.theme import Figure, escape, shortened, typed
 from fusdash.model import Grid, Roi
 from fusdash.model.parts import Map, Matrix
 
@@ -164,7 +164,7 @@ def _overlay(part: Map, grid: Grid | None, colors: Mapping[str, str]) -> dict[st
         theme.CLEAR if name == theme.PASSIVE else color
         for name, color in zip(names, shading.colors, strict=True)
     ]
-    ticks = {"tickvals": list(range(count)), "ticktext": [escape(_shortened(name)) for name in names]}
+    ticks = {"tickvals": list(range(count)), "ticktext": [escape(shortened(name, 16)) for name in names]}
     return trace | {
         "opacity": 0.8,
         "zmin": -0.5,
@@ -173,7 +173,3 @@ def _overlay(part: Map, grid: Grid | None, colors: Mapping[str, str]) -> dict[st
         "colorbar": theme.color_bar("", len=min(1, 0.08 + 0.08 * count), **ticks),
         "hoverinfo": "none",
     }
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= 16 else f"{name[:15]}…"

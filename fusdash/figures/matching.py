@@ -76,7 +76,7 @@ def _likeness(first: _Traits, second: _Traits) -> tuple[float, str]:
     if found and (score := float(np.mean(list(found.values())))) >= _LEAST_R:
         return score, ", ".join(f"{name} r = {r:.2f}" for name, r in found.items())
     if first.condition is not None and first.condition == second.condition and not same_session:
-        return _LEAST_R + 0.1, f"both follow {first.condition}"
+        return _LEAST_R + 0.1, f"following {first.condition}"
     if not found and first.component.name == second.component.name:
         return _LEAST_R, "the name alone"
     return 0.0, ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Integral, Real
 
@@ -14,6 +15,15 @@ MISSING = "–"
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def readable_key(name: str) -> str:
+    """A key such as hrf_length_s as a heading. Any other text stays as it is."""
+    if not re.fullmatch(r"[a-z][a-z0-9_]+", name):
+        return name
+    words = re.sub(r"_(s|hz|mm)$", lambda unit: f" ({unit[1].replace('hz', 'Hz')})", name).replace("_", " ")
+    words = re.sub(r"\b(hrf|fwhm|roi|ica)", lambda short: short[1].upper(), words)
+    return words[0].upper() + words[1:]
 
 
 def format_value(value: object) -> str:

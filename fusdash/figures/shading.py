@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.model.parts import Map, Matrix
+from fusdash.model.parts import CORRELATION, Map, Matrix
 
 OPACITY = 0.9
 
@@ -45,7 +45,7 @@ def part_shading(part: Map | Matrix, region_colors: Mapping[str, str] | None = N
         colors = theme.named_colors(class_names(part), region_colors or {})
         return Shading(tuple(colors), 0, len(colors) - 1)
     if part.scale == "signed":
-        limit = float(max(-low, high)) or 1.0
+        limit = 1.0 if part.label == CORRELATION else float(max(-low, high)) or 1.0
         return Shading(theme.SIGNED_MAP if isinstance(part, Map) else theme.SIGNED_MATRIX, -limit, limit)
     if isinstance(part, Map) and part.threshold is None and finite.size:
         # A few stray pixels would otherwise take up most of the scale.

@@ -51,6 +51,11 @@ def escape(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "%&#123;")
 
 
+def shortened(name: str, most: int) -> str:
+    """`name` in `most` characters. Its end stays, since that often tells like names apart."""
+    return name if len(name) <= most else f"{name[: most - 4]}…{name[-3:]}"
+
+
 def typed(values: ArrayLike) -> dict[str, str]:
     """A 1-D or 2-D array in Plotly's base64 form, in single precision where its magnitude allows."""
     array = np.asarray(values, dtype=float)

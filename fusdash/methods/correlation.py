@@ -7,7 +7,7 @@ import numpy as np
 from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
 from fusdash.methods.citations import EROL_2022
 from fusdash.model import Findings, InputError, Recording
-from fusdash.model.parts import Map
+from fusdash.model.parts import CORRELATION, Map
 from fusdash.signal.correlation import correlation_maps
 
 
@@ -40,7 +40,7 @@ def _analyse(recording: Recording, parameters: CorrelationParameters, context: C
             f"Each pixel's time course was correlated (Pearson) with the on/off stimulus "
             f"({parameters.condition or 'all conditions pooled'}), delayed by {parameters.lag_s:g} s."
         ),
-        parts=[Map(title="Correlation with the stimulus", values=r, label="Pearson r", threshold=0.3)],
+        parts=[Map(title="Correlation with the stimulus", values=r, label=CORRELATION, threshold=0.3)],
         arrays={"r": r},
         summary={"peak_r": float(r[row, column]), "peak_row": int(row), "peak_column": int(column)},
     )

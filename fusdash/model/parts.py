@@ -10,6 +10,9 @@ import pandas as pd
 
 from fusdash.model.events import Events
 
+# A map with this label spans -1 to 1, so that its colours compare across lags and recordings.
+CORRELATION = "Pearson r"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Part:

@@ -58,6 +58,13 @@ def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
     expect(page.locator(".quality-steps")).to_contain_text("interpolated linearly (1 of 180)")
     before, after = brightness_at(page, JOLT - 20)
     assert before > after + 20
+    page.wait_for_function(
+        """() => {
+            const plots = [...document.querySelectorAll(".snr .js-plotly-plot")];
+            const [a, b] = plots.map((plot) => plot._fullData?.[0]);
+            return a && b && a.zmin === b.zmin && a.zmax === b.zmax;
+        }"""
+    )
 
 
 def test_the_clutter_preview_follows_its_form(page, served):

@@ -58,7 +58,7 @@ def test_across_recordings_the_condition_decides():
     later = with_courses(without_maps(SWAPPED), lambda y: np.roll(y, 20))
     origin = replace(later.origin, fingerprint="other", events=EVENTS.shifted(10))
     (_, member), _ = match_components([FIRST, replace(later, origin=origin)])
-    assert (member.component.name, member.reason) == ("part_2", "both follow left")
+    assert (member.component.name, member.reason) == ("part_2", "following left")
 
 
 def test_a_match_by_name_alone_says_so():

@@ -11,7 +11,7 @@ from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.measures import POOLED, LaggedStimulus, course_spectra, spectrum_shape
 from fusdash.methods.cpd.spectra import doppler_frequencies
 from fusdash.model import Component, Findings, Recording
-from fusdash.model.parts import Curves, Line, Map, Part, Spectrum, TimeCourse
+from fusdash.model.parts import CORRELATION, Curves, Line, Map, Part, Spectrum, TimeCourse
 from fusdash.signal.correlation import correlation_maps
 
 _THRESHOLD_SD = 2.5
@@ -157,7 +157,7 @@ def _lag_curves(entry: Component, lags_s: np.ndarray, r: dict[str, np.ndarray]) 
         x=lags_s,
         lines=tuple(Line(name, values) for name, values in r.items()),
         x_label="Lag (s)",
-        y_label="Pearson r",
+        y_label=CORRELATION,
         marks={"Best lag": entry.metrics[_BEST_LAG]},
         note="The stimulus played no part in the decomposition. The best lag is sought from 0 to 8 s.",
     )
@@ -168,7 +168,7 @@ def _pixel_map(name: str, r: np.ndarray) -> Part:
         title="Pixels that follow the time course",
         component=name,
         values=r,
-        label="Pearson r",
+        label=CORRELATION,
         threshold=0.3,
         note="Shows the vessels behind the spatial map. Not a test: the time course comes from these pixels.",
     )

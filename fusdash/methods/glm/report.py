@@ -112,7 +112,7 @@ def _maps(z: np.ndarray, effect: np.ndarray, significant: np.ndarray, unit: str,
     note = f"The threshold starts at a false discovery rate of {fdr:g}, two-sided."
     maps: list[Part] = [Map(title="z map", values=z, label="z", threshold=float(threshold), note=note)]
     if significant.any():
-        note = "The contrast at significant pixels, where 1 is a response as tall as the design's tallest."
+        note = "The contrast at significant pixels, as the height of the design's tallest response."
         shown = np.where(significant, effect, np.nan)
         maps.append(Map(title="Effect size", values=shown, label=f"Effect ({unit})", note=note))
     return maps
