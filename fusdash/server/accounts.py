@@ -20,7 +20,7 @@ from fusdash.model.errors import require_readable_format
 from fusdash.workspace.files import patiently, write_durably
 
 FORMAT = 1
-MIN_PASSWORD_LENGTH = 8
+_MIN_PASSWORD_LENGTH = 8
 SESSION_LIFETIME_S = 14 * 24 * 3600
 _NAME = re.compile(r"[a-z0-9][a-z0-9._@-]{0,63}")
 # scrypt takes 32 MB a hash, so a burst of sign-ins must not run them all at once.
@@ -133,8 +133,8 @@ class Accounts:
 
 
 def _new_account(password: str) -> dict[str, Any]:
-    if len(password) < MIN_PASSWORD_LENGTH:
-        raise InputError(f"That password is too short. Use at least {MIN_PASSWORD_LENGTH} characters.")
+    if len(password) < _MIN_PASSWORD_LENGTH:
+        raise InputError(f"That password is too short. Use at least {_MIN_PASSWORD_LENGTH} characters.")
     return {
         "password_hash": generate_password_hash(password),
         "stamp": secrets.token_hex(16),

@@ -17,10 +17,10 @@ from fusdash.workspace import Workspace
 _log = logging.getLogger(__name__)
 
 HEALTH_ENDPOINT = "healthz"
-ASSETS_ENDPOINT = "_dash_assets.static"
+_ASSETS_ENDPOINT = "_dash_assets.static"
 # Dash serves every page from these two.
-PAGE_ENDPOINTS = frozenset({"/", "/<path:path>"})
-_OPEN_ENDPOINTS = frozenset({"login.form", "login.sign_in", "login.sign_out", ASSETS_ENDPOINT})
+_PAGE_ENDPOINTS = frozenset({"/", "/<path:path>"})
+_OPEN_ENDPOINTS = frozenset({"login.form", "login.sign_in", "login.sign_out", _ASSETS_ENDPOINT})
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP")
 
 
@@ -48,7 +48,7 @@ class Guard:
             return None
         if request.endpoint in _OPEN_ENDPOINTS:
             return None
-        if request.endpoint in PAGE_ENDPOINTS:
+        if request.endpoint in _PAGE_ENDPOINTS:
             query = request.query_string.decode(errors="replace")
             wanted = quote(request.script_root + request.path) + (f"?{query}" if query else "")
             return flask.redirect(flask.url_for("login.form", next=wanted))

@@ -64,7 +64,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def file_stats(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
+def _file_stats(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
     """Every file below `folder` in a fixed order. Files that vanish meanwhile are left out."""
     for parent, folders, names in os.walk(folder):
         folders.sort()
@@ -74,4 +74,4 @@ def file_stats(folder: Path) -> Iterator[tuple[Path, os.stat_result]]:
 
 
 def tree_size(folder: Path) -> int:
-    return sum(stat.st_size for _, stat in file_stats(folder))
+    return sum(stat.st_size for _, stat in _file_stats(folder))

@@ -9,7 +9,7 @@ from fusdash.methods.blind.estimate import TaskSource
 from fusdash.signal.hrf import measure_lobes
 
 LEVEL = 0.95
-METRIC_BOUNDS = ["peak_latency_low_s", "peak_latency_high_s", "fwhm_low_s", "fwhm_high_s"]
+_METRIC_BOUNDS = ["peak_latency_low_s", "peak_latency_high_s", "fwhm_low_s", "fwhm_high_s"]
 
 
 def central_interval(draws: np.ndarray, estimate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +22,7 @@ def central_interval(draws: np.ndarray, estimate: np.ndarray) -> tuple[np.ndarra
 def timing_tables(
     task: TaskSource, regions: tuple[str, ...], lags_s: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`METRIC_BOUNDS` for each region, and each pair's latency difference. NaN bounds without draws."""
+    """`_METRIC_BOUNDS` for each region, and each pair's latency difference. NaN bounds without draws."""
     latency, width = _timing(task.hrfs, lags_s)
     first, second = np.triu_indices(len(regions), 1)
     difference = latency[second] - latency[first]
@@ -38,7 +38,7 @@ def timing_tables(
         "low_s": spread[0],
         "high_s": spread[1],
     }
-    return pd.DataFrame(bounds.T, columns=METRIC_BOUNDS), pd.DataFrame(differences)
+    return pd.DataFrame(bounds.T, columns=_METRIC_BOUNDS), pd.DataFrame(differences)
 
 
 def _timing(hrfs: np.ndarray, lags_s: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 
-def lagged_correlations(values: np.ndarray, reach: int) -> np.ndarray:
+def _lagged_correlations(values: np.ndarray, reach: int) -> np.ndarray:
     """The mean of y_m(t) y_n(t - lag), as (m, n, lag), for lags from -`reach` to `reach`."""
     length = next_fast_len(len(values) + reach, real=True)
     spectra = np.fft.rfft(values.T, length)
@@ -30,7 +30,7 @@ class TensorCost:
         self._length = next_fast_len(2 * self.core_length, real=True)
         lags = np.arange(-reach, reach + 1)
         self._target = np.zeros((values.shape[1], values.shape[1], self._length))
-        self._target[..., lags] = lagged_correlations(values, reach)
+        self._target[..., lags] = _lagged_correlations(values, reach)
         counts = np.convolve(np.convolve(np.ones(window), np.ones(window)), np.ones(slices))
         counts = np.pad(counts, (slices - 1, 0))
         # Swapping two regions reverses the lag, so each lag may share its count with its mirror image.

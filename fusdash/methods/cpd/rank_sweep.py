@@ -76,7 +76,7 @@ class RankScore:
         return self.correlations[np.triu_indices(len(self.correlations), 1)]
 
 
-def suggest_rank(scores: list[RankScore]) -> tuple[RankScore, str]:
+def _suggest_rank(scores: list[RankScore]) -> tuple[RankScore, str]:
     """The rank to use, and why."""
     yields = np.array([score.occurrence[score.reliable].sum() for score in scores])
     if yields.any():
@@ -103,7 +103,7 @@ def _analyse(recording: Recording, parameters: SweepParameters, context: Context
         report = pacer.stage(f"Decomposing at rank {rank}", cost)
         request = Request(rank, parameters.restarts)
         scores.append(RankScore.of(rank, decompose(compression, request, parameters, context, report)))
-    best, reason = suggest_rank(scores)
+    best, reason = _suggest_rank(scores)
     table = pd.DataFrame(
         {
             "rank": list(ranks),

@@ -29,7 +29,7 @@ def typical_hrfs(series: Series, areas: np.ndarray) -> np.ndarray:
 
 
 def prior_cost(series: Series, hrfs: np.ndarray) -> float:
-    centre, precision = hrf_prior(series)
+    centre, precision = _hrf_prior(series)
     return float((precision * (hrfs - centre) ** 2).sum())
 
 
@@ -62,7 +62,7 @@ class HrfProblem:
         regions, sources = hrfs.shape[:2]
         tie = _tying_matrix(regions, sources, delays)
         extra = tie.shape[1] - hrfs.size
-        centre, strength = (np.tile(part, regions * sources) for part in hrf_prior(self.series))
+        centre, strength = (np.tile(part, regions * sources) for part in _hrf_prior(self.series))
         typical_samples = max(1.0, self.series.gammas.latency_frames)
         centre, strength = np.pad(centre, (0, extra)), np.pad(strength, (0, extra))
         strength[hrfs.size :] = (4 * typical_samples) ** -2
@@ -135,7 +135,7 @@ def edge_spectra(pulses: list[Pulse], size: int, source_count: int) -> np.ndarra
     return edges
 
 
-def hrf_prior(series: Series) -> tuple[np.ndarray, np.ndarray]:
+def _hrf_prior(series: Series) -> tuple[np.ndarray, np.ndarray]:
     """The centre and precision of an HRF's three numbers."""
     earliest, latest = series.gammas.prior.peak_range_s
     spread = np.array([_AREA_SPREAD, np.log(latest / earliest) / 2.5, _SHARPNESS_SPREAD])
