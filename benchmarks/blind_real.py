@@ -36,7 +36,7 @@ def rows(quick: bool, map: Callable = map) -> list[Row]:
         return [("BTD on real recordings", "", "skipped: set FUSDASH_DATA to the public data's folder", "")]
     first, second = load_experiment("exp1"), load_experiment("exp2")
     two = list(map(partial(_timed, second, task_sources=5), range(1 if quick else 2)))
-    one = list(map(partial(_timed, first), range(2 if quick else 10)))
+    one = list(map(partial(_timed, first), range(2 if quick else 100)))
     paper_one = list(map(partial(_timed, first, preset="published"), range(1 if quick else 4)))
     paper_two = list(
         map(partial(_timed, second, task_sources=5, preset="published"), range(1 if quick else 2))

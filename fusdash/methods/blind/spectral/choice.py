@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -11,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from fusdash.methods.blind.estimate import standardise
 from fusdash.methods.blind.spectral.graded import GradedFit
 from fusdash.methods.blind.spectral.model import SpectralModel
-from fusdash.methods.blind.spectral.newton import Minima
+from fusdash.methods.blind.spectral.newton import Minima, minimise
 from fusdash.methods.blind.spectral.problem import Problem
 
 _TRIAL_STARTS = 3
@@ -26,6 +27,7 @@ _LEAST_OPPOSITION = 0.25
 _BACKGROUND_CONTRAST, _LEAST_BACKGROUND = 4.0, 0.5
 _LEAST_TASK_SHARE = 0.03  # of the largest region's slow variance, in the task's weakest region
 _SWAP_NATS = 10.0
+_POLISHING_STEPS, _POLISHING_CARE = 120, 30.0
 # Below this share of the task's variance, the wider model has gained only by its freer task spectrum.
 _TRIFLING_BACKGROUND = 0.2
 # Task terms have lost their source to an artifact if a rival fit gives them this much more. A true slow
@@ -72,7 +74,8 @@ def fit_with_background(
         wider = GradedFit.of(problem, model, min(restarts, _TRIAL_STARTS), rng, done)
         return wider if _weighed_cost(wider) < _weighed_cost(plain) else None
     starts = min(restarts, max(_TRIAL_STARTS, restarts * _FEW_REGIONS // problem.values.shape[1]))
-    wider = _with_smooth_background(GradedFit.of(problem, model, starts, rng, done))
+    restarted = GradedFit.of(problem, model, starts, rng, done)
+    wider = _with_smooth_background(restarted)
     task = wider.task_variances
     background = model.slow_variances(wider.best_point).sum(axis=0) - task
     ratios = background / task
@@ -82,7 +85,21 @@ def fit_with_background(
         and task.min() > _LEAST_TASK_SHARE * (task + background).max()
     )
     probable = wider.marginal_cost < plain.marginal_cost and ratios.max() > _TRIFLING_BACKGROUND
-    return wider if uneven or probable or _lost_source(plain, wider) else None
+    if not (uneven or probable or _lost_source(plain, wider)):
+        return None
+    return _with_smooth_background(_polished(restarted, np.argsort(wider.minima.costs)))
+
+
+def _polished(fit: GradedFit, ranking: np.ndarray) -> GradedFit:
+    """With the first third of the restarts in `ranking` taken on to their very minimum.
+
+    Task and background trade power along a flat valley, where restarts stop some nats short. That is enough
+    to put a wrong one first.
+    """
+    leading, rest = np.split(ranking, [max(1, len(ranking) // 3)])
+    objective = partial(fit.model.objective, fit.problem.spectra)
+    polished = minimise(objective, fit.minima.points[leading], _POLISHING_STEPS, _POLISHING_CARE)
+    return replace(fit, minima=Minima.joined([polished, fit.minima.take(rest)]))
 
 
 def _with_smooth_background(fit: GradedFit) -> GradedFit:

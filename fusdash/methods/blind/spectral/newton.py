@@ -27,14 +27,17 @@ class Minima:
     def joined(cls, parts: list[Minima]) -> Minima:
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
+    def take(self, starts: np.ndarray) -> Minima:
+        return Minima(self.points[starts], self.costs[starts], self.curvatures[starts])
 
-def minimise(objective: Objective, starts: np.ndarray, steps: int = 60) -> Minima:
-    """Levenberg-Marquardt from each start, until a step gains next to nothing."""
+
+def minimise(objective: Objective, starts: np.ndarray, steps: int = 60, care: float = 1.0) -> Minima:
+    """Levenberg-Marquardt from each start, until a step gains less than the tolerance over `care`."""
     points = np.array(starts, dtype=float)
     costs, gradients, curvatures = objective(points)
     damping = np.full(len(points), 1e-2)
     active = np.arange(len(points))
-    tolerance = max(_TOLERANCE, _TOLERANCE_PER_PARAMETER * points.shape[1])
+    tolerance = max(_TOLERANCE, _TOLERANCE_PER_PARAMETER * points.shape[1]) / care
     for _ in range(steps):
         system = curvatures[active]
         diagonal = np.einsum("bii->bi", system)
