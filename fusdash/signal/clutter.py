@@ -24,8 +24,8 @@ from fusdash.signal.ensembles import (
 from fusdash.signal.parallel import Mapper
 
 ClutterKind = Literal["auto", "fixed", "highpass"]
-# Up to here, subtracting what is dropped takes less work than projecting on what is kept.
-_FEW_DIRECTIONS = 24
+# A difference this much smaller than its terms still has five digits in single precision.
+_MOST_CANCELLATION = 20.0
 # Blood and noise fall by a few tens of dB over all singular values; a steeper stretch is tissue.
 _TISSUE_SLOPE_DB = 100.0
 # Single-precision frames resolve nothing further below their strongest singular value.
@@ -192,22 +192,41 @@ def _high_pass(size: int, rate_hz: float, cutoff_hz: float | None) -> ClutterFil
 def ensemble_power(ensemble: np.ndarray, clutter: ClutterFilter) -> np.ndarray:
     """Each pixel's mean squared magnitude (pixel,) after the filter; NaN where it lacks a sample."""
     ensemble, missing = without_gaps(ensemble)
-    directions = temporal_svd(ensemble)[1] if clutter.directions is None else clutter.directions
-    directions = directions.astype(complex)
-    few = clutter.tissue <= _FEW_DIRECTIONS and not clutter.noise
-    strongest = directions[:, : clutter.tissue if few else min(clutter.tissue, _FEW_DIRECTIONS // 2)].copy()
-    measure, kept = (part.conj().T.astype(ensemble.dtype) for part in (strongest, clutter.kept(directions)))
+    if clutter.directions is None:
+        singular_values, directions = temporal_svd(ensemble)
+        count = _count_strong(singular_values**2, clutter)
+    else:
+        directions, count = clutter.directions.astype(complex), clutter.tissue
+    strong = directions[:, :count].copy()
+    stopped = np.delete(directions, np.s_[clutter.tissue : len(directions) - clutter.noise], axis=1)
+    on_strong, on_stopped, on_kept = (
+        part.conj().T.astype(ensemble.dtype) for part in (strong, stopped, clutter.kept(directions))
+    )
     power = np.empty(ensemble.shape[1], np.float32)
     for piece in pixel_pieces(ensemble):
-        # Once the strongest tissue is subtracted in double precision, single precision serves for the rest.
-        blood = strongest @ (measure @ ensemble[:, piece]).astype(complex)
-        blood -= ensemble[:, piece]
-        if not few:
-            blood = kept @ blood.astype(ensemble.dtype)
-        parts = blood.view(blood.real.dtype)
-        power[piece] = np.einsum("fp,fp->p", parts, parts).reshape(-1, 2).sum(axis=1) / len(ensemble)
+        # Once the strong tissue is subtracted in double precision, single precision serves for the rest.
+        rest = strong @ (on_strong @ ensemble[:, piece]).astype(complex)
+        rest = np.subtract(rest, ensemble[:, piece], out=np.empty(rest.shape, ensemble.dtype))
+        # By Pythagoras, since fewer directions are dropped than kept. It also takes out rounded tissue.
+        dropped = _energy(on_stopped @ rest)
+        kept = _energy(rest) - dropped
+        if (unsure := np.flatnonzero(dropped > _MOST_CANCELLATION * kept)).size:
+            kept[unsure] = _energy(on_kept @ rest[:, unsure])
+        power[piece] = kept / len(ensemble)
     power[missing] = np.nan
     return power
+
+
+def _count_strong(energies: np.ndarray, clutter: ClutterFilter) -> int:
+    """How many tissue directions to subtract, so that the other ones hold no more than what is kept."""
+    from_here_on = np.cumsum(energies[: clutter.tissue][::-1])
+    return int(np.sum(from_here_on > energies[clutter.tissue : len(energies) - clutter.noise].sum()))
+
+
+def _energy(samples: np.ndarray) -> np.ndarray:
+    """The summed squared magnitude (pixel,) of complex `samples` (row, pixel)."""
+    parts = samples.view(samples.real.dtype)
+    return np.einsum("fp,fp->p", parts, parts).reshape(-1, 2).sum(axis=1)
 
 
 def _numbered_power(clutter: ClutterFilter, index: int, ensemble: np.ndarray) -> np.ndarray:

@@ -6,7 +6,14 @@ from threadpoolctl import threadpool_limits
 
 from fusdash.methods.runner import run
 from fusdash.model import InputError, Recording
-from fusdash.signal.clutter import ClutterSettings, count_tissue, default_power_doppler, preview_clutter
+from fusdash.signal.clutter import (
+    ClutterFilter,
+    ClutterSettings,
+    count_tissue,
+    default_power_doppler,
+    ensemble_power,
+    preview_clutter,
+)
 from tests.cpd.conftest import small_phantom
 
 
@@ -117,3 +124,13 @@ def test_a_filter_that_may_leave_tissue_says_so(short):
 def test_blank_frames_are_refused(short):
     with pytest.raises(InputError, match="zero or missing"):
         run("pdi", replace(short, data=np.zeros_like(short.data)))
+
+
+def test_a_pixel_whose_power_is_nearly_all_dropped_keeps_its_digits():
+    parts = np.random.default_rng(0).standard_normal((2, 40, 600))
+    ensemble = (parts[0] + 1j * parts[1]).astype(np.complex64)
+    times = np.linalg.svd(ensemble.astype(complex), full_matrices=False)[0]
+    ensemble[:, 0] = times[:, 3] + 1e-3 * ensemble[:, 0]
+    times = np.linalg.svd(ensemble.astype(complex), full_matrices=False)[0]
+    exact = np.sum(np.abs(times[:, 12:].conj().T @ ensemble) ** 2, axis=0) / 40
+    np.testing.assert_allclose(ensemble_power(ensemble, ClutterFilter(12, 0, "")), exact, rtol=1e-4)
