@@ -128,7 +128,7 @@ def test_a_glm_result_can_be_the_overlay(page, server, explore):
     recording = f"{server.url}/recordings/{explore()}"
     driver.run(page, recording, "glm")
     page.goto(f"{recording}/explore?overlay={page.url.partition('/results/')[2].partition('?')[0]}")
-    expect(page.locator("#explore-caption")).to_contain_text("Peak")
+    expect(page.locator("#explore-caption")).to_contain_text("The highest value is")
     expect(page.get_by_role("slider", name="Threshold")).not_to_have_attribute("aria-valuemax", "1")
     assert np.nanmax(driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]) > 3
 
