@@ -55,5 +55,11 @@
     return true;
   };
 
-  window.dash_clientside = { ...window.dash_clientside, figures: { repaintOverlay, valuesOf, withThreshold } };
+  // A filter that passes each plot once, to add listeners, and again when Plotly has rebuilt it without them.
+  const unheard = () => {
+    const heard = new WeakMap();
+    return (plot) => plot.on && heard.get(plot) !== plot._ev && heard.set(plot, plot._ev);
+  };
+
+  window.dash_clientside = { ...window.dash_clientside, figures: { repaintOverlay, unheard, valuesOf, withThreshold } };
 })();

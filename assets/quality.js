@@ -90,13 +90,12 @@
   };
 
   // Plots appear some time after their page. A click on one over time goes to that frame.
-  const heard = new WeakMap();
+  const isUnheard = dash_clientside.figures.unheard();
   new MutationObserver(() => {
     if (!state.loading && stale().length) catchUp();
     shareSnrScale();
     for (const plot of [...plots("global"), ...plots("carpet")]) {
-      if (!plot.on || heard.get(plot) === plot._ev) continue;
-      heard.set(plot, plot._ev);
+      if (!isUnheard(plot)) continue;
       plot.on("plotly_click", ({ points: [{ x }] }) => {
         const frame = Math.round(x * state.rate) - firstFrame(plot);
         setProps("quality-frame", { value: Math.min(Math.max(frame, 0), state.last) });

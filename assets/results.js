@@ -114,18 +114,18 @@
     dash.set_props("pixel-clicked", { data: { part: JSON.parse(plot.parentElement.id).index, x, y } });
   };
 
-  const heard = new WeakMap();
+  const isUnheard = dash.figures.unheard();
+  const scrolled = new WeakSet();
   const adoptNewElements = () => {
     pending = null;
     const items = document.getElementById("component-items");
     const current = items?.querySelector("[aria-current=true]");
-    if (current && !heard.has(items)) {
-      heard.set(items, true);
+    if (current && !scrolled.has(items)) {
+      scrolled.add(items);
       items.scrollTop = current.offsetTop - items.offsetTop - (items.clientHeight - current.clientHeight) / 2;
     }
     for (const plot of plots()) {
-      if (!plot.on || heard.get(plot) === plot._ev) continue;
-      heard.set(plot, plot._ev);
+      if (!isUnheard(plot)) continue;
       plot.on("plotly_click", (click) => showPixel(plot, click));
       plot.on("plotly_relayout", (change) => {
         const isZoom = Object.keys(change).some((key) => key.includes("range"));

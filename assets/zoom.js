@@ -30,7 +30,6 @@
 
   const refine = (plot) => {
     const thinned = plot.data.flatMap((trace, i) => (trace.meta?.samples ? [i] : []));
-    if (!thinned.length) return;
     const points = thinned.map((i) => pointsFor(plot.data[i].meta, plot.layout.xaxis.range));
     window.Plotly.restyle(plot, { x: points.map(({ x }) => x), y: points.map(({ y }) => y) }, thinned);
   };
@@ -47,11 +46,10 @@
     refine(plot);
   };
 
-  const heard = new WeakMap();
+  const isUnheard = dash_clientside.figures.unheard();
   const listen = () => {
     for (const plot of document.querySelectorAll(".js-plotly-plot")) {
-      if (!plot.on || heard.get(plot) === plot._ev) continue;
-      heard.set(plot, plot._ev);
+      if (!isUnheard(plot)) continue;
       plot.on("plotly_afterplot", () => setTimeout(() => plot.isConnected && refineIfStale(plot)));
     }
   };

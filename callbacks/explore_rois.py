@@ -13,12 +13,12 @@ from fusdash.callbacks.feedback import notify, require_click
 from fusdash.callbacks.session import current_space
 from fusdash.callbacks.small_files import received_file
 from fusdash.figures.curves import detach_legend
-from fusdash.figures.numbers import counted
 from fusdash.figures.roi_shapes import drawn_outlines, moved_outlines, roi_layer
 from fusdash.layouts.explore import Explore, roi_control, roi_list
 from fusdash.layouts.part_panels import legend
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import PALETTE, with_added
+from fusdash.model.wording import counted
 from fusdash.signal.map_rois import MOST_BLOBS, SMALLEST_BLOB
 from fusdash.signal.masks import blobs, grow_roi
 from fusdash.workspace.isolated import read_rois

@@ -12,7 +12,6 @@ from fusdash.callbacks.routing import Query
 from fusdash.callbacks.session import current_space
 from fusdash.export.reproduction import reproduce
 from fusdash.figures.geometry import to_pixels
-from fusdash.figures.numbers import counted
 from fusdash.figures.parts import find_component, map_at, pixel_hrf
 from fusdash.layouts.component_list import Listing, component_items
 from fusdash.layouts.part_panels import Panel
@@ -29,6 +28,7 @@ from fusdash.layouts.result_menus import Manage, next_steps, record, share_label
 from fusdash.layouts.widgets import href
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import with_added
+from fusdash.model.wording import counted
 from fusdash.signal.map_rois import Selection, map_masks
 from fusdash.workspace import NotFound
 

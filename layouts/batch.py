@@ -11,7 +11,7 @@ from dash.development.base_component import Component
 
 from fusdash.export.batch import BatchTable
 from fusdash.figures.comparison import MOST_RESULTS
-from fusdash.figures.numbers import counted, readable_key
+from fusdash.figures.numbers import readable_key
 from fusdash.layouts.jobs import state_badge, status_text
 from fusdash.layouts.lists import warning_badge
 from fusdash.layouts.part_panels import data_table
@@ -25,6 +25,7 @@ from fusdash.layouts.widgets import (
     progress_bar,
     table,
 )
+from fusdash.model.wording import counted
 from fusdash.workspace import Job, ResultEntry
 
 POLL_MS = 1000

@@ -10,7 +10,6 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.figures.numbers import counted
 from fusdash.figures.preview import preview_figures
 from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.io import Inspection, ReadOptions
@@ -18,6 +17,7 @@ from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import parameter_form
 from fusdash.methods.settings import describe_settings
 from fusdash.model.recording import KIND_NAMES
+from fusdash.model.wording import counted
 from fusdash.workspace.entries import Upload
 from fusdash.workspace.import_roots import Listing
 from fusdash.workspace.limits import format_bytes

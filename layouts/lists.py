@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.figures.numbers import counted
 from fusdash.layouts import widgets as w
 from fusdash.layouts.recording import facts
+from fusdash.model.wording import counted
 from fusdash.workspace.entries import Entry, RecordingEntry, ResultEntry
 
 

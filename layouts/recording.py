@@ -7,9 +7,9 @@ from enum import StrEnum
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.figures.numbers import counted
 from fusdash.layouts import widgets as w
 from fusdash.model.recording import KIND_NAMES
+from fusdash.model.wording import counted
 from fusdash.workspace.entries import RecordingEntry
 
 _TABS = ("explore", "quality", "stimulus", "analyse", "results")

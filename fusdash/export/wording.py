@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 
-from fusdash.figures.numbers import counted, format_setting
+from fusdash.figures.numbers import format_setting
 from fusdash.figures.parts import sample_count
 from fusdash.methods.registry import METHOD_MODULES, find_method
 from fusdash.methods.settings import describe_settings
 from fusdash.model import Result
 from fusdash.model.recording import KIND_NAMES
 from fusdash.model.result import Origin
+from fusdash.model.wording import counted
 
 
 def method_title(name: str) -> str:

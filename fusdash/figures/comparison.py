@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from fusdash.figures.matching import Match, match_components
-from fusdash.figures.numbers import MISSING, counted, format_setting, readable_key
+from fusdash.figures.numbers import MISSING, format_setting, readable_key
 from fusdash.figures.parts import is_stacked, parts_of
 from fusdash.figures.theme import SERIES_COLORS
 from fusdash.model import InputError, Result
 from fusdash.model.parts import Hrfs, Line, Part
 from fusdash.model.result import Origin
+from fusdash.model.wording import counted
 from fusdash.signal.hrf import measure_hrf
 
 MOST_RESULTS = 4

@@ -13,10 +13,6 @@ import pandas as pd
 MISSING = "–"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def readable_key(name: str) -> str:
     """A key such as hrf_length_s as a heading. Any other text stays as it is."""
     if not re.fullmatch(r"[a-z][a-z0-9_]+", name):

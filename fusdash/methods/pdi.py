@@ -10,6 +10,7 @@ from fusdash.methods.base import Context, Method, Parameters, setting
 from fusdash.methods.citations import BAKKER_2025, EROL_2022
 from fusdash.model import Findings, Recording
 from fusdash.model.parts import Curves, Line, Map, TimeCourse
+from fusdash.model.wording import counted
 from fusdash.signal.clutter import (
     ClutterFilter,
     ClutterKind,
@@ -103,7 +104,7 @@ def _analyse(recording: Recording, parameters: ClutterParameters, context: Conte
         warnings.append(f"In {blank} images all pixels are 0, since their compound frames are blank.")
     return Findings(
         headline=(
-            f"Made {len(images)} power Doppler image{'s' * (len(images) > 1)} at "
+            f"Made {counted(len(images), 'power Doppler image')} at "
             f"{recording.sample_rate_hz:.4g} Hz, after {clutter.description}."
         ),
         description=(

@@ -14,6 +14,7 @@ from fusdash.methods.blind.stimulus_report import add_stimulus_scores
 from fusdash.methods.region_tables import fit_part, fit_table, hrf_tables
 from fusdash.model import Findings, Recording
 from fusdash.model.result import Component
+from fusdash.model.wording import counted
 from fusdash.signal.hrf import Prior
 from fusdash.signal.regions import RegionSeries
 
@@ -97,7 +98,7 @@ def _headline(estimate: BlindEstimate, metrics: pd.DataFrame) -> str:
         ", ".join(peaks) if len(peaks) <= _MOST_PEAKS_IN_HEADLINE else f"between {peaks[0]} and {peaks[-1]}"
     )
     at = "at " if len(peaks) <= _MOST_PEAKS_IN_HEADLINE else ""
-    return f"One task source with {event_count} event{'s' * (event_count != 1)}. Its HRFs peak {at}{listed}."
+    return f"One task source with {counted(event_count, 'event')}. Its HRFs peak {at}{listed}."
 
 
 def _title(name: str) -> str:
