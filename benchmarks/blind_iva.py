@@ -19,8 +19,8 @@ from fusdash.methods.iva.separation import short_time_transform
 from fusdash.methods.runner import run
 from fusdash.model import Events, Recording, Result
 from fusdash.model.parts import EventTrain
-from fusdash.signal.filters import butterworth
-from fusdash.signal.hrf import PRIORS
+from fusdash.numerics.hrf.gamma import PRIORS
+from fusdash.numerics.preprocessing.filters import butterworth
 from fusdash.simulate.iva_protocol import simulate_iva
 from fusdash.simulate.regions import simulate_regions
 

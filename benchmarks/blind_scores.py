@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from fusdash.methods.blind.scoring import correlation_matrix
 from fusdash.model import Recording, Result
-from fusdash.signal.hrf import measure_hrf
+from fusdash.numerics.hrf.gamma import measure_hrf
 
 Row = tuple[str, str, str, str]  # work, target, the default's figure, those of the preset and of peers
 

@@ -15,8 +15,8 @@ from benchmarks.blind_peers import HAS_RSHRF, rshrf
 from benchmarks.blind_scores import Recovery, Row, held_out_seeds, judge
 from fusdash.methods.blind.reliability import check_reliability
 from fusdash.methods.runner import run
-from fusdash.signal.correlation import pearson
-from fusdash.signal.hrf import PRIORS, measure_hrf
+from fusdash.numerics.hrf.gamma import PRIORS, measure_hrf
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.regions import simulate_regions
 
 _MIXED = {"independent_share": 0.3}

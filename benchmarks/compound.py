@@ -24,9 +24,9 @@ from fusdash.methods.cpd.decomposition import Request, decompose
 from fusdash.methods.cpd.pacing import Pacer
 from fusdash.methods.runner import run_transform
 from fusdash.model import Recording, Result
-from fusdash.signal.clutter import ClutterSettings, design_filter, ensemble_power
-from fusdash.signal.correlation import correlation_maps, pearson
-from fusdash.signal.ensembles import read_ensemble
+from fusdash.numerics.doppler.clutter import ClutterSettings, design_filter, ensemble_power
+from fusdash.numerics.doppler.ensembles import read_ensemble
+from fusdash.numerics.stats.correlation import correlation_maps, pearson
 from fusdash.simulate.compound import compound_phantom
 from fusdash.simulate.visual import two_stimuli
 

@@ -20,8 +20,8 @@ import psutil
 import fusdash
 from fusdash.methods.cpd.mlsvd import PASSES
 from fusdash.model import Recording, Result
-from fusdash.signal.correlation import pearson
-from fusdash.signal.parallel import spread
+from fusdash.numerics.parallel import spread
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
 
 Row = tuple[str, str, str]

@@ -16,6 +16,7 @@ import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
 import fusdash
+from fusdash.model import Space
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.demo import DEMOS
 from fusdash.workspace import UserSpace, Workspace
@@ -61,7 +62,12 @@ def stack(frames: int) -> fusdash.Recording:
         )
     rois = tuple(brain.roi(area, 1, area, "#E69F00") for area in ("SC", "LGN", "V1"))
     return fusdash.Recording(
-        data=data, rate_hz=4.0, events=events, grid=brain.grid, rois=rois, name=f"{frames} frames"
+        data=data,
+        rate_hz=4.0,
+        events=events,
+        space=Space.from_grid(brain.grid),
+        rois=rois,
+        name=f"{frames} frames",
     )
 
 

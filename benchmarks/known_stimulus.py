@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_limits
 
 import fusdash
 from fusdash import Recording
-from fusdash.signal.correlation import pearson
-from fusdash.signal.hrf import gamma_hrf, measure_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf, measure_hrf
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.balloon import balloon_recording
 from fusdash.simulate.durations import coloured_noise, simulate_durations
 from fusdash.simulate.pixels import gamma_pixels

@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from fusdash.jobs.keeper import Keeper
 from fusdash.workspace import UserSpace, Workspace
 from fusdash.workspace.files import new_id
 from tests.workspace.support import box, run_queue, small_stack
@@ -80,7 +81,7 @@ def _submit_and_cancel(space: UserSpace, recording_id: str) -> None:
 def time_small_job(root: Path, recording_id: str, repeats: int) -> float:
     workspace, times = Workspace(root), []
     jobs = workspace.space("ada").jobs
-    with workspace.running():
+    with Keeper(workspace):
         for _ in range(repeats + 1):
             job_id = jobs.submit(recording_id, "correlation")
             while (job := jobs.get(job_id)).active:

@@ -13,18 +13,19 @@ from dash import Dash, Input, Output, State, html
 
 from fusdash.callbacks.feedback import follow_job, navigate, require_click
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
 from fusdash.layouts import widgets as w
 from fusdash.layouts.analyse import DEFAULT_PRESET, FORM, Analyse, Draft, analyse_page
 from fusdash.layouts.forms import form_state, form_values
 from fusdash.methods.base import Operation
 from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import METHOD_MODULES, find_operation
-from fusdash.methods.settings import describe_settings, split_list
+from fusdash.methods.settings import describe_settings
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError, Recording
+from fusdash.model.typed_lists import split_list
 from fusdash.simulate.demo import DEMOS
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 from fusdash.workspace import NotFound
 
 _MOST_OTHERS = 200
@@ -83,7 +84,7 @@ def _submit(recording_ids: list[str], request: dict[str, Any], seed: str) -> Non
     if typed.get("regions") == []:
         raise InputError("No region is ticked. Tick those to analyse.")
     # All of them means each recording's own, whatever they are called.
-    if set(typed.get("regions", ())) == set(space.recordings.open(recording_ids[0]).region_colors):
+    if set(typed.get("regions", ())) == set(space.recordings.open(recording_ids[0]).regions):
         typed.pop("regions", None)
     parameters = resolve_parameters(operation, typed, preset)
     chosen = parameters.model_dump(mode="json", include=set(typed))
@@ -92,7 +93,7 @@ def _submit(recording_ids: list[str], request: dict[str, Any], seed: str) -> Non
     for recording in map(space.recordings.open, recording_ids):
         if reason := obstacle(operation, recording):
             raise InputError(f"{recording.name}: {reason}")
-        if lacking := sorted(set(typed.get("regions", ())) - set(recording.region_colors)):
+        if lacking := sorted(set(typed.get("regions", ())) - set(recording.regions)):
             raise InputError(
                 f"{recording.name} has no region '{lacking[0]}'. Give its regions the same names, "
                 "or tick all regions, so that each recording uses its own."

@@ -7,10 +7,10 @@ from typing import Any
 from dash import Dash, Input, Output, State, no_update
 
 from fusdash.callbacks.feedback import one_poll_at_a_time
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
 from fusdash.export.batch import batch_table
 from fusdash.layouts.batch import POLL_MS, Batch, batch_page, jobs_card, table_card
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 from fusdash.workspace import Job, NotFound, ResultEntry
 
 

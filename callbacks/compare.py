@@ -7,12 +7,13 @@ from typing import Any
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx
 
 from fusdash.callbacks.feedback import navigate
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
-from fusdash.figures.comparison import MOST_RESULTS, Comparison
+from fusdash.figures.comparison import MOST_RESULTS
 from fusdash.layouts.compare import Compare, compare_page, shared_hrfs
 from fusdash.layouts.widgets import format_time
 from fusdash.model import InputError
+from fusdash.views.comparison import listed_ids, open_comparison
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 from fusdash.workspace import ResultEntry
 
 # The newest results are on offer. An older one is reached by Compare on its own page.
@@ -35,19 +36,6 @@ def view(query: Query) -> Any:
 
 
 PAGES = {"/compare": view}
-
-
-def listed_ids(query: Query) -> list[str]:
-    return list(dict.fromkeys(filter(None, query.get("results", "").split(","))))
-
-
-def open_comparison(ids: list[str], match: object) -> Comparison:
-    results, text = current_space().results, str(match)
-    return Comparison(
-        [results.open(result_id) for result_id in ids],
-        [results.entry(result_id).name for result_id in ids],
-        int(text) if text.isdecimal() and len(text) < 7 else 0,
-    )
 
 
 def register(app: Dash) -> None:

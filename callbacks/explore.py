@@ -8,15 +8,15 @@ import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output, State, no_update
 
 from fusdash.callbacks import explore_rois
-from fusdash.callbacks.explore_data import Explored, OverlayChoice
 from fusdash.callbacks.recording import recording_page
-from fusdash.callbacks.routing import Query, number_in
-from fusdash.callbacks.session import current_space
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.maps import map_figure
 from fusdash.figures.theme import Figure
-from fusdash.layouts.explore import SEED, STIMULUS, Explore, MapView, explore_images, explore_regions
+from fusdash.layouts.explore import Explore, MapView, explore_images, explore_regions
 from fusdash.model.parts import Map
+from fusdash.views.explore_data import SEED, STIMULUS, Explored, OverlayChoice
+from fusdash.views.query import Query, number_in
+from fusdash.views.session import current_space
 
 _THRESHOLD = 0.3
 _LISTED_RESULTS = 20

@@ -8,19 +8,19 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, ctx, set_props
 
-from fusdash.callbacks.explore_data import Explored, OverlayChoice
 from fusdash.callbacks.feedback import notify, require_click
-from fusdash.callbacks.session import current_space
 from fusdash.callbacks.small_files import received_file
 from fusdash.figures.curves import detach_legend
 from fusdash.figures.roi_shapes import drawn_outlines, moved_outlines, roi_layer
 from fusdash.layouts.explore import Explore, roi_control, roi_list
 from fusdash.layouts.part_panels import legend
+from fusdash.methods.map_rois import MOST_BLOBS, SMALLEST_BLOB
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import PALETTE, with_added
 from fusdash.model.wording import counted
-from fusdash.signal.map_rois import MOST_BLOBS, SMALLEST_BLOB
-from fusdash.signal.masks import blobs, grow_roi
+from fusdash.numerics.spatial.masks import blobs, grow_roi
+from fusdash.views.explore_data import Explored, OverlayChoice
+from fusdash.views.session import current_space
 from fusdash.workspace.isolated import read_rois
 
 _RECORDING = State(Explore.RECORDING, "data")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import secrets
 from typing import Any
 
@@ -11,11 +10,9 @@ from dash.exceptions import PreventUpdate
 
 from fusdash.layouts.ids import Shell
 from fusdash.layouts.widgets import Tone, href
-from fusdash.model import InputError
-from fusdash.workspace.errors import is_full_disk
+from fusdash.views.session import explain
 
 _LONGEST_POLL_MS = 10_000
-_log = logging.getLogger(__name__)
 
 
 def notify(text: Any, tone: Tone = "success") -> None:
@@ -49,16 +46,6 @@ def require_click() -> Any:
     if not any(trigger["value"] for trigger in ctx.triggered):
         raise PreventUpdate
     return ctx.triggered_id
-
-
-def explain(error: Exception) -> str:
-    """An error in a user's words. One that the user did not cause also goes to the log."""
-    if isinstance(error, InputError):
-        return str(error)
-    _log.error("A page failed", exc_info=error)
-    if is_full_disk(error):
-        return "The disk is full, so this was not saved. Free some space and try again."
-    return "Something went wrong in fusdash. Your data are safe. Try again; the server's log has the details."
 
 
 def on_error(error: Exception) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 from dash import ALL, Dash, Input, Output
 
 from fusdash.callbacks.feedback import follow_job, navigate, one_poll_at_a_time, require_click
-from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
-from fusdash.callbacks.session import current_space
+from fusdash.callbacks.routing import PAGE_SIZE
 from fusdash.layouts import widgets as w
 from fusdash.layouts.home import POLL_MS, Home, demo_button, home
 from fusdash.layouts.lists import recordings_table, results_table
+from fusdash.views.query import Query, page_number
+from fusdash.views.session import current_space
 
 _LATEST = 5
 

@@ -7,8 +7,6 @@ from typing import Any
 from dash import ALL, ClientsideFunction, Dash, Input, Output, State, set_props
 
 from fusdash.callbacks.feedback import follow_job, navigate, notify, require_click
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
 from fusdash.io import Inspection, ReadOptions
 from fusdash.layouts.forms import form_state, form_values
 from fusdash.layouts.importing import (
@@ -22,6 +20,8 @@ from fusdash.layouts.importing import (
 )
 from fusdash.layouts.widgets import as_text
 from fusdash.model import InputError
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 from fusdash.workspace.isolated import inspect_files
 
 _UPLOAD = State(Import.UPLOAD, "data")

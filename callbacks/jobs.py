@@ -7,11 +7,12 @@ from typing import Any
 from dash import ALL, Dash, Input, Output, State, no_update
 
 from fusdash.callbacks.feedback import navigate, one_poll_at_a_time, reload_page, require_click
-from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
-from fusdash.callbacks.session import current_space
+from fusdash.callbacks.routing import PAGE_SIZE
 from fusdash.layouts import jobs as view
 from fusdash.layouts import widgets as w
 from fusdash.layouts.jobs import Jobs
+from fusdash.views.query import Query, page_number
+from fusdash.views.session import current_space
 
 
 def _queue_view(query: Query) -> Any:

@@ -8,8 +8,6 @@ import numpy as np
 from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, dcc
 
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import cached, current_space
 from fusdash.figures import quality as figures
 from fusdash.figures.theme import Figure
 from fusdash.layouts import quality as layout
@@ -21,20 +19,12 @@ from fusdash.methods.pdi import ClutterParameters
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Recording
-from fusdash.signal.clutter import preview_clutter
-from fusdash.signal.images import as_power_doppler
-from fusdash.signal.quality import Quality, assess
+from fusdash.numerics.doppler.clutter import preview_clutter
+from fusdash.numerics.preprocessing.quality import Quality, assess
+from fusdash.views.movie import movie_scale, open_images
+from fusdash.views.query import Query
+from fusdash.views.session import cached, current_space
 from fusdash.workspace import NotFound
-
-
-def open_images(recording_id: str) -> Recording:
-    return as_power_doppler(current_space().recordings.open(recording_id))
-
-
-def movie_scale(recording_id: str, recording: Recording) -> figures.MovieScale:
-    return figures.MovieScale(
-        *cached(recording_id, ("movie",), lambda: figures.MovieScale.of(recording.data))
-    )
 
 
 def _view(query: Query, recording_id: str) -> Any:

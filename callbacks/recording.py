@@ -7,11 +7,12 @@ from typing import Any
 from dash import Dash, Input, State, html
 
 from fusdash.callbacks.feedback import navigate, notify, reload_page, require_click
-from fusdash.callbacks.routing import PAGE_SIZE, Query, page_number
-from fusdash.callbacks.session import current_space
+from fusdash.callbacks.routing import PAGE_SIZE
 from fusdash.layouts import widgets as w
 from fusdash.layouts.lists import results_table
 from fusdash.layouts.recording import RecordingHead, recording_head
+from fusdash.views.query import Query, page_number
+from fusdash.views.session import current_space
 
 RECORDING_ID = State(RecordingHead.ID, "data")
 

@@ -8,8 +8,6 @@ import numpy as np
 from dash import MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, set_props
 
 from fusdash.callbacks.feedback import navigate, notify, require_click
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
 from fusdash.export.reproduction import reproduce
 from fusdash.figures.geometry import to_pixels
 from fusdash.figures.parts import find_component, map_at, pixel_hrf
@@ -26,10 +24,12 @@ from fusdash.layouts.result import (
 )
 from fusdash.layouts.result_menus import Manage, next_steps, record, share_label
 from fusdash.layouts.widgets import href
+from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError, Roi
 from fusdash.model.roi import with_added
 from fusdash.model.wording import counted
-from fusdash.signal.map_rois import Selection, map_masks
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 from fusdash.workspace import NotFound
 
 Data = dict[str, Any]

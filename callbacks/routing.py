@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import parse_qsl
@@ -11,27 +10,13 @@ from dash import Dash, Input, Output, strip_relative_path
 from werkzeug.exceptions import HTTPException
 from werkzeug.routing import Map, Rule
 
-from fusdash.callbacks.feedback import explain
 from fusdash.layouts.ids import Shell
 from fusdash.layouts.widgets import empty_state, href, link_button
+from fusdash.views.session import explain
 
 PAGE_SIZE = 25
-Query = Mapping[str, str]
 # Called with the query and, by name, the path's variables.
 View = Callable[..., Any]
-
-
-def page_number(query: Query) -> int:
-    text = query.get("page", "")
-    return int(text) if text.isdecimal() and len(text) < 7 else 0
-
-
-def number_in(query: Query, name: str, default: float) -> float:
-    try:
-        number = float(query.get(name, ""))
-    except ValueError:
-        return default
-    return number if math.isfinite(number) else default
 
 
 def register(app: Dash, pages: Mapping[str, View]) -> None:

@@ -9,18 +9,18 @@ from dash import Dash, Input, State, set_props
 
 from fusdash.callbacks.feedback import notify, reload_page, require_click
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import cached, current_space
 from fusdash.callbacks.small_files import received_file
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.theme import Figure
 from fusdash.io import block_design, check_events, parse_events_text
 from fusdash.layouts import widgets as w
 from fusdash.layouts.stimulus import BLOCK_FIELDS, Stimulus, block_field, events_text, stimulus_page
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.model import Events, InputError, frame_blocks
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.model.wording import counted
-from fusdash.signal.images import as_power_doppler
+from fusdash.views.query import Query
+from fusdash.views.session import cached, current_space
 from fusdash.workspace.isolated import read_events
 
 

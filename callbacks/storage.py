@@ -7,9 +7,9 @@ from typing import Any
 from dash import ALL, Dash, Input, Output
 
 from fusdash.callbacks.feedback import notify, reload_page, require_click
-from fusdash.callbacks.routing import Query
-from fusdash.callbacks.session import current_space
 from fusdash.layouts.storage import KINDS, Storage, delete_button, queue_table, storage_page
+from fusdash.views.query import Query
+from fusdash.views.session import current_space
 
 
 def _view(query: Query) -> Any:

@@ -6,7 +6,8 @@ import re
 from pathlib import Path
 
 from fusdash.methods.registry import find_operation
-from fusdash.methods.settings import as_typed, describe_settings
+from fusdash.methods.settings import describe_settings
+from fusdash.model.typed_lists import as_typed
 
 DOCS = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- parameters: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)

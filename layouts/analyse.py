@@ -85,7 +85,7 @@ def _choice(recording_id: str, operation: Operation, current: Operation) -> Comp
 def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Component:
     operation = draft.operation
     if reason := obstacle(operation, recording):
-        lacks_regions = len(recording.region_colors) < operation.min_regions
+        lacks_regions = len(recording.regions) < operation.min_regions
         remedy = ("Draw ROIs", "explore") if lacks_regions else ("Add the stimulus", "stimulus")
         can_mend = recording.kind in operation.kinds and not (lacks_regions and recording.kind == "regions")
         link = w.link_button(remedy[0], w.href(f"/recordings/{recording_id}/{remedy[1]}"), "primary")
@@ -136,9 +136,7 @@ def _regions(recording: Recording, setting: Setting, chosen: Sequence[str] | Non
         for name, color in recording.region_colors.items()
     ]
     ticked = [name for name in recording.region_colors if name in (chosen or ())]
-    boxes = dcc.Checklist(
-        options, ticked or list(recording.region_colors), id=field_id(FORM, setting), className="chips"
-    )
+    boxes = dcc.Checklist(options, ticked or recording.regions, id=field_id(FORM, setting), className="chips")
     shortcuts = [w.button(label, id, "quiet") for id, label in _TICKING.items()]
     many = w.row(*shortcuts) if len(options) > _FEW_REGIONS else None
     legend = html.Legend(setting.title, className="field-label")

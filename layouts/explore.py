@@ -14,8 +14,8 @@ from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.layouts import widgets as w
 from fusdash.layouts.part_panels import figure_links
 from fusdash.model import Roi
+from fusdash.views.explore_data import BLANK, SEED
 
-STIMULUS, SEED = "stimulus", "seed"
 _TOOLS = {
     "zoom": ("Zoom", "Drag to zoom; double-click to reset. Click an ROI's outline to move or reshape it."),
     "drawrect": ("Rectangle", "Drag from corner to corner."),
@@ -215,14 +215,3 @@ def _graph(id: str, **config: Any) -> Component:
     return dcc.Graph(
         id=id, figure=BLANK, config=GRAPH_CONFIG | config, responsive=True, style={"height": "auto"}
     )
-
-
-BLANK: Figure = {
-    "data": [],
-    "layout": {
-        "xaxis": {"visible": False},
-        "yaxis": {"visible": False},
-        "paper_bgcolor": "rgba(0,0,0,0)",
-        "plot_bgcolor": "rgba(0,0,0,0)",
-    },
-}

@@ -25,8 +25,8 @@ from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.figures.thumbnails import MOST_MEMBERS
 from fusdash.layouts.widgets import download_link, folded, hint, href, menu, row, slider
 from fusdash.model import Result
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, EventTrain, Map, Part, Table, TimeCourse
-from fusdash.model.result import Origin
 
 _MOST_ROWS = 60
 _COLUMN_WIDTH = 150  # pixels, at most: the eye loses its row across wider gaps

@@ -17,7 +17,7 @@ from fusdash.layouts.forms import setting_field
 from fusdash.methods.pdi import ClutterParameters
 from fusdash.methods.settings import describe_settings
 from fusdash.model import Recording
-from fusdash.signal.clutter import ClutterPreview
+from fusdash.numerics.doppler.clutter import ClutterPreview
 
 CLUTTER_FORM = "quality-clutter"
 

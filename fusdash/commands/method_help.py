@@ -9,7 +9,8 @@ from typing import Any
 
 from fusdash.methods.base import Operation
 from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES, find_operation
-from fusdash.methods.settings import as_typed, describe_settings
+from fusdash.methods.settings import describe_settings
+from fusdash.model.typed_lists import as_typed
 
 
 class MethodHelp(argparse.Action):

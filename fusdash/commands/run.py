@@ -87,7 +87,7 @@ def _require_folder(out: Path) -> None:
 def _mapper(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
     if scheduler is None:
         return contextlib.nullcontext(map)
-    from fusdash.workspace.cluster import cluster_map
+    from fusdash.jobs.cluster import cluster_map
 
     return cluster_map(scheduler)
 

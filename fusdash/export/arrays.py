@@ -15,9 +15,9 @@ import pandas as pd
 from fusdash.figures.geometry import to_axes
 from fusdash.figures.shading import class_names
 from fusdash.model import InputError, Result
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table
-from fusdash.model.result import Origin
-from fusdash.model.result_folder import events_table
+from fusdash.model.result import events_table
 from fusdash.model.roi import unused_name
 from fusdash.model.spreadsheet import bids_events
 

@@ -22,8 +22,8 @@ from fusdash.figures.numbers import numeric_columns, table_cells
 from fusdash.figures.parts import background_of, last_time_s
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, shown_values, vessel_shading
 from fusdash.model import Events, Grid, Roi
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table, TimeCourse
-from fusdash.model.result import Origin
 
 MOST_TABLE_ROWS = 40
 # Finer than a printer resolves across a page.

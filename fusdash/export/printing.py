@@ -13,8 +13,8 @@ from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import row_names
 from fusdash.figures.parts import is_on_time_axis, pack
 from fusdash.model import InputError, Roi
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, EventTrain, Map, Part, Table
-from fusdash.model.result import Origin
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 # 89 mm and 183 mm, in inches.

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fusdash.methods.registry import find_method
-from fusdash.methods.settings import as_typed
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Result
+from fusdash.model.typed_lists import as_typed
 from fusdash.workspace import NotFound, Source, UserSpace
 
 RECORDING, EVENTS, ROIS, PREVIOUS = "recording.npz", "result_events.tsv", "result_rois.json", "previous"

@@ -9,8 +9,8 @@ from fusdash.figures.parts import sample_count
 from fusdash.methods.registry import METHOD_MODULES, find_method
 from fusdash.methods.settings import describe_settings
 from fusdash.model import Result
+from fusdash.model.findings import Origin
 from fusdash.model.recording import KIND_NAMES
-from fusdash.model.result import Origin
 from fusdash.model.wording import counted
 
 

@@ -15,10 +15,10 @@ from fusdash.figures.numbers import MISSING, format_setting, readable_key
 from fusdash.figures.parts import is_stacked, parts_of
 from fusdash.figures.theme import SERIES_COLORS
 from fusdash.model import InputError, Result
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Hrfs, Line, Part
-from fusdash.model.result import Origin
 from fusdash.model.wording import counted
-from fusdash.signal.hrf import measure_hrf
+from fusdash.numerics.hrf.gamma import measure_hrf
 
 MOST_RESULTS = 4
 LETTERS = "ABCD"

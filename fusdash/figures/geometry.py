@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fusdash.model import Grid, Roi
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 
 PIXELS = Grid((1.0, 1.0))
 

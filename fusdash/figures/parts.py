@@ -10,8 +10,8 @@ from fusdash.figures import theme
 from fusdash.figures.curves import curves_figure, events_figure
 from fusdash.figures.maps import map_figure, matrix_figure
 from fusdash.model import Component, InputError, Result
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, EventTrain, Hrfs, Line, Map, Matrix, Part, TimeCourse
-from fusdash.model.result import Origin
 
 
 def part_figure(part: Part, origin: Origin) -> theme.Figure:

@@ -10,7 +10,7 @@ from fusdash.figures.theme import Figure
 from fusdash.io import Inspection
 from fusdash.model import Grid
 from fusdash.model.parts import Line, TimeCourse
-from fusdash.signal.images import decibels
+from fusdash.numerics.spatial.images import decibels
 
 
 def preview_figures(inspection: Inspection) -> list[tuple[Figure, int]]:

@@ -15,9 +15,9 @@ from fusdash.figures.shading import Shading, vessel_shading
 from fusdash.figures.theme import Figure, typed
 from fusdash.model import Frames, Recording
 from fusdash.model.parts import Curves, Line, Map, Matrix, TimeCourse
-from fusdash.signal.clutter import ClutterPreview
-from fusdash.signal.images import decibels, is_signed, pixel_moments, varying
-from fusdash.signal.quality import Quality
+from fusdash.numerics.doppler.clutter import ClutterPreview
+from fusdash.numerics.preprocessing.quality import Quality
+from fusdash.numerics.spatial.images import decibels, is_signed, pixel_moments, varying
 
 POWER, CHANGE = "power", "change"
 _REFERENCE_FRAMES = 100

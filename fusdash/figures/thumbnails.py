@@ -13,8 +13,8 @@ from fusdash.figures.lines import peak_indices, strokes
 from fusdash.figures.parts import background_of, parts_of, reading_order
 from fusdash.figures.shading import composite
 from fusdash.model import InputError, Result
+from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, Map
-from fusdash.model.result import Origin
 
 MOST_MEMBERS = 40
 _SHEET_COLUMNS, _SHEET_GAP, _TILE_WIDTH = 8, 6, 192

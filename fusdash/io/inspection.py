@@ -146,7 +146,7 @@ def _summary(stored: ArrangedFrames | None, recording: Recording | None) -> dict
         "duration_s": recording.duration_s,
         "ensemble": recording.ensemble,
         "pixel_mm": recording.grid.pixel_mm if recording.grid else None,
-        "regions": list(recording.region_colors),
+        "regions": recording.regions,
         "event_count": len(recording.events),
         "conditions": list(recording.events.conditions),
     }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 import reprlib
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from fusdash.io.tables.text import parse_number
 from fusdash.model import InputError
+from fusdash.model.typed_lists import as_typed, split_list
 
 EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
 NOTHING = "none"  # as events or times: ignore what the files hold
@@ -112,13 +112,13 @@ class ReadOptions(BaseModel):
             return str(_number_type(value))
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         if isinstance(value, list | tuple):
-            return ",".join(_quoted(str(item)) for item in value)
+            return as_typed([str(item) for item in value])
         return str(value) if info.field_name == "pixel_mm" else value
 
     @field_validator("region_names")
     @classmethod
     def _distinct_names(cls, text: str | None) -> str | None:
-        if text is not None and (not all(names := split_names(text)) or len(set(names)) < len(names)):
+        if text is not None and len(set(names := split_list(text))) < len(names):
             raise ValueError("give each region a name of its own, with commas between them")
         return text
 
@@ -178,16 +178,6 @@ def _number_type(value: Any) -> np.dtype:
     if dtype.kind not in "iufc":
         raise ValueError("give a number type such as float32, int16 or complex64")
     return dtype
-
-
-def split_names(text: str | None) -> tuple[str, ...]:
-    """The names in an option that lists them. One that holds a comma stands in double quotes."""
-    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
-    return tuple(name.strip() for row in rows for name in row)
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"' if "," in name or '"' in name else name
 
 
 def _items(text: str) -> list[str]:

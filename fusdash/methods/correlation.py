@@ -8,7 +8,7 @@ from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setti
 from fusdash.methods.citations import EROL_2022
 from fusdash.model import Findings, InputError, Recording
 from fusdash.model.parts import CORRELATION, Map
-from fusdash.signal.correlation import correlation_maps
+from fusdash.numerics.stats.correlation import correlation_maps
 
 
 class CorrelationParameters(Parameters):

@@ -11,8 +11,8 @@ from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setti
 from fusdash.methods.citations import EROL_2022, TAO_2022
 from fusdash.model import Component, Findings, Frames, InputError, Recording, frame_blocks
 from fusdash.model.parts import Line, Map, Part, Spectrum, TimeCourse
-from fusdash.signal.correlation import pearson
-from fusdash.signal.images import pixel_moments, varying
+from fusdash.numerics.spatial.images import pixel_moments, varying
+from fusdash.numerics.stats.correlation import pearson
 
 # Power iterations and oversampling of the randomised SVD.
 _PASSES, _SPARE_DIRECTIONS = 4, 20

@@ -11,7 +11,7 @@ from fusdash.methods.citations import BAKKER_2025, EROL_2022
 from fusdash.model import Findings, Recording
 from fusdash.model.parts import Curves, Line, Map, TimeCourse
 from fusdash.model.wording import counted
-from fusdash.signal.clutter import (
+from fusdash.numerics.doppler.clutter import (
     ClutterFilter,
     ClutterKind,
     ClutterSettings,
@@ -19,8 +19,8 @@ from fusdash.signal.clutter import (
     power_doppler,
     temporal_svd,
 )
-from fusdash.signal.ensembles import sample_ensembles
-from fusdash.signal.images import decibels, pixel_moments
+from fusdash.numerics.doppler.ensembles import sample_ensembles
+from fusdash.numerics.spatial.images import decibels, pixel_moments
 
 PUBLISHED_CLUTTER: dict[str, Any] = {"clutter": "fixed", "tissue_fraction": 0.3, "noise_fraction": 0.01}
 

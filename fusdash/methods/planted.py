@@ -8,7 +8,7 @@ import numpy as np
 
 from fusdash.model import Findings, Recording, Truth
 from fusdash.model.parts import Hrfs, Line, Map, Part, TimeCourse
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 
 # Below this a component is none of the planted sources, and a truth line would mislead.
 _LEAST_MATCH = 0.4

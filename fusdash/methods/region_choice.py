@@ -13,7 +13,7 @@ def with_chosen_regions(recording: Recording, operation: Operation, parameters: 
     wanted = set(parameters.regions) if isinstance(parameters, RegionParameters) else set()
     if not wanted:
         return recording
-    known = list(recording.region_colors)
+    known = recording.regions
     if unknown := sorted(wanted - set(known)):
         raise InputError(
             f"'{recording.name}' has no region '{unknown[0]}'. Choose among these: {', '.join(known)}."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.model.parts import Line, TimeCourse
-from fusdash.signal.hrf import measure_hrf
+from fusdash.numerics.hrf.gamma import measure_hrf
 
 
 def hrf_tables(

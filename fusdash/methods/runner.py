@@ -14,12 +14,13 @@ from typing import Any
 from fusdash._version import VERSION
 from fusdash.methods.base import Context, Operation, Progress, ignore_progress
 from fusdash.methods.planted import draw_truth
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import find_method, find_transform
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError, Recording, Result
-from fusdash.model.result import Origin
-from fusdash.signal.images import as_power_doppler, vessel_image
+from fusdash.model.findings import Origin
+from fusdash.numerics.spatial.images import vessel_image
 
 
 def run(
@@ -92,7 +93,7 @@ def run_method(
         origin=replace(
             Origin.of(recording, background),
             rois=chosen.rois,
-            region_colors={name: recording.region_colors[name] for name in chosen.region_colors},
+            region_colors={name: recording.region_colors[name] for name in chosen.regions},
             steps=analysed.steps,
         ),
     )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic import BaseModel
+
+from fusdash.model.typed_lists import as_typed
 
 SettingKind = Literal["bool", "number", "text", "list"]
 _KINDS: dict[str, SettingKind] = {"boolean": "bool", "integer": "number", "number": "number", "array": "list"}
@@ -43,21 +43,6 @@ class Setting:
     def meaning(self) -> str:
         allowed = ", ".join(map(as_typed, self.options)) or self.bounds
         return f"{self.label}. {self.help}" + (f" Values: {allowed}." if allowed else "")
-
-
-def split_list(text: str) -> tuple[str, ...]:
-    """The items of a typed list. One that holds a comma stands in double quotes."""
-    rows = csv.reader(text.splitlines(), skipinitialspace=True)
-    return tuple(item.strip() for row in rows for item in row if item.strip())
-
-
-def as_typed(value: object) -> str:
-    """A value as `--set` and a page's address take it."""
-    if not isinstance(value, list | tuple):
-        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(value)
-    return text.getvalue()
 
 
 def describe_settings(model: type[BaseModel]) -> list[Setting]:

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from fusdash.methods.base import Operation, Parameters
-from fusdash.methods.settings import split_list
 from fusdash.model import InputError, Recording
 from fusdash.model.recording import KIND_NAMES
+from fusdash.model.typed_lists import split_list
 
 
 def resolve_parameters(
@@ -45,7 +45,7 @@ def obstacle(operation: Operation, recording: Recording) -> str | None:
         wanted = " or a ".join(KIND_NAMES[kind] for kind in operation.kinds)
         found = KIND_NAMES[recording.kind]
         return f"{operation.title} needs a {wanted}, but this is a {found}. Choose another method."
-    region_count = len(recording.region_colors)
+    region_count = len(recording.regions)
     if region_count < operation.min_regions:
         remedy = (
             "Load more regions." if recording.kind == "regions" else "Draw ROIs in Explore, or pass --rois."

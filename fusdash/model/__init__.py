@@ -1,10 +1,13 @@
-"""The data that everything else exchanges: axes (time, depth, lateral), seconds, millimetres."""
+"""The data that everything else exchanges: axes (time, [plane,] depth, lateral), seconds, millimetres."""
 
 from fusdash.model.errors import Cancelled, InputError
 from fusdash.model.events import Events
-from fusdash.model.recording import Frames, Grid, Recording, Truth, frame_blocks
-from fusdash.model.result import Component, Findings, Result
+from fusdash.model.findings import Component, Findings
+from fusdash.model.frames import Frames, frame_blocks
+from fusdash.model.recording import Recording, Truth
+from fusdash.model.result import Result
 from fusdash.model.roi import Roi
+from fusdash.model.space import Grid, Space
 
 __all__ = [
     "Cancelled",
@@ -17,6 +20,7 @@ __all__ = [
     "Recording",
     "Result",
     "Roi",
+    "Space",
     "Truth",
     "frame_blocks",
 ]

@@ -12,13 +12,15 @@ import pandas as pd
 
 from fusdash.model import parts
 from fusdash.model.events import Events
-from fusdash.model.recording import Grid, Truth
-from fusdash.model.result import Component, Origin
+from fusdash.model.findings import Component, Origin
+from fusdash.model.recording import Truth
 from fusdash.model.roi import Roi
+from fusdash.model.space import Grid, Placement, Space
 
 # These class names and their field names are stored, so they are part of the file format.
 _STORED_CLASSES: tuple[type, ...] = (
-    Component, Events, Grid, Origin, Roi, Truth, parts.Curves, parts.EventTrain, parts.Hrfs, parts.Line,
+    Component, Events, Grid, Origin, Placement, Roi, Space, Truth,
+    parts.Curves, parts.EventTrain, parts.Hrfs, parts.Line,
     parts.Map, parts.Matrix, parts.Spectrum, parts.Table, parts.TimeCourse,
 )  # fmt: skip
 _CLASS_BY_NAME = {cls.__name__: cls for cls in _STORED_CLASSES}
@@ -66,12 +68,21 @@ def decode(stored: Any, arrays: Mapping[str, np.ndarray]) -> Any:
         case {"table": columns}:
             return pd.DataFrame({name: decode(column, arrays) for name, column in columns})
         case {"class": name, "fields": fields}:
-            return _CLASS_BY_NAME[name](**{key: decode(item, arrays) for key, item in fields.items()})
+            return _CLASS_BY_NAME[name](**decode_fields(fields, arrays))
         case {"mapping": items}:
             return {key: decode(item, arrays) for key, item in items.items()}
         case {"float": text}:
             return float(text)
     return stored
+
+
+def decode_fields(stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The stored fields of an object, as today's classes take them. Format 1 has a `grid` for a `space`."""
+    fields = {name: decode(value, arrays) for name, value in stored.items()}
+    if "grid" in fields:
+        image = fields.get("shape", ())[1:]
+        fields["space"] = Space.from_grid(fields.pop("grid"), image if len(image) == 2 else ())
+    return fields
 
 
 def _column(column: pd.Series) -> np.ndarray | list[Any]:

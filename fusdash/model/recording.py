@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
 from fusdash.model.errors import InputError
 from fusdash.model.events import Events
+from fusdash.model.frames import Frames, frame_blocks
 from fusdash.model.roi import PALETTE, Roi
+from fusdash.model.space import Grid, Space
 
 Kind = Literal["pdi", "compound", "regions"]
 KIND_NAMES: dict[Kind, str] = {
@@ -22,33 +23,6 @@ KIND_NAMES: dict[Kind, str] = {
     "regions": "region series",
 }
 _FINGERPRINT_BYTES = 256 * 2**20
-
-
-class Frames(Protocol):
-    """An array with time first that may live on disk. Read it by slices of time; a NumPy array is one."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def __getitem__(self, frames: slice, /) -> np.ndarray: ...
-
-
-def frame_blocks(frames: Frames, max_bytes: int = 32 * 2**20) -> Iterator[tuple[int, np.ndarray]]:
-    """Each (first frame, block) of `frames` in order, so that memory does not grow with length."""
-    step = max(1, max_bytes // (math.prod(frames.shape[1:]) * frames.dtype.itemsize))
-    for start in range(0, frames.shape[0], step):
-        yield start, frames[start : start + step]
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Where pixels lie, as (depth, lateral) pairs in mm: their size, and the centre of the first."""
-
-    pixel_mm: tuple[float, float]
-    origin_mm: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +40,9 @@ class Truth:
 class Recording:
     """Evenly spaced frames, the first at 0 s, with what is known about them.
 
-    `data` is (time, depth, lateral), real for power Doppler and complex for compound frames, or
-    (time, region). For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
+    `data` is (time, depth, lateral), real for power Doppler and complex for compound frames; or a power
+    Doppler volume, (time, plane, depth, lateral); or (time, region).
+    For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
     one Doppler image. The stimulus, traces and results use the time axis of those images.
 
     Public: `data`, `rate_hz`, `name`, `events`, `rois`, `region_names`, `ensemble`, `kind`, `times_s`,
@@ -80,7 +55,7 @@ class Recording:
     events: Events = field(default_factory=Events)
     rois: tuple[Roi, ...] = ()
     region_names: tuple[str, ...] = ()
-    grid: Grid | None = None
+    space: Space = field(default_factory=Space)  # its shape is taken from `data`
     ensemble: int | None = None
     ensemble_period_s: float | None = None  # only where the scanner pauses between ensembles
     notes: tuple[str, ...] = ()  # what reading had to assume or mend; results repeat them as warnings
@@ -91,8 +66,13 @@ class Recording:
     def __post_init__(self) -> None:
         self._require_types()
         shape = self.data.shape
-        if len(shape) not in (2, 3) or 0 in shape or (self.data.dtype.kind == "c" and len(shape) != 3):
-            raise InputError(f"The data have shape {shape}. Give (time, depth, lateral) or (time, region).")
+        if len(shape) not in ((3,) if self.data.dtype.kind == "c" else (2, 3, 4)) or 0 in shape:
+            raise InputError(
+                f"The data have shape {shape}. Give (time, depth, lateral) or, for real values, "
+                "(time, plane, depth, lateral) or (time, region)."
+            )
+        spatial = () if self.kind == "regions" else tuple(map(int, shape[1:]))
+        object.__setattr__(self, "space", replace(self.space, shape=spatial))
         if not (isinstance(self.rate_hz, Real) and math.isfinite(self.rate_hz) and self.rate_hz > 0):
             raise InputError(f"The frame rate is {self.rate_hz}. Give a positive number, in Hz.")
         if self.kind == "compound" and not 2 <= (self.ensemble or 0) <= shape[0]:
@@ -154,9 +134,19 @@ class Recording:
 
     @property
     def image_shape(self) -> tuple[int, int]:
+        """(depth, lateral) of one plane. `space.shape` has the planes of a volume too."""
         if self.kind == "regions":
             raise InputError(f"'{self.name}' holds region series and no images. Choose an image stack.")
-        return self.data.shape[1], self.data.shape[2]
+        return self.data.shape[-2], self.data.shape[-1]
+
+    @property
+    def grid(self) -> Grid | None:
+        return self.space.grid
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The names of the region series, or of the ROIs."""
+        return self.region_names if self.kind == "regions" else tuple(roi.name for roi in self.rois)
 
     @property
     def region_colors(self) -> dict[str, str]:

@@ -1,79 +1,31 @@
-"""What a method found, and how it was obtained."""
+"""A result, and the folder that holds it.
+
+`result.json`, `arrays.npz` and the tables are for users. `view.json` and `view.npz` hold what the dashboard
+draws, and the tables without rounding.
+"""
 
 from __future__ import annotations
 
+import json
 import os
-from dataclasses import dataclass, field
+import zipfile
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fusdash.model.events import Events
-from fusdash.model.parts import Part
-from fusdash.model.recording import Grid, Recording, fingerprint
-from fusdash.model.roi import Roi
+from fusdash.model.codec import decode, encode, plain
+from fusdash.model.errors import InputError, require_readable_format
+from fusdash.model.findings import Findings, Origin
+from fusdash.model.parts import EventTrain
+from fusdash.model.spreadsheet import bids_events, table_text
 
-
-@dataclass(frozen=True)
-class Component:
-    """One entry of the list that a user browses: a source, a factor, a region or a condition."""
-
-    name: str
-    title: str
-    metrics: dict[str, float] = field(default_factory=dict)  # by readable name with unit; sortable
-
-
-@dataclass(eq=False, kw_only=True)
-class Findings:
-    """What a method returns."""
-
-    headline: str  # the answer, in a sentence or two
-    description: str  # what was done, as a paragraph for a paper's methods section
-    components: list[Component] = field(default_factory=list)
-    parts: list[Part] = field(default_factory=list)
-    arrays: dict[str, np.ndarray] = field(default_factory=dict)  # saved as arrays.npz
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # each saved as <name>.csv
-    summary: dict[str, Any] = field(default_factory=dict)  # plain JSON values
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Origin:
-    """Enough about the input to draw and repeat a result without its recording."""
-
-    name: str
-    kind: str
-    shape: tuple[int, ...]
-    fingerprint: str
-    rate_hz: float
-    ensemble: int | None
-    sample_rate_hz: float
-    events: Events
-    rois: tuple[Roi, ...]
-    region_colors: dict[str, str]
-    grid: Grid | None
-    steps: tuple[str, ...]
-    background: np.ndarray | None  # (depth, lateral): the vessels
-
-    @classmethod
-    def of(cls, recording: Recording, background: np.ndarray | None) -> Origin:
-        return cls(
-            name=recording.name,
-            kind=recording.kind,
-            shape=tuple(recording.data.shape),
-            fingerprint=fingerprint(recording),
-            rate_hz=recording.rate_hz,
-            ensemble=recording.ensemble,
-            sample_rate_hz=recording.sample_rate_hz,
-            events=recording.events,
-            rois=recording.rois,
-            region_colors=recording.region_colors,
-            grid=recording.grid,
-            steps=recording.steps,
-            background=background,
-        )
+FORMAT_VERSION = 2
+_RECORD_FIELDS = (
+    "method", "parameters", "preset", "seed", "versions", "warnings", "headline", "summary", "description",
+)  # fmt: skip
 
 
 @dataclass(eq=False, kw_only=True)
@@ -94,13 +46,102 @@ class Result(Findings):
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write `result.json` and the method's files into `folder`."""
-        from fusdash.model.result_folder import write_result
-
-        return write_result(self, Path(folder))
+        return _write(self, Path(folder))
 
     @staticmethod
     def open(folder: str | os.PathLike[str]) -> Result:
         """Read a folder that `save` wrote."""
-        from fusdash.model.result_folder import read_result
+        return _read(Path(folder))
 
-        return read_result(Path(folder))
+
+def _write(result: Result, folder: Path) -> Path:
+    texts = {f"{name}.csv": table_text(frame) for name, frame in result.tables.items()}
+    if (events := events_table(result)) is not None:
+        texts["events.tsv"] = table_text(events, "\t")
+    view_arrays: dict[str, np.ndarray] = {}
+    view = {
+        name: encode(getattr(result, name), view_arrays)
+        for name in ("components", "parts", "tables", "origin")
+    }
+    texts["view.json"] = json.dumps({"format_version": FORMAT_VERSION, **view}, allow_nan=False)
+    archives: dict[str, dict[str, Any]] = {"view.npz": view_arrays}
+    if result.arrays:
+        archives["arrays.npz"] = result.arrays
+
+    names = sorted([*texts, *archives])
+    _make_room(folder, names)
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8", newline="")
+    for name, arrays in archives.items():
+        np.savez(folder / name, **arrays)
+    # Written last: a folder without it is unfinished.
+    record = json.dumps(_record(result, names), indent=2, ensure_ascii=False)
+    (folder / "result.json").write_text(record, encoding="utf-8")
+    return folder
+
+
+def _read(folder: Path) -> Result:
+    try:
+        record = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+        require_readable_format(record.get("format_version"), FORMAT_VERSION, "This result")
+        view = json.loads((folder / "view.json").read_text(encoding="utf-8"))
+        view_arrays = _read_arrays(folder / "view.npz")
+        return Result(
+            **{name: record[name] for name in _RECORD_FIELDS},
+            citations=tuple(record["citations"]),
+            components=list(decode(view["components"], view_arrays)),
+            parts=list(decode(view["parts"], view_arrays)),
+            tables=decode(view["tables"], view_arrays),
+            origin=decode(view["origin"], view_arrays),
+            arrays=_read_arrays(folder / "arrays.npz") if "arrays.npz" in record["files"] else {},
+        )
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            "A file of this result is missing or damaged. Run the analysis again, or restore a backup."
+        ) from error
+
+
+def events_table(result: Result) -> pd.DataFrame | None:
+    """All recovered events in BIDS columns, or None where the method recovers none."""
+    frames = [bids_events(part.events) for part in result.parts if isinstance(part, EventTrain)]
+    return pd.concat(frames).sort_values("onset", kind="stable") if frames else None
+
+
+def _record(result: Result, files: list[str]) -> dict[str, Any]:
+    origin = result.origin
+    about_input = ("name", "kind", "shape", "fingerprint", "rate_hz", "ensemble", "steps")
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(result, name) for name in _RECORD_FIELDS},
+            "citations": result.citations,
+            "input": {name: getattr(origin, name) for name in about_input},
+            "files": files,
+        }
+    )
+
+
+def _make_room(folder: Path, names: list[str]) -> None:
+    """Remove an earlier result, whose files would pass for part of the new one, and spare all else."""
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        record = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+        earlier = {"result.json", *record["files"]} if "format_version" in record else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        earlier = set()
+    for name in sorted({"result.json", *names} - earlier):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} is not part of a fusdash result, and saving would overwrite it. "
+                "Choose another folder."
+            )
+    for path in folder.iterdir():
+        if path.name in earlier:
+            path.unlink()
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)

@@ -28,17 +28,19 @@ class Roi:
 
     `points` are (row, column) pairs, with pixel centres at whole numbers: a polygon's vertices, two opposite
     corners of a rectangle or of an ellipse's box, or the pixels themselves. `weights`, one for each point of
-    a "pixels" ROI, make its time course a weighted mean.
+    a "pixels" ROI, make its time course a weighted mean. In a volume, the outline holds on each of `planes`,
+    or a "pixels" ROI lists (plane, row, column) points.
 
     Public: `name`, `shape`, `points`, `weights` and `from_mask`.
     """
 
     name: str
     shape: RoiShape
-    points: tuple[tuple[float, float], ...]
+    points: tuple[tuple[float, ...], ...]
     color: str = PALETTE[0]
     weights: tuple[float, ...] | None = None
     id: str = field(default_factory=lambda: secrets.token_hex(6), compare=False)
+    planes: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if self.shape not in _FEWEST_POINTS:
@@ -48,11 +50,18 @@ class Roi:
         except (TypeError, ValueError):
             points = np.empty(0)
         fewest = _FEWEST_POINTS[self.shape]
-        if points.ndim != 2 or points.shape[1] != 2 or len(points) < fewest or not np.isfinite(points).all():
+        sizes = (2, 3) if self.shape == "pixels" and not self.planes else (2,)
+        if (
+            points.ndim != 2
+            or points.shape[1] not in sizes
+            or len(points) < fewest
+            or not np.isfinite(points).all()
+        ):
             raise InputError(
                 f"ROI '{self.name}' needs at least {fewest} (row, column) points. Draw it again."
             )
         object.__setattr__(self, "points", tuple(map(tuple, points.tolist())))
+        object.__setattr__(self, "planes", tuple(sorted({int(plane) for plane in self.planes})))
         if self.weights is not None:
             weights = np.asarray(self.weights, dtype=float)
             if self.shape != "pixels" or weights.shape != (len(points),) or not (weights > 0).all():
@@ -61,12 +70,12 @@ class Roi:
 
     @classmethod
     def from_mask(cls, name: str, mask: ArrayLike, color: str = PALETTE[0]) -> Roi:
-        """The pixels where `mask` (depth, lateral) is positive. A float mask also gives their weights."""
+        """The pixels where `mask` ([plane,] depth, lateral) is positive. A float mask gives weights."""
         mask = np.asarray(mask)
         inside = mask > 0
-        if mask.ndim != 2 or not inside.any():
+        if mask.ndim not in (2, 3) or not inside.any():
             raise InputError(f"ROI '{name}' needs a (depth, lateral) mask with a positive pixel. Give one.")
-        pixels = tuple((row, column) for row, column in np.argwhere(inside).tolist())
+        pixels = tuple(map(tuple, np.argwhere(inside).tolist()))
         weights = tuple(mask[inside].tolist()) if mask.dtype.kind == "f" else None
         return cls(name, "pixels", pixels, color, weights)
 
@@ -93,5 +102,5 @@ def with_added(rois: Sequence[Roi], new: Iterable[Roi]) -> list[Roi]:
     for roi in new:
         name = unused_name(roi.name, (known.name for known in joined))
         color = next_color(joined) if any(known.color == roi.color for known in joined) else roi.color
-        joined.append(Roi(name, roi.shape, roi.points, color, roi.weights))
+        joined.append(Roi(name, roi.shape, roi.points, color, roi.weights, planes=roi.planes))
     return joined

@@ -10,9 +10,6 @@ import flask
 import numpy as np
 from flask import Response, request
 
-from fusdash.callbacks.compare import listed_ids, open_comparison
-from fusdash.callbacks.explore_export import courses_table, explore_figure
-from fusdash.callbacks.session import current_space
 from fusdash.export import arrays, nifti
 from fusdash.export.batch import batch_table
 from fusdash.export.names import file_stem
@@ -28,6 +25,9 @@ from fusdash.model import InputError, Result
 from fusdash.model.parts import Map, Part, Table
 from fusdash.model.spreadsheet import bids_events, table_text
 from fusdash.server.attachments import send, send_table, send_written
+from fusdash.views.comparison import listed_ids, open_comparison
+from fusdash.views.explore_export import courses_table, explore_figure
+from fusdash.views.session import current_space
 
 routes = flask.Blueprint("downloads", __name__, url_prefix="/download")
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import flask
 
-from fusdash.callbacks.quality import movie_scale, open_images
 from fusdash.figures.quality import CHANGE, POWER, frame_png
 from fusdash.model import InputError
+from fusdash.views.movie import movie_scale, open_images
 
 routes = flask.Blueprint("frames", __name__)
 

@@ -9,8 +9,8 @@ import flask
 from flask import request
 from werkzeug.exceptions import HTTPException
 
-from fusdash.callbacks.feedback import explain
 from fusdash.model import InputError
+from fusdash.views.session import explain
 from fusdash.workspace import NoRoom, NotFound
 from fusdash.workspace.errors import is_full_disk
 

@@ -17,6 +17,7 @@ import flask
 import waitress
 
 from fusdash._version import VERSION
+from fusdash.jobs.keeper import Keeper
 from fusdash.model import InputError
 from fusdash.server.accounts import Accounts
 from fusdash.server.factory import MAX_REQUEST_BYTES, create_app, open_workspace
@@ -61,8 +62,9 @@ def wsgi_app(settings: Settings) -> flask.Flask:
     users = accounts.names()
     start_logging(workspace.root)
     _log.info("fusdash %s serves the workspace %s, with %d account(s)", VERSION, workspace.root, len(users))
-    workspace.start()
-    atexit.register(workspace.stop)
+    keeper = Keeper(workspace)
+    keeper.start()
+    atexit.register(keeper.stop)
     app = create_app(settings, workspace)
     if settings.demo:
         for user in users:

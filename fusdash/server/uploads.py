@@ -9,8 +9,8 @@ import flask
 from flask import request
 from flask.typing import ResponseReturnValue
 
-from fusdash.callbacks.session import current_space
 from fusdash.model import InputError
+from fusdash.views.session import current_space
 from fusdash.workspace import Upload, WrongOffset
 
 _log = logging.getLogger(__name__)

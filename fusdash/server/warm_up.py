@@ -9,7 +9,7 @@ from functools import partial
 
 from fusdash.methods.registry import METHOD_MODULES, TRANSFORM_MODULES, find_operation
 from fusdash.model import Roi
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.workspace.isolated import start_reader
 
 # Importing slows every other thread, so the first page goes first.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
-from fusdash.model import Events, Grid, Recording, Roi, Truth
+from fusdash.model import Events, Grid, Recording, Roi, Space, Truth
 from fusdash.model.roi import PALETTE
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 
 _STEP_S = 0.05
 _HRF = gamma_hrf(np.arange(0, 8, _STEP_S), 4.0, 2.0)
@@ -75,7 +75,7 @@ def compound_phantom(
         name="compound phantom",
         events=events,
         rois=scene.rois,
-        grid=scene.grid,
+        space=Space.from_grid(scene.grid),
         truth=Truth(
             sources={"task": events.boxcar(plan.ensembles, image_rate_hz), "artifact": bursts},
             responses={"task": response, "artifact": bursts},

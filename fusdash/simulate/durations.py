@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import lfilter, oaconvolve
 
 from fusdash.model import Events, Recording, Truth
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.simulate.regions import random_gammas
 
 _FINE_STEP_S = 0.025

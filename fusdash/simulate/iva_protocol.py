@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fusdash.model import Events, Recording, Truth
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 
 _RATE_HZ = 4.0
 _SOURCES = ("source_1", "source_2")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from fusdash.model import Events, Recording, Truth
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.simulate.regions import block_paradigm, random_gammas
 
 FINE_STEP_S = 0.05

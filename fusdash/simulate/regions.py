@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
 
 from fusdash.model import Events, Recording, Truth
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 
 _TRUTH_STEP_S = 0.05
 # The undershoot is the HRF itself, this many times slower.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import fftconvolve
 
-from fusdash.model import Events, Recording, Truth
+from fusdash.model import Events, Recording, Space, Truth
 from fusdash.model.roi import PALETTE
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.simulate.anatomy import Slice, mouse_slice
 from fusdash.simulate.compound import Acquisition, Scene, compound_phantom
 
@@ -80,7 +80,7 @@ def compound_frames(seed: int = 0) -> Recording:
         brightness=np.sqrt(brain.power) + 0.03,
         task=np.max([brain.area(area, side) for area in _AREAS for side in (LEFT, RIGHT)], axis=0) ** 0.5,
         artifact=brain.rim(),
-        grid=brain.grid,
+        space=Space.from_grid(brain.grid),
         rois=tuple(brain.roi(area, RIGHT, area, PALETTE[i]) for i, area in enumerate(_AREAS)),
     )
     return compound_phantom(seed, scene, Acquisition(ensembles=240, frames=64, rate_hz=256.0))
@@ -123,7 +123,7 @@ def _record(
         rate_hz=RATE_HZ,
         events=events,
         rois=tuple(brain.roi(*place, name, PALETTE[i]) for i, (name, place) in enumerate(regions.items())),
-        grid=brain.grid,
+        space=Space.from_grid(brain.grid),
         truth=replace(truth, sources={**truth.sources, "motion": motion}),
     )
 

@@ -1,4 +1,4 @@
-"""Stored recordings, ROIs, uploads and results, and the queue of jobs that makes them."""
+"""Stored recordings, ROIs, uploads and results, and the records of the jobs that make them."""
 
 from fusdash.workspace.disk import NoPickleDisk
 from fusdash.workspace.entries import Job, RecordingEntry, ResultEntry, Source, Upload, UploadFile

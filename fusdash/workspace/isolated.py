@@ -85,7 +85,7 @@ def _take() -> subprocess.Popen[bytes]:
         return child
     if child:
         _dismiss(child)
-    return start_child("reader", stdout=subprocess.PIPE)
+    return start_child("workspace.reader", stdout=subprocess.PIPE)
 
 
 def _put_back(child: subprocess.Popen[bytes]) -> None:

@@ -17,10 +17,10 @@ from typing import IO, Any
 
 
 def start_child(module: str, *arguments: str, **options: Any) -> subprocess.Popen[bytes]:
-    """Run a module of this package. It inherits no socket or lock, and does not hear Ctrl+C."""
+    """Run a module of fusdash. It inherits no socket or lock, and does not hear Ctrl+C."""
     search_path = os.pathsep.join(folder or os.curdir for folder in sys.path)
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"fusdash.workspace.{module}", *arguments],
+        [sys.executable, "-P", "-m", f"fusdash.{module}", *arguments],
         stdin=subprocess.PIPE,
         env={**os.environ, "PYTHONPATH": search_path, "PYTHONIOENCODING": "utf-8:backslashreplace"},
         process_group=0,

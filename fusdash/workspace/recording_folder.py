@@ -14,16 +14,17 @@ from typing import Any
 import numpy as np
 
 from fusdash.methods.base import Progress, ignore_progress
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.model import InputError, Recording
-from fusdash.model.codec import decode, encode
+from fusdash.model.codec import decode_fields, encode
 from fusdash.model.errors import require_readable_format
-from fusdash.signal.images import VesselImage, as_power_doppler, vessel_image
+from fusdash.numerics.spatial.images import VesselImage, vessel_image
 from fusdash.workspace.entries import Annotations, RecordingEntry, tidy_name
 from fusdash.workspace.files import sync_tree, tree_size
 from fusdash.workspace.stored_frames import InPlaceFrames, Originals, open_frames, write_frames
 
-FORMAT_VERSION = 1
-_FIELDS = ("rate_hz", "region_names", "grid", "ensemble", "ensemble_period_s", "notes", "steps", "truth")
+FORMAT_VERSION = 2
+_FIELDS = ("rate_hz", "region_names", "space", "ensemble", "ensemble_period_s", "notes", "steps", "truth")
 
 
 def bytes_needed(recording: Recording, in_place: bool = False) -> int:
@@ -85,7 +86,9 @@ def describe(recording: Recording, recording_id: str, folder: Path) -> tuple[Rec
     return entry, Annotations(entry.name, tuple(recording.rois), recording.events)
 
 
-def read_recording(folder: Path, annotations: Annotations, roots: Sequence[Path]) -> Recording:
+def read_recording(
+    folder: Path, annotations: Annotations, roots: Sequence[Path], *, mapped: bool = False
+) -> Recording:
     with _reading(folder) as record:
         arrays = {}
         if record["fields"]["truth"] and (folder / "truth.npz").exists():
@@ -95,12 +98,14 @@ def read_recording(folder: Path, annotations: Annotations, roots: Sequence[Path]
             originals = Originals(**{**found, "paths": tuple(found["paths"])})
             data: Any = InPlaceFrames(originals, roots, record["shape"], record["dtype"])
         else:
-            data = open_frames(folder / "data.npy")
+            data = open_frames(folder / "data.npy", mapped=mapped)
         return Recording(
             data=data,
-            power_doppler=open_frames(folder / "power_doppler.npy") if data.dtype.kind == "c" else None,
+            power_doppler=open_frames(folder / "power_doppler.npy", mapped=mapped)
+            if data.dtype.kind == "c"
+            else None,
             **vars(annotations),
-            **{name: decode(value, arrays) for name, value in record["fields"].items()},
+            **decode_fields(record["fields"], arrays),
         )
 
 

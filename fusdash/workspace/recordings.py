@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fusdash.model import Events, InputError, Recording, Roi
-from fusdash.signal.images import VesselImage
+from fusdash.numerics.spatial.images import VesselImage
 from fusdash.workspace import lifecycle, recording_folder
 from fusdash.workspace.entries import Annotations, RecordingEntry, RoiState, Source
 from fusdash.workspace.files import move_durably, new_id
@@ -36,7 +36,7 @@ class Recordings(SharedShelf[RecordingEntry]):
         events = self._store.events.get(entry.id) or Events()
         annotations = Annotations(entry.name, self._roi_state(entry).rois, events)
         return recording_folder.read_recording(
-            self._folder(entry.id), annotations, self._store.setup.import_roots
+            self._folder(entry.id), annotations, self._store.setup.import_roots, mapped=True
         )
 
     def vessels(self, recording_id: str) -> VesselImage:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from fusdash.model import InputError
 from fusdash.workspace.catalog import Table
 from fusdash.workspace.entries import Entry
 from fusdash.workspace.jobs import Jobs
-from fusdash.workspace.keeper import Keeper
 from fusdash.workspace.limits import Limits
 from fusdash.workspace.recordings import Recordings
 from fusdash.workspace.results import Results
@@ -71,7 +69,7 @@ class UserSpace:
 
 
 class Workspace:
-    """Opens the folder `root`, or makes it. Several processes may have it open. Jobs run after `start`."""
+    """Opens the folder `root`, or makes it. Several processes may have it open."""
 
     def __init__(
         self,
@@ -82,10 +80,6 @@ class Workspace:
         workers: int | None = None,
         scheduler: str | None = None,
     ) -> None:
-        if scheduler:
-            from fusdash.workspace.cluster import require_dask
-
-            require_dask()
         self.root = Path(root).expanduser().resolve()
         roots = tuple(Path(folder).expanduser().resolve() for folder in import_roots)
         for folder in roots:
@@ -94,8 +88,8 @@ class Workspace:
                     f"The import root {folder} overlaps the workspace, which holds all users' data. "
                     "Give an --import-root that lies apart from it."
                 )
-        self._store = Store(Setup(self.root, limits or Limits(), roots, workers, scheduler))
-        self._keeper: Keeper | None = None
+        self.setup = Setup(self.root, limits or Limits(), roots, workers, scheduler)
+        self._store = Store(self.setup)
 
     def space(self, user: str | None = None) -> UserSpace:
         """`None` is the lone user of a server without accounts."""
@@ -110,23 +104,3 @@ class Workspace:
             for table, entry in owned:
                 table.put(replace(entry, owner=user))
         return len(owned)
-
-    def start(self) -> None:
-        """Run jobs until `stop`, or until this process ends in any way."""
-        if self._keeper is None:
-            self._keeper = Keeper(self._store.setup)
-            self._keeper.start()
-
-    def stop(self) -> None:
-        """End the supervisor and its workers. Jobs that were running go back into the queue."""
-        if self._keeper is not None:
-            self._keeper.stop()
-            self._keeper = None
-
-    @contextmanager
-    def running(self) -> Iterator[Workspace]:
-        self.start()
-        try:
-            yield self
-        finally:
-            self.stop()

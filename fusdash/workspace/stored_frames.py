@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.io.storage.frames import LazyFrames
 from fusdash.model import Frames, InputError, frame_blocks
+from fusdash.model.frames import LazyFrames
 from fusdash.workspace.errors import NotFound
 from fusdash.workspace.import_roots import signature
 
@@ -27,10 +27,10 @@ def write_frames(path: Path, frames: Frames, progress: Callable[[float], None]) 
             file.write(np.ascontiguousarray(block, frames.dtype).data)
 
 
-def open_frames(path: Path) -> Frames:
-    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    # Mapped pages count as a process's memory, and a compound recording may be larger than the machine's.
-    return NpyFrames(path, mapped) if mapped.dtype.kind == "c" else np.asarray(mapped)
+def open_frames(path: Path, *, mapped: bool = False) -> Frames:
+    """Mapping makes single voxels quick to read, but Dask and others count mapped pages as a job's memory."""
+    layout = np.load(path, mmap_mode="r", allow_pickle=False)
+    return np.asarray(layout) if mapped and layout.dtype.kind != "c" else NpyFrames(path, layout)
 
 
 class NpyFrames(LazyFrames):
@@ -40,6 +40,22 @@ class NpyFrames(LazyFrames):
     def stamp(self) -> str:
         status = self._path.stat()
         return f"{status.st_size} {status.st_mtime_ns}"
+
+    def read_voxels(self, indices: np.ndarray) -> np.ndarray:
+        """The time courses (time, voxel) of the voxels with these rising flat indices."""
+        size, first = self.dtype.itemsize, int(indices[0])
+        frame_bytes, within = math.prod(self.shape[1:]) * size, indices - first
+        series = np.empty((len(self), len(indices)), self.dtype)
+        span = np.empty(within[-1] + 1, self.dtype)
+        with self._path.open("rb", buffering=0) as file:
+            for frame, row in enumerate(series):
+                file.seek(self._offset + frame * frame_bytes + first * size)
+                if len(span) == len(row):
+                    file.readinto(row.data)
+                else:
+                    file.readinto(span.data)
+                    span.take(within, out=row)
+        return series
 
     def _read(self, start: int, stop: int) -> np.ndarray:
         values = math.prod(self.shape[1:])

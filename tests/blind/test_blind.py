@@ -9,10 +9,10 @@ from fusdash.methods.blind.anchor import anchor_to_stimulus
 from fusdash.methods.blind.reliability import check_reliability
 from fusdash.methods.blind.scoring import match_sources, score_events
 from fusdash.methods.blind.series import close_loop
+from fusdash.methods.region_series import region_series
 from fusdash.model import Events, Recording, Roi
 from fusdash.model.parts import Map
-from fusdash.signal.hrf import PRIORS, gamma_hrf
-from fusdash.signal.regions import region_series
+from fusdash.numerics.hrf.gamma import PRIORS, gamma_hrf
 from fusdash.simulate.regions import simulate_regions
 
 PRIOR = PRIORS["rodent"]

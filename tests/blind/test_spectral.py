@@ -10,7 +10,7 @@ from fusdash.methods.blind.scoring import correlation_matrix, match_sources
 from fusdash.methods.blind.series import find_spikes
 from fusdash.methods.blind.spectral.choice import fit_graded, fit_with_background
 from fusdash.methods.blind.spectral.problem import Problem
-from fusdash.signal.hrf import PRIORS, gamma_hrf
+from fusdash.numerics.hrf.gamma import PRIORS, gamma_hrf
 from fusdash.simulate.regions import simulate_regions
 
 GAMMAS = Gammas(PRIORS["rodent"], 2.0, 8.0)

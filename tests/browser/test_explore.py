@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fusdash import Events, Recording
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 from tests.browser import driver
 
 EVENTS = Events([10, 30, 50, 70, 90, 110], 5, ["left", "right"] * 3)

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy.io import loadmat
 
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.demo import DEMOS
 from tests.browser import driver
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fusdash.model import Events, Recording
+from fusdash.model import Events, Recording, Space
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.compound import Acquisition, compound_phantom
 
@@ -27,7 +27,7 @@ def served(server, space):
     brain = mouse_slice((48, 64), rng)
     frames = (brain.power + 0.002) * rng.lognormal(0, 0.1, (200, 48, 64))
     frames[JOLT] *= 5
-    stack = Recording(data=frames, rate_hz=4, grid=brain.grid, events=Events([10, 30], 4))
+    stack = Recording(data=frames, rate_hz=4, space=Space.from_grid(brain.grid), events=Events([10, 30], 4))
     compound = compound_phantom(0, acquisition=Acquisition(ensembles=12, frames=40))
     return [f"{server.url}/recordings/{space.recordings.add(recording)}" for recording in (stack, compound)]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.workspace import Workspace
 from tests.browser.driver import choose, plotted
 from tests.browser.results_driver import download, drawn, panel, point_on, wait_until

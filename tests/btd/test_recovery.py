@@ -13,7 +13,7 @@ from fusdash.methods.blind.spectral.problem import Problem
 from fusdash.methods.btd.turns import taking_turns
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
-from fusdash.signal.hrf import PRIORS, measure_hrf
+from fusdash.numerics.hrf.gamma import PRIORS, measure_hrf
 from fusdash.simulate.regions import simulate_regions
 
 

@@ -5,12 +5,12 @@ import pytest
 from scipy import ndimage
 
 from fusdash.methods.base import Context
+from fusdash.methods.clean import cropping
+from fusdash.methods.region_series import roi_trace
 from fusdash.methods.runner import run, run_transform
-from fusdash.model import Events, Grid, InputError, Recording, Roi, Truth
-from fusdash.signal import cropping
-from fusdash.signal.correlation import pearson
-from fusdash.signal.quality import assess
-from fusdash.signal.regions import roi_trace
+from fusdash.model import Events, Grid, InputError, Recording, Roi, Space, Truth
+from fusdash.numerics.preprocessing.quality import assess
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.anatomy import mouse_slice
 
 TIMES_S = np.arange(400) / 4
@@ -34,7 +34,7 @@ def test_events_rois_grid_and_truth_follow_a_crop():
         rate_hz=4,
         events=Events([2, 8, 30, 58, 70], 4, list("abcde")),
         rois=(Roi("box", "rectangle", ((4, 5), (7, 8))), weighted, Roi("gone", "pixels", ((0, 0),))),
-        grid=Grid((0.1, 0.2), (1.0, -1.0)),
+        space=Space.from_grid(Grid((0.1, 0.2), (1.0, -1.0))),
         truth=Truth(sources={"s": TIMES_S}, maps={"s": data[0]}),
     )
     cut = clean(original, start_s=10, end_s=60, depth_from=1.3, depth_to=1.9, lateral_from=-0.2)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fusdash.model import InputError
-from fusdash.signal.masks import blobs, brain_mask, grow_roi
+from fusdash.numerics.spatial.masks import blobs, brain_mask, grow_roi
 
 
 def test_brain_mask_keeps_dim_tissue_and_drops_the_surround():

@@ -8,7 +8,7 @@ import pytest
 
 import fusdash
 from fusdash import Events, InputError, Recording, Roi
-from fusdash.methods.settings import as_typed, split_list
+from fusdash.model.typed_lists import as_typed, split_list
 from fusdash.simulate.regions import simulate_regions
 
 SERIES = np.random.default_rng(0).random((50, 2))

@@ -3,13 +3,14 @@ import pytest
 from scipy import stats
 
 from fusdash import Events, InputError, Recording, Roi
-from fusdash.signal import correlation
-from fusdash.signal.correlation import correlation_maps
-from fusdash.signal.filters import butterworth
-from fusdash.signal.hrf import gamma_hrf, measure_hrf, measure_lobes
-from fusdash.signal.images import pixel_moments, vessel_image
-from fusdash.signal.overlays import best_lag_index, lag_frames, lagged_maps
-from fusdash.signal.regions import roi_trace, roi_weights
+from fusdash.figures.overlays import best_lag_index, lag_frames, lagged_maps
+from fusdash.methods.region_series import roi_trace
+from fusdash.numerics.hrf.gamma import gamma_hrf, measure_hrf, measure_lobes
+from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.numerics.spatial.images import pixel_moments, vessel_image
+from fusdash.numerics.spatial.regions import roi_weights
+from fusdash.numerics.stats import correlation
+from fusdash.numerics.stats.correlation import correlation_maps
 
 
 @pytest.fixture

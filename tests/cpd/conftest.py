@@ -3,7 +3,7 @@ import pytest
 
 from fusdash.methods.runner import run
 from fusdash.model import Events, Recording, Truth
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
 
 FEW_RESTARTS = {"rank": 4, "restarts": 20}

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_limits
 
 from fusdash.methods.runner import run
 from fusdash.model import InputError, Recording
-from fusdash.signal.clutter import (
+from fusdash.numerics.doppler.clutter import (
     ClutterFilter,
     ClutterSettings,
     count_tissue,

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from fusdash.methods.base import Context
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.methods.runner import run, run_transform
 from fusdash.model import InputError
-from fusdash.signal.correlation import correlation_maps, pearson
-from fusdash.signal.images import as_power_doppler
+from fusdash.numerics.stats.correlation import correlation_maps, pearson
 from tests.cpd.conftest import FEW_RESTARTS, best_match
 
 

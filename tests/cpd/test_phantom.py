@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fusdash.signal.clutter import default_power_doppler
+from fusdash.numerics.doppler.clutter import default_power_doppler
 from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
 
 

@@ -13,8 +13,8 @@ from fusdash.methods.base import Context
 from fusdash.methods.cpd import spectra, store
 from fusdash.methods.runner import run, run_method
 from fusdash.model import Cancelled, InputError
-from fusdash.signal import ensembles
-from fusdash.signal.parallel import spread
+from fusdash.numerics.doppler import ensembles
+from fusdash.numerics.parallel import spread
 from tests.cpd.conftest import small_phantom
 
 VALUES = {"rank": 3, "restarts": 4}

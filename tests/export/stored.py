@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusdash.model import Recording
+from fusdash.model import Recording, Space
 from fusdash.workspace import ResultEntry
 from fusdash.workspace.files import new_id
 from fusdash.workspace.results import checksum
@@ -37,5 +37,10 @@ def sample_recording():
             condition
         )
     return Recording(
-        data=data.astype(np.float32), rate_hz=RATE_HZ, name="mouse 1", events=EVENTS, rois=ROIS, grid=GRID
+        data=data.astype(np.float32),
+        rate_hz=RATE_HZ,
+        name="mouse 1",
+        events=EVENTS,
+        rois=ROIS,
+        space=Space.from_grid(GRID),
     )

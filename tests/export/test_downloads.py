@@ -16,7 +16,7 @@ from fusdash.export.names import file_stem
 from fusdash.export.report import report_html
 from fusdash.io import read_rois
 from fusdash.model import Component, Result
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import AWKWARD, EVENTS, FRAMES, GRID, ROIS, SHAPE, sample_result
 

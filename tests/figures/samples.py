@@ -5,10 +5,10 @@ import base64
 import numpy as np
 import pandas as pd
 
-from fusdash.model import Component, Events, Grid, Result, Roi
+from fusdash.model import Component, Events, Grid, Result, Roi, Space
+from fusdash.model.findings import Origin
 from fusdash.model.parts import EventTrain, Hrfs, Line, Map, Matrix, Spectrum, Table, TimeCourse
-from fusdash.model.result import Origin
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 
 SHAPE, FRAMES, RATE_HZ = (24, 32), 240, 2.0
 GRID = Grid((0.1, 0.2), (1.0, -3.1))
@@ -118,7 +118,7 @@ def sample_result(conditions=("left", "right"), peak_s=1.0, seed=0, **changes):
         events=EVENTS,
         rois=ROIS,
         region_colors={roi.name: roi.color for roi in ROIS},
-        grid=GRID,
+        space=Space.from_grid(GRID, SHAPE),
         steps=("Frames were smoothed.",),
         background=-30 * rng.random(SHAPE),
     )

@@ -16,9 +16,9 @@ from fusdash.figures.numbers import format_column, format_value
 from fusdash.figures.parts import part_figure, parts_of, pixel_hrf, reading_order
 from fusdash.figures.shading import Shading, composite
 from fusdash.figures.thumbnails import member_sheet, thumbnail
+from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError
 from fusdash.model.parts import Line, Map, Table, TimeCourse
-from fusdash.signal.map_rois import Selection, map_masks
 from tests.figures.samples import CENTRES, EVENTS, GRID, ROIS, SHAPE, blob_map, decoded, sample_result
 
 RESULT = sample_result()

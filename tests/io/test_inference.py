@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fusdash
 from fusdash import Events, InputError, Roi
 from fusdash.io import ReadOptions, inspect_files, open_recording, with_companions
-from fusdash.signal.regions import roi_trace
+from fusdash.methods.region_series import roi_trace
 from tests.io import builders as build
 
 NOISE = np.random.default_rng(0).normal(size=(30, 40, 24)).astype("f4")

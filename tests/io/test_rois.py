@@ -8,7 +8,7 @@ from roifile import ROI_TYPE, ImagejRoi, roiwrite
 import fusdash
 from fusdash import InputError, Roi
 from fusdash.io import read_rois, rois_json
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 from tests.io import builders as build
 
 LABELS = np.zeros((7, 5), "i2")

@@ -9,11 +9,13 @@ import fusdash
 from fusdash import Events, InputError, Recording, Roi
 from fusdash.io import write_maps_nifti, write_recording
 from fusdash.io.formats import native
-from fusdash.model import Grid, Truth
+from fusdash.model import Grid, Space, Truth
 from tests.io import builders as build
 
 GRID = Grid((0.1, 0.11), (2.0, -0.25))
-STACK = Recording(data=build.stack(), rate_hz=2.5, grid=GRID, events=Events([1, 4], 0.5, ["=a", "b"]))
+STACK = Recording(
+    data=build.stack(), rate_hz=2.5, space=Space.from_grid(GRID), events=Events([1, 4], 0.5, ["=a", "b"])
+)
 COMPOUND = dataclasses.replace(STACK, data=build.compound(), rate_hz=500, ensemble=4, ensemble_period_s=1.0)
 REGIONS = Recording(
     data=build.stack()[:, 0, :2].astype(float), rate_hz=4, region_names=("SC", "-V1"), events=STACK.events

@@ -6,7 +6,7 @@ from scipy.stats import skew
 
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 
 
 @pytest.fixture(scope="module")

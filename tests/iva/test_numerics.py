@@ -6,8 +6,8 @@ from fusdash.methods.iva.peaks import waveform_train
 from fusdash.methods.iva.pursuit import Pulse, PulsePrior, Pursuit, render
 from fusdash.methods.iva.separation import separate, short_time_transform, spectra, whitening_matrices
 from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer
-from fusdash.signal.correlation import pearson
-from fusdash.signal.hrf import PRIORS, measure_hrf
+from fusdash.numerics.hrf.gamma import PRIORS, measure_hrf
+from fusdash.numerics.stats.correlation import pearson
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ import pytest
 
 import fusdash
 from fusdash import Events, Recording, Roi
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.hrf.gamma import gamma_hrf
 
 
 def two_conditions(peak_s=1.5, names=("left eye", "right-eye"), noise=1.0):

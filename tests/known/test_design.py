@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from fusdash import Events
-from fusdash.signal.design import centred_on_frames, convolve_events, lag_design, lies_on_frames
-from fusdash.signal.hrf import gamma_hrf
-from fusdash.signal.trials import duration_groups, fano_factor, leave_out_shifts, trial_blocks
+from fusdash.numerics.hrf.design import centred_on_frames, convolve_events, lag_design, lies_on_frames
+from fusdash.numerics.hrf.gamma import gamma_hrf
+from fusdash.numerics.stats.trials import duration_groups, fano_factor, leave_out_shifts, trial_blocks
 
 
 def test_blocks_and_impulses_between_frames_match_the_closed_form():

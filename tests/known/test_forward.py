@@ -6,10 +6,10 @@ import pytest
 import fusdash
 from fusdash import Events, InputError, Recording, Result
 from fusdash.model.parts import Map
-from fusdash.signal.correlation import pearson
-from fusdash.signal.embedding import fuzzy_c_means, laplacian_eigenmap
-from fusdash.signal.forward_deconvolution import noise_level
-from fusdash.signal.hrf import gamma_hrf
+from fusdash.numerics.decomposition.embedding import fuzzy_c_means, laplacian_eigenmap
+from fusdash.numerics.hrf.forward import noise_level
+from fusdash.numerics.hrf.gamma import gamma_hrf
+from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.balloon import Balloon, balloon_recording
 from fusdash.simulate.durations import coloured_noise
 from fusdash.simulate.pixels import gamma_pixels

@@ -8,7 +8,7 @@ from scipy import stats
 import fusdash
 from fusdash import Events, InputError, Recording
 from fusdash.methods.glm.contrast import parse_contrast
-from fusdash.signal.gls import Gls, false_discovery_q
+from fusdash.numerics.stats.gls import Gls, false_discovery_q
 from fusdash.simulate.durations import coloured_noise
 from fusdash.simulate.regions import block_paradigm
 from tests.known.conftest import two_conditions

@@ -5,7 +5,7 @@ import pytest
 
 import fusdash
 from fusdash import Events, InputError, Recording, Result
-from fusdash.signal.hrf import measure_hrf
+from fusdash.numerics.hrf.gamma import measure_hrf
 from fusdash.simulate.durations import simulate_durations
 
 BLOCKS = {"durations_s": (4.0,), "repetitions": 20, "rest_s": (10, 15)}

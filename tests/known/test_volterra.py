@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 import fusdash
 from fusdash import Events
 from fusdash.methods.volterra.verdict_view import verdict_part
-from fusdash.signal.volterra import fit_sparse
+from fusdash.numerics.hrf.volterra import fit_sparse
 from fusdash.simulate.durations import simulate_durations
 
 QUICK = {"penalty": 1e-3}

@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import psutil
 
+from fusdash.jobs.task import perform, prepare
 from fusdash.model import Events, Recording, Roi
 from fusdash.workspace import lifecycle
 from fusdash.workspace.scheduling import LANES
-from fusdash.workspace.task import perform, prepare
 
 PATIENCE_S = 180
 STACK_OPTIONS = {"rate": 2, "axes": "time,depth,lateral"}
@@ -75,11 +75,7 @@ def processes_of(root, role=""):
     for process in psutil.process_iter():
         with suppress(psutil.Error):
             words = process.cmdline()
-            if (
-                len(words) > 2
-                and words[-1] == str(root)
-                and words[-2].startswith(f"fusdash.workspace.{role}")
-            ):
+            if len(words) > 2 and words[-1] == str(root) and words[-2].startswith(f"fusdash.jobs.{role}"):
                 found.append(process)
     return found
 

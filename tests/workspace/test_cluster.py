@@ -12,8 +12,10 @@ import psutil
 import pytest
 
 from fusdash.cli import main
+from fusdash.jobs import cluster
+from fusdash.jobs.keeper import Keeper
 from fusdash.model import InputError, Recording, Result
-from fusdash.workspace import Workspace, cluster
+from fusdash.workspace import Workspace
 from tests.workspace.conftest import PLUGIN
 from tests.workspace.support import Gate, compound_frames, finished, run_queue, wait_until
 
@@ -84,7 +86,7 @@ def test_whole_jobs_show_progress_can_be_cancelled_and_survive_a_lost_worker(
 ):
     unwanted = Gate(tmp_path / "unwanted")
     first, second = (space.jobs.submit(recording_id, "probe", each.values) for each in (unwanted, gate))
-    with Workspace(root, scheduler=address, workers=1).running():
+    with Keeper(Workspace(root, scheduler=address, workers=1)):
         remote = unwanted.await_run(1)
         assert "distributed.cli.dask_worker" in remote.cmdline()
         assert space.jobs.get(first).stage == "Waiting at the gate"

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import fusdash
+from fusdash.jobs.housekeeping import tidy
+from fusdash.jobs.task import perform, prepare
 from fusdash.model import Cancelled, Events, InputError
 from fusdash.simulate import demo
 from fusdash.workspace import Limits, NoRoom, Workspace, lifecycle
-from fusdash.workspace.housekeeping import tidy
 from fusdash.workspace.progress import TASK_NAME, Reporter, read_progress
-from fusdash.workspace.task import perform, prepare
 from tests.workspace.support import box, run_queue, small_stack
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import psutil
 import pytest
 
+from fusdash.jobs.keeper import Keeper
 from fusdash.workspace import Workspace
 from tests.live_server import LiveServer
 from tests.workspace.support import box, finished, processes_of, small_stack, wait_until
@@ -68,7 +69,7 @@ def test_kills_lose_nothing_leave_no_orphan_and_a_second_server_takes_over(
         send_chunk(server, upload_id, 3)
 
         worker = gate.await_run(4)
-        with Workspace(root).running():
+        with Keeper(Workspace(root)):
             wait_until(lambda: "Another server runs" in caplog.text)
             assert len(gate.runs) == 4
             cut_power(server, worker)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fusdash.model import Events, Grid, InputError, Recording, Roi, Truth
+from fusdash.model import Events, Grid, InputError, Recording, Roi, Space, Truth
 from fusdash.model.recording import fingerprint
-from fusdash.signal.clutter import default_power_doppler
-from fusdash.signal.images import vessel_image
+from fusdash.numerics.doppler.clutter import default_power_doppler
+from fusdash.numerics.spatial.images import vessel_image
 from fusdash.workspace import Limits, NoRoom, NotFound, Workspace
 from fusdash.workspace.stored_frames import write_frames
 from tests.workspace.support import box, compound_frames, small_stack
@@ -23,7 +23,12 @@ def test_a_stack_comes_back_whole_after_a_restart(root, space):
     weighted = Roi("w", "pixels", ((0, 1), (2, 3)), weights=(0.5, 2))
     truth = Truth(sources={"s": np.arange(60.0)}, hrfs={"s": {"w": np.ones(4)}})
     made = replace(
-        small_stack(), rois=(weighted,), grid=Grid((0.1, 0.2)), notes=("n",), steps=("s",), truth=truth
+        small_stack(),
+        rois=(weighted,),
+        space=Space.from_grid(Grid((0.1, 0.2))),
+        notes=("n",),
+        steps=("s",),
+        truth=truth,
     )
     recording_id = space.recordings.add(made)
 

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from fusdash.io import ReadOptions
+from fusdash.jobs.keeper import Keeper
 from fusdash.workspace import Limits, Workspace
 from tests.workspace.support import (
     STACK_OPTIONS,
@@ -20,7 +21,7 @@ from tests.workspace.support import (
 
 def test_progress_the_import_lane_cancel_and_stop(root, space, recording_id, gate):
     first, second = (space.jobs.submit(recording_id, "probe", gate.values) for _ in range(2))
-    with Workspace(root, workers=1).running():
+    with Keeper(Workspace(root, workers=1)):
         worker = gate.await_run(1)
         job = space.jobs.get(first)
         assert (job.state, job.stage, job.fraction) == ("running", "Waiting at the gate", 0.5)
@@ -52,7 +53,7 @@ def test_a_job_that_breaks_fails_in_words_and_the_next_one_runs(root, workspace,
     bob = workspace.space("bob")
     bob.uploads.create([("nearly all of his quota", limits.quota_bytes - 500)])
     outgrowing = bob.jobs.submit(recording_id, "probe", gate.values)
-    with Workspace(root, workers=1, limits=limits).running():
+    with Keeper(Workspace(root, workers=1, limits=limits)):
         assert finished(space, sound).state == "done"
         assert "keeps as it runs does not fit in your quota" in finished(bob, outgrowing).error
     for fault, words in expected.items():
@@ -62,7 +63,7 @@ def test_a_job_that_breaks_fails_in_words_and_the_next_one_runs(root, workspace,
 
 def test_the_time_limit_ends_a_job(root, space, recording_id, gate):
     job_id = space.jobs.submit(recording_id, "probe", gate.values)
-    with Workspace(root, limits=Limits(job_seconds=0.3)).running():
+    with Keeper(Workspace(root, limits=Limits(job_seconds=0.3))):
         assert "time limit" in finished(space, job_id).error
         wait_until(lambda: len(processes_of(root, "worker")) <= 1)
 
@@ -70,7 +71,7 @@ def test_the_time_limit_ends_a_job(root, space, recording_id, gate):
 @pytest.mark.skipif(sys.platform != "linux", reason="Limits another process's files by a Linux call.")
 def test_a_finished_job_waits_out_a_disk_too_full_to_list_it(root, space, recording_id, gate, caplog):
     job_id = space.jobs.submit(recording_id, "probe", gate.values)
-    with Workspace(root).running():
+    with Keeper(Workspace(root)):
         supervisor = gate.await_run(1).parent()
         with full_disk(supervisor.pid):
             gate.open()

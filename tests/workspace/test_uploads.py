@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from fusdash.io import ReadOptions
+from fusdash.jobs.housekeeping import tidy
 from fusdash.model import InputError
 from fusdash.workspace import Limits, NoRoom, NotFound, Workspace, WrongOffset
-from fusdash.workspace.housekeeping import tidy
 from tests.workspace.support import STACK_OPTIONS, full_disk, npy_bytes, run_queue, small_stack, upload_whole
 
 OPTIONS = ReadOptions(**STACK_OPTIONS)

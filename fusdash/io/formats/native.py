@@ -9,25 +9,26 @@ from typing import IO, Any
 
 import numpy as np
 
-from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
+from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.formats.numpy_files import read_npz
 from fusdash.io.formats.sidecar import roi_from_entry
 from fusdash.io.storage.archives import open_archive, read_member
-from fusdash.model import Events, Frames, Grid, Recording, Roi, Truth, frame_blocks
-from fusdash.model.codec import decode, encode
+from fusdash.model import Events, Frames, Recording, Roi, Space, Truth, frame_blocks
+from fusdash.model.codec import decode_fields, encode
 from fusdash.model.errors import require_readable_format
 from fusdash.model.roi import PALETTE
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DESCRIPTION = "fusdash.json"
 _DATA = "data"
+_AXES = {1: ("region",), 2: ("depth", "lateral"), 3: ("plane", "depth", "lateral")}
 _FIELDS: dict[str, Any] = {
     "name": str,
     "rate_hz": int | float,
     "events": Events,
     "rois": [Roi],
     "region_names": [str],
-    "grid": Grid | None,
+    "space": Space,
     "ensemble": int | None,
     "ensemble_period_s": int | float | None,
     "notes": [str],
@@ -71,19 +72,17 @@ def read_native(path: Path) -> Contents:
     arrays = read_npz(path).arrays
     data = arrays.pop(_DATA)
     small = {key: np.array(array.values()) for key, array in arrays.items()}
-    fields = {name: decode(stored[name], small) for name in _FIELDS}
+    fields = decode_fields({name: stored[name] for name in (*_FIELDS, "grid") if name in stored}, small)
     _check_types(fields)
     fields["rois"] = tuple(roi_from_entry(vars(roi), PALETTE[0]) for roi in fields["rois"])
     layout = Layout(
         name="fusdash",
-        axes=("time", "depth", "lateral") if len(data.shape) == 3 else ("time", "region"),
+        axes=("time", *_AXES[len(data.shape) - 1]),
         timings=[Timing("the file", rate_hz=float(fields.pop("rate_hz")), trusted=True)],
         notes=list(fields.pop("notes")),
         complete=True,
-        **{
-            key: fields.pop(key)
-            for key in ("events", "region_names", "grid", "ensemble", "ensemble_period_s")
-        },
+        grid=fields["space"].grid,
+        **{key: fields.pop(key) for key in ("events", "region_names", "ensemble", "ensemble_period_s")},
         extras=fields,
     )
     return Contents(path, "fusdash recording", {_DATA: data}, layouts={_DATA: layout})
@@ -91,9 +90,8 @@ def read_native(path: Path) -> Contents:
 
 def _check_types(fields: dict[str, Any]) -> None:
     """The description may have been edited, and a wrong value would fail far from here."""
-    for name, kind in _FIELDS.items():
-        items, item_kind = (fields[name], kind[0]) if isinstance(kind, list) else ([fields[name]], kind)
+    for name, value in fields.items():
+        kind = _FIELDS[name]
+        items, item_kind = (value, kind[0]) if isinstance(kind, list) else ([value], kind)
         if not all(isinstance(item, item_kind) for item in items):
             raise ValueError(f"its '{name}' is of the wrong kind")
-    if (grid := fields["grid"]) and grid_from_steps(grid.pixel_mm, grid.origin_mm) != grid:
-        raise ValueError("its pixel size is not positive")

@@ -60,7 +60,14 @@ def roi_from_entry(entry: dict[str, Any], spare_color: str) -> Roi:
     """An ROI from stored fields. Its colour ends up in pages, so only a plain one is kept."""
     color = str(entry.get("color"))
     color = color if re.fullmatch(r"#[0-9a-fA-F]{6}", color) else spare_color
-    return Roi(str(entry["name"]), entry["shape"], entry["points"], color, entry.get("weights"))
+    return Roi(
+        str(entry["name"]),
+        entry["shape"],
+        entry["points"],
+        color,
+        entry.get("weights"),
+        planes=entry.get("planes", ()),
+    )
 
 
 def bids_entities(path: Path) -> set[str]:

@@ -26,9 +26,10 @@ from fusdash.io.inference.source import Source
 from fusdash.io.inference.time_clues import choose_ensemble, ensemble_period_s, stated_timings
 from fusdash.io.inference.timing import Sampling, choose_sampling
 from fusdash.io.inference.variables import Variable, choose_variable
-from fusdash.io.options import ReadOptions, split_names
+from fusdash.io.options import ReadOptions
 from fusdash.io.storage.frames import ArrangedFrames, FirstFrames, ResampledFrames, with_read_ahead
-from fusdash.model import Events, Frames, Recording
+from fusdash.model import Events, Frames, Recording, Space
+from fusdash.model.typed_lists import split_list
 
 
 @dataclass(eq=False)
@@ -111,18 +112,20 @@ def _assembled(source: Source, stored: ArrangedFrames, sampling: Sampling, ensem
         frames = ResampledFrames(frames, sampling.positions)
     elif sampling.count < len(stored):
         frames = FirstFrames(frames, sampling.count)
+    grid, extras = choose_grid(source) if len(stored.shape) == 3 else None, source.data.layout.extras
+    if "space" not in extras or extras["space"].grid != grid:
+        extras = {**extras, "space": Space.from_grid(grid)}
     return Recording(
         data=frames,
         rate_hz=sampling.rate_hz,
-        grid=choose_grid(source) if len(stored.shape) == 3 else None,
         ensemble=ensemble,
         ensemble_period_s=ensemble_period_s(source, sampling, ensemble) if ensemble else None,
-        **{"name": stem(source.data.file.path), **source.data.layout.extras},
+        **{"name": stem(source.data.file.path), **extras},
     )
 
 
 def _region_names(source: Source, shape: tuple[int, ...]) -> tuple[str, ...]:
-    given = split_names(source.options.region_names)
+    given = split_list(source.options.region_names)
     if len(shape) == 3 and given:
         raise Question("region_names", "These are images, whose regions are ROIs. Leave the names out.")
     if len(shape) == 3:

@@ -4,48 +4,15 @@ from __future__ import annotations
 
 import math
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from fusdash.io.storage.arrays import StoredArray
-from fusdash.model import Frames
+from fusdash.model.frames import Frames, LazyFrames
 
 _READ_AHEAD_BYTES = 2**28
 _BLOCK_BYTES = 2**25
-
-
-class LazyFrames(ABC):
-    """Frames that are read when sliced. Safe across threads, and small when sent to another process."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype
-
-    @abstractmethod
-    def _read(self, start: int, stop: int) -> np.ndarray:
-        """Frames `start` to `stop`, at least one, in C order."""
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self[:], dtype)
-
-    def __getitem__(self, index: Any, /) -> np.ndarray:
-        if isinstance(index, tuple):
-            values = self[index[0]]
-            return values[(slice(None), *index[1:])] if isinstance(index[0], slice) else values[index[1:]]
-        wanted = range(len(self))[index]
-        if isinstance(wanted, int):
-            return self._read(wanted, wanted + 1)[0]
-        if wanted.step == 1 and wanted:
-            return self._read(wanted.start, wanted.stop)
-        values = np.empty((len(wanted), *self.shape[1:]), self.dtype)
-        for row, frame in enumerate(wanted):
-            values[row] = self[frame]
-        return values
 
 
 class ArrangedFrames(LazyFrames):

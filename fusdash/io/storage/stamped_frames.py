@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io.faults import reading
-from fusdash.io.storage.frames import LazyFrames
 from fusdash.model import Frames
+from fusdash.model.frames import LazyFrames
 
 
 class StampedFrames(LazyFrames):

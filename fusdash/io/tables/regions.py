@@ -10,13 +10,14 @@ import pandas as pd
 from fusdash.io import limits, names
 from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing
-from fusdash.io.options import ReadOptions, split_names
+from fusdash.io.options import ReadOptions
 from fusdash.io.storage.arrays import MemoryArray
 from fusdash.io.tables.cells import Table
 from fusdash.io.tables.text import is_missing, is_number
 from fusdash.io.units import FRAMES
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
+from fusdash.model.typed_lists import split_list
 
 VARIABLE = "table"
 _FEWEST_TICKS = 8  # a shorter column may rise steadily by chance
@@ -76,7 +77,7 @@ def region_contents(contents: Contents, table: Table, wanted: str | None, option
         word = names.split_unit(name)[0]
         if column == time:
             continue
-        if name == options.events or (name not in split_names(wanted) and _is_stimulus(table, column, name)):
+        if name == options.events or (name not in split_list(wanted) and _is_stimulus(table, column, name)):
             stimuli[name] = column
         elif not any(map(is_number, table.columns[column])):
             layout.notes.append(f"Column '{name or column + 1}' holds no numbers and was left out.")
@@ -105,7 +106,7 @@ def region_contents(contents: Contents, table: Table, wanted: str | None, option
 def _chosen(available: list[str], wanted: str | None) -> tuple[str, ...]:
     if wanted is None or (wanted not in available and wanted.rpartition(":")[2] == VARIABLE):
         return tuple(available)
-    chosen = [wanted] if wanted in available else list(split_names(wanted))
+    chosen = [wanted] if wanted in available else list(split_list(wanted))
     if not set(chosen) <= set(available):
         message = f"The table has no region '{wanted}'. Choose among: {listing(available)}."
         raise Question("variable", message, available)

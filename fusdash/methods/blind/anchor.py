@@ -11,7 +11,7 @@ from fusdash.methods.blind.estimate import BlindEstimate, TaskSource, standardis
 from fusdash.methods.blind.scoring import match_sources
 from fusdash.methods.blind.stimulus_report import condition_events
 from fusdash.model import Events, InputError, Recording
-from fusdash.signal.hrf import Prior
+from fusdash.numerics.hrf.gamma import Prior
 
 _LEAST_R = 0.2  # below this, the best lag would be a matter of chance
 _STRETCHES = 20  # into which the recording is cut for the bootstrap

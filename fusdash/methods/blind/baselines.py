@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, shift
 
 from fusdash.methods.blind.estimate import standardise
-from fusdash.signal.hrf import Prior
+from fusdash.numerics.hrf.gamma import Prior
 
 
 def smoothed_mean(values: np.ndarray, rate_hz: float, prior: Prior) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from fusdash.methods.blind.estimate import BlindEstimate, standardise
 from fusdash.methods.blind.gammas import Gammas
-from fusdash.signal.hrf import PRIORS, Prior
-from fusdash.signal.regions import RegionSeries
+from fusdash.methods.region_series import RegionSeries
+from fusdash.numerics.hrf.gamma import PRIORS, Prior
 
 _IDENTICAL_R = 1 - 1e-9
 # Of the variance that the sources explain in the region that follows them best.

@@ -11,12 +11,12 @@ from fusdash.methods.blind.intervals import central_interval, timing_tables
 from fusdash.methods.blind.reliability import NO_RELIABLE_SOURCE, check_reliability
 from fusdash.methods.blind.source_parts import artifact_parts, task_parts
 from fusdash.methods.blind.stimulus_report import add_stimulus_scores
+from fusdash.methods.region_series import RegionSeries
 from fusdash.methods.region_tables import fit_part, fit_table, hrf_tables
 from fusdash.model import Findings, Recording
-from fusdash.model.result import Component
+from fusdash.model.findings import Component
 from fusdash.model.wording import counted
-from fusdash.signal.hrf import Prior
-from fusdash.signal.regions import RegionSeries
+from fusdash.numerics.hrf.gamma import Prior
 
 _MOST_PEAKS_IN_HEADLINE = 4
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fusdash.signal.hrf import Prior
+from fusdash.numerics.hrf.gamma import Prior
 
 GAIN, PEAK, SHARPNESS = range(3)
 # From half to twice the prior's shape, which spans the published rodent HRFs.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.blind.estimate import TaskSource
-from fusdash.signal.hrf import measure_lobes
+from fusdash.numerics.hrf.gamma import measure_lobes
 
 LEVEL = 0.95
 _METRIC_BOUNDS = ["peak_latency_low_s", "peak_latency_high_s", "fwhm_low_s", "fwhm_high_s"]

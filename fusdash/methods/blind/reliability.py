@@ -10,7 +10,7 @@ from scipy.signal import detrend
 from scipy.stats import f as f_distribution
 
 from fusdash.methods.blind.estimate import standardise
-from fusdash.signal.hrf import Prior
+from fusdash.numerics.hrf.gamma import Prior
 
 NO_RELIABLE_SOURCE = "There is no reliable source"
 _LEVEL = 0.02

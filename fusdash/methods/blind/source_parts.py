@@ -10,7 +10,7 @@ from fusdash.methods.blind.estimate import ArtifactSource, BlindEstimate
 from fusdash.methods.blind.intervals import LEVEL, central_interval
 from fusdash.model import Events, Recording
 from fusdash.model.parts import EventTrain, Hrfs, Line, Map, Part, Spectrum, Table, TimeCourse
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.spatial.regions import roi_weights
 
 _SPECTRUM_WINDOW_S = 100.0
 _TITLES = {
@@ -32,7 +32,7 @@ _TITLES = {
 def task_parts(
     name: str, estimate: BlindEstimate, recording: Recording, tables: dict[str, pd.DataFrame]
 ) -> list[Part]:
-    task, regions = estimate.named_tasks[name], tuple(recording.region_colors)
+    task, regions = estimate.named_tasks[name], recording.regions
     low = high = [None] * len(regions)
     band_note = interval_note = ""
     if task.hrf_draws is not None:
@@ -66,7 +66,7 @@ def task_parts(
 
 
 def artifact_parts(name: str, artifact: ArtifactSource, recording: Recording) -> list[Part]:
-    weights = pd.DataFrame({"Region": list(recording.region_colors), "Weight": artifact.weights})
+    weights = pd.DataFrame({"Region": recording.regions, "Weight": artifact.weights})
     note = "An artifact reaches all regions at once, without an HRF."
     return [
         *_common_parts(name, artifact.course, recording),
@@ -102,7 +102,7 @@ def _roi_map(name: str, recording: Recording) -> Map:
     labels = np.full(recording.image_shape, np.nan, dtype=np.float32)
     for index, roi in enumerate(recording.rois):
         labels[roi_weights(roi, recording.image_shape) > 0] = index
-    regions = tuple(recording.region_colors)
+    regions = recording.regions
     return Map(title="ROIs", component=name, values=labels, label="ROI", scale="classes", classes=regions)
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 from fusdash.methods.blind.baselines import smoothed_mean, temporal_ica
 from fusdash.methods.blind.estimate import BlindEstimate
 from fusdash.methods.blind.scoring import Match, correlation_matrix, match_sources, score_events
+from fusdash.methods.region_series import RegionSeries
 from fusdash.model import Events, Findings, Recording
 from fusdash.model.parts import Table
-from fusdash.signal.hrf import Prior
-from fusdash.signal.regions import RegionSeries
+from fusdash.numerics.hrf.gamma import Prior
 
 _POOLED = "all conditions"
 _SCORE_TITLES = {

@@ -13,9 +13,9 @@ from fusdash.methods.btd.likelihood import decompose_by_likelihood
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.published import decompose_tensor
 from fusdash.methods.btd.restart_report import add_restarts
+from fusdash.methods.region_series import region_series
 from fusdash.model import Findings, InputError, Recording
-from fusdash.signal.hrf import PRIORS
-from fusdash.signal.regions import region_series
+from fusdash.numerics.hrf.gamma import PRIORS
 
 _FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS = 40, 3
 _MOST_FILTERS = 240  # a Newton step takes time in proportion to their cube
@@ -74,7 +74,7 @@ def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> N
             f"HRFs of {gammas.length_s:g} s would end before a '{parameters.prior}' HRF has passed its peak. "
             "Make the HRF length longer, or leave it empty."
         )
-    filters = len(recording.region_colors) * (parameters.task_sources + parameters.artifact_sources)
+    filters = len(recording.regions) * (parameters.task_sources + parameters.artifact_sources)
     if filters > _MOST_FILTERS:
         raise InputError(
             f"Regions times sources make {filters}, and BTD fits at most {_MOST_FILTERS}. "

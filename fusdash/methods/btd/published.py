@@ -19,7 +19,7 @@ from fusdash.methods.btd.outcome import Outcome
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.btd.selection import Restarts, cluster, low_cost, tightest_cluster
 from fusdash.methods.btd.tensor_cost import TensorCost
-from fusdash.signal.hrf import PRIORS
+from fusdash.numerics.hrf.gamma import PRIORS
 
 _START_SHAPES, _START_RATES = (2.0, 6.75), (1.25, 4.5)
 # For rodent HRFs; both grow with a slower prior.

@@ -10,8 +10,8 @@ import numpy as np
 from fusdash.methods.base import Context, Transform
 from fusdash.methods.clean.parameters import CleanParameters
 from fusdash.methods.clean.steps import Cleaning
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.model import InputError, Recording
-from fusdash.signal.images import as_power_doppler
 
 
 def _clean(recording: Recording, chosen: CleanParameters, context: Context) -> Recording:

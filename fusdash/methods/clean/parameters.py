@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from fusdash.methods.base import Parameters, setting
-from fusdash.signal.quality import OUTLIER_THRESHOLD
+from fusdash.numerics.preprocessing.quality import OUTLIER_THRESHOLD
 
 
 def _edge(title: str) -> Any:

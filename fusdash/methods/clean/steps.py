@@ -9,18 +9,18 @@ from typing import Literal
 import numpy as np
 
 from fusdash.methods.base import Context, Progress
+from fusdash.methods.clean.cropping import crop
 from fusdash.methods.clean.parameters import CleanParameters
 from fusdash.methods.clean.window import crop_window, describe_crop
 from fusdash.model import InputError, Recording
-from fusdash.signal import cleaning
-from fusdash.signal.cropping import crop
-from fusdash.signal.design import polynomial_drift
-from fusdash.signal.filters import butterworth
-from fusdash.signal.images import is_signed, pixel_moments
-from fusdash.signal.masks import brain_mask
-from fusdash.signal.motion import Aligner
-from fusdash.signal.quality import assess, global_signal
-from fusdash.signal.regions import roi_weights
+from fusdash.numerics.hrf.design import polynomial_drift
+from fusdash.numerics.preprocessing import cleaning
+from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.numerics.preprocessing.motion import Aligner
+from fusdash.numerics.preprocessing.quality import assess, global_signal
+from fusdash.numerics.spatial.images import is_signed, pixel_moments
+from fusdash.numerics.spatial.masks import brain_mask
+from fusdash.numerics.spatial.regions import roi_weights
 
 _TREND_ORDERS = {"none": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 _SMALLEST_IMAGE_TO_ALIGN = 16

@@ -17,10 +17,10 @@ from fusdash.methods.cpd.parameters import HIGHEST_RANK, TensorParameters
 from fusdash.methods.cpd.spectra import BLOCK_BYTES, Reduction, SpectraFiles, smooth_basis
 from fusdash.methods.cpd.store import load_arrays, save_arrays, work_folder
 from fusdash.model import InputError, Recording, frame_blocks
-from fusdash.signal.clutter import design_filter
-from fusdash.signal.images import decibels, is_signed, pixel_moments, vessel_image
-from fusdash.signal.masks import brain_mask
-from fusdash.signal.parallel import spread
+from fusdash.numerics.doppler.clutter import design_filter
+from fusdash.numerics.parallel import spread
+from fusdash.numerics.spatial.images import decibels, is_signed, pixel_moments, vessel_image
+from fusdash.numerics.spatial.masks import brain_mask
 
 # The tensor's axes, in the order of a decomposition's factors.
 AXES = {"compound": ("spatial", "spectral", "temporal"), "pdi": ("lateral", "depth", "temporal")}

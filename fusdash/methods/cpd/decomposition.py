@@ -16,7 +16,7 @@ from fusdash.methods.cpd.mlsvd import Tucker
 from fusdash.methods.cpd.parameters import FitParameters
 from fusdash.methods.cpd.stable import Cluster, stable_clusters
 from fusdash.model import InputError
-from fusdash.signal.parallel import spread
+from fusdash.numerics.parallel import spread
 
 _MEMBER_MAPS = 12
 _MEMBER_CURVES = 30

@@ -13,8 +13,8 @@ from fusdash.methods.cpd.parameters import TensorParameters
 from fusdash.methods.cpd.spectra import magnitude_spectra
 from fusdash.model import InputError, Recording, Result, frame_blocks
 from fusdash.model.recording import fingerprint
-from fusdash.signal.clutter import ClutterFilter, design_filter
-from fusdash.signal.ensembles import map_ensembles, without_gaps
+from fusdash.numerics.doppler.clutter import ClutterFilter, design_filter
+from fusdash.numerics.doppler.ensembles import map_ensembles, without_gaps
 
 # A cluster this congruent with one already in the refit is that source again, as other restarts saw it.
 _VARIANT = 0.5

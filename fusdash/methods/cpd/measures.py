@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.model import Recording
-from fusdash.signal.correlation import pearson
-from fusdash.signal.hrf import measure_hrf
+from fusdash.numerics.hrf.gamma import measure_hrf
+from fusdash.numerics.stats.correlation import pearson
 
 # A fitted spectrum can be exactly 0 in places, so ratios stop here.
 _LARGEST_RATIO = 100.0

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from fusdash.signal.parallel import Mapper
+from fusdash.numerics.parallel import Mapper
 
 Blocks = Callable[[], Iterator[np.ndarray]]
 _POWER_ITERATIONS = 5

@@ -12,7 +12,7 @@ from fusdash.methods.cpd.measures import POOLED, LaggedStimulus, course_spectra,
 from fusdash.methods.cpd.spectra import doppler_frequencies
 from fusdash.model import Component, Findings, Recording
 from fusdash.model.parts import CORRELATION, Curves, Line, Map, Part, Spectrum, TimeCourse
-from fusdash.signal.correlation import correlation_maps
+from fusdash.numerics.stats.correlation import correlation_maps
 
 _THRESHOLD_SD = 2.5
 _BEST_R, _BEST_LAG = "r with stimulus", "Best lag (s)"

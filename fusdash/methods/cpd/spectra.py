@@ -14,8 +14,8 @@ from scipy import fft
 from fusdash.methods.base import Mapper
 from fusdash.methods.cpd.store import require_disk
 from fusdash.model import Recording
-from fusdash.signal.clutter import ClutterFilter
-from fusdash.signal.ensembles import map_ensembles, pixel_pieces, without_gaps
+from fusdash.numerics.doppler.clutter import ClutterFilter
+from fusdash.numerics.doppler.ensembles import map_ensembles, pixel_pieces, without_gaps
 
 # An interrupted run loses one file at most.
 _FILE_BYTES = 64 * 2**20

@@ -8,8 +8,8 @@ import numpy as np
 
 from fusdash.methods.forward.deconvolution import PixelHrfs
 from fusdash.methods.forward.parameters import ForwardParameters
-from fusdash.signal.embedding import Metric, fuzzy_c_means, laplacian_eigenmap
-from fusdash.signal.gls import false_discovery_q
+from fusdash.numerics.decomposition.embedding import Metric, fuzzy_c_means, laplacian_eigenmap
+from fusdash.numerics.stats.gls import false_discovery_q
 
 NAMES = ("passive", "active", "motion")
 PASSIVE, ACTIVE, MOTION = range(3)

@@ -11,11 +11,11 @@ from fusdash.methods.base import Progress
 from fusdash.methods.forward.parameters import ForwardParameters
 from fusdash.methods.known.experiment import Experiment, require_changing_stimulus
 from fusdash.methods.known.pixels import Pixels, nuisance_basis, response_test
-from fusdash.signal.design import without
-from fusdash.signal.forward_deconvolution import Deconvolver, ForwardSettings
-from fusdash.signal.hrf import PRIORS, gamma_hrf
-from fusdash.signal.map_deconvolution import map_deconvolve
-from fusdash.signal.slow_activity import slow_activity_log_p
+from fusdash.numerics.hrf.design import without
+from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
+from fusdash.numerics.hrf.gamma import PRIORS, gamma_hrf
+from fusdash.numerics.hrf.map_deconvolution import map_deconvolve
+from fusdash.numerics.stats.slow_activity import slow_activity_log_p
 
 _FEATURES = 24
 _SPAN = (0.05, 0.8)  # of the progress bar

@@ -6,8 +6,8 @@ from typing import Literal
 
 from fusdash.methods.base import setting
 from fusdash.methods.known.experiment import KnownStimulusParameters
-from fusdash.signal.embedding import Metric
-from fusdash.signal.forward_deconvolution import Shrinkage
+from fusdash.numerics.decomposition.embedding import Metric
+from fusdash.numerics.hrf.forward import Shrinkage
 
 Wavelet = Literal["haar", "db2", "db3", "db4", "db6", "sym4", "coif1"]
 

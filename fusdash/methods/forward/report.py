@@ -12,7 +12,7 @@ from fusdash.methods.known.pixels import Pixels
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
-from fusdash.signal.hrf import measure_lobes
+from fusdash.numerics.hrf.gamma import measure_lobes
 
 _SHOWN_POINTS = 1500  # of each class
 _BLIND_WARNING = (

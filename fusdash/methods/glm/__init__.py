@@ -15,7 +15,7 @@ from fusdash.methods.known.experiment import (
 )
 from fusdash.methods.known.pixels import Pixels, join_fits
 from fusdash.model import Findings, Recording
-from fusdash.signal.gls import Gls
+from fusdash.numerics.stats.gls import Gls
 
 
 def _analyse(recording: Recording, parameters: GlmParameters, context: Context) -> Findings:

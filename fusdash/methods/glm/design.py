@@ -20,8 +20,8 @@ from fusdash.methods.known.pixels import Pixels, default_noise, require_spare_fr
 from fusdash.methods.known.wording import listed
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
-from fusdash.signal.design import without
-from fusdash.signal.gls import Noise
+from fusdash.numerics.hrf.design import without
+from fusdash.numerics.stats.gls import Noise
 
 _MOST_CONDITION_MAPS = 16
 _FAINT_SHARE = 0.01  # of the largest regressor's energy

@@ -12,9 +12,9 @@ from fusdash.methods.base import Progress
 from fusdash.methods.known.experiment import Experiment
 from fusdash.methods.known.pixels import Pixels, join_fits, plausible_responses, response_test
 from fusdash.model import InputError, Result
-from fusdash.signal.design import orthonormal, without
-from fusdash.signal.fir import WhitenedFir
-from fusdash.signal.hrf import gamma_hrf, measure_hrf
+from fusdash.numerics.hrf.design import orthonormal, without
+from fusdash.numerics.hrf.fir import WhitenedFir
+from fusdash.numerics.hrf.gamma import gamma_hrf, measure_hrf
 
 # The shape and rate of the response, those of the undershoot, and the undershoot's relative area.
 _DOUBLE_GAMMAS = {

@@ -8,7 +8,7 @@ from fusdash.methods.base import setting
 from fusdash.methods.known.experiment import (
     KnownStimulusParameters,
 )
-from fusdash.signal.gls import Noise
+from fusdash.numerics.stats.gls import Noise
 
 
 class GlmParameters(KnownStimulusParameters):

@@ -13,8 +13,8 @@ from fusdash.methods.known.pixels import Pixels
 from fusdash.model import Component, Findings
 from fusdash.model.parts import Hrfs, Line, Map, Part, Table, TimeCourse
 from fusdash.model.roi import unused_name
-from fusdash.signal.design import without
-from fusdash.signal.gls import GlsFit, false_discovery_q
+from fusdash.numerics.hrf.design import without
+from fusdash.numerics.stats.gls import GlsFit, false_discovery_q
 
 _NOISE_NAMES = {
     "white": "white noise",

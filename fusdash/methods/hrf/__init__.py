@@ -18,9 +18,9 @@ from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.report import report
 from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
 from fusdash.methods.known.regions import scaled_regions
+from fusdash.methods.region_series import region_series
 from fusdash.model import Findings, Recording
-from fusdash.signal.forward_deconvolution import ForwardSettings
-from fusdash.signal.regions import region_series
+from fusdash.numerics.hrf.forward import ForwardSettings
 
 
 def _analyse(recording: Recording, parameters: HrfParameters, context: Context) -> Findings:

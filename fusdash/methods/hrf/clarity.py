@@ -15,8 +15,8 @@ import numpy as np
 from fusdash.methods.hrf.estimators import FEWEST_TRIALS, Problem, estimate_fir
 from fusdash.methods.known.experiment import Experiment
 from fusdash.methods.known.pixels import plausible_responses, require_spare_frames
-from fusdash.signal.design import orthonormal, without
-from fusdash.signal.fir import WhitenedFir
+from fusdash.numerics.hrf.design import orthonormal, without
+from fusdash.numerics.hrf.fir import WhitenedFir
 
 Response = Literal["clear", "unclear", "untested"]
 # Stricter than the intervals, since the shape that draws must agree with was fitted to the same data.

@@ -10,11 +10,11 @@ from scipy.interpolate import CubicSpline
 
 from fusdash.methods.known.experiment import Experiment
 from fusdash.model import Events, InputError
-from fusdash.signal.design import without
-from fusdash.signal.fir import WhitenedFir
-from fusdash.signal.forward_deconvolution import Deconvolver, ForwardSettings
-from fusdash.signal.gamma_response import fit_gammas, gamma_curves, gamma_jacobian
-from fusdash.signal.trials import jackknife_draws, leave_out_shifts, trial_blocks
+from fusdash.numerics.hrf.design import without
+from fusdash.numerics.hrf.fir import WhitenedFir
+from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
+from fusdash.numerics.hrf.gamma_fit import fit_gammas, gamma_curves, gamma_jacobian
+from fusdash.numerics.stats.trials import jackknife_draws, leave_out_shifts, trial_blocks
 
 FEWEST_TRIALS = 3
 _DRAWS = 1000

@@ -16,8 +16,8 @@ from fusdash.methods.known.regions import Regions
 from fusdash.methods.region_tables import fit_part, hrf_tables
 from fusdash.model import Component, Findings
 from fusdash.model.parts import Hrfs, Line, Part, Table, TimeCourse
-from fusdash.signal.design import without
-from fusdash.signal.hrf import measure_lobes
+from fusdash.numerics.hrf.design import without
+from fusdash.numerics.hrf.gamma import measure_lobes
 
 _MODELS = {
     "gamma": "a gamma function by least squares",

@@ -12,8 +12,8 @@ from fusdash.methods.hrf.estimators import Problem
 from fusdash.methods.known.regions import Regions
 from fusdash.model import Events
 from fusdash.model.parts import Curves, Line, Matrix, Part
-from fusdash.signal.design import convolve_events
-from fusdash.signal.trials import duration_groups, epochs, fano_factor, trial_mean
+from fusdash.numerics.hrf.design import convolve_events
+from fusdash.numerics.stats.trials import duration_groups, epochs, fano_factor, trial_mean
 
 _PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
 _OPEN_IMAGES = 3

@@ -8,7 +8,7 @@ import pandas as pd
 from fusdash.methods.hrf.estimators import FEWEST_TRIALS, Problem
 from fusdash.methods.hrf.trial_view import Trials
 from fusdash.methods.known.wording import MOST_LISTED, listed
-from fusdash.signal.design import without
+from fusdash.numerics.hrf.design import without
 
 # The variance inflation factor beyond which conditions count as confounded.
 _MOST_INFLATION = 20

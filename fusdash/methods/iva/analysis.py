@@ -18,10 +18,10 @@ from fusdash.methods.iva.periods import chosen_events, period_samples, spread_ou
 from fusdash.methods.iva.solution import Problem, Solution
 from fusdash.methods.iva.thesis import solve_as_published
 from fusdash.methods.iva.transfer import gamma_curves, gamma_transfer
+from fusdash.methods.region_series import region_series
 from fusdash.model import Events, Findings, InputError, Recording
 from fusdash.model.parts import Curves, Line, Part, TimeCourse
-from fusdash.signal.hrf import PRIORS
-from fusdash.signal.regions import region_series
+from fusdash.numerics.hrf.gamma import PRIORS
 
 _FEWEST_SAMPLES = 24
 # Beyond these, the noise's cross-spectra and the fit of all HRFs at once take too long.

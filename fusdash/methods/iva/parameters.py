@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from fusdash.methods.base import RegionParameters, setting
-from fusdash.signal.hrf import PriorName
+from fusdash.numerics.hrf.gamma import PriorName
 
 HrfMethod = Literal["sequential", "simultaneous", "revised"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fusdash.model import Events, Recording
-from fusdash.signal.hrf import Prior
+from fusdash.numerics.hrf.gamma import Prior
 
 
 def chosen_events(events: Events, conditions: tuple[str, ...]) -> Events:

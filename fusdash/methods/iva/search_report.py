@@ -8,7 +8,7 @@ import pandas as pd
 from fusdash.methods.iva.pursuit import render
 from fusdash.methods.iva.search import EventSearch
 from fusdash.model.parts import Curves, Line, Part, Table
-from fusdash.signal.correlation import pearson
+from fusdash.numerics.stats.correlation import pearson
 
 # Event trains that correlate this well count as one solution.
 _SAME_SOLUTION = 0.9

@@ -14,7 +14,7 @@ from fusdash.methods.iva.parameters import IvaParameters
 from fusdash.methods.iva.separation import WINDOW_IN_HRFS, short_time_transform
 from fusdash.methods.iva.transfer import sequential_transfer
 from fusdash.model.parts import Part
-from fusdash.signal.hrf import PRIORS, Prior
+from fusdash.numerics.hrf.gamma import PRIORS, Prior
 
 # Where it only draws the raw transfer functions, a longer window leaves them less biased.
 _LONG_WINDOW_IN_HRFS = 4

@@ -10,7 +10,7 @@ from fusdash.methods.iva.peaks import pick_peaks, waveform_train
 from fusdash.methods.iva.separation import Revision, reference_scales, separate
 from fusdash.methods.iva.solution import Problem, Solution
 from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer
-from fusdash.signal.filters import butterworth
+from fusdash.numerics.preprocessing.filters import butterworth
 
 _TYPICAL_SHAPE = 4.5
 _CAVEAT = (

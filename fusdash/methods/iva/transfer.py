@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.signal import ShortTimeFFT
 
 from fusdash.methods.iva.separation import spectra
-from fusdash.signal.hrf import Prior, gamma_hrf
+from fusdash.numerics.hrf.gamma import Prior, gamma_hrf
 
 _SHAPES = (1.5, 16.0)
 

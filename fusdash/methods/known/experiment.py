@@ -9,7 +9,7 @@ import numpy as np
 
 from fusdash.methods.base import Parameters, setting
 from fusdash.model import Events, InputError, Recording
-from fusdash.signal.design import (
+from fusdash.numerics.hrf.design import (
     centred_on_frames,
     convolve_events,
     cosine_drift,
@@ -19,8 +19,8 @@ from fusdash.signal.design import (
     polynomial_drift,
     without,
 )
-from fusdash.signal.gamma_response import best_gammas, binned_gamma, gamma_grid
-from fusdash.signal.hrf import PRIORS, PriorName
+from fusdash.numerics.hrf.gamma import PRIORS, PriorName
+from fusdash.numerics.hrf.gamma_fit import best_gammas, binned_gamma, gamma_grid
 
 SLOW_RATE_HZ = 1.0  # slower frames cannot resolve a rodent HRF, so they are taken for fMRI
 _FEWEST_FRAMES = 16

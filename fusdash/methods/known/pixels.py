@@ -9,11 +9,11 @@ import numpy as np
 from fusdash.methods.base import Progress
 from fusdash.methods.known.experiment import SLOW_RATE_HZ, Experiment
 from fusdash.model import InputError, Recording, frame_blocks
-from fusdash.signal.cleaning import bridge_gaps
-from fusdash.signal.design import orthonormal, without
-from fusdash.signal.gamma_response import binned_gamma, gamma_grid
-from fusdash.signal.gls import Gls, GlsFit, Noise
-from fusdash.signal.images import is_signed, pixel_moments, varying
+from fusdash.numerics.hrf.design import orthonormal, without
+from fusdash.numerics.hrf.gamma_fit import binned_gamma, gamma_grid
+from fusdash.numerics.preprocessing.cleaning import bridge_gaps
+from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
+from fusdash.numerics.stats.gls import Gls, GlsFit, Noise
 
 _CHUNK_SAMPLES = 2**21
 _LEAST_PRESENT = 0.8  # of a pixel's samples

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.region_series import RegionSeries
 from fusdash.methods.region_tables import fit_table
 from fusdash.model import Recording
-from fusdash.signal.regions import RegionSeries
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,14 +11,15 @@ from fusdash.methods.citations import KOTTI_2023
 from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
 from fusdash.methods.known.pixels import nuisance_basis
 from fusdash.methods.known.regions import scaled_regions
+from fusdash.methods.region_series import region_series
 from fusdash.methods.volterra.linearity import LinearityTest
 from fusdash.methods.volterra.parameters import PUBLISHED, VolterraParameters
 from fusdash.methods.volterra.report import report
 from fusdash.methods.volterra.training import Plan, train
 from fusdash.model import Findings, Recording
-from fusdash.signal.filters import butterworth
-from fusdash.signal.images import pixel_moments
-from fusdash.signal.regions import region_series, roi_weights
+from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.numerics.spatial.images import pixel_moments
+from fusdash.numerics.spatial.regions import roi_weights
 
 
 def _analyse(recording: Recording, parameters: VolterraParameters, context: Context) -> Findings:

@@ -13,9 +13,9 @@ import numpy as np
 
 from fusdash.methods.known.experiment import Experiment
 from fusdash.methods.known.pixels import plausible_responses
-from fusdash.signal.design import lag_one_correlation, orthonormal, whiten, without
-from fusdash.signal.trials import duration_groups, leave_out_shifts, trial_blocks
-from fusdash.signal.volterra import gamma_basis, with_products
+from fusdash.numerics.hrf.design import lag_one_correlation, orthonormal, whiten, without
+from fusdash.numerics.hrf.volterra import gamma_basis, with_products
+from fusdash.numerics.stats.trials import duration_groups, leave_out_shifts, trial_blocks
 
 Answer = Literal[
     "nonlinear", "nearly linear", "linear", "no response", "too few trials", "uninformative design"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fusdash.methods.volterra.training import ORDERS, Plan, RegionFit
 from fusdash.model.parts import Curves, Hrfs, Line, Matrix, Part, Table
-from fusdash.signal.trials import trial_mean
-from fusdash.signal.volterra import kernels
+from fusdash.numerics.hrf.volterra import kernels
+from fusdash.numerics.stats.trials import trial_mean
 
 _SHOWN_REPETITIONS = 6
 

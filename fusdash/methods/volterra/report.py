@@ -14,8 +14,8 @@ from fusdash.methods.volterra.scores import correlation_table, error_table, over
 from fusdash.methods.volterra.training import ORDERS, Model, Plan, RegionFit
 from fusdash.methods.volterra.verdict_view import headline, verdict_part
 from fusdash.model import Component, Findings
-from fusdash.signal.gls import false_discovery_q
-from fusdash.signal.volterra import kernels
+from fusdash.numerics.hrf.volterra import kernels
+from fusdash.numerics.stats.gls import false_discovery_q
 
 _FALSE_DISCOVERY_RATE = 0.05
 

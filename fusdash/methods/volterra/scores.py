@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.volterra.training import ORDERS, Plan, RegionFit
-from fusdash.signal.correlation import pearson
-from fusdash.signal.trials import trial_mean
+from fusdash.numerics.stats.correlation import pearson
+from fusdash.numerics.stats.trials import trial_mean
 
 _FEWEST_SAMPLES = 4
 

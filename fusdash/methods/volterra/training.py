@@ -9,8 +9,8 @@ import numpy as np
 from fusdash.methods.known.experiment import Experiment
 from fusdash.methods.volterra.parameters import VolterraParameters
 from fusdash.model import Events, InputError
-from fusdash.signal.trials import duration_groups, epochs, trial_mean
-from fusdash.signal.volterra import fit_sparse, gamma_basis, with_products
+from fusdash.numerics.hrf.volterra import fit_sparse, gamma_basis, with_products
+from fusdash.numerics.stats.trials import duration_groups, epochs, trial_mean
 
 ORDERS = (1, 2)
 _BASELINE_S = 2.0

@@ -1,0 +1,1 @@
+"""Algorithms: arrays in, arrays or small dataclasses out. No forms, jobs, colours or prose."""

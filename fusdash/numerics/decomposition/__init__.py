@@ -1,0 +1,1 @@
+"""CPD, MLSVD, ICA and clustering."""

@@ -1,0 +1,1 @@
+"""Blind deconvolution: BTD, IVA, and the engine that refines both."""

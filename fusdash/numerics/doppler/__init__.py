@@ -1,0 +1,1 @@
+"""Clutter filters and Doppler spectra."""

@@ -1,0 +1,1 @@
+"""The gamma HRF, design matrices, FIR, ForWaRD and Volterra kernels."""

@@ -1,0 +1,1 @@
+"""Outliers, motion, filters and confounds."""

@@ -1,0 +1,1 @@
+"""Generalised least squares, connectivity, group tests and resampling."""

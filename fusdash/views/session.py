@@ -1,0 +1,47 @@
+"""What a page or a route knows of its visitor: their part of the workspace, and values cached for it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+import flask
+
+from fusdash._version import VERSION
+from fusdash.model import InputError
+from fusdash.workspace.errors import is_full_disk
+
+if TYPE_CHECKING:
+    from fusdash.workspace import UserSpace
+
+T = TypeVar("T")
+_log = logging.getLogger(__name__)
+
+
+def current_space() -> UserSpace:
+    return flask.g.space
+
+
+def cached(recording_id: str, key: tuple[object, ...], compute: Callable[[], T]) -> T:
+    """`compute()`, kept for this recording and its events. `key` holds ids and parameters, never arrays.
+
+    Looking the recording up first means that a cached value is as private as its recording.
+    """
+    entry = current_space().recordings.entry(recording_id)
+    name = repr((VERSION, entry.id, entry.revision, *key))
+    value = flask.g.cache.get(name)
+    if value is None:
+        value = compute()
+        flask.g.cache.set(name, value)
+    return value
+
+
+def explain(error: Exception) -> str:
+    """An error in a user's words. One that the user did not cause also goes to the log."""
+    if isinstance(error, InputError):
+        return str(error)
+    _log.error("A page failed", exc_info=error)
+    if is_full_disk(error):
+        return "The disk is full, so this was not saved. Free some space and try again."
+    return "Something went wrong in fusdash. Your data are safe. Try again; the server's log has the details."
