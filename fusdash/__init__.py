@@ -8,10 +8,21 @@ from pathlib import Path as _Path
 from fusdash._version import VERSION as __version__
 from fusdash.io import load
 from fusdash.methods.runner import run, transform
-from fusdash.model import Events, InputError, Recording, Result, Roi
+from fusdash.model import Events, InputError, Recording, Regressor, Result, Roi
 
 # In a checkout, layouts/ and callbacks/ lie beside this package; the wheel puts them inside it.
 if not (_Path(__file__).parent / "layouts").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
-__all__ = ["Events", "InputError", "Recording", "Result", "Roi", "__version__", "load", "run", "transform"]
+__all__ = [
+    "Events",
+    "InputError",
+    "Recording",
+    "Regressor",
+    "Result",
+    "Roi",
+    "__version__",
+    "load",
+    "run",
+    "transform",
+]

@@ -35,7 +35,7 @@ def setting(
     *,
     unit: str = "",
     advanced: bool = False,
-    choices: Literal["conditions", "components", "regions"] | None = None,
+    choices: Literal["conditions", "components", "regions", "regressors"] | None = None,
     only_for: Kind | None = None,
     **bounds: Any,
 ) -> Any:
@@ -69,6 +69,30 @@ class Context:
     map: Mapper = map
     # The result that this run builds on.
     previous: Result | None = None
+    # Further runs of the same animal and regions, for a method that `joins_runs`.
+    other_runs: tuple[Recording, ...] = ()
+
+
+@dataclass(frozen=True)
+class NextStep:
+    """A form that a result leads on to, filled in."""
+
+    label: str
+    operation: str
+    values: Mapping[str, Any] = field(default_factory=dict)
+    builds_on_result: bool = True  # the result is its `previous`
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measures:
+    """What a study or a batch takes from each result of a method."""
+
+    table: str  # has the columns `source` and `region`
+    columns: tuple[str, ...]  # the numbers in it to compare, the main one first
+    curves: str | None = None  # a table with `source`, `region`, `time_s` and `value`
+    maps: str | None = None  # key in `arrays` of effects (source, [plane,] depth, lateral)
+    map_names: str | None = None  # key in `summary` of the sources' names in `maps`
+    blind: bool = False  # the sources have no order, and must be matched between recordings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +117,10 @@ class Method(Operation):
     citations: tuple[str, ...] = ()
     # True where the method reads compound frames itself. Others are given the power Doppler images.
     reads_compound: bool = False
+    joins_runs: bool = False  # it uses `Context.other_runs`
+    measures: Measures | None = None
+    # Takes a result, and the labels that the user gave to its components.
+    next_steps: Callable[[Result, Mapping[str, str]], list[NextStep]] = lambda result, labels: []
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from fusdash.model.events import Events
 from fusdash.model.findings import Component, Findings
 from fusdash.model.frames import Frames, frame_blocks
 from fusdash.model.recording import Recording, Truth
+from fusdash.model.regressors import Regressor
 from fusdash.model.result import Result
 from fusdash.model.roi import Roi
 from fusdash.model.space import Grid, Space
@@ -18,6 +19,7 @@ __all__ = [
     "Grid",
     "InputError",
     "Recording",
+    "Regressor",
     "Result",
     "Roi",
     "Space",

@@ -19,18 +19,25 @@ _FRAME_TOLERANCE = 0.01
 class Events:
     """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition.
 
-    One duration or one label stands for all events. Public: the three fields and `conditions`.
+    One duration, label or weight stands for all events. A weight scales an event's expected response.
+    Public: the four fields and `conditions`.
     """
 
     onsets_s: tuple[float, ...]
     durations_s: tuple[float, ...]
     labels: tuple[str, ...]
+    weights: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        """Only pydantic calls this, when it reads the catalog. Format 1 stored no weights."""
+        object.__setattr__(self, "weights", self.weights or (1.0,) * len(self))
 
     def __init__(
         self,
         onsets_s: ArrayLike = (),
         durations_s: ArrayLike = 0.0,
         labels: str | Sequence[str] | None = None,
+        weights: ArrayLike = (),
     ) -> None:
         try:
             onsets, durations = (
@@ -52,10 +59,17 @@ class Events:
             )
         if not (np.isfinite(onsets).all() and np.isfinite(durations).all() and (durations >= 0).all()):
             raise InputError("An event has a missing onset or a negative duration. Give both in seconds.")
+        try:
+            scales = np.broadcast_to(np.asarray(weights if np.size(weights) else 1, float), onsets.shape)
+        except (TypeError, ValueError):
+            scales = np.array([np.nan])
+        if not np.isfinite(scales).all():
+            raise InputError("An event lacks a weight. Give one number for every event, or none.")
         order = np.argsort(onsets, kind="stable")
         object.__setattr__(self, "onsets_s", tuple(onsets[order].tolist()))
         object.__setattr__(self, "durations_s", tuple(durations[order].tolist()))
         object.__setattr__(self, "labels", tuple(names[i] for i in order))
+        object.__setattr__(self, "weights", tuple(scales[order].tolist()))
 
     @classmethod
     def from_indicator(cls, on: ArrayLike, rate_hz: float, names: Sequence[str] | None = None) -> Events:
@@ -93,20 +107,29 @@ class Events:
             known = ", ".join(self.conditions) or "none"
             raise InputError(f"There is no condition '{condition}'. Choose one of these: {known}.")
         keep = [i for i, label in enumerate(self.labels) if label == condition]
-        return Events(np.take(self.onsets_s, keep), np.take(self.durations_s, keep), [condition] * len(keep))
+        return self.take(keep)
+
+    def take(self, indices: Sequence[int]) -> Events:
+        """The events at these positions."""
+        fields = self.onsets_s, self.durations_s, self.labels, self.weights
+        return Events(*([field[i] for i in indices] for field in fields))  # type: ignore[arg-type]
+
+    @property
+    def is_weighted(self) -> bool:
+        return any(weight != 1 for weight in self.weights)
 
     def shifted(self, seconds: float) -> Events:
         """The same events, later by `seconds`."""
-        return Events(np.add(self.onsets_s, seconds), self.durations_s, self.labels)
+        return Events(np.add(self.onsets_s, seconds), self.durations_s, self.labels, self.weights)
 
-    def boxcar(self, frame_count: int, rate_hz: float) -> np.ndarray:
-        """1 where a frame's time lies in an event, else 0. An event between two frames marks the nearer."""
+    def boxcar(self, frame_count: int, rate_hz: float, *, weighted: bool = False) -> np.ndarray:
+        """1 (or the weight) in an event's frames, else 0. An event between two frames marks the nearer."""
         on = np.zeros(frame_count)
-        for onset, duration in zip(self.onsets_s, self.durations_s, strict=True):
+        for onset, duration, weight in zip(self.onsets_s, self.durations_s, self.weights, strict=True):
             first = int(np.ceil(onset * rate_hz - _FRAME_TOLERANCE))
             stop = int(np.ceil((onset + duration) * rate_hz - _FRAME_TOLERANCE))
             if stop <= first:
                 first = round(onset * rate_hz)
                 stop = first + 1
-            on[max(first, 0) : max(stop, 0)] = 1.0
+            on[max(first, 0) : max(stop, 0)] = weight if weighted else 1.0
         return on

@@ -11,6 +11,7 @@ import pandas as pd
 from fusdash.model.events import Events
 from fusdash.model.parts import Part
 from fusdash.model.recording import Recording, fingerprint
+from fusdash.model.regressors import Regressor
 from fusdash.model.roi import Roi
 from fusdash.model.space import Grid, Space
 
@@ -22,6 +23,7 @@ class Component:
     name: str
     title: str
     metrics: dict[str, float] = field(default_factory=dict)  # by readable name with unit; sortable
+    minor: bool = False  # at the level of noise: folded away in the list
 
 
 @dataclass(eq=False, kw_only=True)
@@ -35,7 +37,10 @@ class Findings:
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # saved as arrays.npz
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # each saved as <name>.csv
     summary: dict[str, Any] = field(default_factory=dict)  # plain JSON values
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # reasons to doubt the answer, the gravest first
+    notes: list[str] = field(default_factory=list)  # worth knowing, but no reason for doubt
+    lead: str | None = None  # the name of the component that the headline is about
+    component_noun: str = "component"  # what the list holds: "source", "condition", "region"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +59,8 @@ class Origin:
     region_colors: dict[str, str]
     space: Space
     steps: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # from reading the files; a result's warnings repeat them
+    regressors: tuple[Regressor, ...] = ()
     background: np.ndarray | None  # the vessels, in the shape of `space`
 
     @property
@@ -75,5 +82,7 @@ class Origin:
             region_colors=recording.region_colors,
             space=recording.space,
             steps=recording.steps,
+            notes=recording.notes,
+            regressors=recording.regressors,
             background=background,
         )

@@ -26,12 +26,12 @@ class Part:
 class Map(Part):
     """One value for each pixel, drawn over the vessels. NaN is transparent."""
 
-    values: np.ndarray  # (depth, lateral)
+    values: np.ndarray  # ([plane,] depth, lateral)
     label: str  # the quantity, with its unit
     scale: Literal["signed", "sequential", "classes"] = "signed"
     threshold: float | None = None  # magnitudes below it start hidden
     classes: tuple[str, ...] = ()  # names of the values 0, 1, ...; a region's name takes its colour
-    members: np.ndarray | None = None  # (member, depth, lateral), shown as thumbnails
+    members: np.ndarray | None = None  # (member, [plane,] depth, lateral), shown as thumbnails
     pixel_hrfs: str | None = None  # key in `arrays` of a (lag, depth, lateral) array that a click shows
     pixel_hrf_step_s: float | None = None
 
@@ -46,6 +46,7 @@ class Line:
     x: np.ndarray | None = None  # where it differs from the part's
     low: np.ndarray | None = None  # a band, or error bars on points
     high: np.ndarray | None = None
+    faint: bool = False  # a warning says to disregard it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +60,7 @@ class Curves(Part):
     log_y: bool = False
     stacked: bool = False  # one row for each region
     marks: dict[str, float] = field(default_factory=dict)  # labelled vertical rules
+    x_names: tuple[str, ...] = ()  # where x counts categories: the names of 0, 1, ...
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,6 +94,20 @@ class Matrix(Part):
     y_label: str
     label: str
     scale: Literal["signed", "sequential"] = "signed"
+    x_names: tuple[str, ...] = ()  # where the columns are regions or trials
+    y_names: tuple[str, ...] = ()
+    cluster_order: tuple[int, ...] = ()  # of a square matrix: another order that the user may choose
+    traces: str | None = None  # key in `arrays` of (time, region) series; a click shows the cell's two
+    excludes: str | None = None  # the list parameter that a click adds the row's name to, for a new run
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Movie(Part):
+    """Signed maps in time, drawn over the vessels."""
+
+    values: np.ndarray  # (time, [plane,] depth, lateral)
+    times_s: np.ndarray
+    label: str
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

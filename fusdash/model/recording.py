@@ -13,6 +13,7 @@ import numpy as np
 from fusdash.model.errors import InputError
 from fusdash.model.events import Events
 from fusdash.model.frames import Frames, frame_blocks
+from fusdash.model.regressors import Regressor
 from fusdash.model.roi import PALETTE, Roi
 from fusdash.model.space import Grid, Space
 
@@ -45,8 +46,8 @@ class Recording:
     For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
     one Doppler image. The stimulus, traces and results use the time axis of those images.
 
-    Public: `data`, `rate_hz`, `name`, `events`, `rois`, `region_names`, `ensemble`, `kind`, `times_s`,
-    `notes` and `steps`. The other members serve the dashboard and may change.
+    Public: `data`, `rate_hz`, `name`, `events`, `rois`, `regressors`, `region_names`, `ensemble`, `kind`,
+    `times_s`, `notes` and `steps`. The other members serve the dashboard and may change.
     """
 
     data: Frames
@@ -56,6 +57,8 @@ class Recording:
     rois: tuple[Roi, ...] = ()
     region_names: tuple[str, ...] = ()
     space: Space = field(default_factory=Space)  # its shape is taken from `data`
+    regressors: tuple[Regressor, ...] = ()
+    bad_frames: tuple[int, ...] = ()  # images or samples that were replaced; tests censor them
     ensemble: int | None = None
     ensemble_period_s: float | None = None  # only where the scanner pauses between ensembles
     notes: tuple[str, ...] = ()  # what reading had to assume or mend; results repeat them as warnings
@@ -87,6 +90,8 @@ class Recording:
             object.__setattr__(self, "region_names", names)
         if len({roi.name for roi in self.rois}) != len(self.rois):
             raise InputError("Two ROIs have the same name. Rename one of them.")
+        if len({regressor.name for regressor in self.regressors}) != len(self.regressors):
+            raise InputError("Two regressors have the same name. Rename one of them.")
 
     def _require_types(self) -> None:
         """Scripts build recordings too, and a wrong type would otherwise fail deep inside a method."""
@@ -101,6 +106,9 @@ class Recording:
         if not (isinstance(self.rois, tuple | list) and all(isinstance(roi, Roi) for roi in self.rois)):
             raise InputError("The ROIs are not a list of fusdash.Roi. For a mask, use Roi.from_mask.")
         object.__setattr__(self, "rois", tuple(self.rois))
+        if not all(isinstance(regressor, Regressor) for regressor in self.regressors):
+            raise InputError("The regressors are not a list of fusdash.Regressor(name, values, times_s).")
+        object.__setattr__(self, "regressors", tuple(self.regressors))
 
     @property
     def kind(self) -> Kind:
@@ -155,9 +163,15 @@ class Recording:
             return {name: PALETTE[i % len(PALETTE)] for i, name in enumerate(self.region_names)}
         return {roi.name: roi.color for roi in self.rois}
 
-    def stimulus(self, condition: str | None = None, lag_s: float = 0.0) -> np.ndarray:
-        """The 0/1 stimulus (time,) of one condition, or of all pooled, delayed by `lag_s`."""
-        return self.events.select(condition).shifted(lag_s).boxcar(self.sample_count, self.sample_rate_hz)
+    def stimulus(
+        self, condition: str | None = None, lag_s: float = 0.0, *, weighted: bool = False
+    ) -> np.ndarray:
+        """The 0/1 or weighted stimulus (time,) of one condition, or of all pooled, delayed by `lag_s`."""
+        return (
+            self.events.select(condition)
+            .shifted(lag_s)
+            .boxcar(self.sample_count, self.sample_rate_hz, weighted=weighted)
+        )
 
 
 def fingerprint(recording: Recording) -> str:

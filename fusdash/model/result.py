@@ -23,6 +23,7 @@ from fusdash.model.parts import EventTrain
 from fusdash.model.spreadsheet import bids_events, table_text
 
 FORMAT_VERSION = 2
+_ADDED_IN_FORMAT_2 = ("notes", "lead", "component_noun")
 _RECORD_FIELDS = (
     "method", "parameters", "preset", "seed", "versions", "warnings", "headline", "summary", "description",
 )  # fmt: skip
@@ -61,7 +62,7 @@ def _write(result: Result, folder: Path) -> Path:
     view_arrays: dict[str, np.ndarray] = {}
     view = {
         name: encode(getattr(result, name), view_arrays)
-        for name in ("components", "parts", "tables", "origin")
+        for name in ("components", "parts", "tables", "origin", *_ADDED_IN_FORMAT_2)
     }
     texts["view.json"] = json.dumps({"format_version": FORMAT_VERSION, **view}, allow_nan=False)
     archives: dict[str, dict[str, Any]] = {"view.npz": view_arrays}
@@ -88,6 +89,7 @@ def _read(folder: Path) -> Result:
         view_arrays = _read_arrays(folder / "view.npz")
         return Result(
             **{name: record[name] for name in _RECORD_FIELDS},
+            **{name: view[name] for name in _ADDED_IN_FORMAT_2 if name in view},
             citations=tuple(record["citations"]),
             components=list(decode(view["components"], view_arrays)),
             parts=list(decode(view["parts"], view_arrays)),

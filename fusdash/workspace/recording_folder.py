@@ -24,7 +24,18 @@ from fusdash.workspace.files import sync_tree, tree_size
 from fusdash.workspace.stored_frames import InPlaceFrames, Originals, open_frames, write_frames
 
 FORMAT_VERSION = 2
-_FIELDS = ("rate_hz", "region_names", "space", "ensemble", "ensemble_period_s", "notes", "steps", "truth")
+_FIELDS = (
+    "rate_hz",
+    "region_names",
+    "space",
+    "ensemble",
+    "ensemble_period_s",
+    "notes",
+    "steps",
+    "truth",
+    "regressors",
+    "bad_frames",
+)
 
 
 def bytes_needed(recording: Recording, in_place: bool = False) -> int:
@@ -91,7 +102,7 @@ def read_recording(
 ) -> Recording:
     with _reading(folder) as record:
         arrays = {}
-        if record["fields"]["truth"] and (folder / "truth.npz").exists():
+        if (folder / "truth.npz").exists():
             with np.load(folder / "truth.npz", allow_pickle=False) as archive:
                 arrays = dict(archive)
         if found := record["originals"]:

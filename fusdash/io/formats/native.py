@@ -13,7 +13,7 @@ from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.formats.numpy_files import read_npz
 from fusdash.io.formats.sidecar import roi_from_entry
 from fusdash.io.storage.archives import open_archive, read_member
-from fusdash.model import Events, Frames, Recording, Roi, Space, Truth, frame_blocks
+from fusdash.model import Events, Frames, Recording, Regressor, Roi, Space, Truth, frame_blocks
 from fusdash.model.codec import decode_fields, encode
 from fusdash.model.errors import require_readable_format
 from fusdash.model.roi import PALETTE
@@ -29,6 +29,8 @@ _FIELDS: dict[str, Any] = {
     "rois": [Roi],
     "region_names": [str],
     "space": Space,
+    "regressors": [Regressor],
+    "bad_frames": [int],
     "ensemble": int | None,
     "ensemble_period_s": int | float | None,
     "notes": [str],
