@@ -6,9 +6,11 @@ The way through: `spectra` (compound frames only) and `mlsvd` make a `compressio
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
+from fusdash.methods.base import IMAGE_KINDS, Context, Method, NextStep, Parameters, setting
 from fusdash.methods.citations import BAKKER_2025
 from fusdash.methods.cpd.compression import compress
 from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
@@ -18,7 +20,7 @@ from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameter
 from fusdash.methods.cpd.report import build_findings
 from fusdash.methods.cpd.stable import LEAST_OCCURRENCE
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, mixing_warnings, tensor_warnings
-from fusdash.model import Findings, InputError, Recording
+from fusdash.model import Findings, InputError, Recording, Result
 
 _FEWEST_TELLING_RESTARTS = 20
 
@@ -94,6 +96,19 @@ def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[s
     return warnings
 
 
+def _next_steps(result: Result, labels: Mapping[str, str]) -> list[NextStep]:
+    def labelled(field: str, label: str) -> dict[str, tuple[str, ...]]:
+        names = tuple(c.name for c in result.components if labels.get(c.name) == label)
+        return {field: names} if names else {}
+
+    return [
+        NextStep("Remove the components labelled artifact", "denoise", labelled("components", "artifact")),
+        NextStep(
+            "Start again from the components labelled task", "cpd", labelled("start_components", "task")
+        ),
+    ]
+
+
 METHOD = Method(
     name="cpd",
     title="Tensor decomposition (CPD)",
@@ -104,4 +119,5 @@ METHOD = Method(
     analyse=_analyse,
     citations=(BAKKER_2025,),
     reads_compound=True,
+    next_steps=_next_steps,
 )

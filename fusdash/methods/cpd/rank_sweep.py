@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
+from fusdash.methods.base import IMAGE_KINDS, Context, Method, NextStep, Parameters, setting
 from fusdash.methods.citations import BAKKER_2025
 from fusdash.methods.cpd.compression import compress
 from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
@@ -17,7 +18,7 @@ from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings
-from fusdash.model import Findings, Recording
+from fusdash.model import Findings, Recording, Result
 from fusdash.model.parts import Curves, Line, Matrix, Part, Table
 
 _BIN_EDGES = np.linspace(0, 1, 11)
@@ -190,6 +191,13 @@ def _parts(table: pd.DataFrame, histograms: np.ndarray, suggested: int) -> list[
     ]
 
 
+def _next_steps(result: Result, labels: Mapping[str, str]) -> list[NextStep]:
+    rank = result.summary["suggested_rank"]
+    # With the sweep's own settings, the decomposition finds its compression in the cache.
+    shared = {name: value for name, value in result.parameters.items() if name in FitParameters.model_fields}
+    return [NextStep(f"Decompose at rank {rank}", "cpd", {**shared, "rank": rank}, builds_on_result=False)]
+
+
 METHOD = Method(
     name="cpd-rank",
     title="CPD rank sweep",
@@ -200,4 +208,5 @@ METHOD = Method(
     analyse=_analyse,
     citations=(BAKKER_2025,),
     reads_compound=True,
+    next_steps=_next_steps,
 )
