@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.base import Measures
 from fusdash.methods.blind.cautions import cautions
 from fusdash.methods.blind.estimate import BlindEstimate, standardise
 from fusdash.methods.blind.intervals import central_interval, timing_tables
@@ -18,6 +19,9 @@ from fusdash.model.findings import Component
 from fusdash.model.wording import counted
 from fusdash.numerics.hrf.gamma import Prior
 
+MEASURES = Measures(
+    table="hrf_metrics", columns=("peak_latency_s", "fwhm_s", "amplitude"), curves="hrfs", blind=True
+)
 _MOST_PEAKS_IN_HEADLINE = 4
 
 

@@ -1,6 +1,7 @@
 """Blind deconvolution by block-term decomposition (Erol et al. 2022)."""
 
 from fusdash.methods.base import Method
+from fusdash.methods.blind import MEASURES
 from fusdash.methods.btd.analysis import analyse
 from fusdash.methods.btd.parameters import BtdParameters
 from fusdash.methods.citations import EROL_2022
@@ -13,5 +14,6 @@ METHOD = Method(
     min_regions=2,
     presets={"published": {"algorithm": "tensor"}},
     analyse=analyse,
+    measures=MEASURES,
     citations=(EROL_2022,),
 )

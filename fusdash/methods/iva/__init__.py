@@ -1,6 +1,7 @@
 """Blind recovery of independent event trains and their HRFs, by independent vector analysis (Tao 2022)."""
 
 from fusdash.methods.base import Method
+from fusdash.methods.blind import MEASURES
 from fusdash.methods.citations import TAO_2022
 from fusdash.methods.iva.analysis import analyse
 from fusdash.methods.iva.parameters import PUBLISHED, IvaParameters
@@ -13,5 +14,6 @@ METHOD = Method(
     min_regions=2,
     presets={"published": PUBLISHED},
     analyse=analyse,
+    measures=MEASURES,
     citations=(TAO_2022,),
 )
