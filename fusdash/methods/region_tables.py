@@ -7,6 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.base import NextStep
+from fusdash.model import Result
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.numerics.hrf.gamma import measure_hrf
 
@@ -21,6 +23,13 @@ def hrf_tables(
         for region, curve in zip(regions, curves.T, strict=True)
     ]
     return {"hrfs": _long_table("source", hrfs, regions, lags_s), "hrf_metrics": pd.DataFrame(metrics)}
+
+
+def map_with_hrfs(result: Result, labels: Mapping[str, str]) -> list[NextStep]:
+    """The `next_steps` of a method with the table `hrfs`."""
+    origin = result.origin
+    possible = "hrfs" in result.tables and origin.kind != "regions" and len(origin.events)
+    return [NextStep("Map the response with these HRFs (GLM)", "glm")] if possible else []
 
 
 def fit_table(

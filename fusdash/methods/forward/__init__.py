@@ -14,6 +14,7 @@ from fusdash.methods.forward.parameters import PUBLISHED, ForwardParameters
 from fusdash.methods.forward.report import report
 from fusdash.methods.known.experiment import prepare_experiment
 from fusdash.methods.known.pixels import Pixels
+from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.model import Events, Findings, InputError, Recording
 
 _FEWEST_PIXELS = 12
@@ -55,5 +56,6 @@ METHOD = Method(
     kinds=IMAGE_KINDS,
     presets={"published": PUBLISHED},
     analyse=_analyse,
+    next_steps=map_with_hrfs,
     citations=(ADLI_YILMAZ_2011,),
 )

@@ -13,7 +13,7 @@ from fusdash.methods.known.experiment import Experiment, require_changing_stimul
 from fusdash.methods.known.pixels import Pixels, nuisance_basis, response_test
 from fusdash.numerics.hrf.design import without
 from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
-from fusdash.numerics.hrf.gamma import PRIORS, gamma_hrf
+from fusdash.numerics.hrf.gamma import PRIORS, Gamma
 from fusdash.numerics.hrf.map_deconvolution import map_deconvolve
 from fusdash.numerics.stats.slow_activity import slow_activity_log_p
 
@@ -70,7 +70,7 @@ def deconvolve_blind(
     pixels: Pixels, experiment: Experiment, parameters: ForwardParameters, progress: Progress
 ) -> PixelHrfs:
     prior = PRIORS["slow" if experiment.is_slow else "rodent"]
-    start = gamma_hrf(experiment.lags_s, prior.shape, (prior.shape - 1) / np.mean(prior.peak_range_s))
+    start = Gamma.from_peak(peak_s=np.mean(prior.peak_range_s), shape=prior.shape).sampled(experiment.lags_s)
     # The frequencies that such an HRF lets through, above those taken for drift.
     passed = np.abs(np.fft.rfft(start, 2 * len(experiment.times_s)))[:-1] > 0.5 * start.sum()
     first = experiment.drift.shape[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fusdash.methods.base import IMAGE_KINDS, Context, Method
+from fusdash.methods.base import IMAGE_KINDS, Context, Measures, Method
 from fusdash.methods.glm import hrf_choice
 from fusdash.methods.glm.design import build_model
 from fusdash.methods.glm.parameters import GlmParameters
@@ -37,7 +37,7 @@ def _analyse(recording: Recording, parameters: GlmParameters, context: Context) 
     fit = join_fits(
         [gls.fit(chunk) for chunk in pixels.chunks(context.progress, "Fitting pixels", (0.5, 1.0))]
     )
-    findings = report(model, fit, pixels, parameters.fdr)
+    findings = report(model, fit, pixels, recording.rois, parameters.fdr)
     findings.warnings = warnings
     return findings
 
@@ -50,6 +50,7 @@ METHOD = Method(
     kinds=IMAGE_KINDS,
     needs_events=True,
     analyse=_analyse,
+    measures=Measures(table="effects", columns=("effect",), maps="effects", map_names="sources"),
     citations=(
         "Friston KJ, Holmes AP, Worsley KJ, Poline JP, Frith CD, Frackowiak RSJ (1994). Statistical "
         "parametric maps in functional imaging: a general linear approach. Human Brain Mapping 2, 189-210.",

@@ -14,12 +14,12 @@ from fusdash.methods.known.pixels import Pixels, join_fits, plausible_responses,
 from fusdash.model import InputError, Result
 from fusdash.numerics.hrf.design import orthonormal, without
 from fusdash.numerics.hrf.fir import WhitenedFir
-from fusdash.numerics.hrf.gamma import gamma_hrf, measure_hrf
+from fusdash.numerics.hrf.gamma import Gamma, measure_hrf
 
-# The shape and rate of the response, those of the undershoot, and the undershoot's relative area.
+# The response and its undershoot.
 _DOUBLE_GAMMAS = {
-    "spm": ((6.0, 1.0), (16.0, 1.0), 1 / 6),
-    "glover": ((6 / 0.9, 1 / 0.9), (12 / 0.9, 1 / 0.9), 0.48),
+    "spm": (Gamma(shape=6, rate=1), Gamma(shape=16, rate=1, area=-1 / 6)),
+    "glover": (Gamma(shape=6 / 0.9, rate=1 / 0.9), Gamma(shape=12 / 0.9, rate=1 / 0.9, area=-0.48)),
 }
 _MOST_PIXELS = 200
 _SURE_P = 0.01  # for the whole image, by Bonferroni
@@ -34,17 +34,17 @@ class Hrf:
 
 
 def double_gamma(name: str) -> Hrf:
-    response, undershoot, ratio = _DOUBLE_GAMMAS[name]
+    response, undershoot = _DOUBLE_GAMMAS[name]
     lags = np.linspace(0, 32, 321)
     title = {"spm": "the canonical HRF of SPM", "glover": "Glover's HRF"}[name]
-    return Hrf(lags, gamma_hrf(lags, *response) - ratio * gamma_hrf(lags, *undershoot), title)
+    return Hrf(lags, response.sampled(lags) + undershoot.sampled(lags), title)
 
 
 def single_gamma(peak_s: float, fwhm_s: float) -> Hrf:
     lags = np.linspace(0, peak_s + 4 * fwhm_s, 401)
 
     def curve(log_steepness: float) -> np.ndarray:
-        return gamma_hrf(lags, 1 + np.exp(log_steepness), np.exp(log_steepness) / peak_s)
+        return Gamma.from_peak(peak_s=peak_s, shape=1 + np.exp(log_steepness)).sampled(lags)
 
     if not 0.1 <= fwhm_s / peak_s <= 10:
         raise InputError(

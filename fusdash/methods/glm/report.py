@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from scipy import ndimage
 
 from fusdash.methods.glm.design import Model
 from fusdash.methods.known.pixels import Pixels
-from fusdash.model import Component, Findings
+from fusdash.model import Component, Findings, Roi
 from fusdash.model.parts import Hrfs, Line, Map, Part, Table, TimeCourse
 from fusdash.model.roi import unused_name
 from fusdash.numerics.hrf.design import without
+from fusdash.numerics.spatial.regions import weight_matrix
 from fusdash.numerics.stats.gls import GlsFit, false_discovery_q
 
 _NOISE_NAMES = {
@@ -26,7 +28,7 @@ _CLUSTER_COLUMNS = ["pixels", "peak_z", "peak_row", "peak_column", "mean_effect"
 _SMALLEST_LISTED = 5  # pixels
 
 
-def report(model: Model, fit: GlsFit, pixels: Pixels, fdr: float) -> Findings:
+def report(model: Model, fit: GlsFit, pixels: Pixels, rois: Sequence[Roi], fdr: float) -> Findings:
     z, p = pixels.image(fit.z), pixels.image(np.exp(fit.log_p))
     q = np.array([false_discovery_q(each) for each in p])
     significant = q <= fdr
@@ -50,6 +52,14 @@ def report(model: Model, fit: GlsFit, pixels: Pixels, fdr: float) -> Findings:
             own.append(Table(title="Largest clusters", frame=pd.DataFrame(listed, columns=columns)))
         parts += [replace(part, component=name) for part in own]
     summary = _summary(model, z[0], significant[0]) | {"fdr": fdr, "effect_unit": pixels.unit}
+    summary["sources"] = sources = [title.removesuffix(" against rest") for title in titles]
+    shares = weight_matrix(rois, z.shape[1:]).toarray()[:, pixels.usable.ravel()] if rois else []
+    rows = [
+        (source, roi.name, np.average(values, weights=share))
+        for source, values in zip(sources, fit.effect, strict=True)
+        for roi, share in zip(rois, shares, strict=True)
+        if share.any()
+    ]
     return Findings(
         headline=_headline(titles[0], summary),
         description=(
@@ -64,11 +74,13 @@ def report(model: Model, fit: GlsFit, pixels: Pixels, fdr: float) -> Findings:
             "z": z[0],
             "t": pixels.image(fit.effect[0] / fit.error[0]),
             "effect": effect[0],
+            "effects": effect,
             "p": p[0],
             "q": q[0],
             "significant": significant[0],
         },
         tables={
+            "effects": pd.DataFrame(rows, columns=["source", "region", "effect"]),
             "design": _design_table(model),
             "clusters": pd.DataFrame(_clusters(z[0], effect[0], significant[0]), columns=_CLUSTER_COLUMNS),
         },

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fusdash.methods.base import Context, Method
+from fusdash.methods.base import Context, Measures, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
 from fusdash.methods.hrf.clarity import ClarityTest
 from fusdash.methods.hrf.estimators import (
@@ -19,6 +19,7 @@ from fusdash.methods.hrf.report import report
 from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
 from fusdash.methods.known.regions import scaled_regions
 from fusdash.methods.region_series import region_series
+from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.model import Findings, Recording
 from fusdash.numerics.hrf.forward import ForwardSettings
 
@@ -69,5 +70,7 @@ METHOD = Method(
     min_regions=1,
     needs_events=True,
     analyse=_analyse,
+    measures=Measures(table="hrf_metrics", columns=("peak_latency_s", "fwhm_s", "amplitude"), curves="hrfs"),
+    next_steps=map_with_hrfs,
     citations=(EROL_2022, ADLI_YILMAZ_2011),
 )

@@ -13,7 +13,7 @@ from fusdash.model import Events, InputError
 from fusdash.numerics.hrf.design import without
 from fusdash.numerics.hrf.fir import WhitenedFir
 from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
-from fusdash.numerics.hrf.gamma_fit import fit_gammas, gamma_curves, gamma_jacobian
+from fusdash.numerics.hrf.gamma_fit import fit_gammas, fitted_gamma, gamma_jacobian
 from fusdash.numerics.stats.trials import jackknife_draws, leave_out_shifts, trial_blocks
 
 FEWEST_TRIALS = 3
@@ -58,12 +58,12 @@ def estimate_gamma(problem: Problem, series: np.ndarray, rng: np.random.Generato
     designs = [without(drift, design) for design in problem.designs]
     series = without(drift, series)
     parameters = fit_gammas(designs, series, lags)
-    hrfs = gamma_curves(lags, parameters).T
+    hrfs = fitted_gamma(lags, parameters).binned(lags).T
     residual = series - without(drift, problem.responses(hrfs).sum(axis=0))
     shifts = leave_out_shifts(gamma_jacobian(designs, parameters, lags), residual, problem.blocks)
     errors = _errors(problem, shifts, rng)
     draws = [
-        None if error is None else gamma_curves(lags, own + error).T
+        None if error is None else fitted_gamma(lags, own + error).binned(lags).T
         for own, error in zip(parameters, errors, strict=True)
     ]
     return Estimate(hrfs, draws)

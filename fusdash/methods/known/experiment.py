@@ -20,7 +20,7 @@ from fusdash.numerics.hrf.design import (
     without,
 )
 from fusdash.numerics.hrf.gamma import PRIORS, PriorName
-from fusdash.numerics.hrf.gamma_fit import best_gammas, binned_gamma, gamma_grid
+from fusdash.numerics.hrf.gamma_fit import best_gammas, gamma_grid
 
 SLOW_RATE_HZ = 1.0  # slower frames cannot resolve a rodent HRF, so they are taken for fMRI
 _FEWEST_FRAMES = 16
@@ -206,14 +206,14 @@ def _hrf_length(
     """The prior's length; without one, long enough for the gamma shapes of the clearest responses."""
     if prior is not None or recording.sample_rate_hz < SLOW_RATE_HZ:
         return PRIORS[prior or "slow"].length_s
-    means, spreads = gamma_grid(0.5, 12.0)
+    grid = gamma_grid(0.5, 12.0)
     lags = np.arange(0, _LONGEST_HRF_S, 0.25)
-    responses = convolve_events(recording.events, recording.times_s, lags, binned_gamma(lags, means, spreads))
-    chosen, explained = best_gammas(without(drift, responses), series, means)
+    responses = convolve_events(recording.events, recording.times_s, lags, grid.binned(lags))
+    chosen, explained = best_gammas(without(drift, responses), series, grid.mean_s)
     best = explained / np.maximum((series**2).sum(axis=0), np.finfo(float).tiny)
     clear = best > max(0.5 * best.max(), _LEAST_EXPLAINED)
     if not clear.any():
         return PRIORS["rodent"].length_s
-    ends = (means * (1 + _TAIL_DEVIATIONS * spreads))[chosen[clear]]
+    ends = (grid.mean_s + _TAIL_DEVIATIONS * grid.deviation_s)[chosen[clear]]
     needed = np.quantile(ends, 0.9, method="higher")
     return float(np.clip(2 * np.ceil(needed / 2), PRIORS["rodent"].length_s, _LONGEST_HRF_S))

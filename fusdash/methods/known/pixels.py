@@ -10,7 +10,7 @@ from fusdash.methods.base import Progress
 from fusdash.methods.known.experiment import SLOW_RATE_HZ, Experiment
 from fusdash.model import InputError, Recording, frame_blocks
 from fusdash.numerics.hrf.design import orthonormal, without
-from fusdash.numerics.hrf.gamma_fit import binned_gamma, gamma_grid
+from fusdash.numerics.hrf.gamma_fit import gamma_grid
 from fusdash.numerics.preprocessing.cleaning import bridge_gaps
 from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
 from fusdash.numerics.stats.gls import Gls, GlsFit, Noise
@@ -86,9 +86,7 @@ def join_fits(fits: Sequence[GlsFit]) -> GlsFit:
 def plausible_responses(experiment: Experiment, condition: str | None) -> np.ndarray:
     """A few regressors (time, n), orthonormal once freed of drift, that span any plausible response."""
     lags, length = experiment.fine_lags_s, experiment.hrf_length_s
-    responses = experiment.design(condition, lags) @ binned_gamma(
-        lags, *gamma_grid(length / 16, 0.6 * length)
-    )
+    responses = experiment.design(condition, lags) @ gamma_grid(length / 16, 0.6 * length).binned(lags)
     lengths = np.linalg.norm(without(experiment.drift, responses), axis=0)
     responses /= lengths + 1e-3 * lengths.max() + 1e-300
     _, values, right = np.linalg.svd(without(experiment.drift, responses), full_matrices=False)

@@ -12,6 +12,7 @@ from fusdash.methods.known.experiment import prepare_experiment, require_changin
 from fusdash.methods.known.pixels import nuisance_basis
 from fusdash.methods.known.regions import scaled_regions
 from fusdash.methods.region_series import region_series
+from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.methods.volterra.linearity import LinearityTest
 from fusdash.methods.volterra.parameters import PUBLISHED, VolterraParameters
 from fusdash.methods.volterra.report import report
@@ -73,5 +74,6 @@ METHOD = Method(
     needs_events=True,
     presets={"published": PUBLISHED},
     analyse=_analyse,
+    next_steps=map_with_hrfs,
     citations=(KOTTI_2023,),
 )

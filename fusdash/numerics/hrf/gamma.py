@@ -1,4 +1,4 @@
-"""HRF shapes and their measures."""
+"""The gamma HRF, what is expected of it, and the measures of any HRF."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
+from scipy.special import gammainc, gammaln, xlogy
 
 PriorName = Literal["rodent", "slow"]
 
@@ -35,6 +35,58 @@ def gamma_hrf(times_s: np.ndarray, shape: ArrayLike, rate: ArrayLike) -> np.ndar
     """The gamma density, which peaks at (shape - 1) / rate seconds; 0 before time 0. Arguments broadcast."""
     shape, rate, t = np.asarray(shape), np.asarray(rate), np.maximum(times_s, 0)
     return np.exp(shape * np.log(rate) + xlogy(shape - 1, t) - rate * t - gammaln(shape)) * (times_s >= 0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gamma:
+    """The HRF h(t) = area * rate^shape * t^(shape - 1) * exp(-rate t) / Gamma(shape) (Boynton et al. 1996).
+
+    The fields broadcast to (...), so one object can hold many HRFs. `rate` is in 1/s.
+    """
+
+    shape: np.ndarray | float
+    rate: np.ndarray | float
+    area: np.ndarray | float = 1.0
+
+    @classmethod
+    def from_peak(cls, *, peak_s: ArrayLike, shape: ArrayLike, area: ArrayLike = 1.0) -> Gamma:
+        return cls(shape=np.asarray(shape), rate=np.subtract(shape, 1) / peak_s, area=np.asarray(area))
+
+    @classmethod
+    def from_moments(cls, *, mean_s: ArrayLike, deviation_s: ArrayLike, area: ArrayLike = 1.0) -> Gamma:
+        shape = np.divide(mean_s, deviation_s) ** 2
+        return cls(shape=shape, rate=shape / mean_s, area=np.asarray(area))
+
+    @property
+    def peak_s(self) -> np.ndarray:
+        return np.subtract(self.shape, 1) / self.rate
+
+    @property
+    def mean_s(self) -> np.ndarray:
+        return np.divide(self.shape, self.rate)
+
+    @property
+    def deviation_s(self) -> np.ndarray:
+        return np.sqrt(self.shape) / self.rate
+
+    def sampled(self, lags_s: np.ndarray) -> np.ndarray:
+        """h at `lags_s`, as (lag, ...)."""
+        return self.area * gamma_hrf(self._along_first_axis(lags_s), self.shape, self.rate)
+
+    def binned(self, lags_s: np.ndarray) -> np.ndarray:
+        """h (lag, ...) averaged over the step about each evenly spaced lag, so a narrow h keeps its area."""
+        step = lags_s[1] - lags_s[0]
+        edges = self._along_first_axis(np.maximum(np.append(lags_s, lags_s[-1] + step) - step / 2, 0))
+        return self.area * np.diff(gammainc(self.shape, edges * self.rate), axis=0) / step
+
+    def transfer(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """The Fourier transform H(f) = area * (1 + 2 pi i f / rate)^-shape, as (frequency, ...)."""
+        return (
+            self.area * (1 + 2j * np.pi * self._along_first_axis(frequencies_hz) / self.rate) ** -self.shape
+        )
+
+    def _along_first_axis(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, *[1] * np.broadcast(self.shape, self.rate, self.area).ndim)
 
 
 def measure_hrf(times_s: np.ndarray, values: np.ndarray) -> HrfMetrics:

@@ -10,29 +10,23 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import least_squares
-from scipy.special import gammainc
+
+from fusdash.numerics.hrf.gamma import Gamma
 
 _SPREAD_RANGE = (0.1, 0.97)  # a spread of 1 would put the peak at time 0
 _NEARLY_AS_GOOD = 0.7  # of the explained energy
 
 
-def binned_gamma(lags_s: np.ndarray, mean_s: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """Gamma densities (lag, n), averaged over each lag's step so that a narrow one keeps its area."""
-    step = lags_s[1] - lags_s[0]
-    edges = np.maximum(np.append(lags_s, lags_s[-1] + step) - step / 2, 0)[:, None]
-    return np.diff(gammainc(spread**-2, edges / (mean_s * spread**2)), axis=0) / step
-
-
-def gamma_curves(lags_s: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-    """The HRFs (lag, n) of `parameters` (n, 3), which are first brought within their bounds."""
+def fitted_gamma(lags_s: np.ndarray, parameters: np.ndarray) -> Gamma:
+    """The HRFs (n,) of the optimiser's `parameters` (n, 3), which are first brought within their bounds."""
     area, mean_s, spread = np.clip(parameters, *_bounds(lags_s)).T
-    return area * binned_gamma(lags_s, mean_s, spread)
+    return Gamma.from_moments(mean_s=mean_s, deviation_s=spread * mean_s, area=area)
 
 
-def gamma_grid(shortest_s: float, longest_s: float) -> tuple[np.ndarray, np.ndarray]:
-    """The mean delays and spreads (n,) of a grid of plausible HRFs."""
+def gamma_grid(shortest_s: float, longest_s: float) -> Gamma:
+    """A grid (n,) of plausible HRFs, with mean delays between these two."""
     means, spreads = np.meshgrid(np.geomspace(shortest_s, longest_s, 20), (0.2, 0.35, 0.5, 0.7))
-    return means.ravel(), spreads.ravel()
+    return Gamma.from_moments(mean_s=means.ravel(), deviation_s=(spreads * means).ravel())
 
 
 def best_gammas(
@@ -60,7 +54,7 @@ def fit_gammas(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.nda
     target = series / scale
 
     def residual(flat: np.ndarray) -> np.ndarray:
-        curves = gamma_curves(lags_s, flat.reshape(-1, 3))
+        curves = fitted_gamma(lags_s, flat.reshape(-1, 3)).binned(lags_s)
         return sum(design @ curve for design, curve in zip(designs, curves.T, strict=True)) - target
 
     found = least_squares(
@@ -79,7 +73,8 @@ def gamma_jacobian(designs: Sequence[np.ndarray], parameters: np.ndarray, lags_s
     """The response's derivatives (time, condition * 3) by `parameters` (condition, 3)."""
     step, columns = 1e-6, []
     for design, (area, mean_s, spread) in zip(designs, parameters, strict=True):
-        curves = binned_gamma(lags_s, np.add(mean_s, (0, step, 0)), np.add(spread, (0, 0, step)))
+        means_s, spreads = np.add(mean_s, (0, step, 0)), np.add(spread, (0, 0, step))
+        curves = Gamma.from_moments(mean_s=means_s, deviation_s=spreads * means_s).binned(lags_s)
         curves[:, 1:] = area * (curves[:, 1:] - curves[:, :1]) / step
         columns.append(design @ curves)
     return np.hstack(columns)
@@ -91,9 +86,9 @@ def _bounds(lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _grid_start(designs: Sequence[np.ndarray], series: np.ndarray, lags_s: np.ndarray) -> np.ndarray:
     """The best grid point for each condition in turn, given the others."""
-    means, spreads = gamma_grid(lags_s[-1] / 30, 0.7 * lags_s[-1])
-    grid = binned_gamma(lags_s, means, spreads)
-    candidates = [design @ grid for design in designs]
+    grid = gamma_grid(lags_s[-1] / 30, 0.7 * lags_s[-1])
+    means, spreads, curves = grid.mean_s, grid.deviation_s / grid.mean_s, grid.binned(lags_s)
+    candidates = [design @ curves for design in designs]
     # All conditions start from the shape that suits their sum, which overlap cannot mislead.
     chosen = np.full(len(designs), best_gammas(np.sum(candidates, axis=0), series[:, None], means)[0])
     for _ in range(3):

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from fusdash.model import InputError
-from fusdash.numerics.hrf.gamma_fit import binned_gamma
+from fusdash.numerics.hrf.gamma import Gamma
 
 
 def gamma_basis(lags_s: np.ndarray, peaks_s: np.ndarray, deviations_s: np.ndarray) -> np.ndarray:
     """Gamma densities (lag, basis) with these peaks and standard deviations."""
     means = (peaks_s + np.sqrt(peaks_s**2 + 4 * deviations_s**2)) / 2
-    return binned_gamma(lags_s, means, deviations_s / means)
+    return Gamma.from_moments(mean_s=means, deviation_s=deviations_s).binned(lags_s)
 
 
 def with_products(linear: np.ndarray) -> np.ndarray:
