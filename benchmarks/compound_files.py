@@ -18,8 +18,8 @@ import numpy as np
 import psutil
 
 import fusdash
-from fusdash.methods.cpd.mlsvd import PASSES
 from fusdash.model import Recording, Result
+from fusdash.numerics.decomposition.mlsvd import PASSES
 from fusdash.numerics.parallel import spread
 from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene

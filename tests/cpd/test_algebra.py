@@ -2,11 +2,22 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from fusdash.methods.cpd.als import Fits, Problem, _solve_non_negative, fit_restarts, unit_rows
-from fusdash.methods.cpd.indeterminacy import localise, merge_twins
 from fusdash.methods.cpd.measures import spectrum_shape
-from fusdash.methods.cpd.mlsvd import _leading_eigenvectors, mlsvd, regress_global_signal, standardise
-from fusdash.methods.cpd.stable import stable_clusters
+from fusdash.numerics.decomposition.als import (
+    CompressedCpd,
+    Fits,
+    _solve_non_negative,
+    fit_restarts,
+    unit_rows,
+)
+from fusdash.numerics.decomposition.indeterminacy import localise, merge_twins
+from fusdash.numerics.decomposition.mlsvd import (
+    _leading_eigenvectors,
+    mlsvd,
+    regress_global_signal,
+    standardise,
+)
+from fusdash.numerics.decomposition.stable import stable_clusters
 
 
 def in_blocks(tensor):
@@ -67,7 +78,7 @@ def test_als_rebuilds_an_exact_tensor_and_reports_its_fit(non_negative):
     core = np.einsum(
         "ri,rj,rk->ijk", rng.standard_normal((3, 8)), rng.random((3, 9)) ** 3, rng.standard_normal((3, 7))
     )
-    problem = Problem(core=core, row_basis=np.eye(9), rank=3, iterations=300, non_negative=non_negative)
+    problem = CompressedCpd(core=core, row_basis=np.eye(9), rank=3, iterations=300, non_negative=non_negative)
     fits = fit_restarts(problem, [(0, restart) for restart in range(4)])
     errors = np.sum(
         (np.einsum("nr,nri,nrj,nrk->nijk", fits.weights, *fits.factors) - core) ** 2, axis=(1, 2, 3)

@@ -18,9 +18,9 @@ from fusdash.methods.cpd.earlier import central_factors, component_indices, earl
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.report import build_findings
-from fusdash.methods.cpd.stable import LEAST_OCCURRENCE
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, mixing_warnings, tensor_warnings
 from fusdash.model import Findings, InputError, Recording, Result
+from fusdash.numerics.decomposition.stable import LEAST_OCCURRENCE
 
 _FEWEST_TELLING_RESTARTS = 20
 

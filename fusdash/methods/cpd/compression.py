@@ -11,12 +11,19 @@ from typing import Any
 import numpy as np
 
 from fusdash.methods.base import Context
-from fusdash.methods.cpd.mlsvd import PASSES, Blocks, Tucker, mlsvd, regress_global_signal, standardise
 from fusdash.methods.cpd.pacing import Pacer, compression_cost, filter_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, TensorParameters
 from fusdash.methods.cpd.spectra import BLOCK_BYTES, Reduction, SpectraFiles, smooth_basis
 from fusdash.methods.cpd.store import load_arrays, save_arrays, work_folder
 from fusdash.model import InputError, Recording, frame_blocks
+from fusdash.numerics.decomposition.mlsvd import (
+    PASSES,
+    Blocks,
+    Tucker,
+    mlsvd,
+    regress_global_signal,
+    standardise,
+)
 from fusdash.numerics.doppler.clutter import design_filter
 from fusdash.numerics.parallel import spread
 from fusdash.numerics.spatial.images import decibels, is_signed, pixel_moments, vessel_image

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from fusdash.methods.base import Context
-from fusdash.methods.cpd.als import Fits, Problem, fit_restarts, unit_rows
 from fusdash.methods.cpd.compression import Compression
-from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE, localise, merge_twins
-from fusdash.methods.cpd.mlsvd import Tucker
 from fusdash.methods.cpd.parameters import FitParameters
-from fusdash.methods.cpd.stable import Cluster, stable_clusters
 from fusdash.model import InputError
+from fusdash.numerics.decomposition.als import CompressedCpd, Fits, fit_restarts, unit_rows
+from fusdash.numerics.decomposition.indeterminacy import ABOVE_NOISE, localise, merge_twins
+from fusdash.numerics.decomposition.mlsvd import Tucker
+from fusdash.numerics.decomposition.stable import Cluster, stable_clusters
 from fusdash.numerics.parallel import spread
 
 _MEMBER_MAPS = 12
@@ -64,7 +64,7 @@ def decompose(
     tucker = compression.tucker.truncated(request.rank + parameters.compression_margin)
     compound = compression.has_spectra
     start = request.start
-    problem = Problem(
+    problem = CompressedCpd(
         core=np.ascontiguousarray(tucker.core),
         row_basis=np.ascontiguousarray(tucker.bases[1]),
         rank=request.rank,
@@ -88,7 +88,7 @@ def decompose(
     )
 
 
-def _restarts(problem: Problem, count: int, context: Context, report: Callable[[float], None]) -> Fits:
+def _restarts(problem: CompressedCpd, count: int, context: Context, report: Callable[[float], None]) -> Fits:
     seeds = [(context.seed, restart) for restart in range(count)]
     # A second or two of work each, whatever the threads or machines, so that the numbers are the same on all.
     size = int(np.clip(10_000 // problem.rank**2, 5, 25))

@@ -14,12 +14,12 @@ from fusdash.methods.base import IMAGE_KINDS, Context, Method, NextStep, Paramet
 from fusdash.methods.citations import BAKKER_2025
 from fusdash.methods.cpd.compression import compress
 from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
-from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings
 from fusdash.model import Findings, Recording, Result
 from fusdash.model.parts import Curves, Line, Matrix, Part, Table
+from fusdash.numerics.decomposition.indeterminacy import ABOVE_NOISE
 
 _BIN_EDGES = np.linspace(0, 1, 11)
 _RELIABLE_OCCURRENCE = 0.5

@@ -7,11 +7,11 @@ import pandas as pd
 
 from fusdash.methods.cpd.compression import AXES, Compression
 from fusdash.methods.cpd.decomposition import Decomposition, StableComponent
-from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE
 from fusdash.methods.cpd.measures import POOLED, LaggedStimulus, course_spectra, spectrum_shape
 from fusdash.methods.cpd.spectra import doppler_frequencies
 from fusdash.model import Component, Findings, Recording
 from fusdash.model.parts import CORRELATION, Curves, Line, Map, Part, Spectrum, TimeCourse
+from fusdash.numerics.decomposition.indeterminacy import ABOVE_NOISE
 from fusdash.numerics.stats.correlation import correlation_maps
 
 _THRESHOLD_SD = 2.5

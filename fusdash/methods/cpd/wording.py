@@ -8,10 +8,10 @@ import numpy as np
 
 from fusdash.methods.cpd.compression import Compression
 from fusdash.methods.cpd.decomposition import StableComponent
-from fusdash.methods.cpd.indeterminacy import ABOVE_NOISE, SAME_TIME_COURSE, share_factor
 from fusdash.methods.cpd.parameters import FitParameters
 from fusdash.methods.pdi import filter_warnings
 from fusdash.model import Recording
+from fusdash.numerics.decomposition.indeterminacy import ABOVE_NOISE, SAME_TIME_COURSE, share_factor
 
 # Simulated speckle alone reached a strength of 1.5 with 12 images, and stayed below 1.4 from 24 on.
 _FEWEST_TELLING_SAMPLES = 24

@@ -20,7 +20,7 @@ _WARM_UP = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Problem:
+class CompressedCpd:
     core: np.ndarray
     row_basis: np.ndarray  # (length of the second factor, core length)
     rank: int
@@ -47,7 +47,7 @@ class Fits:
         )
 
 
-def fit_restarts(problem: Problem, seeds: Sequence[Sequence[int]]) -> Fits:
+def fit_restarts(problem: CompressedCpd, seeds: Sequence[Sequence[int]]) -> Fits:
     """One decomposition for each seed."""
     starts = [_start(problem, np.random.default_rng(seed)) for seed in seeds]
     factors = [np.array(factor) for factor in zip(*starts, strict=True)]
@@ -79,7 +79,7 @@ def _damping(weights: np.ndarray, shrinkage: float) -> np.ndarray:
     return np.maximum(weights / shrinkage, 1e-6) ** (-4 / 3)
 
 
-def _start(problem: Problem, rng: np.random.Generator) -> list[np.ndarray]:
+def _start(problem: CompressedCpd, rng: np.random.Generator) -> list[np.ndarray]:
     lengths = (problem.core.shape[0], len(problem.row_basis), problem.core.shape[2])
     factors = [rng.standard_normal((problem.rank, length)) for length in lengths]
     if problem.non_negative:
@@ -90,7 +90,7 @@ def _start(problem: Problem, rng: np.random.Generator) -> list[np.ndarray]:
 
 
 def _iterate(
-    problem: Problem, second: np.ndarray, third: np.ndarray, damping: np.ndarray
+    problem: CompressedCpd, second: np.ndarray, third: np.ndarray, damping: np.ndarray
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
     """Updates each factor in turn. Returns the factors, their weights and the energy that they explain."""
     core, basis = problem.core, problem.row_basis

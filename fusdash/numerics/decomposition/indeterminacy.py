@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fusdash.methods.cpd.als import Fits, unit_rows
+from fusdash.numerics.decomposition.als import Fits, unit_rows
 
 SAME_TIME_COURSE = 0.95
 # Noise alone gives components of strength near 1.

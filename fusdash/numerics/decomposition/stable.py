@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 
-from fusdash.methods.cpd.als import Fits
+from fusdash.numerics.decomposition.als import Fits
 
 LEAST_OCCURRENCE = 0.05
 # Two components are one when the product of their three congruences reaches this: about 0.9 on each axis.
