@@ -9,7 +9,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from fusdash.workspace import lifecycle
-from fusdash.workspace.entries import Upload
+from fusdash.workspace.bin import KEPT_DAYS
+from fusdash.workspace.entries import Entry, Upload
 from fusdash.workspace.store import Store
 
 _log = logging.getLogger(__name__)
@@ -25,12 +26,22 @@ def tidy(store: Store, busy_folders: Collection[Path]) -> None:
     for upload in store.uploads.all():
         if _has_expired(store, upload):
             _expire(store, upload)
-    listed = {entry.id for entry in store.recordings.all()}
+    if _overdue(store):
+        with store.transaction():
+            store.erase(_overdue(store))
+    listed = {entry.id for entry in (*store.recordings.all(), *store.studies.all())}
     if orphans := {stage.id for stage in store.stages.all() if stage.recording_id not in listed}:
         lifecycle.drop_stages(store, lambda stage: stage.id in orphans)
     store.empty_trash()
     if shutil.disk_usage(store.root).free > store.limits.spare_disk_bytes:
         store.catalog.keep_ballast()
+
+
+def _overdue(store: Store) -> list[Entry]:
+    """What has waited in the bin for long enough."""
+    oldest = time.time() - KEPT_DAYS * 24 * 3600
+    entries = (entry for table in store.tables.values() for entry in table.all())
+    return [entry for entry in entries if entry.deleted is not None and entry.deleted < oldest]
 
 
 def _has_expired(store: Store, upload: Upload) -> bool:

@@ -14,7 +14,7 @@ from fusdash.methods.validation import resolve_parameters
 from fusdash.model import Cancelled, InputError, Recording, Result
 from fusdash.workspace import recording_folder
 from fusdash.workspace.catalog import to_json
-from fusdash.workspace.entries import Job, JobInput, Outcome, ResultEntry, Source
+from fusdash.workspace.entries import Annotations, Job, JobInput, Outcome, ResultEntry, Source
 from fusdash.workspace.errors import is_full_disk
 from fusdash.workspace.files import new_id, sync_tree, tree_size
 from fusdash.workspace.import_roots import signature
@@ -47,8 +47,14 @@ class Task:
     def open_recording(self) -> Recording:
         if self.job.recording_id is None or self.input.annotations is None:
             raise ValueError(f"A job of kind {self.job.kind} has no recording.")
-        folder = self.setup.root / "recordings" / self.job.recording_id
-        return recording_folder.read_recording(folder, self.input.annotations, self.setup.import_roots)
+        return self._open(self.job.recording_id, self.input.annotations)
+
+    def open_other_runs(self) -> tuple[Recording, ...]:
+        return tuple(map(self._open, self.job.other_runs, self.input.other_runs))
+
+    def _open(self, recording_id: str, annotations: Annotations) -> Recording:
+        folder = self.setup.root / "recordings" / recording_id
+        return recording_folder.read_recording(folder, annotations, self.setup.import_roots)
 
 
 def prepare(store: Store, job: Job, threads: int) -> Task:
@@ -117,8 +123,10 @@ def _context(task: Task, progress: Progress, mapper: Mapper) -> Context:
 
 def _analyse(task: Task, output: Path, context: Context) -> Outcome:
     job, recording = task.job, task.open_recording()
+    context = replace(context, other_runs=task.open_other_runs())
     result = run_method(job.operation, recording, job.values, job.preset, context)
-    recording_folder.require_originals_unchanged(recording)
+    for run in (recording, *context.other_runs):
+        recording_folder.require_originals_unchanged(run)
     context.progress("Saving", 1.0)
     result.save(output)
     sync_tree(output)
@@ -134,6 +142,7 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
         source=task.input.source,
         batch=job.batch,
         previous_result=job.previous_result,
+        other_runs=job.other_runs,
         checksums={path.name: checksum(path) for path in sorted(output.iterdir())},
     )
     return Outcome(output=output.name, result=entry)

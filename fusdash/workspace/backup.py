@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from fusdash.model import InputError
-from fusdash.workspace.catalog import DATABASE_NAME, Table
+from fusdash.workspace.catalog import DATABASE_NAME
 from fusdash.workspace.files import move_durably, new_id, sync_tree
 from fusdash.workspace.store import MARKER_NAME, Setup, Store
 
@@ -56,11 +56,7 @@ def _folders_needed(draft: Path) -> list[str]:
     store = Store(Setup(draft))
     for stage in store.stages.all():
         store.stages.remove(stage.id)
-    tables: dict[str, Table] = {
-        "recordings": store.recordings,
-        "results": store.results,
-        "uploads": store.uploads,
-    }
+    tables = store.tables
     listed = [f"{folder}/{entry.id}" for folder, table in tables.items() for entry in table.all()]
     # A job may still hold on to something that was deleted.
     held = [f"{folder}/{used}" for folder in tables for used in store.queue().ids_in_use]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import errno
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -79,6 +79,13 @@ class Catalog:
             finally:
                 del self._thread.changed
 
+    def remove_documents(self, ids: Collection[str], spare: Collection[str]) -> None:
+        """Remove every record NAME/ID and NAME/ID/..., but for the names in `spare`."""
+        for key in list(self.cache):
+            name, entry_id, *_ = key.split("/")
+            if entry_id in ids and name not in spare:
+                self.cache.delete(key)
+
     def keep_ballast(self) -> None:
         """Hold some space to give up on a full disk, where even deleting something needs a write."""
         if not self._ballast.exists():
@@ -129,6 +136,7 @@ class Table(Generic[E]):
 
     def __init__(self, catalog: Catalog, name: str, kind: type[E]) -> None:
         self._catalog, self._cache, self._name = catalog, catalog.cache, name
+        self.kind = kind
         self._documents = Documents(catalog, name, kind)
         self._lock = threading.Lock()
         self._seen: int | None = None

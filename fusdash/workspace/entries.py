@@ -23,6 +23,8 @@ class Entry:
     shared: bool = False
     created: float = field(default_factory=time.time)
     size: int = 0  # bytes that count towards the owner's quota
+    deleted: float | None = None  # when it went to the bin
+    deleted_with: str | None = None  # the entry that took it along, and that brings it back
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,15 +63,29 @@ class ResultEntry(Entry):
     source: Source = Source()
     batch: str | None = None
     previous_result: str | None = None
+    other_runs: tuple[str, ...] = ()  # further recordings that the method joined
+    study_id: str | None = None  # of a group result, which has no recording
     checksums: dict[str, int] = field(default_factory=dict)  # CRC-32 by file name
     labels: dict[str, str] = field(default_factory=dict)  # by component
 
 
 @dataclass(frozen=True, kw_only=True)
-class StageEntry(Entry):
-    """The folder where one user's jobs on one recording keep costly stages."""
+class StudyEntry(Entry):
+    recording_count: int = 0
+    subject_count: int = 0
+    demo: bool = False
 
-    recording_id: str
+
+@dataclass(frozen=True, kw_only=True)
+class AtlasEntry(Entry):
+    details: dict[str, Any] = field(default_factory=dict)  # plain values that lists show
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageEntry(Entry):
+    """The folder where one user's jobs on one recording or study keep costly stages."""
+
+    recording_id: str  # or the study's
 
 
 @dataclass(frozen=True)
@@ -99,7 +115,9 @@ class Job(Entry):
     recording_id: str | None = None
     recording_name: str = ""
     previous_result: str | None = None
+    other_runs: tuple[str, ...] = ()  # further recordings that it reads
     batch: str | None = None
+    study_id: str | None = None
     upload_id: str | None = None
     keep_upload: bool = False
 
@@ -143,6 +161,7 @@ class Annotations:
 class JobInput:
     source: Source
     annotations: Annotations | None = None  # of the recording to work on
+    other_runs: tuple[Annotations, ...] = ()  # in the order of the job's
 
 
 @dataclass(frozen=True, kw_only=True)

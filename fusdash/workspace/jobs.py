@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -45,13 +45,23 @@ class Jobs(Shelf[Job]):
         seed: int = 0,
         previous_result: str | None = None,
         batch: str | None = None,
+        other_runs: Sequence[str] = (),
     ) -> str:
-        """Queue a method or transform, on the ROIs and events as they are now. Bad input raises at once."""
+        """Queue a method or transform, on the ROIs and events as they are now. Bad input raises at once.
+
+        `other_runs` are further recordings of the same animal, for a method that joins runs.
+        """
         entry, recording = self._recordings.entry(recording_id), self._recordings.open(recording_id)
         found = find_operation(operation)
         parameters = resolve_parameters(found, values or {}, preset)
         if reason := obstacle(found, recording):
             raise InputError(reason)
+        others = {other: self._recordings.open(other) for other in other_runs if other != entry.id}
+        if others and not (isinstance(found, Method) and found.joins_runs):
+            raise InputError(f"{found.title} takes one recording at a time. Leave out the further runs.")
+        for other in others.values():
+            if reason := obstacle(found, other):
+                raise InputError(f"{other.name}: {reason}")
         if type(seed) is not int or not 0 <= seed <= _LARGEST_SEED:
             raise InputError(f"The seed is {seed}. Give a whole number from 0 to {_LARGEST_SEED}.")
         job = Job(
@@ -65,10 +75,13 @@ class Jobs(Shelf[Job]):
             recording_id=entry.id,
             recording_name=entry.name,
             previous_result=previous_result or None,
+            other_runs=tuple(others),
             batch=None if batch is None else tidy_name(batch),
         )
-        annotations = Annotations(recording.name, recording.rois, recording.events)
-        return self._enqueue(job, JobInput(source=entry.source, annotations=annotations))
+        first, *further = (
+            Annotations(run.name, run.rois, run.events) for run in (recording, *others.values())
+        )
+        return self._enqueue(job, JobInput(source=entry.source, annotations=first, other_runs=tuple(further)))
 
     def submit_import(
         self, upload_id: str, options: ReadOptions, name: str | None = None, keep_upload: bool = False
@@ -162,6 +175,8 @@ class Jobs(Shelf[Job]):
             ):
                 if used is not None:
                     shelf.entry(used)
+            for run_id in job.other_runs:
+                self._recordings.entry(run_id)
             unfinished = [other for other in store.queue().active if other.owner == self._user]
             if twin := next((other for other in unfinished if _is_same_import(job, other)), None):
                 return twin.id

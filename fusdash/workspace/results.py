@@ -27,6 +27,7 @@ class Results(SharedShelf[ResultEntry]):
         batch: str | None = None,
         *,
         method: str | None = None,
+        study_id: str | None = None,
         search: str | None = None,
         offset: int = 0,
         limit: int | None = None,
@@ -37,8 +38,9 @@ class Results(SharedShelf[ResultEntry]):
             for entry in self._visible()
             if recording_id in (None, entry.recording_id)
             and (batch is None or batch == entry.batch)
+            and study_id in (None, entry.study_id)
             and method in (None, entry.method)
-            and matches(search, entry.name, entry.recording_name)
+            and matches(search, entry.name, entry.recording_name, entry.method)
         )
         return page(found, offset, limit)
 
@@ -62,11 +64,6 @@ class Results(SharedShelf[ResultEntry]):
                     "Run the analysis again, or restore a backup."
                 )
         return folder
-
-    def delete(self, result_id: str) -> None:
-        with self._store.transaction():
-            self._store.discard(self._table, "results", self._own(result_id).id)
-        self._store.empty_trash()
 
     def labels(self, result_id: str) -> dict[str, str]:
         return dict(self.entry(result_id).labels)

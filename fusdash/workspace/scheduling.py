@@ -44,7 +44,9 @@ class Queue:
     def ids_in_use(self) -> set[str]:
         """The recordings, results and uploads that unfinished jobs read."""
         used = (
-            used for job in self.active for used in (job.recording_id, job.previous_result, job.upload_id)
+            used
+            for job in self.active
+            for used in (job.recording_id, *job.other_runs, job.previous_result, job.upload_id)
         )
         return set(filter(None, used))
 

@@ -27,7 +27,7 @@ class Shelf(Generic[E]):
 
     def entry(self, entry_id: str) -> E:
         entry = self._table.get(entry_id) if isinstance(entry_id, str) and _ID.fullmatch(entry_id) else None
-        if entry is None or not (entry.shared or entry.owner == self._user):
+        if entry is None or not self._may_see(entry):
             raise NotFound(f"There is no such {self.noun}. It was deleted, or it is not shared with you.")
         return entry
 
@@ -41,11 +41,17 @@ class Shelf(Generic[E]):
         return entry
 
     def _visible(self) -> Iterator[E]:
-        return (entry for entry in self._table.all() if entry.shared or entry.owner == self._user)
+        return (entry for entry in self._entries() if self._may_see(entry))
+
+    def _may_see(self, entry: E) -> bool:
+        return entry.deleted is None and (entry.shared or entry.owner == self._user)
+
+    def _entries(self) -> Iterable[E]:
+        return self._table.all()
 
 
 class SharedShelf(Shelf[E]):
-    """A shelf of things that their owner can rename and share."""
+    """A shelf of things that their owner can rename, share and move to the bin."""
 
     def rename(self, entry_id: str, name: str) -> None:
         with self._store.transaction():
@@ -54,6 +60,10 @@ class SharedShelf(Shelf[E]):
     def share(self, entry_id: str, shared: bool = True) -> None:
         with self._store.transaction():
             self._table.put(replace(self._own(entry_id), shared=bool(shared)))
+
+    def delete(self, entry_id: str) -> None:
+        with self._store.transaction():
+            self._store.move_to_bin(self._own(entry_id))
 
 
 def page(entries: Iterable[E], offset: int, limit: int | None) -> list[E]:

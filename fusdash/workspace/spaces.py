@@ -9,19 +9,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fusdash.model import InputError
+from fusdash.workspace.bin import Bin
 from fusdash.workspace.catalog import Table
 from fusdash.workspace.entries import Entry
 from fusdash.workspace.jobs import Jobs
 from fusdash.workspace.limits import Limits
 from fusdash.workspace.recordings import Recordings
 from fusdash.workspace.results import Results
-from fusdash.workspace.store import Setup, Store
+from fusdash.workspace.store import Setup, Store, upgrade
 from fusdash.workspace.uploads import Uploads
 
 
 @dataclass(frozen=True, kw_only=True)
 class Usage:
-    by_kind: dict[str, int]  # this user's bytes in recordings, results, stages and uploads
+    by_kind: dict[str, int]  # this user's bytes in each of `Store.tables`, and in the bin
     quota_bytes: int | None
     free_disk_bytes: int
     running: int  # jobs of all users
@@ -44,6 +45,7 @@ class UserSpace:
         self.results = Results(store, store.results, user)
         self.uploads = Uploads(store, store.uploads, user)
         self.jobs = Jobs(store, user)
+        self.bin = Bin(store, user)
 
     def owns(self, entry: Entry) -> bool:
         """Whether this user may change what `entry` describes."""
@@ -90,6 +92,7 @@ class Workspace:
                 )
         self.setup = Setup(self.root, limits or Limits(), roots, workers, scheduler)
         self._store = Store(self.setup)
+        upgrade(self.root)
 
     def space(self, user: str | None = None) -> UserSpace:
         """`None` is the lone user of a server without accounts."""
@@ -98,7 +101,7 @@ class Workspace:
     def hand_over(self, user: str, *, previous: str | None = None) -> int:
         """Give `user` all that `previous` owns, by default the lone user. Returns the number of entries."""
         store = self._store
-        tables: list[Table] = [store.recordings, store.results, store.uploads, store.stages, store.jobs]
+        tables: list[Table] = [*store.tables.values(), store.jobs]
         with store.transaction():
             owned = [(table, entry) for table in tables for entry in table.all() if entry.owner == previous]
             for table, entry in owned:

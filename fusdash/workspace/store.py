@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import json
 import shutil
+import time
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 
@@ -15,6 +18,7 @@ from fusdash.model.errors import require_readable_format
 from fusdash.workspace.catalog import DATABASE_NAME, Catalog, Documents, Table
 from fusdash.workspace.entries import (
     Annotations,
+    AtlasEntry,
     Entry,
     Job,
     JobInput,
@@ -22,15 +26,16 @@ from fusdash.workspace.entries import (
     ResultEntry,
     RoiState,
     StageEntry,
+    StudyEntry,
     Upload,
 )
 from fusdash.workspace.files import write_durably
 from fusdash.workspace.limits import Limits, Room
 from fusdash.workspace.scheduling import Queue
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MARKER_NAME = "workspace.json"
-_FOLDERS = ("catalog", "recordings", "results", "stages", "uploads", "work")
+_FOLDERS = ("atlases", "catalog", "recordings", "results", "stages", "uploads", "work")
 # What may lie in a folder that is yet to become a workspace.
 _HARMLESS = ("accounts", "cache", "logs", "lost+found", "Thumbs.db", "desktop.ini")
 
@@ -55,6 +60,17 @@ class Store:
         self.results = Table(catalog, "result", ResultEntry)
         self.stages = Table(catalog, "stage", StageEntry)
         self.uploads = Table(catalog, "upload", Upload)
+        self.studies = Table(catalog, "study", StudyEntry)
+        self.atlases = Table(catalog, "atlas", AtlasEntry)
+        # All that takes up a user's space, by the folder that holds its files.
+        self.tables: dict[str, Table] = {
+            "recordings": self.recordings,
+            "results": self.results,
+            "studies": self.studies,
+            "atlases": self.atlases,
+            "stages": self.stages,
+            "uploads": self.uploads,
+        }
         self.jobs = Table(catalog, "job", Job)
         self.rois = Documents(catalog, "rois", RoiState)
         self.events = Documents(catalog, "events", Events)
@@ -76,13 +92,18 @@ class Store:
         return self.root / ("results" if job.kind == "analysis" else "recordings") / job.id
 
     def bytes_used(self, owner: str | None) -> dict[str, int]:
-        tables: dict[str, Table] = {
-            "recordings": self.recordings,
-            "results": self.results,
-            "stages": self.stages,
-            "uploads": self.uploads,
-        }
-        return {name: sum(e.size for e in table.all() if e.owner == owner) for name, table in tables.items()}
+        used = dict.fromkeys([*self.tables, "bin"], 0)
+        for name, table in self.tables.items():
+            for entry in table.all():
+                if entry.owner == owner:
+                    used[name if entry.deleted is None else "bin"] += entry.size
+        return used
+
+    def folder_name(self, entry: Entry) -> str:
+        return next(name for name, table in self.tables.items() if isinstance(entry, table.kind))
+
+    def table_of(self, entry: Entry) -> Table:
+        return self.tables[self.folder_name(entry)]
 
     def room(self, owner: str | None, freed: int = 0) -> Room:
         """`freed` bytes are about to be given back."""
@@ -100,6 +121,21 @@ class Store:
             self.recordings.put(entry)
             self.rois.set(entry.id, RoiState(annotations.rois))
             self.events.set(entry.id, annotations.events)
+
+    def move_to_bin(self, entry: Entry, along: Iterable[Entry] = ()) -> None:
+        """Call it inside the transaction that read the entries. Restoring `entry` brings back all."""
+        now = time.time()
+        for other in [other for other in along if other.deleted is None]:
+            self.table_of(other).put(replace(other, deleted=now, deleted_with=entry.id))
+        self.table_of(entry).put(replace(entry, deleted=now))
+
+    def erase(self, entries: Iterable[Entry]) -> None:
+        """Remove entries for good, with the documents that are kept under their ids."""
+        entries = list(entries)
+        with self.transaction():
+            for entry in entries:
+                self.discard(self.table_of(entry), self.folder_name(entry), entry.id)
+            self.catalog.remove_documents({entry.id for entry in entries}, spare=("job", "input"))
 
     def discard(self, table: Table, folder: str, entry_id: str) -> None:
         """Unlist an entry now. Its files go with the next `empty_trash` that finds no job using them."""
@@ -124,15 +160,27 @@ class Store:
                         self._trash.remove(item.id)
 
 
-def _open_catalog(root: Path) -> Catalog:
-    marker = root / MARKER_NAME
-    if not marker.exists():
-        _create(root)
+def upgrade(root: Path) -> None:
+    """Format 2 only adds to format 1. Its mark keeps out older releases, which would misread it."""
+    if _format_of(root) < FORMAT_VERSION:
+        _mark(root)
+
+
+def _mark(root: Path) -> None:
+    write_durably(root / MARKER_NAME, json.dumps({"format_version": FORMAT_VERSION}).encode() + b"\n")
+
+
+def _format_of(root: Path) -> Any:
     try:
-        version = json.loads(marker.read_bytes())["format_version"]
+        return json.loads((root / MARKER_NAME).read_bytes())["format_version"]
     except (ValueError, KeyError, TypeError):
-        version = None
-    require_readable_format(version, FORMAT_VERSION, f"The workspace {root}")
+        return None
+
+
+def _open_catalog(root: Path) -> Catalog:
+    if not (root / MARKER_NAME).exists():
+        _create(root)
+    require_readable_format(_format_of(root), FORMAT_VERSION, f"The workspace {root}")
     if not (root / "catalog" / DATABASE_NAME).is_file():
         raise InputError(f"The workspace {root} has lost its catalog folder. Restore it from a backup.")
     _make_folders(root)
@@ -152,7 +200,7 @@ def _create(root: Path) -> None:
         if not (root / MARKER_NAME).exists():
             _make_folders(root)
             Catalog(root / "catalog").cache.close()
-            write_durably(root / MARKER_NAME, json.dumps({"format_version": FORMAT_VERSION}).encode() + b"\n")
+            _mark(root)
 
 
 def _is_foreign(path: Path) -> bool:

@@ -86,7 +86,7 @@ def test_a_workspace_that_lost_its_marker_opens_again(root, recording_id):
 
 
 def test_a_newer_format_is_refused(root, workspace):
-    (root / "workspace.json").write_text(json.dumps({"format_version": 2}))
+    (root / "workspace.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade fusdash"):
         Workspace(root)
 
