@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 from fusdash.model import Events, InputError, Roi
 from fusdash.model.recording import Kind
+from fusdash.model.study import Study
 
-JobKind = Literal["analysis", "transform", "import", "demo"]
+JobKind = Literal["analysis", "transform", "import", "demo", "study"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
 _LONGEST_NAME = 200
 
@@ -140,6 +141,11 @@ class Job(Entry):
     def active(self) -> bool:
         return self.state in ("queued", "running")
 
+    @property
+    def stage_key(self) -> str | None:
+        """The recording or study whose kept stages it uses."""
+        return self.study_id if self.kind == "study" else self.recording_id
+
 
 @dataclass(frozen=True)
 class RoiState:
@@ -162,6 +168,7 @@ class JobInput:
     source: Source
     annotations: Annotations | None = None  # of the recording to work on
     other_runs: tuple[Annotations, ...] = ()  # in the order of the job's
+    study: Study | None = None  # its included recordings are the job's `other_runs`
 
 
 @dataclass(frozen=True, kw_only=True)
