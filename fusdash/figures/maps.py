@@ -10,9 +10,11 @@ import numpy as np
 from fusdash.figures import theme
 from fusdash.figures.geometry import PIXELS, axis_titles, extent, roi_outline
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
+from fusdash.figures.sheets import Sheet, side_marks
 from fusdash.figures.theme import Figure, escape, shortened, typed
 from fusdash.model import Grid, Roi
 from fusdash.model.parts import Map, Matrix
+from fusdash.model.space import Side
 
 # Names of the traces that assets/figures.js looks for.
 VESSELS, OVERLAY = "vessels", "overlay"
@@ -59,6 +61,21 @@ def map_figure(
         margin={"l": 42, "r": _BAR_WIDTH if overlay or background_label else 8, "t": 6, "b": 38},
     )
     return {"data": traces, "layout": layout}
+
+
+def sheet_marks(sheet: Sheet, first_column: Side | None) -> tuple[list[dict], list[dict]]:
+    """The annotations and shapes of a flat image: its tiles' names, the animal's sides, and the cuts."""
+    tag = {"showarrow": False, "bgcolor": "rgba(0,0,0,0.55)", "font": {"color": "white", "size": 10}}
+    annotations = [
+        {"text": text, "x": x, "y": y, "xanchor": "left", "yanchor": "top", **tag}
+        for x, y, text in sheet.labels
+    ]
+    annotations += [
+        {"text": text, "x": x, "y": y, "xanchor": side, "yanchor": "bottom", **tag}
+        for (x, y, text), side in zip(side_marks(sheet, first_column), ("left", "right"), strict=False)
+    ]
+    pen = {"type": "line", "line": {"color": theme.CROSSHAIR, "width": 1, "dash": "2px,3px"}}
+    return annotations, [dict(zip(("x0", "y0", "x1", "y1"), ends, strict=True)) | pen for ends in sheet.rules]
 
 
 def move_bar_below(figure: Figure) -> None:

@@ -33,6 +33,7 @@ SEQUENTIAL = (
     "#440154", "#472D7B", "#3B528B", "#2C728E", "#21918C", "#28AE80", "#5EC962", "#ADDC30", "#FDE725",
 )  # fmt: skip
 VESSELS = ("#000000", "#E6E6E6")
+CROSSHAIR = "#5EE6A8"
 CLEAR = "rgba(0,0,0,0)"
 # A class of this name is the rest of the image: maps leave it uncoloured, and its lines are grey.
 PASSIVE = "passive"

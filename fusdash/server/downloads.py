@@ -25,6 +25,7 @@ from fusdash.model import InputError, Result
 from fusdash.model.parts import Map, Part, Table
 from fusdash.model.spreadsheet import bids_events, table_text
 from fusdash.server.attachments import send, send_table, send_written
+from fusdash.views import manual
 from fusdash.views.comparison import listed_ids, open_comparison
 from fusdash.views.explore_export import courses_table, explore_figure
 from fusdash.views.session import current_space
@@ -181,6 +182,11 @@ def batch_metrics(id: str) -> Response:
     if table.frame.empty:
         flask.abort(404, "This batch has no finished result. Wait for its jobs, or check the address.")
     return send_table("hrf_metrics" if table.has_hrfs else "summary", table.frame)
+
+
+@routes.get("/manual/pictures/<path:name>")
+def manual_picture(name: str) -> Response:
+    return flask.send_from_directory(manual.FOLDER / "pictures", name)
 
 
 def _open(id: str) -> tuple[Result, str]:
