@@ -13,8 +13,9 @@ from fusdash.methods.runner import run_method, run_transform
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import Cancelled, InputError, Recording, Result
 from fusdash.workspace import recording_folder
+from fusdash.workspace.annotations import Annotations
 from fusdash.workspace.catalog import to_json
-from fusdash.workspace.entries import Annotations, Job, JobInput, Outcome, ResultEntry, Source
+from fusdash.workspace.entries import Job, JobInput, Outcome, ResultEntry, Source
 from fusdash.workspace.errors import is_full_disk
 from fusdash.workspace.files import new_id, sync_tree, tree_size
 from fusdash.workspace.import_roots import signature
@@ -143,6 +144,7 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
         batch=job.batch,
         previous_result=job.previous_result,
         other_runs=job.other_runs,
+        flips=task.input.annotations.corrections.flips if task.input.annotations else (),
         checksums={path.name: checksum(path) for path in sorted(output.iterdir())},
     )
     return Outcome(output=output.name, result=entry)

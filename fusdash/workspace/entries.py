@@ -7,9 +7,11 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from fusdash.model import Events, InputError, Roi
+from fusdash.model import InputError
+from fusdash.model.flips import Axis
 from fusdash.model.recording import Kind
 from fusdash.model.study import Study
+from fusdash.workspace.annotations import Annotations, RoiState  # noqa: F401
 
 JobKind = Literal["analysis", "transform", "import", "demo", "study"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
@@ -49,7 +51,7 @@ class RecordingEntry(Entry):
     parent_id: str | None = None  # of a recording that a transform made
     event_count: int = 0
     roi_count: int = 0
-    revision: int = 0  # rises whenever the events change
+    revision: int = 0  # rises whenever the events or corrections change
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +68,7 @@ class ResultEntry(Entry):
     previous_result: str | None = None
     other_runs: tuple[str, ...] = ()  # further recordings that the method joined
     study_id: str | None = None  # of a group result, which has no recording
+    flips: tuple[Axis, ...] = ()  # of the recording's images when this ran
     checksums: dict[str, int] = field(default_factory=dict)  # CRC-32 by file name
     labels: dict[str, str] = field(default_factory=dict)  # by component
 
@@ -79,7 +82,7 @@ class StudyEntry(Entry):
 
 @dataclass(frozen=True, kw_only=True)
 class AtlasEntry(Entry):
-    details: dict[str, Any] = field(default_factory=dict)  # plain values that lists show
+    """Its folder holds all that is known of it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,22 +148,6 @@ class Job(Entry):
     def stage_key(self) -> str | None:
         """The recording or study whose kept stages it uses."""
         return self.study_id if self.kind == "study" else self.recording_id
-
-
-@dataclass(frozen=True)
-class RoiState:
-    rois: tuple[Roi, ...] = ()
-    revision: int = 0
-    undo: tuple[int, ...] = ()  # the revisions that undo returns to, the latest last
-
-
-@dataclass(frozen=True)
-class Annotations:
-    """The part of a recording that can change. A job keeps it as it was when the job was submitted."""
-
-    name: str
-    rois: tuple[Roi, ...]
-    events: Events
 
 
 @dataclass(frozen=True, kw_only=True)

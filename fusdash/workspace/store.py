@@ -15,16 +15,15 @@ from filelock import FileLock
 
 from fusdash.model import Events, InputError
 from fusdash.model.errors import require_readable_format
+from fusdash.workspace.annotations import Annotations, RoiState
 from fusdash.workspace.catalog import DATABASE_NAME, Catalog, Documents, Table
 from fusdash.workspace.entries import (
-    Annotations,
     AtlasEntry,
     Entry,
     Job,
     JobInput,
     RecordingEntry,
     ResultEntry,
-    RoiState,
     StageEntry,
     StudyEntry,
     Upload,
