@@ -23,14 +23,18 @@ class RecordingHead(StrEnum):
 
 
 def recording_head(entry: RecordingEntry, *, editable: bool, can_share: bool) -> Component:
-    tabs = [dcc.Link(tab.capitalize(), href=w.href(f"/recordings/{entry.id}/{tab}")) for tab in _TABS]
-    label: dict = {"aria-label": "Pages of this recording"}
     actions = [
-        html.Nav(tabs, className="tabs", **label),
+        recording_tabs(entry.id),
         w.menu("Recording", _menu_items(entry, editable, can_share)),
         dcc.Store(id=RecordingHead.ID, data=entry.id),
     ]
     return w.page_head(entry.name, facts(entry), actions)
+
+
+def recording_tabs(recording_id: str) -> Component:
+    tabs = [dcc.Link(tab.capitalize(), href=w.href(f"/recordings/{recording_id}/{tab}")) for tab in _TABS]
+    label: dict = {"aria-label": "Pages of this recording"}
+    return html.Nav(tabs, className="tabs", **label)
 
 
 def facts(entry: RecordingEntry) -> str:

@@ -1,7 +1,8 @@
-"""The folder that holds a recording. It never changes: name, ROIs and events are in the catalog."""
+"""The folder that holds a recording. Its files never change: what users change is in the catalog."""
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import zipfile
@@ -15,12 +16,15 @@ import numpy as np
 
 from fusdash.methods.base import Progress, ignore_progress
 from fusdash.methods.power_doppler import as_power_doppler
-from fusdash.model import InputError, Recording
+from fusdash.model import InputError, Recording, Regressor
 from fusdash.model.codec import decode_fields, encode
 from fusdash.model.errors import require_readable_format
+from fusdash.model.flips import FlippedFrames
 from fusdash.numerics.spatial.images import VesselImage, vessel_image
-from fusdash.workspace.entries import Annotations, RecordingEntry, tidy_name
-from fusdash.workspace.files import sync_tree, tree_size
+from fusdash.workspace.annotations import AddedRegressor, Annotations, Corrections
+from fusdash.workspace.entries import RecordingEntry, tidy_name
+from fusdash.workspace.files import new_id, sync_tree, tree_size, write_durably
+from fusdash.workspace.recording_corrections import corrected, following_rate
 from fusdash.workspace.stored_frames import InPlaceFrames, Originals, open_frames, write_frames
 
 FORMAT_VERSION = 2
@@ -88,13 +92,20 @@ def describe(recording: Recording, recording_id: str, folder: Path) -> tuple[Rec
         size=tree_size(folder),
         kind=recording.kind,
         shape=tuple(map(int, recording.data.shape)),
-        rate_hz=float(recording.rate_hz),
-        sample_rate_hz=float(recording.sample_rate_hz),
-        duration_s=float(recording.duration_s),
-        event_count=len(recording.events),
         roi_count=len(recording.rois),
+        **changing_facts(recording),
     )
     return entry, Annotations(entry.name, tuple(recording.rois), recording.events)
+
+
+def changing_facts(recording: Recording) -> dict[str, Any]:
+    """The fields of a recording's entry that follow its rate and events."""
+    return {
+        "rate_hz": float(recording.rate_hz),
+        "sample_rate_hz": float(recording.sample_rate_hz),
+        "duration_s": float(recording.duration_s),
+        "event_count": len(recording.events),
+    }
 
 
 def read_recording(
@@ -110,14 +121,35 @@ def read_recording(
             data: Any = InPlaceFrames(originals, roots, record["shape"], record["dtype"])
         else:
             data = open_frames(folder / "data.npy", mapped=mapped)
-        return Recording(
+        imported = Recording(
             data=data,
             power_doppler=open_frames(folder / "power_doppler.npy", mapped=mapped)
             if data.dtype.kind == "c"
             else None,
-            **vars(annotations),
+            name=annotations.name,
+            rois=annotations.rois,
+            events=annotations.events,
             **decode_fields(record["fields"], arrays),
         )
+        if annotations.corrections == Corrections():
+            return imported
+        recording = corrected(imported, annotations.corrections)
+        added = [_read_regressor(folder, one, recording) for one in annotations.corrections.added_regressors]
+        return replace(recording, regressors=(*recording.regressors, *added))
+
+
+def write_regressor(folder: Path, regressor: Regressor, sample_rate_hz: float) -> AddedRegressor:
+    """Add a file to `folder`. It stays when the regressor is removed, since a queued job may need it."""
+    content, name = io.BytesIO(), f"regressor-{new_id()}.npz"
+    np.savez(content, values=regressor.values, times_s=regressor.times_s, sample_rate_hz=sample_rate_hz)
+    write_durably(folder / name, content.getvalue())
+    return AddedRegressor(name=regressor.name, unit=regressor.unit, file=name)
+
+
+def _read_regressor(folder: Path, added: AddedRegressor, recording: Recording) -> Regressor:
+    with np.load(folder / added.file, allow_pickle=False) as stored:
+        regressor = Regressor(added.name, stored["values"], stored["times_s"], added.unit)
+        return following_rate(regressor, float(stored["sample_rate_hz"]), recording)
 
 
 def read_vessels(folder: Path) -> VesselImage:
@@ -126,8 +158,9 @@ def read_vessels(folder: Path) -> VesselImage:
 
 
 def require_originals_unchanged(recording: Recording) -> None:
-    if isinstance(recording.data, InPlaceFrames):
-        recording.data.require_unchanged()
+    frames = recording.data.unflipped if isinstance(recording.data, FlippedFrames) else recording.data
+    if isinstance(frames, InPlaceFrames):
+        frames.require_unchanged()
 
 
 @contextmanager

@@ -1,21 +1,26 @@
-"""A user's recordings, with their ROIs and events."""
+"""A user's recordings, with their ROIs, events and corrections."""
 
 from __future__ import annotations
 
 import builtins
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from fusdash.model import Events, InputError, Recording, Roi
+from fusdash.model import Events, InputError, Recording, Regressor, Roi, Space
+from fusdash.model.flips import Axis, flip_images, flip_roi, flip_space, flips_between
+from fusdash.model.roi import unused_name
 from fusdash.numerics.spatial.images import VesselImage
 from fusdash.workspace import lifecycle, recording_folder
-from fusdash.workspace.entries import Annotations, RecordingEntry, RoiState, Source
-from fusdash.workspace.files import move_durably, new_id
+from fusdash.workspace.annotations import Annotations, Corrections, RoiState
+from fusdash.workspace.entries import JobInput, RecordingEntry, ResultEntry, Source, tidy_name
+from fusdash.workspace.files import move_durably, new_id, tree_size
+from fusdash.workspace.recording_corrections import stretched
+from fusdash.workspace.recording_history import History
 from fusdash.workspace.shelf import SharedShelf, matches, page
-
-_UNDO_STEPS = 50
 
 
 class Recordings(SharedShelf[RecordingEntry]):
@@ -31,19 +36,31 @@ class Recordings(SharedShelf[RecordingEntry]):
         return len(self.list(search))
 
     def open(self, recording_id: str) -> Recording:
-        """The recording with its present ROIs and events. Its frames are read when they are used."""
-        entry = self.entry(recording_id)
-        events = self._store.events.get(entry.id) or Events()
-        annotations = Annotations(entry.name, self._roi_state(entry).rois, events)
-        return recording_folder.read_recording(
-            self._folder(entry.id), annotations, self._store.setup.import_roots, mapped=True
-        )
+        """The recording as it is now. Its frames are read when they are used."""
+        annotations, roots = self.annotations(recording_id), self._store.setup.import_roots
+        return recording_folder.read_recording(self._folder(recording_id), annotations, roots, mapped=True)
+
+    def annotations(self, recording_id: str) -> Annotations:
+        history = self._history(recording_id)
+        name = self.entry(recording_id).name
+        return Annotations(name, history.rois().rois, history.events(), history.corrections())
+
+    def frozen(self, recording_id: str) -> JobInput:
+        """What a job keeps of a recording. Once that is corrected, its files no longer give it again."""
+        with self._store.transaction():
+            annotations, source = self.annotations(recording_id), self.entry(recording_id).source
+        is_as_imported = annotations.corrections == Corrections()
+        return JobInput(source=source if is_as_imported else Source(), annotations=annotations)
 
     def vessels(self, recording_id: str) -> VesselImage:
-        entry = self.entry(recording_id)
-        if entry.kind == "regions":
-            raise InputError(f"'{entry.name}' holds region series and no images. Choose an image stack.")
-        return recording_folder.read_vessels(self._folder(entry.id))
+        _require_images(self.entry(recording_id))
+        stored = recording_folder.read_vessels(self._folder(recording_id))
+        flips = self._history(recording_id).corrections().flips
+        return replace(stored, values=flip_images(stored.values, flips))
+
+    def flips_since(self, result: ResultEntry) -> tuple[Axis, ...]:
+        """The flips that lay a result's maps on its recording as that is now."""
+        return flips_between(result.flips, self._history(result.recording_id).corrections().flips)
 
     def add(self, recording: Recording, *, source: Source | None = None, parent_id: str | None = None) -> str:
         """Store a copy, in this process. Pages submit a job instead, as a large recording takes minutes."""
@@ -64,19 +81,14 @@ class Recordings(SharedShelf[RecordingEntry]):
         return recording_id
 
     def delete(self, recording_id: str, with_results: bool = False) -> None:
-        """Jobs that use it still finish. `with_results` cancels this user's, and deletes their results."""
-        store = self._store
+        """Move it to the bin. `with_results` takes this user's results along, and cancels their jobs."""
+        store, work = self._store, (recording_id, self._user)
         with store.transaction():
-            entry = self._own(recording_id)
-            for revision in self._roi_state(entry).undo:
-                store.rois.remove(f"{entry.id}/{revision}")
-            store.rois.remove(entry.id)
-            store.events.remove(entry.id)
-            store.discard(store.recordings, "recordings", entry.id)
-            if with_results:
-                self._delete_work_on(entry.id)
-        lifecycle.drop_stages(store, lambda stage: stage.recording_id == entry.id)
-        store.empty_trash()
+            results = [one for one in store.results.all() if (one.recording_id, one.owner) == work]
+            jobs = [one for one in store.queue().active if (one.recording_id, one.owner) == work]
+            store.move_to_bin(self._own(recording_id), along=results if with_results else ())
+            for job in jobs if with_results else ():
+                lifecycle.end(store, job, "cancelled", "Its recording was deleted.")
 
     def stage_bytes(self) -> dict[str, int]:
         """By recording, the size of what this user's jobs kept to make later jobs faster."""
@@ -92,7 +104,7 @@ class Recordings(SharedShelf[RecordingEntry]):
 
     def rois(self, recording_id: str) -> tuple[tuple[Roi, ...], int]:
         """The ROIs, and a revision that rises with every change of them."""
-        state = self._roi_state(self.entry(recording_id))
+        state = self._history(recording_id).rois()
         return state.rois, state.revision
 
     def edit_rois(
@@ -100,54 +112,131 @@ class Recordings(SharedShelf[RecordingEntry]):
     ) -> tuple[tuple[Roi, ...], int]:
         """Replace the ROIs by `change` of them. All other writers wait meanwhile, so keep `change` quick."""
         with self._store.transaction():
-            entry = self._own(recording_id)
-            old = self._roi_state(entry)
+            entry, history = self._own(recording_id), self._history(recording_id)
+            old = history.rois()
             rois = _checked_rois(entry, change(old.rois))
             if [(roi, roi.id) for roi in rois] == [(roi, roi.id) for roi in old.rois]:
                 return old.rois, old.revision
-            self._store.rois.set(f"{entry.id}/{old.revision}", RoiState(old.rois))
-            undo = (*old.undo, old.revision)
-            for forgotten in undo[:-_UNDO_STEPS]:
-                self._store.rois.remove(f"{entry.id}/{forgotten}")
-            return self._set_rois(entry, RoiState(rois, old.revision + 1, undo[-_UNDO_STEPS:]))
+            return self._list_rois(entry, history.set_rois(rois))
 
-    def can_undo_rois(self, recording_id: str) -> bool:
-        return self.can_edit(recording_id) and bool(self._roi_state(self.entry(recording_id)).undo)
+    def can_undo_rois(self, recording_id: str, *, redo: bool = False) -> bool:
+        state = self._history(recording_id).rois()
+        return self.can_edit(recording_id) and bool(state.redo if redo else state.undo)
 
-    def undo_rois(self, recording_id: str) -> tuple[tuple[Roi, ...], int]:
+    def undo_rois(self, recording_id: str, *, redo: bool = False) -> tuple[tuple[Roi, ...], int]:
         with self._store.transaction():
             entry = self._own(recording_id)
-            old = self._roi_state(entry)
-            if not old.undo or (earlier := self._store.rois.get(f"{entry.id}/{old.undo[-1]}")) is None:
-                raise InputError("There is no change of the ROIs to undo.")
-            self._store.rois.remove(f"{entry.id}/{old.undo[-1]}")
-            return self._set_rois(entry, RoiState(earlier.rois, old.revision + 1, old.undo[:-1]))
+            return self._list_rois(entry, self._history(entry.id).step_rois(entry.shape[1:], back=not redo))
 
     def set_events(self, recording_id: str, events: Events) -> None:
+        with self._changing(recording_id) as history:
+            history.set_events(events)
+
+    def can_undo_events(self, recording_id: str, *, redo: bool = False) -> bool:
+        steps = self._history(recording_id).event_steps()
+        return self.can_edit(recording_id) and bool(steps.redo if redo else steps.undo)
+
+    def undo_events(self, recording_id: str, *, redo: bool = False) -> None:
+        with self._changing(recording_id) as history:
+            history.step_events(back=not redo)
+
+    def set_rate(
+        self, recording_id: str, rate_hz: float, *, events_follow: bool, period_s: float | None = None
+    ) -> None:
+        """Correct the frame rate, and the time from one ensemble to the next where the scanner pauses.
+
+        With `events_follow` the events keep their frames, else their seconds.
+        """
+        with self._changing(recording_id) as history:
+            before = self.open(recording_id)
+            after = replace(before, rate_hz=rate_hz, ensemble_period_s=period_s or before.ensemble_period_s)
+            factor = before.sample_rate_hz / after.sample_rate_hz
+            _correct(history, rate_hz=rate_hz, ensemble_period_s=after.ensemble_period_s)
+            if offsets_s := tuple(factor * offset for offset in before.space.plane_offsets_s):
+                _correct(history, space=replace(before.space, plane_offsets_s=offsets_s))
+
+            def retimed(events: Events) -> Events:
+                is_known = events != before.events and events.from_frames is not None
+                follows = events.from_frames if is_known else events_follow
+                return replace(stretched(events, factor) if follows else events, from_frames=follows)
+
+            history.map_events(retimed)
+
+    def edit_space(self, recording_id: str, change: Callable[[Space], Space]) -> None:
+        """Replace the geometry by `change` of it: the voxel size, the confirmed side, the atlas placement."""
+        with self._changing(recording_id) as history:
+            _require_images(self.entry(recording_id))
+            _correct(history, space=change(self.open(recording_id).space))
+
+    def flip(self, recording_id: str, axis: Axis) -> None:
+        """Mirror the images. ROIs, the confirmed side and the atlas placement stay on their voxels."""
+        with self._changing(recording_id) as history:
+            _require_images(self.entry(recording_id))
+            space = self.open(recording_id).space
+            if axis not in ("plane", "depth", "lateral")[-len(space.shape) :]:
+                raise InputError(f"This recording has no {axis} axis to flip. Reload the page.")
+            flips = flips_between(history.corrections().flips, [axis])
+            _correct(history, flips=flips, space=flip_space(space, [axis]))
+            history.replace_rois(tuple(flip_roi(roi, space.shape, [axis]) for roi in history.rois().rois))
+
+    def set_region_names(self, recording_id: str, names: Sequence[str]) -> None:
+        """Rename region series. The regions of a stack are its ROIs."""
+        with self._changing(recording_id) as history:
+            if (entry := self.entry(recording_id)).kind != "regions":
+                raise InputError(f"The regions of '{entry.name}' are its ROIs. Rename them in Explore.")
+            _correct(history, region_names=tuple(map(tidy_name, names)))
+
+    def add_regressors(self, recording_id: str, regressors: Sequence[Regressor]) -> builtins.list[str]:
+        """Returns their names, which are numbered where they were taken."""
+        entry, folder = self._own(recording_id), self._folder(recording_id)
+        needed = sum(one.values.nbytes + one.times_s.nbytes for one in regressors)
+        self._store.room(self._user).require(needed, "Adding these signals")
+        files = [recording_folder.write_regressor(folder, one, entry.sample_rate_hz) for one in regressors]
+        with self._changing(recording_id) as history:
+            names = [one.name for one in self.open(recording_id).regressors]
+            for file in files:
+                names.append(unused_name(tidy_name(file.name), names))
+                added = (*history.corrections().added_regressors, replace(file, name=names[-1]))
+                _correct(history, added_regressors=added)
+            self._table.put(replace(self._own(recording_id), size=tree_size(folder)))
+        return names[len(names) - len(files) :]
+
+    def remove_regressors(self, recording_id: str, names: Collection[str]) -> None:
+        with self._changing(recording_id) as history:
+            old = history.corrections()
+            _correct(
+                history,
+                added_regressors=tuple(one for one in old.added_regressors if one.name not in names),
+                removed_regressors=tuple(sorted({*old.removed_regressors, *names})),
+            )
+
+    @contextmanager
+    def _changing(self, recording_id: str) -> Iterator[History]:
+        """A change that outdates cached values. It is kept only if the recording still opens after it."""
         with self._store.transaction():
+            yield self._history(self._own(recording_id).id)
             entry = self._own(recording_id)
-            self._store.events.set(entry.id, events)
-            self._table.put(replace(entry, event_count=len(events), revision=entry.revision + 1))
+            facts = recording_folder.changing_facts(self.open(recording_id))
+            self._table.put(replace(entry, revision=entry.revision + 1, **facts))
 
     def _folder(self, recording_id: str) -> Path:
         return self._store.root / "recordings" / recording_id
 
-    def _roi_state(self, entry: RecordingEntry) -> RoiState:
-        return self._store.rois.get(entry.id) or RoiState()
+    def _history(self, recording_id: str) -> History:
+        return History(self._store, self.entry(recording_id).id)
 
-    def _set_rois(self, entry: RecordingEntry, state: RoiState) -> tuple[tuple[Roi, ...], int]:
-        self._store.rois.set(entry.id, state)
+    def _list_rois(self, entry: RecordingEntry, state: RoiState) -> tuple[tuple[Roi, ...], int]:
         self._table.put(replace(entry, roi_count=len(state.rois)))
         return state.rois, state.revision
 
-    def _delete_work_on(self, recording_id: str) -> None:
-        store = self._store
-        for result in store.results.all():
-            if (result.recording_id, result.owner) == (recording_id, self._user):
-                store.discard(store.results, "results", result.id)
-        for job in store.queue().active:
-            if (job.recording_id, job.owner) == (recording_id, self._user):
-                lifecycle.end(store, job, "cancelled", "Its recording was deleted.")
+
+def _correct(history: History, **fields: Any) -> None:
+    history.set_corrections(replace(history.corrections(), **fields))
+
+
+def _require_images(entry: RecordingEntry) -> None:
+    if entry.kind == "regions":
+        raise InputError(f"'{entry.name}' holds region series and no images. Choose an image stack.")
 
 
 def _checked_rois(entry: RecordingEntry, rois: Sequence[Roi]) -> tuple[Roi, ...]:

@@ -134,6 +134,7 @@ def test_deleting_frees_the_quota_and_leaves_nothing(root):
     recordings.delete(first)
     with pytest.raises(NotFound):
         recordings.open(first)
+    workspace.space("ada").bin.erase(first)
     assert not (root / "recordings" / first).exists()
     assert not [key for key in workspace._store.catalog.cache if first in key]
     recordings.add(small_stack())
