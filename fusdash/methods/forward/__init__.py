@@ -8,12 +8,12 @@ import numpy as np
 
 from fusdash.methods.base import IMAGE_KINDS, Context, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011
+from fusdash.methods.first_level.experiment import prepare_experiment
+from fusdash.methods.first_level.pixels import Pixels
 from fusdash.methods.forward.classes import classify
 from fusdash.methods.forward.deconvolution import deconvolve_blind, deconvolve_known
 from fusdash.methods.forward.parameters import PUBLISHED, ForwardParameters
 from fusdash.methods.forward.report import report
-from fusdash.methods.known.experiment import prepare_experiment
-from fusdash.methods.known.pixels import Pixels
 from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.model import Events, Findings, InputError, Recording
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.fft import dct
 
 from fusdash.methods.base import Progress
+from fusdash.methods.first_level.experiment import Experiment, require_changing_stimulus
+from fusdash.methods.first_level.pixels import Pixels, nuisance_basis, response_test
 from fusdash.methods.forward.parameters import ForwardParameters
-from fusdash.methods.known.experiment import Experiment, require_changing_stimulus
-from fusdash.methods.known.pixels import Pixels, nuisance_basis, response_test
-from fusdash.numerics.hrf.design import without
 from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
 from fusdash.numerics.hrf.gamma import PRIORS, Gamma
 from fusdash.numerics.hrf.map_deconvolution import map_deconvolve
+from fusdash.numerics.stats.linear import project_out
 from fusdash.numerics.stats.slow_activity import slow_activity_log_p
 
 _FEATURES = 24
@@ -49,13 +49,13 @@ def deconvolve_known(
     test, nuisance = response_test(experiment, condition, sample), nuisance_basis(experiment, condition)
     events = experiment.timed(experiment.events.select(condition))
     deconvolve = Deconvolver(events, experiment.lags_s, nuisance, sample, settings)
-    design = without(nuisance, experiment.design(condition, experiment.lags_s))
+    design = project_out(nuisance, experiment.design(condition, experiment.lags_s))
     columns = []
     for chunk in pixels.chunks(progress, "Deconvolving pixels", _SPAN):
         fit, found = test.fit(chunk), deconvolve(chunk)
         moves = np.zeros(chunk.shape[1], bool)
         if parameters.motion_class:
-            free = without(nuisance, chunk)
+            free = project_out(nuisance, chunk)
             instant = _follows_at_once(free, design, experiment.rate_hz) & (fit.log_p[0] < np.log(_INSTANT_P))
             moves = instant | _has_bursts(free - design @ found.hrfs)
         columns.append((found.hrfs, fit.error[0], fit.log_p[0], moves, found.strength))
@@ -77,7 +77,7 @@ def deconvolve_blind(
     stop = int(np.clip(passed.sum(), first + 1, max(first + 1, len(passed) // 2)))
     columns = []
     for chunk in pixels.chunks(progress, "Deconvolving pixels blindly", _SPAN):
-        free = without(experiment.drift, chunk)
+        free = project_out(experiment.drift, chunk)
         found = map_deconvolve(free, start, experiment.rate_hz)
         spectrum = dct(free, axis=0)
         slow = spectrum[first:stop] / np.sqrt((spectrum[stop:] ** 2).mean(axis=0) + 1e-300)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from fusdash.methods.first_level.experiment import Experiment
+from fusdash.methods.first_level.pixels import Pixels
 from fusdash.methods.forward.classes import ACTIVE, Classes
 from fusdash.methods.forward.deconvolution import PixelHrfs
 from fusdash.methods.forward.parameters import ForwardParameters
-from fusdash.methods.known.experiment import Experiment
-from fusdash.methods.known.pixels import Pixels
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse

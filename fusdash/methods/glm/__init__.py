@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from fusdash.methods.base import IMAGE_KINDS, Context, Measures, Method
+from fusdash.methods.first_level.experiment import (
+    SLOW_RATE_HZ,
+    prepare_experiment,
+)
+from fusdash.methods.first_level.pixels import Pixels, join_fits
 from fusdash.methods.glm import hrf_choice
 from fusdash.methods.glm.design import build_model
 from fusdash.methods.glm.parameters import GlmParameters
 from fusdash.methods.glm.report import report
-from fusdash.methods.known.experiment import (
-    SLOW_RATE_HZ,
-    prepare_experiment,
-)
-from fusdash.methods.known.pixels import Pixels, join_fits
 from fusdash.model import Findings, Recording
 from fusdash.numerics.stats.gls import Gls
 

@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fusdash.methods.base import Context
-from fusdash.methods.glm import hrf_choice
-from fusdash.methods.glm.contrast import parse_contrast
-from fusdash.methods.glm.hrf_choice import Hrf
-from fusdash.methods.glm.parameters import GlmParameters
-from fusdash.methods.known.experiment import (
+from fusdash.methods.first_level.experiment import (
     SLOW_RATE_HZ,
     Experiment,
     require_changing_stimulus,
 )
-from fusdash.methods.known.pixels import Pixels, default_noise, require_spare_frames
-from fusdash.methods.known.wording import listed
+from fusdash.methods.first_level.pixels import Pixels, default_noise, require_spare_frames
+from fusdash.methods.first_level.wording import listed
+from fusdash.methods.glm import hrf_choice
+from fusdash.methods.glm.contrast import parse_contrast
+from fusdash.methods.glm.hrf_choice import Hrf
+from fusdash.methods.glm.parameters import GlmParameters
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
-from fusdash.numerics.hrf.design import without
 from fusdash.numerics.stats.gls import Noise
+from fusdash.numerics.stats.linear import project_out
 
 _MOST_CONDITION_MAPS = 16
 _FAINT_SHARE = 0.01  # of the largest regressor's energy
@@ -120,7 +120,7 @@ def _weaknesses(experiment: Experiment, responses: np.ndarray, weights: np.ndarr
             "The contrast rests on fewer than four trials. The map tells how those trials differ from the "
             "noise, and not whether the effect would repeat."
         )
-    energies = (without(experiment.drift, responses[:, weights != 0]) ** 2).sum(axis=0)
+    energies = (project_out(experiment.drift, responses[:, weights != 0]) ** 2).sum(axis=0)
     if faint := tested[energies < _FAINT_SHARE * energies.max()].tolist():
         warnings.append(
             f"The recording holds very little of {listed(faint)}, whose noise then swamps the contrast. "

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from fusdash.methods.base import Progress
-from fusdash.methods.known.experiment import Experiment
-from fusdash.methods.known.pixels import Pixels, join_fits, plausible_responses, response_test
+from fusdash.methods.first_level.experiment import Experiment
+from fusdash.methods.first_level.pixels import Pixels, join_fits, plausible_responses, response_test
 from fusdash.model import InputError, Result
-from fusdash.numerics.hrf.design import orthonormal, without
 from fusdash.numerics.hrf.fir import WhitenedFir
 from fusdash.numerics.hrf.gamma import Gamma, measure_hrf
+from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 
 # The response and its undershoot.
 _DOUBLE_GAMMAS = {
@@ -80,11 +80,13 @@ def estimated_hrf(pixels: Pixels, experiment: Experiment, progress: Progress) ->
 
 def misses_the_response(hrf: Hrf, experiment: Experiment, sample: np.ndarray) -> bool:
     """Whether the clearest responses in `sample` (time, pixel) are mostly beyond this HRF."""
-    series = without(experiment.drift, sample)
-    plausible = orthonormal(without(experiment.drift, plausible_responses(experiment, None)))
+    series = project_out(experiment.drift, sample)
+    plausible = orthonormal_basis(project_out(experiment.drift, plausible_responses(experiment, None)))
     possible = ((plausible.T @ series) ** 2).sum(axis=0)
     clearest = np.argsort(-possible / ((series**2).sum(axis=0) + 1e-300))[:10]
-    chosen = orthonormal(without(experiment.drift, experiment.design(None, hrf.lags_s) @ hrf.values)[:, None])
+    chosen = orthonormal_basis(
+        project_out(experiment.drift, experiment.design(None, hrf.lags_s) @ hrf.values)[:, None]
+    )
     caught = ((chosen.T @ series[:, clearest]) ** 2).sum(axis=0) / (possible[clearest] + 1e-300)
     if np.median(caught) > _LEAST_CAUGHT:
         return False

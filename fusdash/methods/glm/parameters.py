@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from fusdash.methods.base import setting
-from fusdash.methods.known.experiment import (
+from fusdash.methods.first_level.experiment import (
     KnownStimulusParameters,
 )
 from fusdash.numerics.stats.gls import Noise

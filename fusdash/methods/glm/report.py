@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from fusdash.methods.first_level.pixels import Pixels
 from fusdash.methods.glm.design import Model
-from fusdash.methods.known.pixels import Pixels
 from fusdash.model import Component, Findings, Roi
 from fusdash.model.parts import Hrfs, Line, Map, Part, Table, TimeCourse
 from fusdash.model.roi import unused_name
-from fusdash.numerics.hrf.design import without
 from fusdash.numerics.spatial.regions import weight_matrix
 from fusdash.numerics.stats.gls import GlsFit, false_discovery_q
+from fusdash.numerics.stats.linear import project_out
 
 _NOISE_NAMES = {
     "white": "white noise",
@@ -140,7 +140,7 @@ def _time_course(model: Model, pixels: Pixels, z: np.ndarray, significant: np.nd
     count = len(model.hrfs)
     weights = np.linalg.lstsq(model.design, mean)[0]
     response = model.design[:, :count] @ weights[:count]
-    data = response + without(model.experiment.drift, mean - response)
+    data = response + project_out(model.experiment.drift, mean - response)
     return [
         TimeCourse(
             title=f"Mean of the {len(strongest)} strongest pixels",

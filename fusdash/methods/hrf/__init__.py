@@ -6,6 +6,8 @@ import numpy as np
 
 from fusdash.methods.base import Context, Measures, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
+from fusdash.methods.first_level.experiment import prepare_experiment, require_changing_stimulus
+from fusdash.methods.first_level.regions import scaled_regions
 from fusdash.methods.hrf.clarity import ClarityTest
 from fusdash.methods.hrf.estimators import (
     Estimate,
@@ -16,8 +18,6 @@ from fusdash.methods.hrf.estimators import (
 )
 from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.report import report
-from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
-from fusdash.methods.known.regions import scaled_regions
 from fusdash.methods.region_series import region_series
 from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.model import Findings, Recording

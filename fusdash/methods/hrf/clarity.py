@@ -12,11 +12,11 @@ from typing import Literal
 
 import numpy as np
 
+from fusdash.methods.first_level.experiment import Experiment
+from fusdash.methods.first_level.pixels import plausible_responses, require_spare_frames
 from fusdash.methods.hrf.estimators import FEWEST_TRIALS, Problem, estimate_fir
-from fusdash.methods.known.experiment import Experiment
-from fusdash.methods.known.pixels import plausible_responses, require_spare_frames
-from fusdash.numerics.hrf.design import orthonormal, without
 from fusdash.numerics.hrf.fir import WhitenedFir
+from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 
 Response = Literal["clear", "unclear", "untested"]
 # Stricter than the intervals, since the shape that draws must agree with was fitted to the same data.
@@ -33,7 +33,9 @@ class ClarityTest:
         self._alone: dict[int, Problem] = {}
         for i, (name, condition) in enumerate(conditions.items()):
             if self._joint.repeats[i] >= FEWEST_TRIALS:
-                nuisance = orthonormal(np.hstack([experiment.drift, *plausible[:i], *plausible[i + 1 :]]))
+                nuisance = orthonormal_basis(
+                    np.hstack([experiment.drift, *plausible[:i], *plausible[i + 1 :]])
+                )
                 require_spare_frames(nuisance)
                 self._alone[i] = Problem.build(replace(experiment, drift=nuisance), {name: condition}, lags)
 
@@ -44,7 +46,7 @@ class ClarityTest:
         for i, problem in self._alone.items():
             (draws,) = estimate_fir(problem, series - others[i], rng, smooth=True).draws
             if draws is not None:
-                design = without(problem.experiment.drift, problem.designs[0])
+                design = project_out(problem.experiment.drift, problem.designs[0])
                 agreement = draws @ (design.T @ (design @ np.median(draws, axis=0)))
                 verdicts[i] = "clear" if (agreement > 0).mean() > _CLEAR_AGREEMENT else "unclear"
         return verdicts

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from fusdash.methods.known.experiment import Experiment
+from fusdash.methods.first_level.experiment import Experiment
 from fusdash.model import Events, InputError
-from fusdash.numerics.hrf.design import without
 from fusdash.numerics.hrf.fir import WhitenedFir
 from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
 from fusdash.numerics.hrf.gamma_fit import fit_gammas, fitted_gamma, gamma_jacobian
+from fusdash.numerics.stats.linear import project_out
 from fusdash.numerics.stats.trials import jackknife_draws, leave_out_shifts, trial_blocks
 
 FEWEST_TRIALS = 3
@@ -55,11 +55,11 @@ class Estimate:
 
 def estimate_gamma(problem: Problem, series: np.ndarray, rng: np.random.Generator) -> Estimate:
     lags, drift = problem.lags_s, problem.experiment.drift
-    designs = [without(drift, design) for design in problem.designs]
-    series = without(drift, series)
+    designs = [project_out(drift, design) for design in problem.designs]
+    series = project_out(drift, series)
     parameters = fit_gammas(designs, series, lags)
     hrfs = fitted_gamma(lags, parameters).binned(lags).T
-    residual = series - without(drift, problem.responses(hrfs).sum(axis=0))
+    residual = series - project_out(drift, problem.responses(hrfs).sum(axis=0))
     shifts = leave_out_shifts(gamma_jacobian(designs, parameters, lags), residual, problem.blocks)
     errors = _errors(problem, shifts, rng)
     draws = [

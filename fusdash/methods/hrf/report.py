@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.first_level.regions import Regions
 from fusdash.methods.hrf.clarity import Response
 from fusdash.methods.hrf.estimators import Estimate, Problem
 from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.trial_view import Trials, cut_trials, trial_parts, trial_tables
 from fusdash.methods.hrf.wording import doubts, headline
-from fusdash.methods.known.regions import Regions
 from fusdash.methods.region_tables import fit_part, hrf_tables
 from fusdash.model import Component, Findings
 from fusdash.model.parts import Hrfs, Line, Part, Table, TimeCourse
-from fusdash.numerics.hrf.design import without
 from fusdash.numerics.hrf.gamma import measure_lobes
+from fusdash.numerics.stats.linear import project_out
 
 _MODELS = {
     "gamma": "a gamma function by least squares",
@@ -40,14 +40,16 @@ def report(
     experiment, sources, model = problem.experiment, list(problem.events), parameters.model
     hrfs = {name: np.column_stack([each.hrfs[i] for each in estimates]) for i, name in enumerate(sources)}
     response = np.column_stack([problem.responses(each.hrfs).sum(axis=0) for each in estimates])
-    residual = without(experiment.drift, regions.values - response)
+    residual = project_out(experiment.drift, regions.values - response)
     trials = [cut_trials(problem, name, hrfs[name], residual) for name in sources]
 
     tables = hrf_tables(hrfs, regions.names, problem.lags_s)
     draws = [each.draws[i] for i in range(len(sources)) for each in estimates]
     bands = np.hstack([_band(each, len(problem.lags_s)) for each in draws])
     tables["hrfs"] = tables["hrfs"].assign(low=bands[0], high=bands[1])
-    explained = 1 - (residual**2).sum(axis=0) / (without(experiment.drift, regions.values) ** 2).sum(axis=0)
+    explained = 1 - (residual**2).sum(axis=0) / (project_out(experiment.drift, regions.values) ** 2).sum(
+        axis=0
+    )
     responses = [each[i] for i in range(len(sources)) for each in verdicts]
     metrics = _with_intervals(tables["hrf_metrics"], problem.lags_s, draws, responses).assign(
         amplitude_unit=f"{regions.unit}/s",

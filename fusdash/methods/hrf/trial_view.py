@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from fusdash.methods.first_level.regions import Regions
 from fusdash.methods.hrf.estimators import Problem
-from fusdash.methods.known.regions import Regions
 from fusdash.model import Events
 from fusdash.model.parts import Curves, Line, Matrix, Part
 from fusdash.numerics.hrf.design import convolve_events

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.first_level.wording import MOST_LISTED, listed
 from fusdash.methods.hrf.estimators import FEWEST_TRIALS, Problem
 from fusdash.methods.hrf.trial_view import Trials
-from fusdash.methods.known.wording import MOST_LISTED, listed
-from fusdash.numerics.hrf.design import without
+from fusdash.numerics.stats.linear import project_out
 
 # The variance inflation factor beyond which conditions count as confounded.
 _MOST_INFLATION = 20
@@ -85,7 +85,7 @@ def _confounded(problem: Problem) -> list[str]:
     stimuli = np.column_stack(
         [design[:, : max(2, design.shape[1] // 8)].sum(axis=1) for design in problem.designs]
     )
-    stimuli = without(problem.experiment.drift, stimuli)
+    stimuli = project_out(problem.experiment.drift, stimuli)
     stimuli /= np.linalg.norm(stimuli, axis=0) + 1e-300
     inflation = np.diag(np.linalg.inv(stimuli.T @ stimuli + 1e-9 * np.eye(stimuli.shape[1])))
     names = [name for name, factor in zip(problem.events, inflation, strict=True) if factor > _MOST_INFLATION]

@@ -8,9 +8,9 @@ import numpy as np
 
 from fusdash.methods.base import Context, Method
 from fusdash.methods.citations import KOTTI_2023
-from fusdash.methods.known.experiment import prepare_experiment, require_changing_stimulus
-from fusdash.methods.known.pixels import nuisance_basis
-from fusdash.methods.known.regions import scaled_regions
+from fusdash.methods.first_level.experiment import prepare_experiment, require_changing_stimulus
+from fusdash.methods.first_level.pixels import nuisance_basis
+from fusdash.methods.first_level.regions import scaled_regions
 from fusdash.methods.region_series import region_series
 from fusdash.methods.region_tables import map_with_hrfs
 from fusdash.methods.volterra.linearity import LinearityTest

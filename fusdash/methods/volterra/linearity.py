@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from fusdash.methods.known.experiment import Experiment
-from fusdash.methods.known.pixels import plausible_responses
-from fusdash.numerics.hrf.design import lag_one_correlation, orthonormal, whiten, without
+from fusdash.methods.first_level.experiment import Experiment
+from fusdash.methods.first_level.pixels import plausible_responses
 from fusdash.numerics.hrf.volterra import gamma_basis, with_products
+from fusdash.numerics.stats.linear import lag_one_correlation, orthonormal_basis, project_out, whiten
 from fusdash.numerics.stats.trials import duration_groups, leave_out_shifts, trial_blocks
 
 Answer = Literal[
@@ -55,7 +55,7 @@ class LinearityTest:
         # Trials that share responses or noise are flipped together, as far as their number allows.
         spacing = experiment.hrf_length_s * (2.0 if len(onsets) > 60 else 0.5)
         self._blocks = trial_blocks(onsets, experiment.times_s, spacing)
-        self._span = orthonormal(np.hstack([nuisance, self._linear]))
+        self._span = orthonormal_basis(np.hstack([nuisance, self._linear]))
         self._testable = _varies_enough(experiment, condition)
 
     def nuisance_in(self, series: np.ndarray) -> np.ndarray:
@@ -63,29 +63,30 @@ class LinearityTest:
         responses = np.hstack([self._simple, self._products])
         if len(self._blocks) >= FEWEST_TRIALS:
             responses = np.hstack([responses, self._linear[:, : self._linear.shape[1] * 3 // 4]])
-        weights = np.linalg.lstsq(without(self._nuisance, responses), series, rcond=1e-3)[0]
+        weights = np.linalg.lstsq(project_out(self._nuisance, responses), series, rcond=1e-3)[0]
         rest = series - responses @ weights
-        return rest - without(self._nuisance, rest)
+        return rest - project_out(self._nuisance, rest)
 
     def judge(self, series: np.ndarray, rng: np.random.Generator) -> Verdict:
-        series = without(self._nuisance, series)
+        series = project_out(self._nuisance, series)
         series /= series.std() or 1.0
         falls = bool(series @ self._typical < 0)
         if len(self._blocks) < FEWEST_TRIALS or self._span.shape[1] > len(series) / 2:
             return Verdict("too few trials", falls=falls)
-        both = orthonormal(np.hstack([self._span, self._products]))
-        rho = lag_one_correlation(without(both, series))
-        drift = orthonormal(whiten(self._nuisance, rho))
+        both = orthonormal_basis(np.hstack([self._span, self._products]))
+        rho = lag_one_correlation(project_out(both, series))
+        drift = orthonormal_basis(whiten(self._nuisance, rho))
         target, simple, linear, products = (
-            without(drift, whiten(each, rho)) for each in (series, self._simple, self._linear, self._products)
+            project_out(drift, whiten(each, rho))
+            for each in (series, self._simple, self._linear, self._products)
         )
-        if self._p(target, target, orthonormal(simple), rng) > _RESPONSE_LEVEL:
+        if self._p(target, target, orthonormal_basis(simple), rng) > _RESPONSE_LEVEL:
             return Verdict("no response")
         if not self._testable:
             return Verdict("uninformative design", falls=falls)
 
-        known = orthonormal(linear)
-        added = orthonormal(without(known, products))
+        known = orthonormal_basis(linear)
+        added = orthonormal_basis(project_out(known, products))
         errors = self._held_out(known, target)
         p = self._p(target, errors, added, rng)
         remaining = self._held_out(np.hstack([known, added]), target)
@@ -97,12 +98,12 @@ class LinearityTest:
             answer: Answer = "nearly linear" if is_better else "linear"
             return Verdict(answer, p, drop, effect, falls=falls)
         square = (self._linear @ np.linalg.lstsq(linear, target, rcond=1e-3)[0]) ** 2
-        bends_down = without(known, without(drift, whiten(square, rho))) @ target < 0
+        bends_down = project_out(known, project_out(drift, whiten(square, rho))) @ target < 0
         return Verdict("nonlinear", p, drop, effect, saturates=bool(bends_down) != falls, falls=falls)
 
     def _held_out(self, span: np.ndarray, series: np.ndarray) -> np.ndarray:
         """The error (time,) in predicting each block of trials from all the others."""
-        residual = without(span, series)
+        residual = project_out(span, series)
         shifts = leave_out_shifts(span, residual, self._blocks)
         return np.concatenate(
             [residual[block] - span[block] @ shift for block, shift in zip(self._blocks, shifts, strict=True)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from fusdash.methods.base import RegionParameters, setting
-from fusdash.methods.known.experiment import KnownStimulusParameters
+from fusdash.methods.first_level.experiment import KnownStimulusParameters
 
 
 class VolterraParameters(RegionParameters, KnownStimulusParameters):

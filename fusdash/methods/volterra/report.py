@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.known.regions import Regions
-from fusdash.methods.known.wording import listed
+from fusdash.methods.first_level.regions import Regions
+from fusdash.methods.first_level.wording import listed
 from fusdash.methods.region_tables import fit_part
 from fusdash.methods.volterra.linearity import Verdict
 from fusdash.methods.volterra.region_view import region_parts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusdash.methods.known.experiment import Experiment
+from fusdash.methods.first_level.experiment import Experiment
 from fusdash.methods.volterra.parameters import VolterraParameters
 from fusdash.model import Events, InputError
 from fusdash.numerics.hrf.volterra import fit_sparse, gamma_basis, with_products

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from fusdash.methods.known.wording import listed
+from fusdash.methods.first_level.wording import listed
 from fusdash.methods.volterra.linearity import FEWEST_TRIALS, LEAST_EFFECT, LEVEL, Answer, Verdict
 from fusdash.methods.volterra.training import ORDERS
 from fusdash.model.parts import Part, Table

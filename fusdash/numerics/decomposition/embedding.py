@@ -59,10 +59,10 @@ def fuzzy_c_means(points: np.ndarray, clusters: int, rng: np.random.Generator) -
         kmeans_plusplus(points, clusters, random_state=seed)[0]
         for seed in rng.integers(2**31, size=_RESTARTS)
     )
-    return min((_settle(points, centres) for centres in starts), key=lambda run: run[0])[1]
+    return min((_alternate(points, centres) for centres in starts), key=lambda run: run[0])[1]
 
 
-def _settle(points: np.ndarray, centres: np.ndarray) -> tuple[float, np.ndarray]:
+def _alternate(points: np.ndarray, centres: np.ndarray) -> tuple[float, np.ndarray]:
     """The cost and memberships that alternating updates reach from these centres."""
     lengths, last = (points**2).sum(axis=1), np.inf
     for _ in range(200):

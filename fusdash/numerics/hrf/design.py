@@ -7,9 +7,8 @@ rate. An event without duration counts as such an impulse. Events that overlap a
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import orth
 
-from fusdash.model import Events
+from fusdash.model.events import Events
 
 _ON_FRAME = 0.02  # in frames: onsets are often written with few decimals
 
@@ -53,28 +52,6 @@ def cosine_drift(count: int, rate_hz: float, cutoff_hz: float) -> np.ndarray:
 def polynomial_drift(count: int, order: int) -> np.ndarray:
     """Legendre polynomials (time, order + 1) over the recording, the constant first."""
     return np.polynomial.legendre.legvander(np.linspace(-1, 1, count), order)
-
-
-def orthonormal(columns: np.ndarray) -> np.ndarray:
-    """An orthonormal basis (time, rank) of the columns' span, whatever their scales."""
-    lengths = np.linalg.norm(columns, axis=0)
-    return orth(columns[:, lengths > 0] / lengths[lengths > 0], rcond=1e-7)
-
-
-def without(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`values` (time, ...) less their projection on the orthonormal `basis` (time, n)."""
-    return values - basis @ (basis.T @ values)
-
-
-def lag_one_correlation(residual: np.ndarray) -> float:
-    """The AR(1) coefficient of `residual` (time,), or the median of (time, n), kept within 0 to 0.95."""
-    power = np.maximum((residual**2).sum(axis=0), np.finfo(float).tiny)
-    return float(np.clip(np.median((residual[1:] * residual[:-1]).sum(axis=0) / power), 0, 0.95))
-
-
-def whiten(values: np.ndarray, rho: float) -> np.ndarray:
-    """`values` (time, ...) through the filter that makes AR(1) noise white (Prais and Winsten)."""
-    return np.concatenate([np.sqrt(1 - rho**2) * values[:1], values[1:] - rho * values[:-1]])
 
 
 def _delivered(events: Events, times_s: np.ndarray, impulse_width_s: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusdash.numerics.hrf.design import lag_one_correlation, orthonormal, whiten, without
+from fusdash.numerics.stats.linear import lag_one_correlation, orthonormal_basis, project_out, whiten
 from fusdash.numerics.stats.trials import leave_out_shifts
 
 _DECAYS = (1.5, 3.5, 7.0, 14.0)  # e-foldings over the HRF's length
@@ -43,17 +43,13 @@ class WhitenedFir:
         count = designs[0].shape[1]
         # A dozen shapes take up the response, and little of the noise whose colour is wanted.
         coarse = _prior_root(count, _DECAYS[1])[:, -min(12, max(2, len(sample) // (8 * len(designs)))) :]
-        explained = orthonormal(np.hstack([nuisance, *(design @ coarse for design in designs)]))
-        self._rho = lag_one_correlation(without(explained, sample))
-        self._nuisance = orthonormal(whiten(nuisance, self._rho))
+        explained = orthonormal_basis(np.hstack([nuisance, *(design @ coarse for design in designs)]))
+        self._rho = lag_one_correlation(project_out(explained, sample))
+        self._nuisance = orthonormal_basis(whiten(nuisance, self._rho))
         penalties = _PENALTIES if smooth else _PENALTIES[:1]
         whitened = [self._prepare(design) for design in designs]
         roots = [_prior_root(count, decay) for decay in _DECAYS] if smooth else [np.eye(count)]
         self._bases = [_basis(whitened, root, penalties) for root in roots]
-
-    def prepare(self, values: np.ndarray) -> np.ndarray:
-        """`values` (time, ...) whitened and freed of the nuisance, as the bases' responses are."""
-        return without(self._nuisance, whiten(values, self._rho))
 
     def fit(self, series: np.ndarray) -> np.ndarray:
         """The HRFs (condition * lag, series) of `series` (time, series), each with its likeliest prior."""
@@ -97,7 +93,7 @@ class WhitenedFir:
 
     def _prepare(self, values: np.ndarray) -> np.ndarray:
         """`values` (time, ...) whitened and freed of the nuisance, as the bases' responses are."""
-        return without(self._nuisance, whiten(values, self._rho))
+        return project_out(self._nuisance, whiten(values, self._rho))
 
     def _evidence(self, basis: _Basis, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scores (shape, series), and -2 log marginal likelihood (penalty, series) up to a constant."""

@@ -13,9 +13,10 @@ import numpy as np
 import pywt
 from scipy import fft
 
-from fusdash.model import Events
-from fusdash.numerics.hrf.design import lag_design, without
+from fusdash.model.events import Events
+from fusdash.numerics.hrf.design import lag_design
 from fusdash.numerics.hrf.fir import WhitenedFir
+from fusdash.numerics.stats.linear import project_out
 
 Shrinkage = Literal["wiener", "tikhonov"]
 _STRENGTHS = (0.01, 0.05, 0.1, 0.5, 1.0, 5.0, 10.0)
@@ -53,7 +54,7 @@ class Deconvolver:
         count, lag_count, step = len(nuisance), len(lags_s), lags_s[1]
         self._design = lag_design(events, np.arange(count) * step, lags_s)
         self._pilot = WhitenedFir([self._design], nuisance, sample)
-        self._free_design = without(nuisance, self._design)
+        self._free_design = project_out(nuisance, self._design)
         self._gram = self._free_design.T @ self._free_design
         # Padding keeps the end of the recording from wrapping round into the HRF.
         self._size = fft.next_fast_len(count + lag_count, real=True)
@@ -70,7 +71,7 @@ class Deconvolver:
     def __call__(self, series: np.ndarray) -> Deconvolved:
         """Deconvolve `series` (time, series)."""
         pilot = self._pilot.fit(series)
-        free = without(self._nuisance, series)
+        free = project_out(self._nuisance, series)
         residual = free - self._free_design @ pilot
         sd = np.maximum(noise_level(residual, self._settings.wavelets[0]), 1e-6 * free.std(axis=0) + 1e-300)
         if self._settings.fill_gaps:

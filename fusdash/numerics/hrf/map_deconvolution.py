@@ -61,10 +61,10 @@ def _update_inputs(
     size = inputs.shape[1]
     power = np.abs(transfer) ** 2 + ridge
     step = 1 / power.max(axis=1, keepdims=True)
-    kept, pull = 1 - step * power, step * transfer.conj() * data
+    kept, data_term = 1 - step * power, step * transfer.conj() * data
     ahead = inputs
     for iteration in range(_INPUT_STEPS):
-        new = np.maximum(fft.irfft(kept * fft.rfft(ahead) + pull, size) - step * _SPARSITY, 0)
+        new = np.maximum(fft.irfft(kept * fft.rfft(ahead) + data_term, size) - step * _SPARSITY, 0)
         new[:, count:] = 0
         ahead, inputs = new + np.float32(iteration / (iteration + 3)) * (new - inputs), new
     return inputs

@@ -11,7 +11,7 @@ from fusdash.methods.glm.contrast import parse_contrast
 from fusdash.numerics.stats.gls import Gls, false_discovery_q
 from fusdash.simulate.durations import coloured_noise
 from fusdash.simulate.regions import block_paradigm
-from tests.known.conftest import two_conditions
+from tests.first_level.conftest import two_conditions
 
 NAMES = ("a", "a b", "a-b", "+45", "2")
 

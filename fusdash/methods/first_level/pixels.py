@@ -7,13 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fusdash.methods.base import Progress
-from fusdash.methods.known.experiment import SLOW_RATE_HZ, Experiment
+from fusdash.methods.first_level.experiment import SLOW_RATE_HZ, Experiment
 from fusdash.model import InputError, Recording, frame_blocks
-from fusdash.numerics.hrf.design import orthonormal, without
 from fusdash.numerics.hrf.gamma_fit import gamma_grid
 from fusdash.numerics.preprocessing.cleaning import bridge_gaps
 from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
 from fusdash.numerics.stats.gls import Gls, GlsFit, Noise
+from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 
 _CHUNK_SAMPLES = 2**21
 _LEAST_PRESENT = 0.8  # of a pixel's samples
@@ -87,9 +87,9 @@ def plausible_responses(experiment: Experiment, condition: str | None) -> np.nda
     """A few regressors (time, n), orthonormal once freed of drift, that span any plausible response."""
     lags, length = experiment.fine_lags_s, experiment.hrf_length_s
     responses = experiment.design(condition, lags) @ gamma_grid(length / 16, 0.6 * length).binned(lags)
-    lengths = np.linalg.norm(without(experiment.drift, responses), axis=0)
+    lengths = np.linalg.norm(project_out(experiment.drift, responses), axis=0)
     responses /= lengths + 1e-3 * lengths.max() + 1e-300
-    _, values, right = np.linalg.svd(without(experiment.drift, responses), full_matrices=False)
+    _, values, right = np.linalg.svd(project_out(experiment.drift, responses), full_matrices=False)
     count = np.searchsorted(np.cumsum(values**2), _SPANNED_SHARE * (values**2).sum()) + 1
     return (responses @ right.T / (values + 1e-300))[:, : min(count, _MOST_REGRESSORS)]
 
@@ -97,7 +97,7 @@ def plausible_responses(experiment: Experiment, condition: str | None) -> np.nda
 def nuisance_basis(experiment: Experiment, condition: str | None) -> np.ndarray:
     """An orthonormal basis (time, n) of drift and of the responses to all other conditions."""
     others = [] if condition is None else [name for name in experiment.events.conditions if name != condition]
-    return orthonormal(
+    return orthonormal_basis(
         np.hstack([experiment.drift, *(plausible_responses(experiment, name) for name in others)])
     )
 

@@ -15,12 +15,11 @@ from fusdash.numerics.hrf.design import (
     cosine_drift,
     lag_design,
     lies_on_frames,
-    orthonormal,
     polynomial_drift,
-    without,
 )
 from fusdash.numerics.hrf.gamma import PRIORS, PriorName
 from fusdash.numerics.hrf.gamma_fit import best_gammas, gamma_grid
+from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 
 SLOW_RATE_HZ = 1.0  # slower frames cannot resolve a rodent HRF, so they are taken for fMRI
 _FEWEST_FRAMES = 16
@@ -131,17 +130,17 @@ def prepare_experiment(
         )
     stimulus = events.boxcar(len(times), rate)
     cutoff = _high_pass(stimulus, rate) if parameters.high_pass_hz is None else parameters.high_pass_hz
-    drift = orthonormal(
+    drift = orthonormal_basis(
         np.hstack([polynomial_drift(len(times), trend_order), cosine_drift(len(times), rate, cutoff)])
     )
     if drift.shape[1] > len(times) / 2:
         raise InputError(f"A drift cut-off of {cutoff:g} Hz leaves too little of these data. Lower it.")
-    if stimulus.std() > 0 and without(drift, stimulus).var() < 0.5 * stimulus.var():
+    if stimulus.std() > 0 and project_out(drift, stimulus).var() < 0.5 * stimulus.var():
         warnings.append(
             "The stimulus is so slow that over half of it looks like drift. The two are hard to separate."
         )
     length = parameters.hrf_length_s or _hrf_length(
-        recording, without(drift, series), drift, parameters.prior
+        recording, project_out(drift, series), drift, parameters.prior
     )
     if length * rate < _FEWEST_STEPS and parameters.hrf_length_s:
         raise InputError(
@@ -209,7 +208,7 @@ def _hrf_length(
     grid = gamma_grid(0.5, 12.0)
     lags = np.arange(0, _LONGEST_HRF_S, 0.25)
     responses = convolve_events(recording.events, recording.times_s, lags, grid.binned(lags))
-    chosen, explained = best_gammas(without(drift, responses), series, grid.mean_s)
+    chosen, explained = best_gammas(project_out(drift, responses), series, grid.mean_s)
     best = explained / np.maximum((series**2).sum(axis=0), np.finfo(float).tiny)
     clear = best > max(0.5 * best.max(), _LEAST_EXPLAINED)
     if not clear.any():
