@@ -26,7 +26,7 @@ class Selection:
 
 
 def map_masks(part: Map, selection: Selection, name: str) -> dict[str, np.ndarray]:
-    """Masks (depth, lateral) by name: boolean, or weights up to 1. Of many blobs, the highest are kept."""
+    """Masks in the map's shape, by name: boolean, or weights up to 1. Of many areas, the highest stay."""
     if selection.class_index is not None:
         name = part.classes[selection.class_index] if selection.class_index < len(part.classes) else name
         strength, level = (part.values == selection.class_index).astype(float), 1.0
@@ -36,9 +36,9 @@ def map_masks(part: Map, selection: Selection, name: str) -> dict[str, np.ndarra
     if not (strength >= level).any():
         remedy = "Lower the threshold." if selection.class_index is None else "Choose another class."
         raise InputError(f"No pixel is selected, so there is no ROI to make. {remedy}")
-    masks = blobs(strength, level, SMALLEST_BLOB)[:MOST_BLOBS] if selection.split else [strength >= level]
+    masks = blobs(strength, level, SMALLEST_BLOB, MOST_BLOBS) if selection.split else [strength >= level]
     if not masks:
-        raise InputError(f"No blob has {SMALLEST_BLOB} pixels. Lower the threshold, or take all as one ROI.")
+        raise InputError(f"No connected area has {SMALLEST_BLOB} pixels or more. Lower the threshold.")
     if selection.weighted:
         masks = [mask * strength / strength[mask].max() for mask in masks]
     return {name if len(masks) == 1 else f"{name}, blob {i}": mask for i, mask in enumerate(masks, start=1)}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
-from fusdash.model import Frames, InputError, frame_blocks
+from fusdash.model.frames import Frames
+from fusdash.numerics.spatial.masker import Masker
 
-# Diagonal neighbours touch, since vessels are often one pixel wide.
-_NEIGHBOURS = np.ones((3, 3), bool)
 # Enough samples to know a correlation to about 0.02. Longer recordings are thinned, to keep a click quick.
 _MOST_SAMPLES = 2000
 
@@ -17,10 +18,13 @@ def brain_mask(power: np.ndarray) -> np.ndarray:
     """The brain (depth, lateral) in a mean image: the convex hull of its large bright areas.
 
     The hull keeps the dim tissue between vessels. Pixels without positive power are never inside.
+    In a volume (plane, depth, lateral), each plane gets a hull of its own.
     """
     from skimage.filters import threshold_otsu
     from skimage.morphology import convex_hull_image
 
+    if power.ndim == 3:
+        return np.array([brain_mask(plane) for plane in power])
     measured = np.isfinite(power) & (power > 0)
     if not measured.any():
         return measured
@@ -34,62 +38,71 @@ def brain_mask(power: np.ndarray) -> np.ndarray:
     return convex_hull_image(bright) & measured
 
 
-def blobs(values: np.ndarray, threshold: float, min_pixels: int = 5) -> list[np.ndarray]:
-    """Masks of the connected areas of `values` (depth, lateral) from `threshold` up, highest peak first."""
-    labels, count = ndimage.label(values >= threshold, _NEIGHBOURS)
-    large = 1 + np.flatnonzero(np.bincount(labels.ravel(), minlength=count + 1)[1:] >= min_pixels)
-    masks = [labels == label for label in large]
-    return sorted(masks, key=lambda mask: -values[mask].max())
+def blobs(
+    values: np.ndarray, threshold: float, min_pixels: int = 5, most: int | None = None
+) -> list[np.ndarray]:
+    """Masks of the connected areas of an image or volume from `threshold` up, highest peak first."""
+    labels = _connected(values >= threshold)
+    peaks = np.full(labels.max() + 1, -np.inf)
+    np.maximum.at(peaks, labels[labels > 0], values[labels > 0])
+    large = 1 + np.flatnonzero(np.bincount(labels.ravel())[1:] >= min_pixels)
+    return [labels == label for label in large[np.argsort(-peaks[large], kind="stable")][:most]]
 
 
 def grow_roi(
-    frames: Frames, row: int, column: int, *, similarity: float = 0.5, radius: int = 16
+    frames: Frames, *voxel: int, similarity: float = 0.5, radius: float | Sequence[float] = 16
 ) -> np.ndarray:
-    """The connected pixels (depth, lateral) whose time courses resemble that at (`row`, `column`).
+    """The connected voxels ([plane,] depth, lateral) whose time courses resemble that at `voxel`.
 
-    A pixel joins if its correlation with the area's mean reaches `similarity` times that of the clicked
-    pixel's best neighbours, so the rule suits noisy and clean data alike. None lies beyond `radius` pixels.
+    A voxel joins if its correlation with the area's mean reaches `similarity` times that of the first voxel's
+    best neighbours, so the rule suits noisy and clean data alike. None lies beyond `radius` voxels, which may
+    differ by axis. The mask is empty if `voxel` is constant or lies outside.
     """
-    depth, lateral = frames.shape[1:]
-    if not (0 <= row < depth and 0 <= column < lateral):
-        raise InputError("That point lies outside the image. Click on the brain.")
-    top, left = max(row - radius, 0), max(column - radius, 0)
-    window = np.s_[top : row + radius + 1, left : column + radius + 1]
+    mask = np.zeros(frames.shape[1:], bool)
+    if not all(0 <= index < length for index, length in zip(voxel, mask.shape, strict=True)):
+        return mask
+    radii = np.broadcast_to(radius, mask.ndim)
+    window = tuple(slice(max(i - int(r), 0), i + int(r) + 1) for i, r in zip(voxel, radii, strict=True))
+    seed = tuple(index - part.start for index, part in zip(voxel, window, strict=True))
     series = _unit_series(frames, window)
-    seed = (row - top, column - left)
-    if not series[:, seed[0], seed[1]].any():
-        raise InputError("That pixel is constant or missing, so no region grows from it. Click on the brain.")
-    offsets = np.indices(series.shape[1:]) - np.reshape(seed, (2, 1, 1))
-    core = np.abs(offsets).max(axis=0) <= 1
-    # The clicked pixel alone is too noisy a reference; neighbours count by their likeness to it.
-    likeness = np.maximum(series[:, seed[0], seed[1]] @ series[:, core], 0)
+    if not series[:, *seed].any():
+        return mask
+    offsets = np.moveaxis(np.indices(series.shape[1:]), 0, -1) - seed
+    core, near = np.abs(offsets).max(axis=-1) <= 1, np.linalg.norm(offsets / radii, axis=-1) <= 1 + 1e-9
+    # The first voxel alone is too noisy a reference; neighbours count by their likeness to it.
+    likeness = np.maximum(series[:, *seed] @ series[:, core], 0)
     area = np.zeros_like(core)
     area[core] = likeness >= 0.5 * np.sort(likeness)[-2:][0]
     for _ in range(2):
         r = _correlation_with_others(series, area)
         level = max(similarity * np.sort(r[core])[-3:].mean(), 3 / np.sqrt(len(series)))
-        joined = (r >= level) & (np.hypot(*offsets) <= radius)
+        joined = (r >= level) & near
         joined[seed] = True
-        labels = ndimage.label(joined, _NEIGHBOURS)[0]
+        labels = _connected(joined)
         area = labels == labels[seed]
-    mask = np.zeros((depth, lateral), bool)
     mask[window] = area
     return mask
 
 
-def _unit_series(frames: Frames, window: tuple[slice, slice]) -> np.ndarray:
+def _connected(mask: np.ndarray) -> np.ndarray:
+    """Labels of the connected areas. Diagonal neighbours touch, since vessels are often one pixel wide."""
+    return ndimage.label(mask, np.ones((3,) * mask.ndim))[0]
+
+
+def _unit_series(frames: Frames, window: tuple[slice, ...]) -> np.ndarray:
     """The window's time courses with zero mean and unit norm; zero where constant or missing."""
-    step = -(-frames.shape[0] // _MOST_SAMPLES)
+    inside, step = np.zeros(frames.shape[1:], bool), -(-frames.shape[0] // _MOST_SAMPLES)
+    inside[window] = True
     if isinstance(frames, np.ndarray):
         series = np.array(frames[::step, *window], dtype=float)
     else:
-        parts = [np.array(block[-start % step :: step, *window]) for start, block in frame_blocks(frames)]
-        series = np.concatenate(parts, dtype=float)
+        parts = [block[::step].copy() for _, block in Masker(inside).voxel_blocks(frames)]
+        series = np.concatenate(parts, axis=1, dtype=float).reshape(-1, *inside[window].shape)
     missing = ~np.isfinite(series)
     series[missing] = 0
     series -= series.sum(axis=0) / np.maximum(len(series) - missing.sum(axis=0), 1)
     series[missing] = 0
-    norm = np.sqrt(np.einsum("tij,tij->ij", series, series))
+    norm = np.sqrt(np.einsum("t...,t...->...", series, series))
     series /= np.where(np.ptp(series, axis=0) > 0, norm, np.inf)
     return series
 
