@@ -33,6 +33,14 @@ def add_parser(subparsers: Any) -> None:
     add("--preset", metavar="NAME", help="published: the settings of the method's paper")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--previous", type=Path, metavar="DIR", help="the folder of an earlier result to build on")
+    add(
+        "--other-run",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a further run of the same animal, read with the same options; can be repeated",
+    )
     add("--cache", type=Path, metavar="DIR", help="keep costly stages here, to resume or to try another rank")
     add("--scheduler", metavar="ADDRESS", help="spread the work over this dask.distributed cluster")
     add_reading_options(parser)
@@ -49,10 +57,16 @@ def _handle(options: argparse.Namespace) -> None:
             f"The new recording would replace its original, {new_recording}. Give another --out."
         )
     recording = open_recording(options.files, read_options(options), search=True)
+    others = tuple(open_recording([path], read_options(options), search=True) for path in options.other_run)
     previous = Result.open(options.previous) if options.previous else None
     with _mapper(options.scheduler) as mapper:
         context = Context(
-            seed=options.seed, progress=_show_progress, cache_dir=options.cache, map=mapper, previous=previous
+            seed=options.seed,
+            progress=_show_progress,
+            cache_dir=options.cache,
+            map=mapper,
+            previous=previous,
+            other_runs=others,
         )
         try:
             if options.method in TRANSFORM_MODULES:

@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from fusdash.methods.base import Operation, Parameters, RegionParameters
+from fusdash.methods.confounds import SignalConfounds, confound_regions, with_derived_confounds
 from fusdash.model import InputError, Recording
+from fusdash.model.wording import counted
 
 
 def with_chosen_regions(recording: Recording, operation: Operation, parameters: Parameters) -> Recording:
-    """`recording` with only the ROIs or series that `parameters` name, in the recording's order."""
+    """`recording` with the regions that `parameters` name, or else with all that are no confounds."""
     wanted = set(parameters.regions) if isinstance(parameters, RegionParameters) else set()
-    if not wanted:
+    if isinstance(parameters, SignalConfounds) and (noise := confound_regions(recording, parameters)):
+        wanted = (wanted or set(recording.regions)) - noise
+        recording = with_derived_confounds(recording, parameters)
+    elif not wanted:
         return recording
-    known = recording.regions
-    if unknown := sorted(wanted - set(known)):
-        raise InputError(
-            f"'{recording.name}' has no region '{unknown[0]}'. Choose among these: {', '.join(known)}."
-        )
-    if len(wanted) < operation.min_regions:
-        raise InputError(f"{operation.title} needs at least {operation.min_regions} regions. Choose more.")
-    if recording.kind != "regions":
-        return replace(recording, rois=tuple(roi for roi in recording.rois if roi.name in wanted))
-    columns = [column for column, name in enumerate(known) if name in wanted]
-    names = tuple(known[column] for column in columns)
-    return replace(recording, data=recording.data[:][:, columns], region_names=names)
+    fewest = max(operation.min_regions, recording.kind == "regions")
+    if len(wanted) < fewest and wanted <= set(recording.regions):
+        raise InputError(f"{operation.title} needs at least {counted(fewest, 'region')}. Choose more.")
+    return recording.with_regions(wanted)

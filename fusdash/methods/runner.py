@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fusdash._version import VERSION
-from fusdash.methods.base import Context, Operation, Progress, ignore_progress
+from fusdash.methods.base import Context, Method, Operation, Progress, ignore_progress
 from fusdash.methods.planted import draw_truth
 from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.methods.region_choice import with_chosen_regions
@@ -33,6 +34,7 @@ def run(
     progress: Progress | None = None,
     cache_dir: str | os.PathLike[str] | None = None,
     previous: Result | None = None,
+    other_runs: Sequence[Recording] = (),
     **parameters: Any,
 ) -> Result:
     """Run a method, such as `run("btd", recording, task_sources=2)`.
@@ -45,6 +47,7 @@ def run(
         progress=progress or ignore_progress,
         cache_dir=None if cache_dir is None else Path(cache_dir),
         previous=previous,
+        other_runs=(other_runs,) if isinstance(other_runs, Recording) else tuple(other_runs),
     )
     return run_method(method, recording, parameters, preset, context)
 
@@ -72,9 +75,14 @@ def run_method(
     method = find_method(name)
     parameters = resolve_parameters(method, values, preset)
     _check_input(method, recording, context)
-    chosen = with_chosen_regions(recording, method, parameters)
-    analysed = chosen if method.reads_compound else as_power_doppler(chosen, context.progress)
-    findings = method.analyse(analysed, parameters, context)
+
+    def prepared(one: Recording) -> Recording:
+        images = one if method.reads_compound else as_power_doppler(one, context.progress)
+        return with_chosen_regions(images, method, parameters)
+
+    analysed = prepared(recording)
+    other_runs = tuple(_like(analysed, prepared(other)) for other in context.other_runs)
+    findings = method.analyse(analysed, parameters, replace(context, other_runs=other_runs))
     findings.warnings = [*findings.warnings, *recording.notes]
     if recording.truth is not None:
         draw_truth(findings, recording)
@@ -92,8 +100,8 @@ def run_method(
         citations=method.citations,
         origin=replace(
             Origin.of(recording, background),
-            rois=chosen.rois,
-            region_colors={name: recording.region_colors[name] for name in chosen.regions},
+            rois=analysed.rois,
+            region_colors={name: recording.region_colors[name] for name in analysed.regions},
             steps=analysed.steps,
         ),
     )
@@ -106,12 +114,30 @@ def run_transform(name: str, recording: Recording, values: Mapping[str, Any], co
     return step.apply(recording, parameters, context)
 
 
-def _check_input(operation: Operation, recording: Recording, context: Context) -> None:
-    if not isinstance(recording, Recording):
+def _like(first: Recording, other: Recording) -> Recording:
+    """A further run, if it can share a model with the `first`."""
+    if other.regions != first.regions:
         raise InputError(
-            f"{operation.name} was given a {type(recording).__name__}, not a recording. "
-            "Read files with fusdash.load, or put an array in a fusdash.Recording."
+            f"'{other.name}' has the regions {', '.join(other.regions) or 'none'}, but '{first.name}' has "
+            f"{', '.join(first.regions)}. Give all runs the same regions, in the same order."
         )
+    if not math.isclose(other.sample_rate_hz, first.sample_rate_hz, rel_tol=1e-3):
+        raise InputError(
+            f"'{other.name}' has {other.sample_rate_hz:.5g} frames a second, but '{first.name}' has "
+            f"{first.sample_rate_hz:.5g}. Join only runs of one rate."
+        )
+    return other
+
+
+def _check_input(operation: Operation, recording: Recording, context: Context) -> None:
+    for given in (recording, *context.other_runs):
+        if not isinstance(given, Recording):
+            raise InputError(
+                f"{operation.name} was given a {type(given).__name__}, not a recording. "
+                "Read files with fusdash.load, or put an array in a fusdash.Recording."
+            )
+    if context.other_runs and not (isinstance(operation, Method) and operation.joins_runs):
+        raise InputError(f"{operation.title} takes one run at a time. To combine runs, make a study.")
     if not isinstance(context.previous, Result | None):
         raise InputError("previous is not a result. Read a saved one with fusdash.Result.open.")
     if not isinstance(context.seed, Integral) or context.seed < 0:

@@ -52,7 +52,8 @@ def obstacle(operation: Operation, recording: Recording) -> str | None:
         )
         needed = "a region" if operation.min_regions == 1 else f"at least {operation.min_regions} regions"
         return f"{operation.title} needs {needed}, but this recording has {region_count}. {remedy}"
-    if operation.needs_events and not recording.stimulus().any():
+    has_input = recording.regressors and "inputs" in operation.parameters.model_fields
+    if operation.needs_events and not has_input and not recording.stimulus().any():
         return (
             f"{operation.title} needs a stimulus, but no event lies within this recording. "
             "Add one under Stimulus, or pass --events."

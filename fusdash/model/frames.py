@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -27,6 +28,17 @@ def frame_blocks(frames: Frames, max_bytes: int = 32 * 2**20) -> Iterator[tuple[
     step = max(1, max_bytes // (math.prod(frames.shape[1:]) * frames.dtype.itemsize))
     for start in range(0, frames.shape[0], step):
         yield start, frames[start : start + step]
+        _release_pages(frames)
+
+
+def _release_pages(frames: Frames) -> None:
+    """A mapped file's pages count as memory until they are given back. Their contents stay in the file."""
+    if isinstance(frames, np.memmap) and frames.mode != "c" and hasattr(mmap, "MADV_DONTNEED"):
+        owner: Any = frames
+        while isinstance(owner, np.ndarray):
+            owner = owner.base
+        if isinstance(owner, mmap.mmap):
+            owner.madvise(mmap.MADV_DONTNEED)
 
 
 class LazyFrames(ABC):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Literal
@@ -162,6 +163,19 @@ class Recording:
         if self.kind == "regions":
             return {name: PALETTE[i % len(PALETTE)] for i, name in enumerate(self.region_names)}
         return {roi.name: roi.color for roi in self.rois}
+
+    def with_regions(self, names: Collection[str]) -> Recording:
+        """This recording with only the named ROIs or series, in its own order."""
+        if unknown := sorted(set(names) - set(self.regions)):
+            remedy = (
+                f"Choose among these: {', '.join(self.regions)}." if self.regions else "Draw it in Explore."
+            )
+            raise InputError(f"'{self.name}' has no region '{unknown[0]}'. {remedy}")
+        if self.kind != "regions":
+            return replace(self, rois=tuple(roi for roi in self.rois if roi.name in names))
+        columns = [column for column, name in enumerate(self.region_names) if name in names]
+        kept = tuple(self.region_names[column] for column in columns)
+        return replace(self, data=self.data[:][:, columns], region_names=kept)
 
     def stimulus(
         self, condition: str | None = None, lag_s: float = 0.0, *, weighted: bool = False

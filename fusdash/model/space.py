@@ -16,6 +16,8 @@ Affine = tuple[tuple[float, ...], ...]
 Side = Literal["left", "right"]
 # What an affine leads to. The last three are NIfTI's names; "image" has no orientation beyond the array's.
 World = Literal["image", "scanner", "aligned", "template"]
+_FEWEST_DENSE_PLANES = 8
+_WIDEST_DENSE_STEP = 4  # in pixels: about the thickness of an image plane
 
 
 def as_affine(matrix: ArrayLike) -> Affine:
@@ -75,6 +77,13 @@ class Space:
     @property
     def is_volume(self) -> bool:
         return len(self.shape) == 3
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the planes are many and close enough to be cut across, or to be moved as one body."""
+        steps = self.voxel_mm
+        is_close = steps is None or steps[0] <= _WIDEST_DENSE_STEP * steps[1:].max()
+        return bool(self.plane_count >= _FEWEST_DENSE_PLANES and is_close)
 
     @property
     def plane_count(self) -> int:

@@ -1,18 +1,18 @@
-"""Cuts a recording down in time and space, with its events, ROIs, grid and truth."""
+"""Cuts a recording down in time and space, with its events, regressors, ROIs, space and truth."""
 
 from __future__ import annotations
 
+import math
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fusdash.model import Events, Frames, Recording, Roi, Truth
+from fusdash.model import Events, Frames, Recording, Roi, Truth, frame_blocks
 from fusdash.numerics.spatial.regions import roi_weights
 
 _MOST_BYTES_IN_MEMORY = 256 * 2**20
-_BLOCK_BYTES = 16 * 2**20
 
 
 def crop(recording: Recording, window: tuple[slice, ...], scratch: Path | None = None) -> Recording:
@@ -26,12 +26,14 @@ def crop(recording: Recording, window: tuple[slice, ...], scratch: Path | None =
         recording,
         data=_copy(recording.data, window, scratch),
         events=_crop_events(recording.events, start_s, stop_s),
+        regressors=tuple(replace(each, times_s=each.times_s - start_s) for each in recording.regressors),
+        bad_frames=tuple(i - frames.start for i in recording.bad_frames if frames.start <= i < frames.stop),
         truth=None if recording.truth is None else _crop_truth(recording.truth, frames, image),
     )
     if recording.kind == "regions" or cropped.image_shape == recording.image_shape:
         return cropped
-    corner = np.array([image[0].start, image[1].start])
-    rois = [_crop_roi(roi, corner, cropped.image_shape) for roi in recording.rois]
+    corner = np.array([part.start for part in image])
+    rois = [_crop_roi(roi, corner, cropped.space.shape) for roi in recording.rois]
     return replace(
         cropped, rois=tuple(roi for roi in rois if roi is not None), space=recording.space.cropped(image)
     )
@@ -47,10 +49,9 @@ def _copy(data: Frames, window: tuple[slice, ...], scratch: Path | None) -> np.n
         # The mapping keeps the nameless file alive, and the system deletes it afterwards.
         with tempfile.TemporaryFile(dir=scratch) as file:
             copy = np.memmap(file, dtype, "w+", shape=shape)
-    step = max(1, _BLOCK_BYTES // int(np.prod(data.shape[1:]) * dtype.itemsize))
-    for start in range(0, shape[0], step):
+    for start, block in frame_blocks(copy, 2**25 * copy[0].size // math.prod(data.shape[1:])):
         first = window[0].start + start
-        copy[start : start + step] = data[first : min(first + step, window[0].stop)][:, *window[1:]]
+        block[:] = data[first : first + len(block)][:, *window[1:]]
     return copy
 
 
@@ -58,14 +59,17 @@ def _crop_events(events: Events, start_s: float, stop_s: float) -> Events:
     onsets, durations = np.array(events.onsets_s), np.array(events.durations_s)
     kept = ((onsets + durations > start_s + 1e-9) | (onsets >= start_s)) & (onsets < stop_s)
     cut_off = np.maximum(start_s - onsets, 0) + np.maximum(onsets + durations - stop_s, 0)
-    labels = [label for label, keep in zip(events.labels, kept, strict=True) if keep]
-    return Events(np.maximum(onsets - start_s, 0)[kept], np.maximum(durations - cut_off, 0)[kept], labels)
+    moved = Events(
+        np.maximum(onsets - start_s, 0), np.maximum(durations - cut_off, 0), events.labels, events.weights
+    )
+    return moved.take(np.flatnonzero(kept).tolist())
 
 
-def _crop_roi(roi: Roi, corner: np.ndarray, shape: tuple[int, int]) -> Roi | None:
+def _crop_roi(roi: Roi, corner: np.ndarray, shape: tuple[int, ...]) -> Roi | None:
     """None if nothing of it is left."""
-    points = np.array(roi.points) - corner
-    kept = ((points >= 0) & (points < shape)).all(axis=1) | (roi.shape != "pixels")
+    axes = len(roi.points[0])
+    points = np.array(roi.points) - corner[-axes:]
+    kept = ((points >= 0) & (points < shape[-axes:])).all(axis=1) | (roi.shape != "pixels")
     if not kept.any():
         return None
     weights = None if roi.weights is None else tuple(np.array(roi.weights)[kept])

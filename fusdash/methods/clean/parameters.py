@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from fusdash.methods.base import Parameters, setting
-from fusdash.numerics.preprocessing.quality import OUTLIER_THRESHOLD
+from fusdash.methods.base import setting
+from fusdash.methods.confounds import SignalConfounds
+from fusdash.numerics.preprocessing.bursts import OUTLIER_THRESHOLD
 
 
 def _edge(title: str) -> Any:
@@ -15,27 +16,36 @@ def _edge(title: str) -> Any:
     return setting(None, title, help, advanced=True, only_for="pdi")
 
 
-class CleanParameters(Parameters):
-    start_s: float | None = setting(None, "Keep from", "Empty keeps the start.", unit="s", ge=0)
-    end_s: float | None = setting(None, "Keep until", "Empty keeps the end.", unit="s", gt=0)
+class CleanParameters(SignalConfounds):
+    start_s: float | None = setting(
+        None, "Keep from", "If left empty, the copy begins with the first frame.", unit="s", ge=0
+    )
+    end_s: float | None = setting(
+        None, "Keep until", "If left empty, the copy ends with the last frame.", unit="s", gt=0
+    )
     depth_from: float | None = _edge("Keep depth from")
     depth_to: float | None = _edge("Keep depth to")
     lateral_from: float | None = _edge("Keep lateral from")
     lateral_to: float | None = _edge("Keep lateral to")
     correct_motion: bool = setting(
-        False, "Correct motion", "Undo each frame's shift and rotation within the plane.", only_for="pdi"
+        False, "Correct motion", "Undo each frame's shift and rotation.", only_for="pdi"
     )
     interpolate_outliers: bool = setting(
-        True, "Interpolate outlier frames", "Replace the frames that the quality page marks."
+        True, "Interpolate outlier frames", "Replace the frames and bursts that the quality page marks."
     )
     outlier_threshold: float = setting(
-        OUTLIER_THRESHOLD, "Outlier threshold", "Lower replaces more frames.", unit="SD", advanced=True, ge=2
+        OUTLIER_THRESHOLD,
+        "Outlier threshold",
+        "A lower value replaces more frames.",
+        unit="SD",
+        advanced=True,
+        ge=2,
     )
     mask_brain: bool = setting(False, "Mask the brain", "Leave out the pixels around it.", only_for="pdi")
     smooth_pixels: float | None = setting(
         None,
         "Smooth in space",
-        "A Gaussian's width at half height. Empty leaves it out.",
+        "The full width at half maximum of a Gaussian. If left empty, nothing is smoothed.",
         unit="pixels",
         only_for="pdi",
         gt=0,
@@ -47,17 +57,21 @@ class CleanParameters(Parameters):
     high_pass_hz: float | None = setting(
         None,
         "High-pass",
-        "Keep it well below the rate of the stimuli. Empty leaves it out.",
+        "Keep it well below the rate of the stimuli. If left empty, there is no filter.",
         unit="Hz",
         ge=1e-4,
     )
     low_pass_hz: float | None = setting(
-        None, "Low-pass", "Zero-phase, so latencies stay true. Empty leaves it out.", unit="Hz", ge=1e-3
+        None,
+        "Low-pass",
+        "Zero-phase, so latencies stay true. If left empty, there is no filter.",
+        unit="Hz",
+        ge=1e-3,
     )
     smooth_s: float | None = setting(
         None,
         "Smooth in time",
-        "A Gaussian's width at half height. Empty leaves it out.",
+        "The full width at half maximum of a Gaussian. If left empty, nothing is smoothed.",
         unit="s",
         advanced=True,
         gt=0,

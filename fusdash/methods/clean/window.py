@@ -27,7 +27,13 @@ def crop_window(recording: Recording, chosen: CleanParameters) -> tuple[slice, .
             raise InputError(f"Region series have no images, so leave out {', '.join(given)}.")
         return slice(first, stop), slice(0, recording.data.shape[1])
     rows = _kept_pixels(recording, 0, chosen.depth_from, chosen.depth_to)
-    return slice(first, stop), rows, _kept_pixels(recording, 1, chosen.lateral_from, chosen.lateral_to)
+    planes = [slice(0, count) for count in recording.space.shape[:-2]]
+    return (
+        slice(first, stop),
+        *planes,
+        rows,
+        _kept_pixels(recording, 1, chosen.lateral_from, chosen.lateral_to),
+    )
 
 
 def _kept_pixels(recording: Recording, axis: int, low: float | None, high: float | None) -> slice:
@@ -51,7 +57,7 @@ def describe_crop(recording: Recording, window: tuple[slice, ...]) -> list[str]:
         start_s, stop_s = window[0].start / recording.rate_hz, window[0].stop / recording.rate_hz
         steps.append(f"{_CROPPED_FROM}{start_s:.8g} to {stop_s:.8g} s.")
     if window[1:] != whole[1:]:
-        rows, columns = (f"{part.start} to {part.stop - 1}" for part in window[1:])
+        rows, columns = (f"{part.start} to {part.stop - 1}" for part in window[-2:])
         steps.append(f"The images were cropped to rows {rows} and columns {columns}, counted from 0.")
     return steps
 

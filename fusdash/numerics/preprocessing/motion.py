@@ -1,12 +1,20 @@
-"""Rigid motion in the image plane. A motion is (rows, columns, radians), by which a frame has moved."""
+"""Rigid motion of a plane or a volume.
+
+    frame(R (x - centre) + centre + shift) = template(x)
+
+A motion is the shift along each axis, in voxels, then the rotation R in radians: one angle for a plane, and a
+rotation vector for a volume.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import fft, ndimage
 
+from fusdash.model.frames import Frames
 from fusdash.numerics.stats.correlation import pearson
 
+SMALLEST_IMAGE = 16  # pixels each way
 _TEMPLATE_FRAMES = 40
 _MOST_STEPS = 6
 _SETTLED_PIXELS = 0.02
@@ -20,41 +28,47 @@ class Aligner:
     """Finds each frame's motion from a template: whole pixels by correlation, the rest by Gauss-Newton.
 
     Frames are compared by the band-passed log of their power, so that vessels count and brightness does not.
+    `spacing` is the voxel's size along each axis, in any unit: a rotation is rigid only in true proportions.
     """
 
-    def __init__(self, template: np.ndarray) -> None:
-        self.template = template
+    def __init__(self, template: np.ndarray, spacing: np.ndarray) -> None:
+        self.template, self.spacing = template, spacing
         self.floor = 0.1 * np.median(template[template > 0])
         self.target = self._vessels(template)
-        self.window = np.outer(*(np.hanning(size + 2)[1:-1] ** 0.5 for size in template.shape))
-        self.spectrum = fft.rfft2(self.target * self.window).conj()
-        down, across = np.gradient(self.target)
-        rows, columns = np.indices(template.shape) - _centre(template)[:, None, None]
-        slopes = np.stack([down, across, across * rows - down * columns]) * self.window
-        self.solver = np.linalg.pinv(slopes.reshape(3, -1).T)
-        self.reach = np.array([1, 1, max(template.shape) / 2])
+        tapers = np.ix_(*(np.hanning(size + 2)[1:-1] ** 0.5 for size in template.shape))
+        self.window = np.prod(np.broadcast_arrays(*tapers), axis=0)
+        self.spectrum = fft.rfftn(self.target * self.window).conj()
+        self.centre = (np.array(template.shape) - 1) / 2
+        gradient = np.stack(np.gradient(self.target), axis=-1).reshape(-1, template.ndim)
+        g, x = gradient / spacing, (np.argwhere(np.ones(template.shape)) - self.centre) * spacing
+        by_angle = np.cross(x, g) if template.ndim == 3 else x[:, :1] * g[:, 1:] - x[:, 1:] * g[:, :1]
+        self.solver = np.linalg.pinv(np.hstack([gradient, by_angle]) * self.window.reshape(-1, 1))
+        self.reach = np.r_[np.ones(template.ndim), np.full(by_angle.shape[1], max(template.shape) / 2)]
 
     @classmethod
-    def for_stack(cls, stack: np.ndarray) -> Aligner:
-        """The template is the mean of frames from all over `stack`, aligned with the most typical one."""
-        sample = np.array(stack[:: max(1, len(stack) // _TEMPLATE_FRAMES)], dtype=float)
-        sample[~np.isfinite(sample)] = 0
-        sample = sample[(sample > 0).any(axis=(1, 2))]
-        first = cls(sample[np.abs(sample - np.median(sample, axis=0)).sum(axis=(1, 2)).argmin()].copy())
+    def for_sample(cls, sample: np.ndarray, spacing: np.ndarray) -> Aligner:
+        """The template is the mean of `sample` (frame, ...), aligned with the most typical of its frames."""
+        sample = np.where(np.isfinite(sample), sample, 0).astype(float)
+        image_axes = tuple(range(1, sample.ndim))
+        sample = sample[(sample > 0).any(axis=image_axes)]
+        typical = np.abs(sample - np.median(sample, axis=0)).sum(axis=image_axes).argmin()
+        first = cls(sample[typical].copy(), spacing)
         for frame in sample:
             if (motion := first.motion(frame)) is not None:
                 frame[:] = first.undo(frame, motion)
-        return cls(sample.mean(axis=0))
+        return cls(sample.mean(axis=0), spacing)
 
     def motion(self, frame: np.ndarray) -> np.ndarray | None:
         """None if the frame is too unlike the template to tell, as when it holds only noise."""
         image = self._vessels(self._filled(frame))
-        correlation = fft.irfft2(fft.rfft2(image * self.window) * self.spectrum, image.shape)
+        correlation = fft.irfftn(fft.rfftn(image * self.window) * self.spectrum, image.shape)
         half = np.array(image.shape) // 2
-        motion = np.zeros(3)
-        motion[:2] = (np.unravel_index(correlation.argmax(), image.shape) + half) % image.shape - half
+        motion = np.zeros(len(self.reach))
+        motion[: image.ndim] = (
+            np.unravel_index(correlation.argmax(), image.shape) + half
+        ) % image.shape - half
         for _ in range(_MOST_STEPS):
-            moved = _moved_back(image, motion, 1)
+            moved = self._moved_back(image, motion, 1)
             step = self.solver @ ((self.target - moved) * self.window).ravel()
             motion += step
             if np.abs(step * self.reach).max() < _SETTLED_PIXELS:
@@ -65,7 +79,7 @@ class Aligner:
     def undo(self, frame: np.ndarray, motion: np.ndarray) -> np.ndarray:
         """`frame` moved back. Missing pixels stay missing."""
         # A spline through the power itself would dip below zero beside bright vessels.
-        moved = _moved_back(np.sqrt(np.maximum(self._filled(frame), 0)), motion, 3) ** 2
+        moved = self._moved_back(np.sqrt(np.maximum(self._filled(frame), 0)), motion, 3) ** 2
         # Pixels that were masked out with zeros must not fill with faint noise.
         return np.where(np.isfinite(frame), moved * ((self.template > 0) | (frame > 0)), np.nan)
 
@@ -76,13 +90,17 @@ class Aligner:
         level = np.log1p(np.maximum(frame, 0) / self.floor)
         return ndimage.gaussian_filter(level, 1) - ndimage.uniform_filter(level, _BACKGROUND_PIXELS)
 
+    def _moved_back(self, image: np.ndarray, motion: np.ndarray, order: int) -> np.ndarray:
+        from scipy.spatial.transform import Rotation
 
-def _centre(image: np.ndarray) -> np.ndarray:
-    return (np.array(image.shape) - 1) / 2
+        shift, angles = np.split(motion, [image.ndim])
+        rotation = Rotation.from_rotvec(np.pad(angles, (0, 3 - len(angles)))).as_matrix()
+        turn = rotation[-image.ndim :, -image.ndim :] * self.spacing / self.spacing[:, None]
+        offset = self.centre - turn @ self.centre + shift
+        return ndimage.affine_transform(image, turn, offset, order=order, mode="mirror")
 
 
-def _moved_back(image: np.ndarray, motion: np.ndarray, order: int) -> np.ndarray:
-    cosine, sine = np.cos(motion[2]), np.sin(motion[2])
-    turn = np.array([[cosine, -sine], [sine, cosine]])
-    offset = _centre(image) - turn @ _centre(image) + motion[:2]
-    return ndimage.affine_transform(image, turn, offset, order=order, mode="mirror")
+def template_sample(frames: Frames) -> np.ndarray:
+    """Frames from all over the recording, to make a template from."""
+    starts = range(0, frames.shape[0], max(1, frames.shape[0] // _TEMPLATE_FRAMES))
+    return np.concatenate([frames[start : start + 1] for start in starts])

@@ -2,29 +2,21 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.special import ndtri
 
-from fusdash.model import Frames, frame_blocks
+from fusdash.model.frames import Frames, frame_blocks
+from fusdash.numerics.preprocessing.bursts import OUTLIER_THRESHOLD, outlier_scores, sample_voxels
 from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
-
-OUTLIER_THRESHOLD = 5.0
-_SAMPLED_PIXELS = 1000
-_FEWEST_FOR_SPREAD = 100
-# Only what is briefer than half of this stands out. Regions all respond at once, so theirs must be shorter.
-_IMAGE_WINDOW_S, _REGION_WINDOW_S = 5.0, 1.25
 
 
 @dataclass(frozen=True, eq=False)
 class Quality:
     """Of a stack; for region series, read "region" for "pixel"."""
 
-    mean: np.ndarray  # (depth, lateral)
-    deviation: np.ndarray  # (depth, lateral)
+    mean: np.ndarray  # ([plane,] depth, lateral)
+    deviation: np.ndarray  # ([plane,] depth, lateral)
     global_signal: np.ndarray  # (time,): the mean over pixels; NaN in an empty frame
     carpet: np.ndarray  # (time, pixel): z-scores of evenly spread pixels that vary, from shallow to deep
     outlier_scores: np.ndarray  # (time,), in robust standard deviations; infinite in an empty frame
@@ -45,17 +37,11 @@ class Quality:
 
 
 def assess(frames: Frames, rate_hz: float) -> Quality:
-    """Reads `frames` (time, ...) twice, a block at a time."""
+    """Reads `frames` (time, ...) three times, a block at a time."""
     mean, deviation = pixel_moments(frames)
-    varies = np.flatnonzero(varying(mean, deviation))
-    sampled = varies[np.linspace(0, len(varies) - 1, min(len(varies), _SAMPLED_PIXELS)).astype(int)]
-    carpet = np.empty((frames.shape[0], len(sampled)), np.float32)
-    for start, block in frame_blocks(frames):
-        values = block.reshape(len(block), -1)[:, sampled]
-        carpet[start : start + len(block)] = (values - mean.ravel()[sampled]) / deviation.ravel()[sampled]
-    carpet[~np.isfinite(carpet)] = np.nan
-    window_s = _IMAGE_WINDOW_S if len(frames.shape) == 3 else _REGION_WINDOW_S
-    scores = _outlier_scores(carpet, max(2, round(window_s * rate_hz / 2)))
+    samples = sample_voxels(frames, mean, deviation)
+    scores = outlier_scores(samples, rate_hz, is_image=len(frames.shape) > 2)
+    carpet = samples.z_scores()
     return Quality(mean, deviation, global_signal(frames, mean), carpet, scores)
 
 
@@ -72,34 +58,3 @@ def global_signal(frames: Frames, mean: np.ndarray) -> np.ndarray:
             finite = np.isfinite(values[i])
             own[i] = np.where(finite, values[i], mean.ravel())[known].mean() if finite.any() else np.nan
     return signal
-
-
-def _outlier_scores(carpet: np.ndarray, reach: int) -> np.ndarray:
-    """How far a frame's level, or its unlikeness to the mean image, departs from the frames within `reach`.
-
-    Both are medians over pixels: motion touches most of them, and a response only some.
-    """
-    if not carpet.size:
-        return np.zeros(len(carpet))
-    median = np.nanmedian if np.isnan(carpet).any() else np.median
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN slice")
-        level = median(carpet, axis=1)
-        spread = median(np.abs(carpet - level[:, None]), axis=1)
-    known = np.isfinite(level)
-    scores = np.full(len(carpet), np.inf)
-    scores[known] = np.abs(_excursions(level[known], reach))
-    if carpet.shape[1] >= _FEWEST_FOR_SPREAD:
-        scores[known] = np.maximum(scores[known], _excursions(spread[known], reach))
-    return scores
-
-
-def _excursions(series: np.ndarray, reach: int) -> np.ndarray:
-    excursions = series - median_filter(series, 2 * reach + 1, mode="mirror")
-    # The series' own spread is a floor, or every smooth peak of noise-free data would stand out.
-    return excursions / max(_robust_deviation(excursions), 0.75 * _robust_deviation(series), 0.01)
-
-
-def _robust_deviation(values: np.ndarray) -> float:
-    """The median absolute deviation, scaled for a normal. scipy.stats has it, but is slow to import."""
-    return float(np.median(np.abs(values - np.median(values))) / ndtri(0.75))

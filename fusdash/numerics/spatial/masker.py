@@ -57,6 +57,8 @@ class Masker:
         """
         step = max(1, max_bytes // (frames.shape[0] * frames.dtype.itemsize))
         parts = [slice(start, min(start + step, len(self))) for start in range(0, len(self), step)]
+        if isinstance(frames, np.memmap) and frames.flags.c_contiguous:
+            return ((part, _gathered(frames, self.indices[part])) for part in parts)
         if isinstance(frames, np.ndarray) and frames.flags.c_contiguous:
             flat = frames.reshape(len(frames), -1)
             return ((part, _columns(flat, self.indices[part])) for part in parts)
@@ -64,7 +66,7 @@ class Masker:
             return ((part, frames.read_voxels(self.indices[part])) for part in parts)
         if len(parts) > 1:
             return self._through_file(frames, parts, scratch)
-        return ((part, np.concatenate([b.copy() for _, b in self.time_blocks(frames)])) for part in parts)
+        return ((part, _gathered(frames, self.indices)) for part in parts)
 
     def _through_file(
         self, frames: Frames, parts: list[slice], scratch: Path | None
@@ -82,6 +84,13 @@ class Masker:
                 block = np.empty((count, part.stop - part.start), frames.dtype)
                 file.readinto(block.data)
                 yield part, block
+
+
+def _gathered(frames: Frames, indices: np.ndarray) -> np.ndarray:
+    series = np.empty((frames.shape[0], len(indices)), frames.dtype)
+    for start, block in frame_blocks(frames):
+        series[start : start + len(block)] = _columns(block.reshape(len(block), -1), indices)
+    return series
 
 
 def _columns(flat: np.ndarray, indices: np.ndarray) -> np.ndarray:
