@@ -19,6 +19,7 @@ _PAGE_MODULES = [
     "compare",
     "batch",
     "storage",
+    "help",
 ]
 
 

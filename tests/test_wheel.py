@@ -14,7 +14,7 @@ from tests.live_server import CHECKOUT, LiveServer
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     source, target = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
-    for name in ("fusdash", "layouts", "callbacks", "assets"):
+    for name in ("fusdash", "layouts", "callbacks", "assets", "docs"):
         shutil.copytree(CHECKOUT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(CHECKOUT / name, source)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusdash.model import Findings, Recording, Result
+from fusdash.model import Events, Findings, Recording, Result
 from fusdash.model.recording import Kind
 
 Progress = Callable[[str, float], None]
@@ -37,10 +37,20 @@ def setting(
     advanced: bool = False,
     choices: Literal["conditions", "components", "regions", "regressors"] | None = None,
     only_for: Kind | None = None,
+    starts_empty: bool = False,
     **bounds: Any,
 ) -> Any:
-    """A field of a parameter model. `choices` is where a form finds the options; `bounds` are pydantic's."""
-    extra: dict[str, Any] = {"unit": unit, "advanced": advanced, "choices": choices, "only_for": only_for}
+    """A field of a parameter model. `choices` is where a form finds the options; `bounds` are pydantic's.
+
+    With `starts_empty`, a new form leaves the value to the method, while scripts keep `default`.
+    """
+    extra: dict[str, Any] = {
+        "unit": unit,
+        "advanced": advanced,
+        "choices": choices,
+        "only_for": only_for,
+        "starts_empty": starts_empty,
+    }
     return Field(default, title=title, description=help, json_schema_extra=extra, **bounds)
 
 
@@ -89,6 +99,8 @@ class Measures:
 
     table: str  # has the columns `source` and `region`
     columns: tuple[str, ...]  # the numbers in it to compare, the main one first
+    labels: tuple[str, ...] = ()  # of `columns`, for axes: "Peak latency (s)"
+    trusted: str | None = None  # a column that is false where the method doubts that row's numbers
     curves: str | None = None  # a table with `source`, `region`, `time_s` and `value`
     maps: str | None = None  # key in `arrays` of effects (source, [plane,] depth, lateral)
     map_names: str | None = None  # key in `summary` of the sources' names in `maps`
@@ -107,6 +119,8 @@ class Operation:
     min_regions: int = 0  # ROIs or region series that it needs
     needs_events: bool = False
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # Raises InputError for parameters that do not suit the events, so that a form can say so at once.
+    check: Callable[[Any, Events], None] = lambda parameters, events: None
 
 
 @dataclass(frozen=True, kw_only=True)

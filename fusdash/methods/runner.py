@@ -83,7 +83,12 @@ def run_method(
     analysed = prepared(recording)
     other_runs = tuple(_like(analysed, prepared(other)) for other in context.other_runs)
     findings = method.analyse(analysed, parameters, replace(context, other_runs=other_runs))
-    findings.warnings = [*findings.warnings, *recording.notes]
+    findings.warnings = [*findings.warnings, *analysed.notes]
+    if replaced := len(analysed.bad_frames) * (not method.reads_compound):
+        findings.summary["replaced_images"] = replaced
+        findings.notes.append(
+            f"{replaced} of {analysed.sample_count} frames had been replaced by interpolation."
+        )
     if recording.truth is not None:
         draw_truth(findings, recording)
     # A method that reads compound frames has made the images already, and hands back their mean.
@@ -103,6 +108,7 @@ def run_method(
             rois=analysed.rois,
             region_colors={name: recording.region_colors[name] for name in analysed.regions},
             steps=analysed.steps,
+            notes=analysed.notes,
         ),
     )
 

@@ -34,6 +34,7 @@ class Setting:
     advanced: bool = False
     choices: str | None = None
     only_for: str | None = None
+    starts_empty: bool = False
 
     @property
     def label(self) -> str:
@@ -60,7 +61,11 @@ def describe_settings(model: type[BaseModel]) -> list[Setting]:
                 optional=any(variant.get("type") == "null" for variant in variants),
                 options=tuple(main.get("enum", ())),
                 bounds=" ".join(f"{word} {main[key]:g}" for key, word in _BOUND_WORDS.items() if key in main),
-                **{key: schema[key] for key in ("unit", "advanced", "choices", "only_for") if key in schema},
+                **{
+                    key: schema[key]
+                    for key in ("unit", "advanced", "choices", "only_for", "starts_empty")
+                    if key in schema
+                },
             )
         )
     return settings

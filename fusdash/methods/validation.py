@@ -69,3 +69,13 @@ def _explain(operation: Operation, fault: Mapping[str, Any]) -> str:
     given = "empty" if fault["input"] is None else repr(fault["input"])
     title = operation.parameters.model_fields[name].title
     return f"{title} ({name}) is {given}. {reason.replace('Input should', 'It should')}."
+
+
+def skipped_filter(rate_hz: float, cutoff_hz: float | None, kind: str = "low") -> list[str]:
+    """The warning, if any, that a filter has no effect at this frame rate."""
+    if cutoff_hz is None or cutoff_hz < rate_hz / 2:
+        return []
+    return [
+        f"The {cutoff_hz:g} Hz {kind}-pass filter was skipped: at this frame rate the data hold nothing "
+        f"above {rate_hz / 2:g} Hz."
+    ]

@@ -4,7 +4,7 @@ from fusdash.model.errors import Cancelled, InputError
 from fusdash.model.events import Events
 from fusdash.model.findings import Component, Findings
 from fusdash.model.frames import Frames, frame_blocks
-from fusdash.model.recording import Recording, Truth
+from fusdash.model.recording import ClutterRecord, Recording, Truth
 from fusdash.model.regressors import Regressor
 from fusdash.model.result import Result
 from fusdash.model.roi import Roi
@@ -12,6 +12,7 @@ from fusdash.model.space import Grid, Space
 
 __all__ = [
     "Cancelled",
+    "ClutterRecord",
     "Component",
     "Events",
     "Findings",

@@ -11,17 +11,19 @@ import numpy as np
 import pandas as pd
 
 from fusdash.model import parts
+from fusdash.model.anatomy import Anatomy
 from fusdash.model.events import Events
 from fusdash.model.findings import Component, Origin
-from fusdash.model.recording import Truth
+from fusdash.model.nifti_geometry import NiftiGeometry
+from fusdash.model.recording import ClutterRecord, Truth
 from fusdash.model.regressors import Regressor
 from fusdash.model.roi import Roi
 from fusdash.model.space import Grid, Placement, Space
 
 # These class names and their field names are stored, so they are part of the file format.
 _STORED_CLASSES: tuple[type, ...] = (
-    Component, Events, Grid, Origin, Placement, Regressor, Roi, Space, Truth,
-    parts.Curves, parts.EventTrain, parts.Hrfs, parts.Line, parts.Map, parts.Matrix, parts.Movie,
+    Anatomy, ClutterRecord, Component, Events, Grid, NiftiGeometry, Origin, Placement, Regressor, Roi, Space,
+    Truth, parts.Curves, parts.EventTrain, parts.Hrfs, parts.Line, parts.Map, parts.Matrix, parts.Movie,
     parts.Spectrum, parts.Table, parts.TimeCourse,
 )  # fmt: skip
 _CLASS_BY_NAME = {cls.__name__: cls for cls in _STORED_CLASSES}

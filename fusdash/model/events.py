@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +20,15 @@ class Events:
     """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition.
 
     One duration, label or weight stands for all events. A weight scales an event's expected response.
-    Public: the four fields and `conditions`.
+    Public: `onsets_s`, `durations_s`, `labels`, `weights` and `conditions`.
     """
 
     onsets_s: tuple[float, ...]
     durations_s: tuple[float, ...]
     labels: tuple[str, ...]
     weights: tuple[float, ...] = ()
+    # Whether they were given as frames, and so follow a corrected rate. None where that is unknown.
+    from_frames: bool | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         """Only pydantic calls this, when it reads the catalog. Format 1 stored no weights."""
@@ -38,6 +40,7 @@ class Events:
         durations_s: ArrayLike = 0.0,
         labels: str | Sequence[str] | None = None,
         weights: ArrayLike = (),
+        from_frames: bool | None = None,
     ) -> None:
         try:
             onsets, durations = (
@@ -70,6 +73,7 @@ class Events:
         object.__setattr__(self, "durations_s", tuple(durations[order].tolist()))
         object.__setattr__(self, "labels", tuple(names[i] for i in order))
         object.__setattr__(self, "weights", tuple(scales[order].tolist()))
+        object.__setattr__(self, "from_frames", from_frames)
 
     @classmethod
     def from_indicator(cls, on: ArrayLike, rate_hz: float, names: Sequence[str] | None = None) -> Events:
@@ -87,7 +91,7 @@ class Events:
             onsets.extend(edges[::2] / rate_hz)
             durations.extend((edges[1::2] - edges[::2]) / rate_hz)
             labels.extend([name] * (len(edges) // 2))
-        return cls(onsets, durations, labels)
+        return cls(onsets, durations, labels, from_frames=True)
 
     def __len__(self) -> int:
         return len(self.onsets_s)
@@ -111,8 +115,10 @@ class Events:
 
     def take(self, indices: Sequence[int]) -> Events:
         """The events at these positions."""
-        fields = self.onsets_s, self.durations_s, self.labels, self.weights
-        return Events(*([field[i] for i in indices] for field in fields))  # type: ignore[arg-type]
+        onsets, durations, weights = np.array([self.onsets_s, self.durations_s, self.weights])[
+            :, list(indices)
+        ]
+        return Events(onsets, durations, [self.labels[i] for i in indices], weights, self.from_frames)
 
     @property
     def is_weighted(self) -> bool:
@@ -120,7 +126,9 @@ class Events:
 
     def shifted(self, seconds: float) -> Events:
         """The same events, later by `seconds`."""
-        return Events(np.add(self.onsets_s, seconds), self.durations_s, self.labels, self.weights)
+        return Events(
+            np.add(self.onsets_s, seconds), self.durations_s, self.labels, self.weights, self.from_frames
+        )
 
     def boxcar(self, frame_count: int, rate_hz: float, *, weighted: bool = False) -> np.ndarray:
         """1 (or the weight) in an event's frames, else 0. An event between two frames marks the nearer."""

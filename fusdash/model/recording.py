@@ -38,6 +38,17 @@ class Truth:
     hrf_step_s: float = 0.05
 
 
+@dataclass(frozen=True, eq=False)
+class ClutterRecord:
+    """How a compound recording's images were made, and what each ensemble held."""
+
+    description: str  # of the filter; completes "after ..."
+    cut: int  # how many dimensions were dropped as tissue
+    tissue_rank: np.ndarray  # (time,)
+    motion_hz: np.ndarray  # (time,): the tissue's root mean square Doppler frequency
+    warnings: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Recording:
     """Evenly spaced frames, the first at 0 s, with what is known about them.
@@ -66,6 +77,8 @@ class Recording:
     steps: tuple[str, ...] = ()  # the processing behind these data, one sentence a step
     truth: Truth | None = None
     power_doppler: Frames | None = None  # a compound recording's images, where already computed
+    clutter: ClutterRecord | None = None  # comes with `power_doppler`; format 1 stored none
+    transmit_hz: float | None = None  # the ultrasound's frequency, where the file states it
 
     def __post_init__(self) -> None:
         self._require_types()

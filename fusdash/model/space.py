@@ -9,7 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fusdash.model.anatomy import Anatomy
 from fusdash.model.errors import InputError
+from fusdash.model.nifti_geometry import NiftiGeometry
 
 # 4 x 4, by rows. Tuples compare by value and are stored as plain JSON.
 Affine = tuple[tuple[float, ...], ...]
@@ -40,7 +42,12 @@ class Placement:
     """Where a recording lies in an atlas."""
 
     atlas: str  # its name
-    affine: Affine  # from (plane, depth, lateral, 1) indices to the atlas's mm
+    affine: Affine  # from (plane, depth, lateral, 1) indices to mm right of, before and above bregma
+    anatomy: Anatomy | None = None
+
+    def cropped(self, window: Sequence[slice], to_old: np.ndarray) -> Placement:
+        anatomy = self.anatomy and self.anatomy.cropped(window)
+        return Placement(self.atlas, as_affine(self.affine @ to_old), anatomy)
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class Space:
     plane_offsets_s: tuple[float, ...] = ()  # how long after a frame's time each plane was imaged
     first_column: Side | None = None  # the animal's side at lateral index 0, once the user has confirmed it
     placement: Placement | None = None
+    nifti: NiftiGeometry | None = None  # the layout of the file that it was read from
 
     def __post_init__(self) -> None:
         if self.affine is not None:
@@ -73,6 +81,10 @@ class Space:
         if not min(down, across) > 0:
             raise InputError("The pixel size is not positive. Give it in mm.")
         return cls(tuple(shape), ((0, 0, across, left), (0, down, 0, top), (plane_mm, 0, 0, 0), (0, 0, 0, 1)))
+
+    @property
+    def anatomy(self) -> Anatomy | None:
+        return self.placement.anatomy if self.placement else None
 
     @property
     def is_volume(self) -> bool:
@@ -113,9 +125,11 @@ class Space:
         """One plane of a volume, in its place and with its time offset."""
         if not self.is_volume:
             return self
-        return replace(
-            self.cropped((slice(index, index + 1), slice(None), slice(None))), shape=self.shape[1:]
+        slab = self.cropped((slice(index, index + 1), slice(None), slice(None)))
+        placement = slab.placement and replace(
+            slab.placement, anatomy=slab.anatomy and slab.anatomy.cropped([0])
         )
+        return replace(slab, shape=self.shape[1:], placement=placement)
 
     def cropped(self, window: Sequence[slice]) -> Space:
         """The space of `image[window]`, with a slice for each axis. A step of -1 flips that axis."""
@@ -130,9 +144,6 @@ class Space:
             world=self.world,
             plane_offsets_s=self.plane_offsets_s and tuple(self.offsets_s[planes]),
             first_column=self.first_column if columns.step > 0 else opposite.get(self.first_column),
-            placement=(
-                None
-                if self.placement is None
-                else replace(self.placement, affine=as_affine(self.placement.affine @ to_old))
-            ),
+            placement=self.placement and self.placement.cropped(window, to_old),
+            nifti=self.nifti and self.nifti.reindexed(to_old),
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from fusdash.model import Recording
 from fusdash.simulate import visual
+from fusdash.simulate.volume import visual_volume
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,13 @@ DEMOS = {
         "Raw complex frames with tissue clutter, a response and a motion artifact.",
         "cpd",
         visual.compound_frames,
+        {"sources": 1},
+    ),
+    "volume": Demo(
+        "Demo: six planes",
+        "A volume whose planes are imaged in turn. Place it on the simulated atlas.",
+        "btd",
+        visual_volume,
         {"sources": 1},
     ),
 }

@@ -23,13 +23,16 @@ def current_space() -> UserSpace:
     return flask.g.space
 
 
-def cached(recording_id: str, key: tuple[object, ...], compute: Callable[[], T]) -> T:
+def cached(
+    recording_id: str, key: tuple[object, ...], compute: Callable[[], T], *, version: object = None
+) -> T:
     """`compute()`, kept for this recording and its events. `key` holds ids and parameters, never arrays.
 
     Looking the recording up first means that a cached value is as private as its recording.
+    With a `version` of all that it depends on, the value outlives other changes to the recording.
     """
     entry = current_space().recordings.entry(recording_id)
-    name = repr((VERSION, entry.id, entry.revision, *key))
+    name = repr((VERSION, entry.id, entry.revision if version is None else version, *key))
     value = flask.g.cache.get(name)
     if value is None:
         value = compute()

@@ -14,6 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from fusdash.io import Inspection, ReadOptions
 from fusdash.model import Events, InputError, Recording, Roi
 from fusdash.workspace.packing import from_plain, pack, receive, send, unpack
@@ -44,6 +46,13 @@ def read_events(path: Path, recording: Recording, **options: Any) -> tuple[Event
     timing = {name: getattr(recording, name) for name in ("rate_hz", "ensemble", "ensemble_period_s")}
     frames = recording.data.shape, recording.data.dtype.str
     return _ask(tuple[Events, list[str]], "events", str(path), frames, timing, options)
+
+
+def read_frames(
+    paths: tuple[str, ...], options_json: str, signature: str, start: int, stop: int
+) -> np.ndarray:
+    """As `reader.read_frames`."""
+    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop)
 
 
 def start_reader() -> None:

@@ -8,12 +8,14 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from fusdash.io import Inspection, ReadOptions, inspect_files, read_events, read_rois
-from fusdash.model import Events, InputError, Recording
+from fusdash.io import Inspection, ReadOptions, inspect_files, open_recording, read_events, read_rois
+from fusdash.model import Events, Frames, InputError, Recording
 from fusdash.workspace.packing import pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import become_child
 
@@ -30,7 +32,24 @@ def _read_events(
     return read_events(path, Recording(data=np.broadcast_to(np.zeros((), dtype), shape), **timing), **options)
 
 
-_SERVICES: dict[str, Callable[..., Any]] = {"inspect": _inspect, "rois": read_rois, "events": _read_events}
+def read_frames(
+    paths: tuple[str, ...], options_json: str, signature: str, start: int, stop: int
+) -> np.ndarray:
+    """Frames of a recording that is read in place. Its files stay open until their `signature` changes."""
+    return _open_frames(paths, options_json, signature)[start:stop]
+
+
+@lru_cache(maxsize=2)
+def _open_frames(paths: tuple[str, ...], options_json: str, signature: str) -> Frames:
+    return open_recording([Path(path) for path in paths], ReadOptions.model_validate_json(options_json)).data
+
+
+_SERVICES: dict[str, Callable[..., Any]] = {
+    "inspect": _inspect,
+    "rois": read_rois,
+    "events": _read_events,
+    "frames": read_frames,
+}
 
 
 def _answer(replies: IO[bytes], service: str, *arguments: Any) -> None:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -86,12 +85,23 @@ class Originals:
 
 
 class InPlaceFrames(LazyFrames):
-    """Touches the files only when frames are read: the stored images serve while they are away."""
+    """Touches the files only when frames are read: the stored images serve while they are away.
 
-    def __init__(self, originals: Originals, roots: Sequence[Path], shape: Sequence[int], dtype: str) -> None:
+    The server reads them `isolated`, in a child process, since a damaged file can crash its reader.
+    """
+
+    def __init__(
+        self,
+        originals: Originals,
+        roots: Sequence[Path],
+        shape: Sequence[int],
+        dtype: str,
+        *,
+        isolated: bool = False,
+    ) -> None:
         self._originals, self._roots = originals, roots
         self.shape, self.dtype = tuple(shape), np.dtype(dtype)
-        self._checked = False
+        self._checked, self._isolated = False, isolated
 
     def require_unchanged(self) -> None:
         self._originals.require_unchanged(self._roots)
@@ -104,12 +114,7 @@ class InPlaceFrames(LazyFrames):
     def _read(self, start: int, stop: int) -> np.ndarray:
         if not self._checked:
             self.require_unchanged()
-        return _open_originals(self._originals)[start:stop]
+        from fusdash.workspace import isolated, reader
 
-
-@lru_cache(maxsize=2)
-def _open_originals(originals: Originals) -> Frames:
-    from fusdash.io import ReadOptions, open_recording
-
-    options = ReadOptions.model_validate_json(originals.options_json)
-    return open_recording([Path(path) for path in originals.paths], options).data
+        read = isolated.read_frames if self._isolated else reader.read_frames
+        return read(**asdict(self._originals), start=start, stop=stop)

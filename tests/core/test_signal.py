@@ -5,8 +5,9 @@ from scipy import stats
 from fusdash import Events, InputError, Recording, Roi
 from fusdash.figures.overlays import best_lag_index, lag_frames, lagged_maps
 from fusdash.methods.region_series import roi_trace
+from fusdash.methods.validation import skipped_filter
 from fusdash.numerics.hrf.gamma import gamma_hrf, measure_hrf, measure_lobes
-from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.numerics.preprocessing.filters import zero_phase_butterworth
 from fusdash.numerics.spatial.images import pixel_moments, vessel_image
 from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.numerics.stats import correlation
@@ -111,8 +112,8 @@ def test_a_lobe_is_measured_beside_a_larger_one_of_the_other_sign():
 
 
 def test_a_filter_keeps_latency_and_is_skipped_above_nyquist():
-    bump, warnings = stats.norm.pdf(np.arange(200), 80, 3), []
-    assert butterworth(bump, 4, 0.2, warnings).argmax() == 80
-    assert not warnings
-    assert butterworth(bump, 0.4, 0.2, warnings) is bump
-    assert "skipped" in warnings[0]
+    bump = stats.norm.pdf(np.arange(200), 80, 3)
+    assert zero_phase_butterworth(bump, 4, 0.2).argmax() == 80
+    assert not skipped_filter(4, 0.2)
+    assert zero_phase_butterworth(bump, 0.4, 0.2) is bump
+    assert "skipped" in skipped_filter(0.4, 0.2)[0]

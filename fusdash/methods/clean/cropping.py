@@ -60,7 +60,11 @@ def _crop_events(events: Events, start_s: float, stop_s: float) -> Events:
     kept = ((onsets + durations > start_s + 1e-9) | (onsets >= start_s)) & (onsets < stop_s)
     cut_off = np.maximum(start_s - onsets, 0) + np.maximum(onsets + durations - stop_s, 0)
     moved = Events(
-        np.maximum(onsets - start_s, 0), np.maximum(durations - cut_off, 0), events.labels, events.weights
+        np.maximum(onsets - start_s, 0),
+        np.maximum(durations - cut_off, 0),
+        events.labels,
+        events.weights,
+        events.from_frames,
     )
     return moved.take(np.flatnonzero(kept).tolist())
 

@@ -14,11 +14,12 @@ from fusdash.methods.clean.parameters import CleanParameters
 from fusdash.methods.clean.window import crop_window, describe_crop
 from fusdash.methods.confounds import nuisance
 from fusdash.methods.motion import measure_motion
+from fusdash.methods.validation import skipped_filter
 from fusdash.model import InputError, Recording, frame_blocks
 from fusdash.numerics.hrf.design import polynomial_drift
 from fusdash.numerics.preprocessing import cleaning
 from fusdash.numerics.preprocessing.bursts import find_bursts
-from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.numerics.preprocessing.filters import zero_phase_butterworth
 from fusdash.numerics.preprocessing.quality import global_signal
 from fusdash.numerics.spatial.images import is_signed, pixel_moments
 from fusdash.numerics.spatial.masks import brain_mask
@@ -154,18 +155,18 @@ class Cleaning:
         self._apply(steps, "Regressing and scaling", progress)
 
     def _filter(self, kind: Literal["low", "high"], cutoff_hz: float | None) -> list[cleaning.SeriesStep]:
-        if cutoff_hz is None:
+        self.notes += skipped_filter(self.rate_hz, cutoff_hz, kind)
+        if cutoff_hz is None or cutoff_hz >= self.rate_hz / 2:
             return []
 
         def step(series: np.ndarray) -> np.ndarray:
             mean = series.mean(axis=0)
-            filtered = butterworth(series - mean, self.rate_hz, cutoff_hz, self.notes, kind)
+            filtered = zero_phase_butterworth(series - mean, self.rate_hz, cutoff_hz, kind)
             return filtered - filtered.mean(axis=0) + mean
 
-        if cutoff_hz < self.rate_hz / 2:
-            self.steps.append(
-                f"A zero-phase fourth-order Butterworth {kind}-pass at {cutoff_hz:g} Hz was applied."
-            )
+        self.steps.append(
+            f"A zero-phase fourth-order Butterworth {kind}-pass at {cutoff_hz:g} Hz was applied."
+        )
         return [step]
 
     def _apply(self, steps: list[cleaning.SeriesStep], stage: str, progress: Progress) -> None:

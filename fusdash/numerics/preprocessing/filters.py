@@ -7,6 +7,20 @@ from typing import Literal
 import numpy as np
 
 
+def zero_phase_butterworth(
+    values: np.ndarray, rate_hz: float, cutoff_hz: float, kind: Literal["low", "high"] = "low", order: int = 4
+) -> np.ndarray:
+    """`values` filtered forward and back along axis 0; unchanged for a cut-off at or above Nyquist."""
+    from scipy.signal import butter, sosfiltfilt
+
+    if cutoff_hz >= rate_hz / 2:
+        return values
+    sections = butter(order, cutoff_hz, btype=kind, fs=rate_hz, output="sos")
+    # SciPy pads by a few samples, too few for a slow filter to settle, and refuses more than the series has.
+    padding = min(len(values) - 1, int(3 * rate_hz / cutoff_hz))
+    return sosfiltfilt(sections, values, axis=0, padtype="even", padlen=padding)
+
+
 def butterworth(
     values: np.ndarray,
     rate_hz: float,
@@ -16,8 +30,6 @@ def butterworth(
     order: int = 4,
 ) -> np.ndarray:
     """`values` filtered forward and back along axis 0. A cut-off at or above Nyquist only adds a warning."""
-    from scipy.signal import butter, sosfiltfilt
-
     if cutoff_hz >= rate_hz / 2:
         warning = (
             f"The {cutoff_hz:g} Hz {kind}-pass filter was skipped: at this frame rate the data hold nothing "
@@ -26,7 +38,4 @@ def butterworth(
         if warning not in warnings:
             warnings.append(warning)
         return values
-    sections = butter(order, cutoff_hz, btype=kind, fs=rate_hz, output="sos")
-    # SciPy pads by a few samples, too few for a slow filter to settle, and refuses more than the series has.
-    padding = min(len(values) - 1, int(3 * rate_hz / cutoff_hz))
-    return sosfiltfilt(sections, values, axis=0, padtype="even", padlen=padding)
+    return zero_phase_butterworth(values, rate_hz, cutoff_hz, kind, order)

@@ -20,20 +20,30 @@ class VesselImage:
 def pixel_moments(frames: Frames) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation over time of each pixel's finite samples; NaN where it has none."""
     count, mean, squares = np.zeros((3, *frames.shape[1:]))
-    for _, block in frame_blocks(frames, 8 * 2**20):
-        finite = np.isfinite(block)
-        added = finite.sum(axis=0)
-        values = np.where(finite, block, 0).astype(float)
-        block_mean = values.sum(axis=0) / np.maximum(added, 1)
-        values -= block_mean
-        values *= finite
+    for _, block in frame_blocks(frames, max(2**21, 16 * mean.size * frames.dtype.itemsize)):
+        added, block_mean, block_squares = _block_moments(block)
         # Chan's update for merging two samples' moments.
         share = added / np.maximum(count + added, 1)
-        squares += np.einsum("t...,t...->...", values, values) + (block_mean - mean) ** 2 * count * share
+        squares += block_squares + (block_mean - mean) ** 2 * count * share
         mean += (block_mean - mean) * share
         count += added
     count[count == 0] = np.nan
     return mean + 0 * count, np.sqrt(squares / count)
+
+
+def _block_moments(block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The count, mean and sum of squared deviations of the finite samples."""
+    with np.errstate(invalid="ignore"):
+        mean = block.mean(axis=0, dtype=float)
+        centred = block - mean
+    gappy, count = ~np.isfinite(mean), np.full(mean.shape, len(block))
+    if gappy.any():
+        finite = np.isfinite(block[:, gappy])
+        values = np.where(finite, block[:, gappy], 0).astype(float)
+        count[gappy] = finite.sum(axis=0)
+        mean[gappy] = values.sum(axis=0) / np.maximum(count[gappy], 1)
+        centred[:, gappy] = (values - mean[gappy]) * finite
+    return count, mean, np.einsum("t...,t...->...", centred, centred)
 
 
 def varying(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
