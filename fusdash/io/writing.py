@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import json
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,14 +17,15 @@ import pandas as pd
 from fusdash.io.companions import PathLike
 from fusdash.io.contents import stem
 from fusdash.io.formats.native import write_native
-from fusdash.model import Events, Frames, Grid, InputError, Recording, frame_blocks
+from fusdash.io.nifti_headers import in_file_order, nifti_header, upright_geometry
+from fusdash.model import Events, Frames, InputError, Recording, Space, frame_blocks
+from fusdash.model.nifti_geometry import NiftiGeometry
 from fusdash.model.roi import unused_name
 from fusdash.model.spreadsheet import bids_events, table_text
 
 _NIFTI_SUFFIXES = (".nii", ".nii.gz")
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _READ_ONLY_SUFFIXES = (".mat", ".npy", ".csv", ".tsv", ".h5", ".hdf5", ".tif", ".tiff", ".zarr", ".xlsx")
-_NIFTI_1_LONGEST_AXIS = 2**15 - 1
 
 
 def write_recording(recording: Recording, path: PathLike) -> list[Path]:
@@ -44,15 +46,15 @@ def write_recording(recording: Recording, path: PathLike) -> list[Path]:
     return [path]
 
 
-def write_maps_nifti(maps: np.ndarray, grid: Grid | None, path: PathLike) -> None:
-    """Write `maps` (component, depth, lateral), or one map, as (lateral, depth, 1[, 1, component]).
+def write_maps_nifti(maps: np.ndarray, space: Space, path: PathLike) -> None:
+    """Write one map in `space`, or several along a first axis, on the grid of the file that it came from.
 
     NIfTI keeps its fourth axis for time, so components take the fifth. A single map has neither.
     """
-    stack = np.asarray(maps, dtype=np.float32).reshape(-1, *np.shape(maps)[-2:])
-    count, depth, width = stack.shape
-    shape = (width, depth, 1) if count == 1 else (width, depth, 1, 1, count)
-    _write_nifti(stack, _header(shape, stack.dtype, grid, None), Path(path))
+    stack = np.asarray(maps, dtype=np.float32).reshape(-1, *space.shape)
+    geometry = space.nifti or upright_geometry(space)
+    header = nifti_header(geometry, space.shape, () if len(stack) == 1 else (1, len(stack)), stack.dtype)
+    _write_nifti(stack, geometry, header, Path(path))
 
 
 @contextmanager
@@ -73,46 +75,26 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
         ) from error
 
 
-def _header(shape: tuple[int, ...], dtype: np.dtype, grid: Grid | None, period_s: float | None) -> Any:
-    import nibabel
-
-    header = nibabel.Nifti1Header() if max(shape) <= _NIFTI_1_LONGEST_AXIS else nibabel.Nifti2Header()
-    header.set_data_shape(shape)
-    header.set_data_dtype(dtype)
-    (down, across), (top, left) = (grid.pixel_mm, grid.origin_mm) if grid else ((1.0, 1.0), (0.0, 0.0))
-    affine = np.diag([across, down, 1.0, 1.0])
-    affine[:2, 3] = left, top
-    header.set_qform(affine, code="scanner")
-    header.set_sform(affine, code="scanner")
-    header["pixdim"][4] = period_s or 0.0
-    header.set_xyzt_units("mm" if grid else None, "sec" if period_s else None)
-    header.set_data_offset(header.single_vox_offset)
-    return header
-
-
-def _write_nifti(frames: Frames, header: Any, path: Path) -> None:
-    """C-ordered (time, depth, lateral) is byte for byte NIfTI's (lateral, depth, 1, time)."""
+def _write_nifti(frames: Frames, geometry: NiftiGeometry, header: Any, path: Path) -> None:
     with _replacing(path) as file:
         packed = path.name.lower().endswith(".gz")
         with gzip.GzipFile("", "wb", 1, file, mtime=0) if packed else file as target:
             target.write(header.binaryblock.ljust(header.single_vox_offset, b"\0"))
             for _, block in frame_blocks(frames):
-                target.write(
-                    np.ascontiguousarray(block, header.get_data_dtype()).reshape(-1).view(np.uint8).data
-                )
+                values = np.ascontiguousarray(in_file_order(block, geometry), header.get_data_dtype())
+                target.write(values.reshape(-1).view(np.uint8).data)
 
 
 def _write_bids(recording: Recording, path: Path) -> list[Path]:
     if recording.kind == "regions":
         raise InputError("Region series have no images to write as NIfTI. End the name in .npz.")
-    count, depth, width = recording.data.shape
     dtype = np.dtype(np.complex64 if recording.kind == "compound" else np.float32)
-    _write_nifti(
-        recording.data, _header((width, depth, 1, count), dtype, recording.grid, 1 / recording.rate_hz), path
-    )
-    sidecar = _write_text(
-        path.with_name(f"{stem(path)}.json"), json.dumps(_sidecar(recording), indent=2) + "\n"
-    )
+    geometry = upright_geometry(recording.space)
+    header = nifti_header(geometry, recording.space.shape, recording.data.shape[:1], dtype, recording.rate_hz)
+    _write_nifti(recording.data, geometry, header, path)
+    task = re.search(r"(?:^|_)task-([A-Za-z0-9]+)", path.name)
+    described = _sidecar(recording) | ({"TaskName": task[1]} if task else {})
+    sidecar = _write_text(path.with_name(f"{stem(path)}.json"), json.dumps(described, indent=2) + "\n")
     return [path, sidecar, *_write_events(recording.events, path)]
 
 
@@ -126,7 +108,7 @@ def _write_table(recording: Recording, path: Path) -> list[Path]:
 def _write_events(events: Events, data_path: Path) -> list[Path]:
     if not len(events):
         return []
-    base = stem(data_path).removesuffix("_pwd").removesuffix("_iq")
+    base = re.sub(r"_(pwd|iq|bold)$", "", stem(data_path))
     return [_write_text(data_path.with_name(f"{base}_events.tsv"), table_text(bids_events(events), "\t"))]
 
 
@@ -138,6 +120,8 @@ def _write_text(path: Path, text: str) -> Path:
 
 def _sidecar(recording: Recording) -> dict[str, Any]:
     sidecar: dict[str, Any] = {"RepetitionTime": 1 / recording.rate_hz}
+    if recording.space.plane_offsets_s:
+        sidecar |= {"SliceTiming": recording.space.plane_offsets_s, "SliceEncodingDirection": "k"}
     if recording.ensemble:
         sidecar |= {"CompoundSamplingFrequency": recording.rate_hz, "EnsembleSize": recording.ensemble}
     if recording.ensemble and recording.ensemble_period_s:

@@ -34,7 +34,7 @@ class NiftiGeometry:
         to_file = np.eye(4)[[*order, 3]]
         codes = int(header["qform_code"]), int(header["sform_code"])
         try:
-            qform = header.get_qform() if codes[0] else np.diag([*header["pixdim"][1:4], 1.0])
+            qform = header.get_qform() if codes[0] else header.get_base_affine()
         except ValueError:
             return None
         forms = np.array([qform, header.get_sform() if codes[1] else qform]) @ to_file

@@ -71,7 +71,7 @@ def test_nibabel_sees_lateral_depth_plane_time(tmp_path):
 
 def test_components_stay_off_the_time_axis(tmp_path):
     maps = build.stack(frames=3)
-    write_maps_nifti(maps, GRID, tmp_path / "m.nii.gz")
+    write_maps_nifti(maps, STACK.space, tmp_path / "m.nii.gz")
     image = nibabel.load(tmp_path / "m.nii.gz")
     assert (image.shape, image.header.get_xyzt_units()) == ((5, 7, 1, 1, 3), ("mm", "unknown"))
     assert_array_equal(image.get_fdata()[:, :, 0, 0].T, maps)
