@@ -32,7 +32,8 @@ POOR_OVERLAP = 0.5
 _SEARCH_ANGLES_DEG = range(-24, 25, 6)
 _STARTS = 4
 _COARSEST, _FINEST = 1 / 40, 1 / 160  # the blur, as shares of the image's size
-_BAND = 4  # what is this many times wider than the blur is removed
+# What is this many times wider than the blur is removed. Broad shapes help a fit, but all brains share them.
+_FIT_BAND, _MATCH_BAND = 8, 4
 _MOST_POINTS = 20_000
 
 
@@ -62,7 +63,7 @@ def register(
     candidates = [coarsest.refine(matrix, "rigid" if kind == "rigid" else "similarity") for matrix in starts]
     for level in finer or [coarsest]:
         candidates = sorted((level.refine(matrix, kind) for matrix in candidates), key=level.merit)[-1:]
-    return level.judge(candidates[0])
+    return level.judge(_Level(pair, pair.blurs_mm[-1], _FIT_BAND).refine(candidates[0], kind))
 
 
 def assess(
@@ -89,13 +90,13 @@ class _Image:
         self.to_mm, self.to_index = to_mm, np.linalg.inv(to_mm)
         self.shape, self.voxel_mm = np.array(values.shape), np.abs(np.diag(to_mm)[:3])
 
-    def detail(self, blur_mm: float) -> np.ndarray:
+    def detail(self, blur_mm: float, band: float) -> np.ndarray:
         """The band-passed ranks, and 0 where the image has no value."""
         blur = blur_mm / self.voxel_mm * (self.shape > 1)
         narrow, wide = (
             gaussian_filter(self.ranks, width, mode="constant")
             / np.maximum(gaussian_filter(self.known, width, output=float, mode="constant"), 1e-9)
-            for width in (blur, blur * (1, _BAND, _BAND))
+            for width in (blur, blur * (1, band, band))
         )
         return np.where(self.known & (np.abs(narrow - wide) > 1e-9), narrow - wide, 0)
 
@@ -138,18 +139,18 @@ class _Pair:
 class _Level:
     """The two images at one blur. Matrices lead from the fixed image's mm to the moving one's."""
 
-    def __init__(self, pair: _Pair, blur_mm: float) -> None:
+    def __init__(self, pair: _Pair, blur_mm: float, band: float = _MATCH_BAND) -> None:
         self._pair, self._blur_mm = pair, blur_mm
         fixed, moving = pair.fixed, pair.moving
         self._strides = np.maximum(blur_mm // fixed.voxel_mm, 1).astype(int)
         every = tuple(slice(None, None, stride) for stride in self._strides)
-        self._fixed = fixed.detail(blur_mm)[every]
+        self._fixed = fixed.detail(blur_mm, band)[every]
         indices = np.argwhere(fixed.known[every])
         if len(indices) > _MOST_POINTS:
             indices = indices[np.sort(np.random.default_rng(0).choice(len(indices), _MOST_POINTS, False))]
         self._values = self._fixed[tuple(indices.T)]
         self._points = np.vstack([mapped(fixed.to_mm, (indices * self._strides).T), np.ones(len(indices))])
-        self._moving = moving.detail(blur_mm)
+        self._moving = moving.detail(blur_mm, band)
         self._slopes = {a: np.gradient(self._moving, axis=a) for a in range(3) if moving.shape[a] > 1}
 
     def search(self) -> list[np.ndarray]:
