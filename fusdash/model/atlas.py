@@ -37,6 +37,11 @@ class Atlas:
     def origin_name(self) -> str:
         return "bregma" if self.has_bregma else "the top centre of the brain"
 
+    @property
+    def summary(self) -> str:
+        sizes = dict.fromkeys(f"{1000 * step:.0f}" for step in np.linalg.norm(self.affine[:3, :3], axis=0))
+        return f"{len(self.structures)} regions, voxels of {' × '.join(sizes)} µm"
+
     @cached_property
     def bounds_mm(self) -> np.ndarray:
         """The lowest and the highest (x, y, z) of the volume's outer faces, (2, 3)."""

@@ -1,0 +1,93 @@
+"""A recording in an atlas: the area of each voxel, and structures as named ROIs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import affine_transform
+
+from fusdash.model import InputError, Roi, Space
+from fusdash.model.anatomy import Anatomy
+from fusdash.model.atlas import Atlas
+from fusdash.model.roi import PALETTE
+from fusdash.model.space import Placement, as_affine
+
+SIDES = ("left", "right")
+
+
+def sided_labels(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """For each voxel of `shape`, twice its label, and 1 more if it lies in the right hemisphere."""
+    volume = (1, *shape)[-3:]
+    to_index = np.linalg.solve(atlas.affine, to_atlas)
+    labels = affine_transform(atlas.labels, to_index, output_shape=volume, order=0, mode="grid-constant")
+    x = to_atlas[0, 3] + sum(
+        step * at for step, at in zip(to_atlas[0, :3], np.indices(volume, sparse=True), strict=True)
+    )
+    return (2 * labels.astype(np.int32) + ((x > 0) & (labels > 0))).reshape(shape)
+
+
+def anatomy_of(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> Anatomy:
+    labels, right = np.divmod(sided_labels(atlas, to_atlas, shape), 2)
+    areas = 2 * atlas.area_labels[labels].astype(np.int32) + right
+    present = np.flatnonzero(np.bincount(areas.ravel())[1:]) + 1
+    named = [(atlas.structure(area // 2), SIDES[area % 2]) for area in present]
+    return Anatomy.pack(
+        np.searchsorted(present, areas, side="right"),
+        [f"{structure.acronym} {side}" for structure, side in named],
+        [f"{structure.name}, {side}" for structure, side in named],
+    )
+
+
+def placed(space: Space, atlas: Atlas, to_atlas: np.ndarray) -> Space:
+    """`space` in the atlas. `to_atlas` leads from (plane, depth, lateral, 1) indices to the atlas's mm."""
+    affine = as_affine(to_atlas)
+    anatomy = anatomy_of(atlas, np.array(affine), space.shape)
+    if not anatomy.names:
+        raise InputError(f"In this position the recording lies outside the brain of '{atlas.name}'. Move it.")
+    return replace(space, placement=Placement(atlas.name, affine, anatomy))
+
+
+def voxel_counts(atlas: Atlas, space: Space) -> np.ndarray:
+    """How many voxels each structure has in view with all its parts, as (label, side)."""
+    own = np.bincount(_labels(atlas, space).ravel(), minlength=2 * len(atlas.lineages)).reshape(-1, 2)
+    counts = np.zeros_like(own)
+    for label in np.flatnonzero(own.any(axis=1)):
+        counts[list(atlas.lineages[label])] += own[label]
+    return counts
+
+
+def atlas_rois(atlas: Atlas, space: Space, names: Sequence[str]) -> tuple[list[Roi], list[str]]:
+    """ROIs for names such as "VISp left", or "VISp" for both sides as one; and the names not in view."""
+    labels = _labels(atlas, space)
+    inside = np.argwhere(labels)
+    values = labels[tuple(inside.T)]
+    rois: dict[str, Roi] = {}
+    missing = []
+    for name in names:
+        label, sides = _structure_and_sides(atlas, name)
+        points = inside[np.outer(atlas.within(label), [side in sides for side in SIDES]).ravel()[values]]
+        title = atlas.structure(label).acronym + (f" {sides[0]}" if len(sides) == 1 else "")
+        if len(points):
+            rois[title] = Roi(title, "pixels", points, PALETTE[len(rois) % len(PALETTE)])  # type: ignore[arg-type]
+        else:
+            missing.append(name)
+    return list(rois.values()), missing
+
+
+def _structure_and_sides(atlas: Atlas, name: str) -> tuple[int, tuple[str, ...]]:
+    """The whole name is tried first, since some atlases have a label for each side."""
+    try:
+        return atlas.find(name.strip()), SIDES
+    except InputError:
+        rest, _, side = name.strip().rpartition(" ")
+        if side.lower() not in SIDES:
+            raise
+        return atlas.find(rest.rstrip(", ")), (side.lower(),)
+
+
+def _labels(atlas: Atlas, space: Space) -> np.ndarray:
+    if space.placement is None or space.placement.atlas != atlas.name:
+        raise InputError(f"The recording is not placed on the atlas '{atlas.name}'. Place it there first.")
+    return sided_labels(atlas, np.array(space.placement.affine), space.shape)
