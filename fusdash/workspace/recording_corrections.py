@@ -25,10 +25,12 @@ def corrected(imported: Recording, corrections: Corrections) -> Recording:
         region_names=corrections.region_names or imported.region_names,
         space=corrections.space or imported.space,
     )
+    clutter, speed = imported.clutter, recording.rate_hz / imported.rate_hz
     kept = (one for one in imported.regressors if one.name not in corrections.removed_regressors)
     return replace(
         recording,
         regressors=tuple(following_rate(one, imported.sample_rate_hz, recording) for one in kept),
+        clutter=clutter and replace(clutter, motion_hz=clutter.motion_hz * speed),
         truth=imported.truth and _corrected_truth(imported.truth, imported, recording, flips),
     )
 

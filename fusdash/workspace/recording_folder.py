@@ -39,6 +39,8 @@ _FIELDS = (
     "truth",
     "regressors",
     "bad_frames",
+    "clutter",
+    "transmit_hz",
 )
 
 
@@ -60,11 +62,14 @@ def write_recording(
     if originals is None:
         write_frames(folder / "data.npy", recording.data, lambda done: progress("Copying", done * copy_share))
         recording = replace(recording, data=open_frames(folder / "data.npy"))
-    images = as_power_doppler(
+    made = as_power_doppler(
         recording, lambda stage, done: progress(stage, copy_share + done * (0.95 - copy_share))
-    ).data
+    )
+    images = made.data
     if recording.kind == "compound":
         write_frames(folder / "power_doppler.npy", images, lambda done: None)
+        images = open_frames(folder / "power_doppler.npy")
+        recording = replace(recording, bad_frames=made.bad_frames, clutter=made.clutter)
     arrays: dict[str, Any] = {}
     record = {
         "format_version": FORMAT_VERSION,
@@ -118,7 +123,7 @@ def read_recording(
                 arrays = dict(archive)
         if found := record["originals"]:
             originals = Originals(**{**found, "paths": tuple(found["paths"])})
-            data: Any = InPlaceFrames(originals, roots, record["shape"], record["dtype"])
+            data: Any = InPlaceFrames(originals, roots, record["shape"], record["dtype"], isolated=mapped)
         else:
             data = open_frames(folder / "data.npy", mapped=mapped)
         imported = Recording(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import builtins
 import shutil
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -209,6 +209,10 @@ class Recordings(SharedShelf[RecordingEntry]):
                 added_regressors=tuple(one for one in old.added_regressors if one.name not in names),
                 removed_regressors=tuple(sorted({*old.removed_regressors, *names})),
             )
+
+    def all_or_nothing(self) -> AbstractContextManager[None]:
+        """The changes inside this block are kept only if all succeed."""
+        return self._store.transaction()
 
     @contextmanager
     def _changing(self, recording_id: str) -> Iterator[History]:
