@@ -14,8 +14,9 @@ from fusdash.io.storage.arrays import StoredArray
 from fusdash.io.tables.cells import Table
 from fusdash.io.units import to_seconds
 from fusdash.model import Events, Grid
+from fusdash.model.space import World
 
-Role = Literal["data", "events", "rois", "parameters", "unused"]
+Role = Literal["data", "events", "regressors", "times", "rois", "parameters", "unused"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Timing:
     caveat: str = ""  # becomes a note if this statement is used
     may_lack_last: bool = True  # some rigs store no time for the last frame
     trusted: bool = False  # a user has confirmed it, so it may be unusual
+    rules_bids_events: bool = True  # if not, the onsets of BIDS count from the first frame, whatever its time
 
     @classmethod
     def from_named_times(cls, source: str, times: np.ndarray, unit: str | None) -> Timing:
@@ -49,6 +51,12 @@ class Layout:
     timings: list[Timing] = field(default_factory=list)  # the most trusted first
     grid: Grid | None = None
     grid_caveat: str = ""
+    plane_mm: float | None = None  # the step between planes, beside a grid
+    # Instead of a grid: (pose, 4, 4), from (plane of that pose, depth, lateral, 1) indices to mm.
+    affines: np.ndarray | None = None
+    world: World = "image"
+    nifti_header: Any = None
+    plane_offsets_s: np.ndarray | None = None  # (stored plane,), after the frame's time
     orientation: str = ""  # where the stored axes point, such as RAS
     usual_axes: tuple[str, ...] | None = None  # where the name is too common to rule out other orders
     ensemble: int | None = None
@@ -59,7 +67,6 @@ class Layout:
     stimulus: str | None = None  # the variable with a value for each frame
     region_names: tuple[str, ...] = ()
     time_column: str | None = None  # of a table
-    plane_order: tuple[int, ...] | None = None  # stored planes in spatial order
     notes: list[str] = field(default_factory=list)
     extras: dict[str, Any] = field(default_factory=dict)  # further fields of the Recording
     complete: bool = False  # the format says all there is to say, so variables are not searched by name
@@ -78,6 +85,7 @@ class Contents:
     layouts: dict[str, Layout] = field(default_factory=dict)  # by array; the first is the recording
     role: Role | None = None  # where the format fixes it
     wants: str = ""  # for a file that only describes another, which one
+    used: set[str] = field(default_factory=set)  # the variables that reading took something from
     table: Table | None = None
     stimulus_table: Table | None = None  # the columns of a region table that hold the stimulus
 
@@ -86,8 +94,13 @@ class Contents:
         cells = {f"{name}{{{i + 1}}}": text for i, text in enumerate(texts)}
         self.texts.update({name: texts[0]} if len(texts) == 1 else cells)
 
+    def text(self, name: str) -> str:
+        self.used.add(name)
+        return self.texts.get(name, "")
+
     def text_list(self, name: str) -> list[str]:
         """The texts in the cells of `name`, or its one text."""
+        self.used.add(name)
         cells = (self.texts.get(f"{name}{{{i}}}") for i in itertools.count(1))
         texts = [str(text) for text in itertools.takewhile(lambda text: text is not None, cells)]
         return [self.texts[name]] if name in self.texts else texts
@@ -99,6 +112,7 @@ class Contents:
 
     def vector(self, name: str) -> np.ndarray | None:
         """The values of a real array, flattened."""
+        self.used.add(name)
         array = self.arrays.get(name)
         if array is None or not array.size or array.dtype.kind == "c":
             return None

@@ -19,6 +19,7 @@ from fusdash.io.options import ReadOptions
 from fusdash.io.storage.frames import ArrangedFrames
 from fusdash.model import Recording
 from fusdash.model.codec import plain
+from fusdash.model.flips import flip_images
 from fusdash.model.recording import KIND_NAMES
 
 FORMAT_VERSION = 1
@@ -182,8 +183,10 @@ def _preview(found: Interpretation) -> Preview:
     if recording is not None:
         stimulus = recording.stimulus()[::step] if len(recording.events) else None
         preview = Preview(times_s=recording.times_s[::step], stimulus=stimulus)
-    if len(stored.shape) == 3:
-        image, label = _image(stored, found.data.array.sequential)
+    if len(stored.shape) > 2 and (source := found.source):
+        middle = ArrangedFrames(source.data.array, source.axes, [source.planes[len(source.planes) // 2]])
+        image, label = _image(middle if len(source.planes) > 1 else stored, found.data.array.sequential)
+        image = flip_images(image, set(source.flips) - {"plane"})
         return dataclasses.replace(preview, image=image, image_label=label)
     values = (recording.data if recording else stored)[:][::step, :_PREVIEW_REGIONS]
     names = recording.region_names if recording else found.data.layout.region_names

@@ -23,8 +23,8 @@ RATE = _words(
 )
 PERIOD = _words("dt dts tr frameperiod frameinterval repetitiontime")
 ENSEMBLE = _words("ensemble ensemblesize ensemblelength")
-DEPTH_AXIS = _words("z zaxis zmm depth depthmm depthaxis")
-LATERAL_AXIS = _words("x xaxis xmm lateral lateralmm lateralaxis")
+DEPTH_AXIS = _words("z zaxis zmm zcm zum zm depth depthmm depthcm depthum depthm depthaxis")
+LATERAL_AXIS = _words("x xaxis xmm xcm xum xm lateral lateralmm lateralcm lateralum lateralm lateralaxis")
 REGION_NAMES = _words("regions regionnames roinames rois names labels channels")
 ONSET = _words(
     "onset onsets onsettime onsettimes start starts starttime begin stimonset stimonsets stimtimes"

@@ -39,6 +39,9 @@ def load(
     event_duration: float | None = None,
     shape: str | Sequence[int] | None = None,
     dtype: DTypeLike | None = None,
+    roi_names: PathLike | None = None,
+    flip: str | Sequence[str] | None = None,
+    left_edge: str | None = None,
 ) -> Recording:
     """Read a file, a folder, or several files that make one recording. Large stacks stay on disk.
 
@@ -51,10 +54,13 @@ def load(
     variable: the array to read, such as "scan.Data"; for a table, the columns to keep.
     axes: the array's axes in order, from time, depth, lateral, region, plane and trial.
     ensemble: compound frames in one Doppler image.
-    plane: the plane of a volume, counted from 1.
+    plane: one plane of a volume, counted from 1. Without it, a volume is read whole.
     region_names: a name for each of the region series, in order.
     times: the variable with the frame times, or "none".
-    pixel_mm: the pixel size along depth and along the probe.
+    pixel_mm: the pixel size along depth and along the probe, then the distance between planes.
+    flip: the stored axes to reverse, from depth, lateral and plane, or "none".
+    left_edge: the animal's side at the left edge of the image, "left" or "right".
+    roi_names: a table with each number of a label image and its name.
     event_unit: of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first
         frame, or frames counted from 0 ("frame0") or 1 ("frame1").
     event_duration: seconds, for events that state none.
@@ -65,7 +71,7 @@ def load(
         rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times,
         pixel_mm=pixel_mm, event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
         region_names=region_names, events=NOTHING if isinstance(events, Events) else events,
-        rois=rois if given_rois is None else NOTHING,
+        rois=rois if given_rois is None else NOTHING, roi_names=roi_names, flip=flip, left_edge=left_edge,
     )  # fmt: skip
     recording = open_recording(paths, options, search=True)
     if isinstance(events, Events):
@@ -107,5 +113,7 @@ def files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path
     found = with_companions(given)
     if options.events is not None:  # a companion that is overruled need not even be readable
         found = [path for path in found if path in given or not path.name.endswith("events.tsv")]
-    named = absolute_paths(name for name in (options.events, options.rois) if name and name != NOTHING)
+    named = absolute_paths(
+        name for name in (options.events, options.rois, options.roi_names) if name and name != NOTHING
+    )
     return list(dict.fromkeys([*found, *filter(os.path.isfile, named)]))

@@ -12,10 +12,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 
 from fusdash.io.tables.text import parse_number
 from fusdash.model import InputError
+from fusdash.model.flips import Axis
+from fusdash.model.space import Side
 from fusdash.model.typed_lists import as_typed, split_list
 
 EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
 NOTHING = "none"  # as events or times: ignore what the files hold
+SPATIAL_AXES: tuple[Axis, ...] = ("plane", "depth", "lateral")
 _AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
 _AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
 _NAMES_ONLY = {
@@ -46,7 +49,10 @@ class ReadOptions(BaseModel):
         description="The array's axes in order, such as time,depth,lateral. Also: region, plane, trial.",
     )
     plane: int | None = Field(
-        default=None, ge=1, title="Plane", description="The plane of a volume to read, counted from 1."
+        default=None,
+        ge=1,
+        title="Plane",
+        description="One plane of a volume, counted from 1. Without it, all planes are read.",
     )
     ensemble: int | None = Field(
         default=None, ge=2, title="Ensemble size", description="Compound frames in one Doppler image."
@@ -70,6 +76,11 @@ class ReadOptions(BaseModel):
         title="ROIs",
         description="A label image (0 is background), ImageJ ROIs, or ROIs exported from fusdash.",
     )
+    roi_names: str | None = Field(
+        default=None,
+        title="Names of the labels",
+        description="A table with each number of a label image and its name, or none.",
+    )
     region_names: str | None = Field(
         default=None,
         title="Region names",
@@ -83,7 +94,19 @@ class ReadOptions(BaseModel):
     pixel_mm: str | None = Field(
         default=None,
         title="Pixel size (mm)",
-        description="Along depth, then along the probe, such as 0.1,0.11. One number for square pixels.",
+        description="Along depth, then along the probe, such as 0.1,0.11. One number for square pixels. "
+        "A third is the distance between planes.",
+    )
+    flip: str | None = Field(
+        default=None,
+        title="Flip",
+        description="The stored axes to reverse: depth (upside down), lateral (mirrored), plane, or none.",
+    )
+    left_edge: Side | None = Field(
+        default=None,
+        title="Side at the left edge",
+        description="The animal's side at the left edge of the image, after any flip: left or right. "
+        "Images are then marked L and R.",
     )
     shape: str | None = Field(
         default=None,
@@ -135,13 +158,23 @@ class ReadOptions(BaseModel):
 
     @field_validator("pixel_mm")
     @classmethod
-    def _two_sizes(cls, text: str | None) -> str | None:
+    def _sizes(cls, text: str | None) -> str | None:
         if text is None:
             return None
         items = _items(text)
-        if len(items) not in (1, 2) or not all(0 < (parse_number(x, ".") or 0) < np.inf for x in items):
-            raise ValueError("give one or two positive sizes, with a decimal point")
-        return f"{items[0]},{items[-1]}"
+        if len(items) not in (1, 2, 3) or not all(0 < (parse_number(x, ".") or 0) < np.inf for x in items):
+            raise ValueError("give one to three positive sizes, with a decimal point")
+        return ",".join(items * 2 if len(items) == 1 else items)
+
+    @field_validator("flip")
+    @classmethod
+    def _spatial_axes(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        names = set(_items(text.lower()))
+        if names != {NOTHING} and not set() < names <= set(SPATIAL_AXES):
+            raise ValueError(f"name any of {', '.join(SPATIAL_AXES)}, or give {NOTHING}")
+        return ",".join(name for name in (*SPATIAL_AXES, NOTHING) if name in names)
 
     @field_validator("shape")
     @classmethod

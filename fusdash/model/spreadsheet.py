@@ -8,9 +8,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def bids_events(events: Events) -> pd.DataFrame:
-    return pd.DataFrame(
+    """With the weights as `modulation`, nilearn's name for them, unless all are 1."""
+    table = pd.DataFrame(
         {"onset": events.onsets_s, "duration": events.durations_s, "trial_type": events.labels}
     )
+    return table.assign(modulation=events.weights) if events.is_weighted else table
 
 
 def table_text(frame: pd.DataFrame, separator: str = ",", *, exact: bool = False) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
+from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import require_length
 from fusdash.io.storage.arrays import BinaryArray
 from fusdash.io.storage.streams import Stream
-from fusdash.model import Events, Grid, InputError
+from fusdash.model import Events, InputError
 
 MAGIC = b"scan"
 _VARIANTS = {0: "clutter_filtered", 1: "enhanced_doppler", 2: "velocity_band", 3: "brain_masked"}
@@ -26,21 +27,24 @@ _VOLUME = ("depth", "plane", "lateral")
 
 def as_version_1(contents: Contents) -> Contents | None:
     """The HDF5 file as a scan, if it is one."""
-    mode = contents.texts.get("acqMetaData.acquisitionMode")
-    if "Data" not in contents.arrays or mode is None:
+    mode = contents.text("acqMetaData.acquisitionMode")
+    if "Data" not in contents.arrays or not mode:
         return None
     contents.format = "Iconeus scan 1"
     shape = contents.arrays["Data"].shape
     layout = contents.layouts["Data"] = Layout(contents.format, _axes_1(mode, shape), complete=True)
-    layout.grid = _grid_1(contents, shape[-1])
     poses = round(contents.number("acqMetaData.imgDim.npose") or 1)
+    if not 1 <= poses <= math.prod(shape[:-3]):
+        raise ValueError("its number of poses does not fit its data")
     times = contents.vector("acqMetaData.time")
     if times is not None and times.size % poses == 0 and len(shape) >= 4:
         starts = times.reshape(-1, poses) - (contents.number("acqMetaData.voxDim.dt") or 0.0)
         layout.timings = [Timing("the scan's image times", times_s=np.repeat(starts, shape[-2], axis=1))]
     placement = contents.vector("acqMetaData.probeToLab")
-    if poses > 1 and placement is not None and placement.size == 16 * poses:
-        layout.plane_order = _plane_order(placement.reshape(poses, 4, 4), shape[-2])
+    if placement is None or placement.size != 16 * poses or not placement.any():
+        placement = np.tile(np.eye(4), (poses, 1, 1))
+    if len(shape) >= 3:
+        _add_affines(layout, placement.reshape(-1, 4, 4), _to_probe_1(contents, shape), shape[-2])
     return contents
 
 
@@ -55,29 +59,39 @@ def _axes_1(mode: str, shape: tuple[int, ...]) -> tuple[str, ...] | None:
     return ("plane", "time", "plane", "time", *_VOLUME)[-axis_count:] if known else None
 
 
-def _grid_1(contents: Contents, width: int) -> Grid | None:
-    dz, dx = (1000 * (contents.number(f"acqMetaData.voxDim.{step}") or 0.0) for step in ("dz", "dx"))
-    origin = 0.0, -dx * (width - 1) / 2
-    to_probe = contents.vector("acqMetaData.voxelsToProbe")
-    if to_probe is not None and to_probe.size == 16:
-        x, _, z, _ = 1000 * to_probe.reshape(4, 4) @ np.ones(4)  # indices count from 1
-        origin = -z, x if to_probe[0] > 0 else -x
-    return grid_from_steps((dz, dx), origin)
+def _to_probe_1(contents: Contents, shape: tuple[int, ...]) -> np.ndarray:
+    stated = contents.vector("acqMetaData.voxelsToProbe")
+    if stated is None or stated.size != 16:
+        steps = [contents.number(f"acqMetaData.voxDim.d{axis}") or 0.0 for axis in "xyz"]
+        return _centred(steps, shape, 0.0)
+    matrix = stated.reshape(4, 4)
+    return np.c_[matrix[:, :3], matrix.sum(axis=1)]  # its indices count from 1
 
 
-def _plane_order(placement: np.ndarray, planes: int) -> tuple[int, ...]:
-    """The planes along the probe's elevation, from each pose's matrix. A multi-array probe's interleave."""
-    elevations = np.einsum("pi,pi->p", placement[:, :3, 1], placement[:, :3, 3])
-    step_m = _MULTI_ARRAY_STEP_M if planes == _MULTI_ARRAY_PLANES else 0.0
-    positions = elevations[:, None] + step_m * np.arange(planes)
-    return tuple(np.argsort(positions.ravel(), kind="stable").tolist())
+def _centred(steps_m: Sequence[float], shape: tuple[int, ...], near_m: float) -> np.ndarray:
+    """From (lateral, plane, depth, 1) indices to the probe's metres, in which depth is minus z."""
+    dx, dy, dz = steps_m
+    matrix = np.diag([dx, dy or dx, -dz, 1.0])
+    matrix[:3, 3] = -dx * (shape[-1] - 1) / 2, -dy * (shape[-2] - 1) / 2, -near_m
+    return matrix
+
+
+def _add_affines(layout: Layout, to_lab: np.ndarray, to_probe: np.ndarray, planes: int) -> None:
+    """Each pose's matrix to the lab's mm. A multi-array probe's planes interleave with other poses'."""
+    if planes == _MULTI_ARRAY_PLANES:
+        to_probe[1] = 0, _MULTI_ARRAY_STEP_M, 0, -_MULTI_ARRAY_STEP_M * (planes - 1) / 2
+    with np.errstate(over="ignore", invalid="ignore"):
+        layout.affines = (np.diag([1000, 1000, 1000, 1]) @ to_lab @ to_probe)[:, :, [1, 2, 0, 3]]
+    layout.world = "scanner"
 
 
 def _placement(translations: np.ndarray, angles: np.ndarray) -> np.ndarray:
     from scipy.spatial.transform import Rotation
 
-    rotations = Rotation.from_euler("xyz", np.nan_to_num(angles)).as_matrix()
-    return np.concatenate([rotations, translations[:, :, None]], axis=2)
+    matrices = np.tile(np.eye(4), (len(angles), 1, 1))
+    matrices[:, :3, :3] = Rotation.from_euler("xyz", np.nan_to_num(angles, posinf=0, neginf=0)).as_matrix()
+    matrices[:, :3, 3] = translations
+    return matrices
 
 
 @dataclass
@@ -116,12 +130,11 @@ def read_version_2(path: Path) -> Contents:
         raise InputError(f"'{path.name}' holds no image. Export the scan again.")
     codes = cursor.array("u4", variants).tolist()
     cursor.position += 20 * variants
-    dx, _, dz, dt, _, _ = cursor.take("6d")
+    dx, dy, dz, dt, _, _ = cursor.take("6d")
     ends = cursor.array("f8", frames * poses * planes).reshape(frames, -1)
     cursor.array("u4", ends.size)
     placement = _placement(*cursor.array("f8", 6 * poses).reshape(2, poses, 3))
     layout = Layout("Iconeus scan 2", ("plane", "time", *_VOLUME), complete=True)
-    layout.plane_order = _plane_order(placement, planes)
     try:
         near_mm, window_s, toggles = _header_tail(cursor)
     except (struct.error, ValueError, OverflowError):
@@ -130,7 +143,7 @@ def read_version_2(path: Path) -> Contents:
     layout.timings = [
         Timing("the scan's image times", times_s=ends - (window_s if 0 < window_s <= dt else dt))
     ]
-    layout.grid = grid_from_steps((1000 * dz, 1000 * dx), (near_mm, -1000 * dx * (width - 1) / 2))
+    _add_affines(layout, placement, _centred((dx, dy, dz), shape, near_mm / 1000), planes)
     _add_toggles(layout, toggles, float(ends.max()))
     contents = Contents(path, layout.name)
     for index, code in enumerate(codes):

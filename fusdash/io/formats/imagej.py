@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zipfile
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -16,7 +17,7 @@ MAGIC = b"Iout"
 FORMAT = "ImageJ ROIs"
 
 
-def read_imagej(path: Path, image_shape: tuple[int, int]) -> list[Roi]:
+def read_imagej(path: Path, shape: tuple[int, ...], notes: list[str]) -> list[Roi]:
     from roifile import ImagejRoi
 
     if zipfile.is_zipfile(path):
@@ -28,7 +29,17 @@ def read_imagej(path: Path, image_shape: tuple[int, int]) -> list[Roi]:
     else:
         limits.require_within(path.stat().st_size, limits.METADATA_BYTES, f"bytes in '{path.name}'")
         stored = [(path.stem, path.read_bytes())]
-    return [_roi(ImagejRoi.frombytes(raw), name, image_shape) for name, raw in stored]
+    rois = []
+    for name, raw in stored:
+        outline = ImagejRoi.frombytes(raw)
+        roi = _roi(outline, name, (shape[-2], shape[-1]))
+        if len(shape) == 3 and 1 <= outline.z_position <= shape[0]:
+            roi = replace(roi, planes=(outline.z_position - 1,))
+        elif len(shape) == 3:
+            roi = replace(roi, planes=tuple(range(shape[0])))
+            notes.append(f"ImageJ ROI '{roi.name}' names no plane of this volume, so it lies on every plane.")
+        rois.append(roi)
+    return rois
 
 
 def _roi(stored: Any, file_name: str, image_shape: tuple[int, int]) -> Roi:

@@ -11,7 +11,7 @@ import numpy as np
 
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps
 from fusdash.io.storage.derived_arrays import SplitArray
-from fusdash.model import Events, Grid
+from fusdash.model import Events
 
 URBAN = "Urban lab"
 _STACK = ("depth", "lateral", "time")
@@ -38,12 +38,12 @@ def _times(contents: Contents, name: str) -> list[Timing]:
     return [] if times is None else [Timing(f"'{name}'", times_s=times)]
 
 
-def _voxel_grid(contents: Contents, name: str) -> Grid | None:
+def _add_voxel_size(layout: Layout, contents: Contents, name: str) -> None:
     steps = contents.vector(name)
-    if steps is None or steps.size < 2:
-        return None
-    steps = steps[:2] / (1000 if steps[:2].min() > _LARGEST_STEP_MM else 1)
-    return grid_from_steps((steps[0], steps[1]))
+    if steps is not None and steps.size >= 2:
+        steps = steps / (1000 if steps[:2].min() > _LARGEST_STEP_MM else 1)
+        layout.grid = grid_from_steps((steps[0], steps[1]))
+        layout.plane_mm = float(steps[2]) if steps.size > 2 and 0 < steps[2] < np.inf else None
 
 
 def _urban(contents: Contents) -> None:
@@ -51,9 +51,8 @@ def _urban(contents: Contents) -> None:
     if not _has(contents, "I", 3, 4) or sizes is None or sizes.size < 2:
         return
     array, planes = contents.arrays["I"], round(sizes[2]) if sizes.size > 2 else 1
-    layout = Layout(
-        URBAN, _VOLUME if len(array.shape) == 4 else _STACK, grid=_voxel_grid(contents, "md.voxelSize")
-    )
+    layout = Layout(URBAN, _VOLUME if len(array.shape) == 4 else _STACK)
+    _add_voxel_size(layout, contents, "md.voxelSize")
     if len(array.shape) == 3 and planes > 1:
         if array.shape[1] == planes * sizes[1]:
             contents.arrays["I"] = SplitArray(array, 1, planes)
@@ -69,11 +68,11 @@ def _whole_brain(contents: Contents) -> None:
         name = f"{struct}.Data"
         if _has(contents, name, 3, 4):
             axis_count = len(contents.arrays[name].shape)
-            directions = re.findall(r"[A-Z]{2}", contents.texts.get(f"{struct}.Direction", ""))
+            directions = re.findall(r"[A-Z]{2}", contents.text(f"{struct}.Direction"))
             flat = axis_count == 3 and struct == "scanfus" and directions[2:3] == ["TM"]
             axes = _STACK if flat else _VOLUME[:axis_count]
-            grid = _voxel_grid(contents, f"{struct}.VoxelSize")
-            contents.layouts[name] = Layout("Whole-brain protocol", axes, grid=grid)
+            contents.layouts[name] = Layout("Whole-brain protocol", axes)
+            _add_voxel_size(contents.layouts[name], contents, f"{struct}.VoxelSize")
 
 
 def _caltech(contents: Contents) -> None:

@@ -84,6 +84,7 @@ def read_native(path: Path) -> Contents:
         notes=list(fields.pop("notes")),
         complete=True,
         grid=fields["space"].grid,
+        plane_offsets_s=fields["space"].offsets_s if fields["space"].is_volume else None,
         **{key: fields.pop(key) for key in ("events", "region_names", "ensemble", "ensemble_period_s")},
         extras=fields,
     )

@@ -1,22 +1,29 @@
-"""NIfTI 1 and 2 in one file, plain or gzipped, with axes (lateral, depth, elevation, time)."""
+"""NIfTI 1 and 2 in one file, plain or gzipped, mostly with axes (lateral, depth, plane, time)."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fusdash.io.contents import Contents, Layout, Timing, grid_from_steps, stem
+from fusdash.io.contents import Contents, Layout, Timing, stem
+from fusdash.io.faults import reading
+from fusdash.io.options import SPATIAL_AXES
 from fusdash.io.storage.arrays import BinaryArray, StoredArray, fortran_strides
 from fusdash.io.storage.derived_arrays import ScaledArray
 from fusdash.io.storage.streams import Stream
-from fusdash.model import Grid, InputError
+from fusdash.model import InputError
+from fusdash.model.space import World
 
 _MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the low three bits of xyzt_units
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by the next three
 _HEADER_BYTES = {1: 348, 2: 540}
+_WORLDS: dict[int, World] = {1: "scanner", 2: "aligned"}  # higher codes are templates
+_VERTICAL = 0.71  # the cosine of 45 degrees
+_COARSER = 1.5  # a probe resolves far less across its plane than within it
 
 
 def nifti_version(head: bytes) -> int | None:
@@ -43,12 +50,12 @@ def read_nifti(path: Path, version: int, gzipped: bool) -> Contents:
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept) != (1.0, 0.0):
         array = ScaledArray(array, slope, intercept)
-    axes = _axes(shape)
-    layout = Layout("NIfTI", axes, _timings(header, len(shape)), _grid(header, axes))
+    layout = Layout("NIfTI", _axes(shape, header), _timings(header, len(shape)), nifti_header=header)
+    _add_geometry(layout, header)
     if (affine := _affine(header)) is not None:
         layout.orientation = "".join(code or "?" for code in nibabel.aff2axcodes(affine))
-    if sum(length > 1 for length in shape[:3]) == 3 and len(shape) > 3:
-        layout.notes.append("The volume's axes were taken as lateral, depth, plane, as fUSI-BIDS has them.")
+    if math.prod(shape[4:]) > 1:
+        layout.notes.append("The axes after time were read as further planes. To read one, choose a plane.")
     return Contents(path, f"NIfTI-{version}", {stem(path): array}, layouts={stem(path): layout})
 
 
@@ -60,10 +67,35 @@ def _mend(header: Any) -> None:
         header["scl_inter"] = 0
 
 
+def _forms(header: Any) -> list[tuple[np.ndarray, int]]:
+    """The usable matrices from indices to positions, each with its code: the qform, then the sform."""
+    forms = []
+    for read, code in ((header.get_qform, header["qform_code"]), (header.get_sform, header["sform_code"])):
+        with suppress(ValueError):  # a quaternion that is none
+            if code and np.isfinite(form := read()).all() and np.linalg.matrix_rank(form[:3, :3]) == 3:
+                forms.append((form, int(code)))
+    return forms
+
+
 def _affine(header: Any) -> np.ndarray | None:
-    """From indices to positions, where the header states it."""
-    affine = header.get_best_affine() if header["sform_code"] or header["qform_code"] else None
-    return affine if affine is not None and np.isfinite(affine).all() else None
+    """The matrix that viewers use."""
+    forms = _forms(header)
+    return forms[-1][0] if forms else None
+
+
+def _is_bare(affine: np.ndarray) -> bool:
+    """Writers that know no orientation store the voxel sizes alone."""
+    return np.array_equal(affine, np.diag(np.abs(affine.diagonal())))
+
+
+def runs_upwards(header: Any, axis: int) -> bool | None:
+    """Whether an axis runs from inferior to superior. None where a bare header only seems to say so."""
+    affine = _affine(header)
+    if affine is None or header["descrip"].item().startswith(b"fusdash upright"):
+        return False
+    if affine[2, axis] < _VERTICAL * np.linalg.norm(affine[:3, axis]):
+        return False
+    return None if _is_bare(affine) else True
 
 
 def _require_whole(stream: Stream, unpacked_bytes: int) -> None:
@@ -75,11 +107,33 @@ def _require_whole(stream: Stream, unpacked_bytes: int) -> None:
             reader.read(unpacked_bytes - 1, 1)
 
 
-def _axes(shape: tuple[int, ...]) -> tuple[str, ...]:
-    """Writers differ in where they put the axis across the plane, so it is the last of length 1."""
+def _axes(shape: tuple[int, ...], header: Any) -> tuple[str, ...]:
+    """Writers differ in where they put the axis across the planes.
+
+    It is the last of length 1. In a volume it is the third, unless the second is far the coarsest.
+    """
+    steps = header["pixdim"][1:4]
+    across = 1 if len(shape) > 2 and steps[1] > _COARSER * max(steps[0], steps[2]) else 2
+    return axes_with_planes_on(
+        max((i for i, n in enumerate(shape[:3]) if n == 1), default=across), len(shape)
+    )
+
+
+def axes_with_planes_on(axis: int, axis_count: int) -> tuple[str, ...]:
     space = ["lateral", "depth"]
-    space.insert(max((axis for axis, length in enumerate(shape[:3]) if length == 1), default=2), "plane")
-    return (*space, "time", "plane", "plane", "plane")[: len(shape)]
+    space.insert(axis, "plane")
+    return (*space, "time", "plane", "plane", "plane")[:axis_count]
+
+
+def slice_times(header: Any, axis: int) -> np.ndarray | None:
+    """When each position along an axis was imaged within a frame, in seconds, if the header says."""
+    seconds = _SECONDS.get(int(header["xyzt_units"]) & 0x38, 1.0)
+    if header.get_dim_info()[2] != axis or not (
+        0 < header["slice_code"] <= 6 and header["slice_duration"] > 0
+    ):
+        return None
+    with reading(Path("the NIfTI header")):
+        return np.array([time or 0.0 for time in header.get_slice_times()]) * seconds
 
 
 def _timings(header: Any, axis_count: int) -> list[Timing]:
@@ -92,23 +146,30 @@ def _timings(header: Any, axis_count: int) -> list[Timing]:
         "" if unit else f"The NIfTI header names no time unit; its step of {step:g} was taken as seconds."
     )
     start_s = float(np.nan_to_num(_decimal(header["toffset"]), posinf=0, neginf=0)) * seconds
-    return [Timing("the NIfTI header", rate_hz=1 / (step * seconds), start_s=start_s, caveat=caveat)]
+    rate_hz = 1 / (step * seconds)
+    return [
+        Timing("the NIfTI header", rate_hz=rate_hz, start_s=start_s, caveat=caveat, rules_bids_events=False)
+    ]
 
 
-def _grid(header: Any, axes: tuple[str, ...]) -> Grid | None:
-    if "depth" not in axes or "lateral" not in axes:
-        return None
-    depth, lateral = axes.index("depth"), axes.index("lateral")
-    steps = [_decimal(step) for step in header["pixdim"][1:4]]
+def _add_geometry(layout: Layout, header: Any) -> None:
+    """Sizes come from pixdim and directions from the qform, since an sform may lead to a scaled atlas."""
+    axes = [*(layout.axes or ())[:3], "plane"][:3]
+    affine, code = next(iter(_forms(header)), (np.eye(4), 0))
+    stated = np.array([_decimal(step) for step in header["pixdim"][1:4]])
     unit = int(header["xyzt_units"]) & 0x7
-    if unit not in _MILLIMETRES and steps[depth] == steps[lateral] == 1:
-        return None
-    scale = _MILLIMETRES.get(unit, 1.0)
-    affine = np.eye(4) if (stated := _affine(header)) is None else stated
-    # A turned or mirrored image has no origin along its own axes.
-    upright = [np.isclose(affine[axis, axis], steps[axis], rtol=1e-3) for axis in range(3)]
-    origin = [_decimal(affine[axis, 3]) * scale if upright[axis] else 0.0 for axis in range(3)]
-    return grid_from_steps((steps[depth] * scale, steps[lateral] * scale), (origin[depth], origin[lateral]))
+    if sorted(axes) != sorted(SPATIAL_AXES):
+        return
+    within = stated[[axes.index("depth"), axes.index("lateral")]]
+    if not (within > 0).all() or (unit not in _MILLIMETRES and (within == 1).all()):
+        return
+    directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    matrix = np.eye(4)
+    matrix[:3] = np.c_[directions * np.where(stated > 0, stated, 1), list(map(_decimal, affine[:3, 3]))]
+    matrix[:3] *= _MILLIMETRES.get(unit, 1.0)
+    layout.affines = matrix[None][:, :, [*map(axes.index, SPATIAL_AXES), 3]]
+    is_own = header["descrip"].item().startswith(b"fusdash") and not header["qform_code"]
+    layout.world = "image" if is_own or _is_bare(affine) else _WORLDS.get(code, "template")
 
 
 def _decimal(value: Any) -> float:

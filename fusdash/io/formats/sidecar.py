@@ -75,9 +75,11 @@ def bids_entities(path: Path) -> set[str]:
     return {part for part in stem(path).split("_") if "-" in part}
 
 
-def sidecar_timings(files: Sequence[Contents], data_path: Path, compound: bool) -> list[Timing]:
-    """What the sidecars among `files` say about time. A value in a more specific one wins, as in BIDS."""
-    sidecars = [file for file in files if file.format == FORMAT and file.role != "unused"]
+def merged_sidecars(files: Sequence[Contents], data_path: Path) -> Contents:
+    """The values of the sidecars among `files` that apply. A more specific one wins, as in BIDS."""
+    sidecars = [
+        f for f in files if f.format == FORMAT and f.role == "parameters" and applies(f.path, data_path)
+    ]
     sidecars.sort(
         key=lambda s: (stem(s.path) == stem(data_path), len(s.path.parts), len(bids_entities(s.path)))
     )
@@ -86,12 +88,32 @@ def sidecar_timings(files: Sequence[Contents], data_path: Path, compound: bool) 
         if "RepetitionTime" in sidecar.arrays:
             merged.arrays.pop("VolumeTiming", None)
         merged.arrays |= sidecar.arrays
+        merged.texts |= sidecar.texts
+    return merged
+
+
+def applies(companion: Path, data_path: Path) -> bool:
+    """Whether a file could describe the data: no BIDS entity, such as pose, has another value in its name."""
+    own = bids_entities(data_path)
+    keys = {entity.partition("-")[0] for entity in own}
+    return all(entity.partition("-")[0] not in keys for entity in bids_entities(companion) - own)
+
+
+def sidecar_timings(sidecar: Contents, compound: bool) -> list[Timing]:
     timings = []
-    if (times := merged.vector("VolumeTiming")) is not None:
-        timings.append(Timing("VolumeTiming in the sidecar", times_s=times, may_lack_last=False))
-    if (period := merged.number("RepetitionTime") or 0) > 0:
-        start = merged.number("DelayAfterTrigger") or 0.0
+    if (times := sidecar.vector("VolumeTiming")) is not None:
+        source = "VolumeTiming in the sidecar"
+        timings.append(Timing(source, times_s=times, may_lack_last=False, rules_bids_events=False))
+    if (period := sidecar.number("RepetitionTime") or 0) > 0:
+        start = sidecar.number("DelayAfterTrigger") or 0.0
         timings.append(Timing("RepetitionTime in the sidecar", rate_hz=1 / period, start_s=start))
-    if compound and (rate := merged.number("CompoundSamplingFrequency") or 0) > 0:
+    if compound and (rate := sidecar.number("CompoundSamplingFrequency") or 0) > 0:
         timings.append(Timing("CompoundSamplingFrequency in the sidecar", rate_hz=rate))
     return timings
+
+
+def slice_timing(sidecar: Contents) -> np.ndarray | None:
+    """Each stored plane's time within a frame."""
+    offsets = sidecar.vector("SliceTiming")
+    backwards = offsets is not None and sidecar.text("SliceEncodingDirection").endswith("-")
+    return np.flip(offsets) if backwards else offsets  # type: ignore[arg-type]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from fusdash.io.faults import reading, require_length, truncated
 from fusdash.io.storage.arrays import BinaryArray, Box, StoredArray
 from fusdash.io.storage.derived_arrays import JoinedArray, ScaledArray, SplitArray
 from fusdash.io.storage.streams import Stream
-from fusdash.io.units import FRAMES, MILLIMETRES, time_unit, to_seconds
+from fusdash.io.units import FRAMES, millimetres, time_unit, to_seconds
 from fusdash.model import InputError
 
 MAGICS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
@@ -67,12 +69,17 @@ def read_tiff(path: Path) -> Contents:
         array, letters = parts[0] if len(parts) == 1 else JoinedArray(parts, 0), series[0].axes
         if letters.endswith("S") and array.shape[-1] in (3, 4):
             raise InputError(f"'{path.name}' holds colour pictures. Save the measured values as grey levels.")
-        if pixels := _ome_pixels(series[0].keyframe.description):
+        description = series[0].keyframe.description
+        if pixels := next(_ome_elements("Pixels", description), None):
             array, letters = _ome_axes(path, array, pixels)
-            _add_ome_scales(layout, pixels)
+            _add_ome_scales(layout, pixels, description)
         elif metadata := file.imagej_metadata:
             array = _imagej_values(path, array, metadata)
             _add_imagej_scales(layout, series[0].keyframe, metadata)
+    if "C" in letters and "T" in letters:
+        layout.notes.append(
+            "The TIFF file's channels count as planes. To read one channel, choose its plane."
+        )
     if letters == "QYX":  # a bare array, which may have been saved in any order
         layout.usual_axes = _axes(letters)
     else:
@@ -118,12 +125,15 @@ def _stacks(file: Any, layout: Layout) -> list[Any]:
     first, *others = file.series
     if not others:
         return [first]
-    if all(other.shape == first.keyframe.shape for other in file.series):
-        pages = [series.keyframe for series in file.series]
-        return [tifffile.TiffPageSeries(pages, (len(pages), *first.shape), first.dtype, "I" + first.axes)]
-    if first.ndim == 3 and all(other.shape[1:] == first.shape[1:] for other in others):
+    if all(series.ndim == 3 and series.shape[1:] == first.shape[1:] for series in file.series):
         layout.notes.append(f"The {len(file.series)} stacks in the TIFF file were joined end to end.")
         return [first, *others]
+    image = first.keyframe.shape
+    if all(series.keyframe.shape == image and series.ndim <= len(image) + 1 for series in file.series):
+        # Pages that differ only in how they are stored fall into several series, out of order.
+        pages = [page.aspage() for page in file.pages]
+        axes = "I" + first.keyframe.axes
+        return [tifffile.TiffPageSeries(pages, (len(pages), *image), first.dtype, axes)]
     layout.notes.append(f"The TIFF file holds {len(file.series)} series of images. Only the first was read.")
     return [first]
 
@@ -164,22 +174,20 @@ def _add_imagej_scales(layout: Layout, page: Any, metadata: dict[str, Any]) -> N
         "ImageJ's frame interval", metadata.get("finterval"), metadata.get("tunit", "s")
     )
     lateral_unit = metadata.get("unit", "")
-    # Its header is ASCII, so a micro sign is spelled out.
-    down_mm, across_mm = (
-        MILLIMETRES.get(str(unit).replace("\\u00B5", "u"))
-        for unit in (metadata.get("yunit", lateral_unit), lateral_unit)
+    down_mm, across_mm, plane_mm = (
+        millimetres(metadata.get(key, lateral_unit)) for key in ("yunit", "unit", "zunit")
     )
+    layout.plane_mm = abs(float(metadata.get("spacing", 0))) * (plane_mm or 0) or None
     across, down = page.resolution
     if down_mm and across_mm and across and down:
         layout.grid = grid_from_steps((down_mm / down, across_mm / across))
 
 
-def _ome_pixels(description: str) -> dict[str, str]:
-    """The attributes of the first Pixels element, if the description is OME's."""
-    element = (
-        re.search(r"<(?:\w{1,9}:)?Pixels\s([^<>]{0,4000})", description) if "OME" in description else None
-    )
-    return dict(re.findall(r"""(\w+)=["']([^"']*)""", element[1])) if element else {}
+def _ome_elements(name: str, description: str) -> Iterator[dict[str, str]]:
+    """The attributes of each element of this name, if the description is OME's."""
+    pattern = rf"<(?:\w{{1,9}}:)?{name}\s([^<>]{{0,4000}})"
+    for element in re.finditer(pattern, description) if "OME" in description else ():
+        yield dict(re.findall(r"""(\w+)=["']([^"']*)""", element[1]))
 
 
 def _ome_axes(path: Path, pages: StoredArray, pixels: dict[str, str]) -> tuple[StoredArray, str]:
@@ -195,12 +203,29 @@ def _ome_axes(path: Path, pages: StoredArray, pixels: dict[str, str]) -> tuple[S
     return pages, "".join(sizes) + "YX"
 
 
-def _add_ome_scales(layout: Layout, pixels: dict[str, str]) -> None:
+def _add_ome_scales(layout: Layout, pixels: dict[str, str], description: str) -> None:
     interval, unit = float(pixels.get("TimeIncrement", 0)), pixels.get("TimeIncrementUnit", "s")
-    layout.timings = _timings("OME's time increment", interval, unit)
-    down, across = (
+    layout.timings = _ome_plane_times(pixels, description) + _timings("OME's time increment", interval, unit)
+    step, down, across = (
         float(pixels.get(f"PhysicalSize{letter}", 0))
-        * MILLIMETRES.get(pixels.get(f"PhysicalSize{letter}Unit", "um"), 0)
-        for letter in "YX"
+        * (millimetres(unescape(pixels.get(f"PhysicalSize{letter}Unit", "um"))) or 0)
+        for letter in "ZYX"
     )
-    layout.grid = grid_from_steps((down, across))
+    layout.grid, layout.plane_mm = grid_from_steps((down, across)), abs(step) or None
+
+
+def _ome_plane_times(pixels: dict[str, str], description: str) -> list[Timing]:
+    """The DeltaT of each Plane element, as (time, plane)."""
+    letters = [letter for letter in reversed(pixels["DimensionOrder"][2:]) if letter != "T"]
+    times = np.full([int(pixels[f"Size{letter}"]) for letter in ("T", *letters)], np.nan)
+    for plane in _ome_elements("Plane", description):
+        unit = time_unit(unescape(plane.get("DeltaTUnit", "s")))
+        if "DeltaT" in plane and unit not in (None, FRAMES):
+            index = tuple(int(plane.get(f"The{letter}", 0)) for letter in ("T", *letters))
+            times[index] = to_seconds(float(plane["DeltaT"]), unit)
+    if np.isnan(times).all():
+        return []
+    # A plain stack's pages may be called slices or channels.
+    return [
+        Timing("OME's DeltaT", times_s=times.reshape(len(times), -1) if len(times) > 1 else times.ravel())
+    ]

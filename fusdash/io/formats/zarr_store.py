@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, grid_from_steps, stem
+from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, stem
 from fusdash.io.faults import reading
 from fusdash.io.formats.packing import unpack_integers
 from fusdash.io.storage.archives import open_archive, read_member
 from fusdash.io.storage.arrays import Box, MemoryArray, StoredArray
-from fusdash.io.units import FRAMES, MILLIMETRES, time_unit, to_seconds
-from fusdash.model import Grid, InputError
+from fusdash.io.units import FRAMES, millimetres, time_unit, to_seconds
+from fusdash.model import InputError, Space
 
 _MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _METADATA = (*_MARKERS, ".zattrs")
@@ -107,7 +107,7 @@ def read_zarr(path: Path) -> Contents:
                 )
     unpack_integers(contents)
     for name in sorted(described, key=lambda name: -contents.arrays[name].size):
-        if len(contents.arrays[name].long_axes) > 1 and name != "time":
+        if len(contents.arrays[name].long_axes) > 1 and name not in ("time", "slice_time"):
             _add_layout(contents, name, described)
     return contents
 
@@ -193,46 +193,64 @@ def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, An
     meanings = _AXES | ({"z": "depth", "y": "plane"} if z_is_depth else {})
     axes = [meanings[dimension] for dimension in dimensions]
     layout.name, layout.axes = "ConfUSIus Zarr", tuple(axes)
-    layout.timings = _timings(contents, name, described)
+    layout.timings = _timings(contents, name)
     if "depth" in axes and "lateral" in axes:
-        layout.grid = _grid(
-            contents, [dimensions[axes.index(axis)] for axis in ("depth", "lateral")], described, name
-        )
+        _add_geometry(layout, contents, name, described)
+    if "slice_time" in described and layout.timings and layout.timings[0].times_s is not None:
+        slices, frames = _starts_s(contents, "slice_time"), layout.timings[0].times_s
+        if slices is not None and slices.ndim == 2 and frames.shape == slices.shape[:1]:
+            layout.plane_offsets_s = (slices - frames[:, None]).mean(axis=0)
     if contents.arrays[name].dtype.kind == "c" and axes[0] == "time":
         chunk = contents.arrays[name].unit_length(0)
         layout.suggested_ensemble = chunk if 1 < chunk < contents.arrays[name].shape[0] else None
 
 
-def _timings(contents: Contents, name: str, described: dict[str, dict[str, Any]]) -> list[Timing]:
+def _starts_s(contents: Contents, name: str) -> np.ndarray | None:
+    """When the images began that a coordinate gives times for."""
+    unit = time_unit(contents.text(f"{name}.units") or "s")
+    if unit in (None, FRAMES) or (times := contents.vector(name)) is None:
+        return None
+    elapsed = _ELAPSED.get(contents.text(f"{name}.volume_acquisition_reference"), 0.0)
+    duration = contents.number(f"{name}.volume_acquisition_duration") or 0.0
+    return to_seconds(times - elapsed * duration, unit).reshape(contents.arrays[name].shape)
+
+
+def _timings(contents: Contents, name: str) -> list[Timing]:
     timings, array = [], contents.arrays[name]
-    unit = time_unit(contents.texts.get("time.units", "s"))
-    if "time" in described and unit not in (None, FRAMES):
-        times = contents.arrays["time"].values().astype(float)
-        elapsed = _ELAPSED.get(described["time"].get("volume_acquisition_reference", "start"), 0.0)
-        duration = float(described["time"].get("volume_acquisition_duration") or 0.0)
+    if (times := _starts_s(contents, "time")) is not None:
         if times.ndim == 2:  # a time for each pose, shared by its planes
-            planes = math.prod(array.shape[1:-2])
-            times = np.repeat(times, planes // times.shape[1], axis=1)
+            times = np.repeat(times, math.prod(array.shape[1:-2]) // times.shape[1], axis=1)
         # A converted store with no known rate holds frame numbers, yet says seconds.
-        counted = unit == "s" and np.array_equal(times, np.arange(len(times)))
+        in_seconds = time_unit(contents.text("time.units") or "s") == "s"
+        counted = in_seconds and np.array_equal(contents.arrays["time"].values(), np.arange(len(times)))
         caveat = "The times are 0, 1, 2 and so on, taken as seconds. If they count frames, give the rate."
         if not (counted and array.dtype.kind == "c"):
-            starts = to_seconds(times - elapsed * duration, unit)
-            timings.append(Timing("the time array", times_s=starts, caveat=caveat if counted else ""))
+            timings.append(Timing("the time array", times_s=times, caveat=caveat if counted else ""))
     if array.dtype.kind == "c" and (rate := contents.number(f"{name}.compound_sampling_frequency") or 0) > 0:
         timings.append(Timing("compound_sampling_frequency", rate_hz=rate))
     return timings
 
 
-def _grid(contents: Contents, dimensions: list[str], described: dict[str, Any], name: str) -> Grid | None:
-    if (stored := described[name].get("voxel_to_world")) is not None:
-        scale = MILLIMETRES.get(described[name].get("voxel_to_world_units", "mm"), math.nan)
-        matrix = scale * np.array(stored, dtype=float).reshape(-1, 4, 4)[0]
-        steps = np.linalg.norm(matrix[:3, 1:3], axis=0)
-        origin = np.where(np.isclose(matrix.diagonal()[1:3], steps), matrix[1:3, 3], 0.0)
-        return grid_from_steps((steps[0], steps[1]), (origin[0], origin[1]))
-    if dimensions == ["j", "i"] or not set(dimensions) <= set(described):
-        return None
-    scales = [MILLIMETRES.get(described[key].get("units", "mm"), math.nan) for key in dimensions]
-    depth, lateral = (contents.arrays[key].values().ravel() for key in dimensions)
-    return grid_from_axes(depth * scales[0], lateral * scales[1])
+def _add_geometry(layout: Layout, contents: Contents, name: str, described: dict[str, Any]) -> None:
+    attributes = described[name]
+    if (stored := attributes.get("voxel_to_world")) is not None:
+        scale = millimetres(contents.text(f"{name}.voxel_to_world_units") or "mm") or math.nan
+        # Its rows are z, y and x.
+        layout.affines = np.array(stored, dtype=float).reshape(-1, 4, 4)[:, [2, 1, 0, 3]]
+        if (to_lab := (attributes.get("affines") or {}).get("world_to_lab")) is not None:
+            to_lab = np.array(to_lab, dtype=float).reshape(-1, 4, 4)[:, [2, 1, 0, 3]][:, :, [2, 1, 0, 3]]
+            layout.affines = to_lab @ layout.affines
+        layout.affines[:, :3] *= scale
+        layout.world = "scanner"
+        return
+    positions = {
+        axis: values * (millimetres(contents.text(f"{key}.units") or "mm") or math.nan)
+        for axis, key in zip(layout.axes or (), attributes["_dimensions"], strict=True)
+        if key not in ("time", "pose", "k", "j", "i") and (values := contents.vector(key)) is not None
+    }
+    layout.grid = grid_from_axes(positions.get("depth"), positions.get("lateral"))
+    if layout.grid and len(planes := positions.get("plane", np.empty(0))) > 1:
+        layout.affines = np.tile(Space.from_grid(layout.grid).affine, (len(planes), 1, 1)).astype(float)
+        layout.affines[:, 2, 3] = planes
+        if "pose" in attributes["_dimensions"]:  # these are positions on the probe, wherever it was
+            layout.affines = None

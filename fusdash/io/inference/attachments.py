@@ -1,4 +1,4 @@
-"""Choosing the events and the ROIs of a recording among its files and variables."""
+"""Choosing the events of a recording among its files and variables."""
 
 from __future__ import annotations
 
@@ -16,9 +16,7 @@ from fusdash.io.inference.roles import file_named
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
-from fusdash.io.rois.files import distinct_rois, rois_in
-from fusdash.io.rois.label_images import Placement, holds_labels
-from fusdash.model import Events, InputError, Roi
+from fusdash.model import Events
 
 _Place = tuple[Contents, str | None]  # a file, and a variable in it
 
@@ -110,51 +108,3 @@ def _event_variables(files: Sequence[Contents], data: Variable, frame_count: int
     alone = [v for v in others if len(v.file.arrays) == len(v.array.long_axes) == 1]
     fitting = [v for v in others if frame_count in v.array.shape or v in alone]
     return [(v.file, v.name) for v in fitting if is_indicator(v.array)]
-
-
-def choose_rois(source: Source, frame_shape: tuple[int, ...]) -> tuple[Roi, ...] | None:
-    """The ROIs, or None where no file or variable gives any."""
-    files, wanted, log = source.files, source.options.rois, source.log
-    if wanted == NOTHING:
-        return ()
-    if len(frame_shape) == 1:
-        if wanted is not None:
-            raise InputError("Region series have no image to place ROIs on. Leave the ROIs out.")
-        return None
-    place = _placement(source, (frame_shape[0], frame_shape[1]))
-    if wanted is None:
-        return _offered_rois(source, place)
-    if file := file_named(files, wanted):
-        return rois_in(file, place, log.notes)
-    if variable := find_variable(list_variables(files), wanted):
-        return rois_in(variable.file, place, log.notes, variable.name)
-    raise InputError(f"There is no file or variable '{wanted}' to take ROIs from. Check its name.")
-
-
-def _placement(source: Source, image_shape: tuple[int, int]) -> Placement:
-    layout, options = source.data.layout, source.options
-    stored = zip(source.axes, source.data.array.shape, strict=True)
-    axes = [
-        axis for axis, length in stored if axis in ("depth", "lateral") or (axis == "plane" and length > 1)
-    ]
-    return Placement(
-        image_shape,
-        plane=(options.plane or 1) - 1,
-        plane_count=source.length("plane"),
-        axes=tuple(dict.fromkeys(axes)),
-        shared_layout="" if layout.axes is None else layout.name if options.axes else None,
-        orientation=layout.orientation,
-    )
-
-
-def _offered_rois(source: Source, place: Placement) -> tuple[Roi, ...] | None:
-    others = [file for file in source.files if file is not source.data.file]
-    files = [
-        file for file in others if file.role == "rois" or (file.role is None and holds_labels(file, place))
-    ]
-    for file in files:
-        file.role = "rois"
-    if len(files) == 1:
-        source.log.infer("rois", files[0].path.name, "it holds ROIs, or labels of the image's size")
-    rois = [roi for file in files for roi in rois_in(file, place, source.log.notes)]
-    return distinct_rois(rois, recolor=len(files) > 1) if files else None

@@ -10,6 +10,7 @@ from fusdash.io import names
 from fusdash.io.events.files import is_indicator, stimulus_variables
 from fusdash.io.events.reader import is_vector
 from fusdash.io.faults import Question, shape_text
+from fusdash.io.formats.nifti import axes_with_planes_on
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import Variable
 from fusdash.io.storage.arrays import StoredArray
@@ -40,6 +41,8 @@ def choose_axes(source: Source) -> Axes:
     data, log = source.data, source.log
     if source.options.axes is not None:
         return _validated(data, _padded(data, tuple(source.options.axes.split(","))))
+    if data.layout.nifti_header is not None and len(data.array.shape) > 3 and min(data.array.shape[:3]) > 1:
+        return _validated(data, _nifti_volume_axes(source))
     if data.layout.axes is not None:
         axes = _validated(data, data.layout.axes)
         log.infer("axes", ",".join(axes), f"{data.layout.name} files have this order")
@@ -50,6 +53,19 @@ def choose_axes(source: Source) -> Axes:
     both_could_be_time = len(long) == 2 and min(data.array.long_axes) >= _SHORTEST_SERIES
     if both_could_be_time or (len(long) > 2 and long != data.layout.usual_axes):
         log.note(f"The axes of '{data.key}' were taken as {', '.join(long)}: {reason}.")
+    return axes
+
+
+def _nifti_volume_axes(source: Source) -> Axes:
+    axes, direction = source.data.layout.axes or (), source.sidecar.text("SliceEncodingDirection")[:1]
+    if direction in ("i", "j", "k"):
+        axes = axes_with_planes_on("ijk".index(direction), len(axes))
+        source.log.infer("axes", ",".join(axes), "the sidecar names the axis of the planes")
+        return axes
+    reason = "as fUSI-BIDS has them" if axes[2] == "plane" else "since its second axis is far the coarsest"
+    source.log.infer("axes", ",".join(axes), reason)
+    if not source.data.layout.nifti_header["descrip"].item().startswith(b"fusdash"):
+        source.log.note(f"The volume's axes were taken as {', '.join(axes[:3])}, {reason}.")
     return axes
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.options import SPATIAL_AXES
 from fusdash.io.storage.arrays import StoredArray
 from fusdash.io.storage.derived_arrays import ScaledArray
 from fusdash.io.storage.frames import ArrangedFrames
@@ -17,10 +18,10 @@ _SAMPLE_VALUES = 2**20
 
 
 def within_single_precision(
-    array: StoredArray, axes: Sequence[str], plane: int, log: Reasoning
+    array: StoredArray, axes: Sequence[str], planes: Sequence[int], log: Reasoning
 ) -> ArrangedFrames:
     """The frames of `array`, rescaled by a power of ten if they need it. The first frames decide."""
-    frames = ArrangedFrames(array, axes, plane)
+    frames = ArrangedFrames(array, axes, planes)
     wide = array.dtype.kind in "fc" and np.finfo(array.dtype).bits > 32
     if len(frames.shape) == 2 or not (wide or array.dtype.kind in "iu"):
         return frames
@@ -35,14 +36,20 @@ def within_single_precision(
         return frames
     exponent = -round(math.log10(typical))
     log.note(f"The values lie beyond single precision, and were multiplied by 1e{exponent}.")
-    return ArrangedFrames(ScaledArray(array, 10.0**exponent), axes, plane)
+    return ArrangedFrames(ScaledArray(array, 10.0**exponent), axes, planes)
 
 
 def _sample(array: StoredArray, axes: Sequence[str]) -> np.ndarray:
-    lengths = [n if axis in ("depth", "lateral") else 1 for axis, n in zip(axes, array.shape, strict=True)]
+    """The first frames of the middle plane, or of its centre. The outer planes are often empty."""
+    most = dict.fromkeys(("depth", "lateral"), math.isqrt(_SAMPLE_VALUES))
+    lengths = [min(n, most.get(axis, 1)) for axis, n in zip(axes, array.shape, strict=True)]
     time = axes.index("time")
-    lengths[time] = min(array.shape[time], max(1, min(32, _SAMPLE_VALUES // math.prod(lengths))))
-    return array.read(tuple(slice(0, length) for length in lengths))
+    lengths[time] = min(array.shape[time], 32, _SAMPLE_VALUES // math.prod(lengths))
+    starts = [
+        (n - length) // 2 if axis in SPATIAL_AXES else 0
+        for axis, n, length in zip(axes, array.shape, lengths, strict=True)
+    ]
+    return array.read(tuple(slice(start, start + n) for start, n in zip(starts, lengths, strict=True)))
 
 
 def _overflow(sample: np.ndarray) -> str:

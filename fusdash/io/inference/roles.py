@@ -12,6 +12,7 @@ from fusdash.io.contents import Contents, stem
 from fusdash.io.formats import sidecar
 from fusdash.io.formats.lab_layouts import URBAN
 from fusdash.io.options import ReadOptions
+from fusdash.io.rois.label_names import is_name_table
 from fusdash.io.storage.arrays import StoredArray
 from fusdash.io.storage.derived_arrays import JoinedArray, SplitArray
 from fusdash.io.tables.regions import VARIABLE, is_event_table, region_contents
@@ -43,6 +44,8 @@ def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
         if file.table is not None and file.role is None:
             if is_event_table(file.table):
                 file.role = "events"
+            elif file is file_named(files, options.roi_names) or (len(files) > 1 and is_name_table(file)):
+                file.role = "rois"
             else:
                 region_contents(
                     file, file.table, options.variable if _is_only_source(file, files) else None, options

@@ -7,9 +7,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from fusdash.io.contents import Contents
+from fusdash.io.formats.sidecar import merged_sidecars
 from fusdash.io.inference.reasoning import Reasoning
 from fusdash.io.inference.variables import Variable, list_variables, named
 from fusdash.io.options import ReadOptions
+from fusdash.model.flips import Axis
 
 
 @dataclass(eq=False)
@@ -19,11 +21,13 @@ class Source:
     options: ReadOptions
     log: Reasoning
     axes: tuple[str, ...] = ()
-    plane: int = 0  # as stored, from 0
+    planes: tuple[int, ...] = (0,)  # the stored numbers of those that are read, in spatial order
+    flips: tuple[Axis, ...] = ()
 
     def __post_init__(self) -> None:
         describing = [file for file in self.files if file.role in (None, "parameters")]
         self.neighbours = [] if self.data.layout.complete else list_variables(describing)
+        self.sidecar = merged_sidecars(self.files, self.data.file.path)
 
     @property
     def compound(self) -> bool:

@@ -10,7 +10,8 @@ import numpy as np
 from fusdash.io import names
 from fusdash.io.contents import Timing
 from fusdash.io.faults import Question
-from fusdash.io.formats.sidecar import sidecar_timings
+from fusdash.io.formats.nifti import slice_times
+from fusdash.io.formats.sidecar import sidecar_timings, slice_timing
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.timing import Sampling
 from fusdash.io.inference.variables import Variable, find_variable, list_variables
@@ -19,12 +20,13 @@ from fusdash.io.units import FRAMES, time_unit, to_seconds
 
 # Scanners also store their compound rate, and the echo's sampling rate in MHz, under names such as Fs.
 _FASTEST_USUAL_IMAGES_HZ = 25
+_MOST_PERIODS = 50  # plane times that span more frames than this are not in seconds
 
 
 def stated_timings(source: Source, frame_count: int) -> list[Timing]:
     """Every statement about time, the most trusted first."""
     wanted, data = source.options.times, source.data
-    timings = sidecar_timings(source.files, data.file.path, source.compound) + data.layout.timings
+    timings = sidecar_timings(source.sidecar, source.compound) + data.layout.timings
     if wanted == NOTHING:
         timings = [timing for timing in timings if timing.times_s is None]
     elif wanted is not None and wanted != data.layout.time_column:
@@ -35,7 +37,7 @@ def stated_timings(source: Source, frame_count: int) -> list[Timing]:
         timings += [timing for v in fitting or vectors for timing in _timings_of(v)][:1]
     if not any(timing.rate_hz for timing in timings):
         timings += _stated_rates(source)
-    return [_for_this_plane(timing, source) for timing in timings]
+    return [_of_the_frames(timing, source) for timing in timings]
 
 
 def _chosen_times(source: Source, wanted: str) -> Variable:
@@ -48,12 +50,11 @@ def _chosen_times(source: Source, wanted: str) -> Variable:
 
 def _timings_of(variable: Variable) -> list[Timing]:
     """A vector of times, in the unit of its attribute or its name. One that counts frames says nothing."""
-    spellings = (variable.file.texts.get(f"{variable.name}.{key}") for key in ("units", "unit"))
-    spelled = next(filter(None, spellings), "")
+    spelled = variable.unit
     unit = time_unit(spelled) or names.split_unit(variable.last_name)[1]
     if unit == FRAMES:
         return []
-    timing = Timing.from_named_times(f"'{variable.key}'", variable.array.values().astype(float).ravel(), unit)
+    timing = Timing.from_named_times(f"'{variable.key}'", variable.values().ravel(), unit)
     if spelled and not unit:
         caveat = f"The unit '{spelled}' of {timing.source} is unknown, and was taken to be seconds."
         timing = dataclasses.replace(timing, caveat=caveat)
@@ -77,10 +78,51 @@ def _stated_rates(source: Source) -> list[Timing]:
     return timings
 
 
-def _for_this_plane(timing: Timing, source: Source) -> Timing:
+def plane_offsets_s(source: Source, period_s: float) -> np.ndarray:
+    """How long after a frame's time each of the chosen planes was imaged."""
+    layout, count = source.data.layout, source.length("plane")
+    in_header = layout.nifti_header is not None and "plane" in source.axes
+    stated = (
+        slice_timing(source.sidecar),
+        layout.plane_offsets_s,
+        *(_offsets(t.times_s) for t in layout.timings if t.times_s is not None and t.times_s.ndim == 2),
+        slice_times(layout.nifti_header, source.axes.index("plane")) if in_header else None,
+    )
+    offsets = next((offsets for offsets in stated if offsets is not None), np.zeros(count))
+    if len(offsets) != count or not np.isfinite(offsets).all():
+        known = np.isfinite(offsets).sum()
+        source.log.note(
+            f"The files give {known} plane times for {count} planes, so these times were ignored."
+        )
+        offsets = np.zeros(count)
+    elif np.ptp(offsets) > period_s * _MOST_PERIODS:
+        in_milliseconds = np.ptp(offsets) <= 1000 * period_s
+        source.log.note(
+            f"The plane times span {np.ptp(offsets):.4g}, and a frame lasts {period_s:.4g} s. So they were "
+            f"{'read as milliseconds' if in_milliseconds else 'ignored'}."
+        )
+        offsets = offsets / 1000 if in_milliseconds else np.zeros(count)
+    elif np.ptp(offsets) > period_s:
+        source.log.note(
+            f"The plane times span {np.ptp(offsets):.4g} s, but a frame lasts {period_s:.4g} s. Check the rate."
+        )
+    return np.round(offsets[list(source.planes)], 9)
+
+
+def _offsets(times: np.ndarray) -> np.ndarray:
+    """From times (time, plane), each plane's usual delay after the first."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        delays = np.median(times - times[:, :1], axis=0)
+        return delays - delays.min()
+
+
+def _of_the_frames(timing: Timing, source: Source) -> Timing:
+    """The statement with one time for each frame: when its first plane began."""
     times = timing.times_s
     if times is not None and times.ndim == 2:
-        return dataclasses.replace(timing, times_s=times[:, min(source.plane, times.shape[1] - 1)])
+        plane = min(source.planes[0], times.shape[1] - 1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return dataclasses.replace(timing, times_s=times[:, plane] - _offsets(times)[plane])
     if times is not None and source.trial_frames and len(times) > 1:
         # The pauses between trials are not dropped frames, so only the step within a trial counts.
         within = times[: source.trial_frames]

@@ -28,6 +28,7 @@ class Sampling:
     times_s: np.ndarray | None = None  # of the stored frames, from 0, where they are uneven
     positions: np.ndarray | None = None  # where the even frames lie among the stored
     block: tuple[int, float] | None = None  # frames and period (s) of compound blocks with pauses between
+    rules_bids_events: bool = True  # as in `Timing`
 
 
 def choose_sampling(
@@ -115,7 +116,8 @@ def _with_given_rate(
     if not _agree(_rate(stated), rate_hz):
         log.note(f"The given rate of {rate_hz:g} Hz replaces the {_rate(stated):.5g} Hz of {stated.source}.")
     if not _agree(_rate(stated), rate_hz, _NEAR_THE_TIMES):
-        return Sampling(rate_hz, count)
+        # A delay in seconds holds whatever the rate. Times that are overruled have no known unit.
+        return Sampling(rate_hz, count, stated.start_s, rules_bids_events=stated.rules_bids_events)
     return _sampling(stated, count, rate_hz, compound, log)
 
 
@@ -145,6 +147,13 @@ def _rate(timing: Timing) -> float:
 
 
 def _sampling(timing: Timing, count: int, given_hz: float | None, compound: bool, log: Reasoning) -> Sampling:
+    sampling = _even_sampling(timing, count, given_hz, compound, log)
+    return dataclasses.replace(sampling, rules_bids_events=timing.rules_bids_events)
+
+
+def _even_sampling(
+    timing: Timing, count: int, given_hz: float | None, compound: bool, log: Reasoning
+) -> Sampling:
     rate = given_hz or _rate(timing)
     if timing.times_s is None:
         return Sampling(rate, count, timing.start_s)

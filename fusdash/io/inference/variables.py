@@ -40,6 +40,16 @@ class Variable:
     def last_name(self) -> str:
         return self.name.rpartition(".")[2]
 
+    @property
+    def unit(self) -> str:
+        """As its attribute spells it."""
+        return self.file.text(f"{self.name}.units") or self.file.text(f"{self.name}.unit")
+
+    def values(self) -> np.ndarray:
+        """The numbers of a real array, which thereby counts as used."""
+        self.file.used.add(self.name)
+        return self.array.values().astype(float)
+
     def __str__(self) -> str:
         return f"{self.key} ({shape_text(self.array.shape)})"
 

@@ -4,53 +4,78 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from fusdash.io import limits
+from fusdash.io.companions import PathLike
 from fusdash.io.contents import Contents
 from fusdash.io.detection import read_file
 from fusdash.io.faults import reading, shape_text
 from fusdash.io.formats import imagej, sidecar
+from fusdash.io.options import SPATIAL_AXES
 from fusdash.io.rois.label_images import ImageShape, Placement, label_rois
-from fusdash.model import InputError, Roi
+from fusdash.io.rois.label_names import label_names
+from fusdash.model import InputError, Roi, Space
 from fusdash.model.errors import require_readable_format
+from fusdash.model.flips import flip_roi
 from fusdash.model.roi import next_color, unused_name
 
 FORMAT_VERSION = 1
 
 
-def rois_json(rois: Sequence[Roi], image_shape: ImageShape) -> str:
-    """The ROIs as a document that `read_rois` reads. Points are (row, column), counted from 0."""
-    fields = ("name", "shape", "color", "points", "weights")
+def rois_json(rois: Sequence[Roi], image_shape: Sequence[int]) -> str:
+    """The ROIs as a document that `read_rois` reads. Points are ([plane,] row, column), counted from 0."""
+    fields = ("name", "shape", "color", "points", "weights", *(["planes"] if len(image_shape) == 3 else []))
     entries = [{name: getattr(roi, name) for name in fields} for roi in rois]
     return json.dumps({"format": FORMAT_VERSION, "image_shape": list(map(int, image_shape)), "rois": entries})
 
 
-def read_rois(path: str | os.PathLike[str], image_shape: ImageShape) -> tuple[tuple[Roi, ...], list[str]]:
-    """The ROIs in a label image, masks, an ImageJ file or fusdash's export, and notes on what was assumed."""
-    notes: list[str] = []
-    return rois_in(read_file(Path(path)), Placement((int(image_shape[0]), int(image_shape[1]))), notes), notes
+def read_rois(
+    path: PathLike, space: Space | Sequence[int], names: PathLike | None = None
+) -> tuple[tuple[Roi, ...], list[str]]:
+    """The ROIs in a label image, masks, an ImageJ file or fusdash's export, and notes on what was assumed.
+
+    `space` is the recording's, or just its shape. `names` is a table that names the labels.
+    """
+    space = space if isinstance(space, Space) else Space(tuple(map(int, space)))
+    contents, notes = read_file(Path(path)), list[str]()
+    place = Placement((space.shape[-2], space.shape[-1]), None if space.is_volume else 0, space.plane_count)
+    if space.nifti and contents.format.startswith("NIfTI"):
+        # Labels that were drawn on the recording's file run as that file does.
+        stored = [SPATIAL_AXES[axis] for axis in space.nifti.axes if axis or space.is_volume]
+        flips = [axis for axis, flipped in zip(SPATIAL_AXES, space.nifti.flipped, strict=True) if flipped]
+        flips = [axis for axis in flips if axis in stored]
+        place = dataclasses.replace(place, axes=tuple(stored), is_nifti=True, flips=tuple(flips))
+    elif space.is_volume:
+        place = dataclasses.replace(place, axes=SPATIAL_AXES, shared_layout="")
+    titles = label_names(read_file(Path(names))) if names else {}
+    return rois_in(contents, place, notes, names=titles), notes
 
 
 def rois_in(
-    contents: Contents, place: Placement, notes: list[str], variable: str | None = None
+    contents: Contents,
+    place: Placement,
+    notes: list[str],
+    variable: str | None = None,
+    names: Mapping[int, str] | None = None,
 ) -> tuple[Roi, ...]:
     """The ROIs of a file, or of one variable in it. What had to be assumed is added to `notes`."""
     with reading(contents.path):
         if contents.format == sidecar.ROI_FORMAT:
-            return distinct_rois(_exported(contents.path, place.image_shape), recolor=False)
+            if place.flips:
+                notes.append(f"The images were flipped, and the ROIs of '{contents.path.name}' were not.")
+            return distinct_rois(_exported(contents.path, place.shape), recolor=False)
         if contents.format == imagej.FORMAT:
-            rois = imagej.read_imagej(contents.path, place.image_shape)
+            rois = imagej.read_imagej(contents.path, place.shape, notes)
             _require_inside(rois, place.image_shape)
         else:
-            rois = label_rois(contents, place, notes, variable)
+            rois = label_rois(contents, place, notes, variable, names or {})
     if not rois:
-        raise InputError(f"'{contents.path.name}' marks no pixel. Give labels above 0, and 0 for background.")
-    return distinct_rois(rois, recolor=True)
+        raise InputError(f"'{contents.path.name}' marks no pixel. Give 0 for background, and other labels.")
+    return distinct_rois([flip_roi(roi, place.shape, place.flips) for roi in rois], recolor=True)
 
 
 def distinct_rois(rois: Sequence[Roi], recolor: bool) -> tuple[Roi, ...]:
@@ -62,7 +87,7 @@ def distinct_rois(rois: Sequence[Roi], recolor: bool) -> tuple[Roi, ...]:
     return tuple(result)
 
 
-def _exported(path: Path, image_shape: ImageShape) -> list[Roi]:
+def _exported(path: Path, image_shape: tuple[int, ...]) -> list[Roi]:
     document = sidecar.read_document(path)
     require_readable_format(document.get("format"), FORMAT_VERSION, f"'{path.name}'")
     if tuple(document["image_shape"]) != image_shape:

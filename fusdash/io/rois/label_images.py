@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.contents import Contents, Layout
+from fusdash.io.contents import Contents, Layout, stem
 from fusdash.io.faults import listing, shape_text
-from fusdash.io.storage.arrays import StoredArray
+from fusdash.io.storage.arrays import MemoryArray, StoredArray
 from fusdash.model import InputError, Roi
+from fusdash.model.flips import Axis
 
 ImageShape = tuple[int, int]
 _IMAGE_AXES = ("depth", "lateral")
@@ -25,12 +27,18 @@ class Placement:
     """The image that ROIs must fit, and how the recording's own file stores it."""
 
     image_shape: ImageShape
-    plane: int = 0  # in spatial order, from 0
+    plane: int | None = 0  # in spatial order, from 0; None for a whole volume
     plane_count: int = 1
     axes: tuple[str, ...] = _IMAGE_AXES  # in the file's order, with "plane" for a volume
     # Labels of this layout ("" for plain arrays) share those axes, which were named or inferred.
     shared_layout: str | None = None
     orientation: str = ""
+    is_nifti: bool = False
+    flips: tuple[Axis, ...] = ()  # from the file's order to the recording's
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.plane_count, *self.image_shape) if self.plane is None else self.image_shape
 
     @property
     def stored_shape(self) -> tuple[int, ...]:
@@ -40,17 +48,34 @@ class Placement:
 
 def holds_labels(contents: Contents, place: Placement) -> bool:
     """Whether a file holds nothing but images of this size with a few whole numbers, 0 among them."""
-    images = [array for array in contents.arrays.values() if len(array.long_axes) > 1]
+    images = [array for array in _arrays(contents).values() if len(array.long_axes) > 1]
     if not images or not all(_fits(array, place) and array.size <= limits.PIXELS for array in images):
         return False
     levels = np.unique(images[0].values())
-    return 1 < len(levels) <= limits.ROIS and levels[0] == 0 and np.array_equal(levels, np.rint(levels))
+    return 1 < len(levels) <= limits.ROIS and 0 in levels and np.array_equal(levels, np.rint(levels))
 
 
-def label_rois(contents: Contents, place: Placement, notes: list[str], variable: str | None) -> list[Roi]:
+def label_rois(
+    contents: Contents, place: Placement, notes: list[str], variable: str | None, names: Mapping[int, str]
+) -> list[Roi]:
     """The ROIs in one variable, or in all that fit. What had to be assumed is added to `notes`."""
-    names = [variable] if variable else _label_variables(contents, place)
-    return [roi for name in names for roi in _variable_rois(contents, name, place, notes)]
+    variables = [variable] if variable else _label_variables(contents, place)
+    contents.used.update(variables)
+    return [roi for name in variables for roi in _variable_rois(contents, name, place, notes, names)]
+
+
+def _arrays(contents: Contents) -> dict[str, StoredArray]:
+    """The file's arrays. A table is one image, whose empty cells are background."""
+    table = contents.table
+    if table is None:
+        return contents.arrays
+    titles = table.header or []
+    columns = [i for i in range(len(table.columns)) if table.is_numeric(i)]
+    if titles and not titles[0]:  # pandas and R number the rows
+        columns = [i for i in columns if i]
+    if len(columns) < 2:
+        return {}
+    return {stem(contents.path): MemoryArray(np.column_stack([table.numbers(i) for i in columns]))}
 
 
 def _layer_axes(lengths: tuple[int, ...], place: Placement) -> list[int]:
@@ -61,13 +86,22 @@ def _layer_axes(lengths: tuple[int, ...], place: Placement) -> list[int]:
 
 def _fits(array: StoredArray, place: Placement) -> bool:
     lengths = array.long_axes
+    if len(lengths) == 4:
+        return _mask_axis(lengths, place) is not None
     return array.dtype.kind != "c" and bool(_layer_axes(lengths, place) or _layer_axes((1, *lengths), place))
 
 
+def _mask_axis(lengths: tuple[int, ...], place: Placement) -> int | None:
+    """The axis that counts masks, where each is a volume."""
+    volume = sorted((place.plane_count, *place.image_shape))
+    return 3 if sorted(lengths[:3]) == volume else 0 if sorted(lengths[1:]) == volume else None
+
+
 def _label_variables(contents: Contents, place: Placement) -> list[str]:
-    names = [name for name, array in contents.arrays.items() if _fits(array, place)]
+    arrays = _arrays(contents)
+    names = [name for name, array in arrays.items() if _fits(array, place)]
     if not names:
-        found = [shape_text(a.long_axes) for a in contents.arrays.values() if len(a.long_axes) > 1]
+        found = [shape_text(a.long_axes) for a in arrays.values() if len(a.long_axes) > 1]
         raise InputError(
             f"'{contents.path.name}' holds no label image of {shape_text(place.image_shape)} pixels "
             f"(depth x lateral){f', only {listing(found, 3)}' if found else ''}. Give one of that size."
@@ -75,25 +109,41 @@ def _label_variables(contents: Contents, place: Placement) -> list[str]:
     return [name for name in names if _LABEL_WORDS.search(name)] or names
 
 
-def _variable_rois(contents: Contents, name: str, place: Placement, notes: list[str]) -> list[Roi]:
-    array, title = contents.arrays[name], name.rpartition(".")[2]
+def _variable_rois(
+    contents: Contents, name: str, place: Placement, notes: list[str], names: Mapping[int, str]
+) -> list[Roi]:
+    array, title = _arrays(contents)[name], name.rpartition(".")[2]
+    layout = contents.layouts.get(name, Layout())
     if not _fits(array, place):
+        raise InputError(f"'{name}' is {shape_text(array.shape)}. Give labels of {shape_text(place.shape)}.")
+    planes = slice(None) if place.plane is None else place.plane
+    if len(array.long_axes) == 4:
+        volumes = np.moveaxis(np.squeeze(array.values()), _mask_axis(array.long_axes, place) or 0, 0)
+        layers = [_images(MemoryArray(volume), layout, place, notes)[planes] for volume in volumes]
+    else:
+        images = _images(array, layout, place, notes)
+        layers = [images[planes]] if len(images) == place.plane_count else list(images)
+    limits.require_within(len(layers), limits.ROIS, f"masks in '{name}'")
+    if len(layers) > 1 and any(len(_levels(layer)) > 1 for layer in layers):
         raise InputError(
-            f"'{name}' is {shape_text(array.shape)}. Give labels of {shape_text(place.image_shape)}."
+            f"'{contents.path.name}' has labels for {len(layers)} planes, and the recording has "
+            f"{place.plane_count}. Give labels of {shape_text(place.shape)}."
         )
-    images = _images(array, contents.layouts.get(name, Layout()), place, notes)
-    if len(images) == place.plane_count:
-        images = images[[place.plane]]
-    limits.require_within(len(images), limits.ROIS, f"masks in '{name}'")
-    if len(images) == 1:
-        return _image_rois(images[0], title, contents.path.name)
-    if any(len(np.unique(image[image > 0])) > 1 for image in images):
-        raise InputError(
-            f"'{contents.path.name}' has labels for {len(images)} planes. Save this plane's alone."
+    if layers[0].shape != place.shape:
+        notes.append(f"'{contents.path.name}' has no axis of planes, so its ROIs lie on every plane.")
+        layers = [np.broadcast_to(layer, place.shape) for layer in layers]
+    if len(layers) == 1:
+        return _image_rois(layers[0], title, contents.path.name, names, notes)
+    masks = {i + 1: np.nan_to_num(layer) != 0 for i, layer in enumerate(layers)}
+    if empty := [str(number) for number, mask in masks.items() if not mask.any()]:
+        notes.append(
+            f"These masks of '{contents.path.name}' mark no pixel, and were left out: {listing(empty)}."
         )
-    return [
-        Roi.from_mask(f"{title}_{i + 1}", image > 0) for i, image in enumerate(images) if (image > 0).any()
-    ]
+    return [Roi.from_mask(names.get(n, f"{title}_{n}"), mask) for n, mask in masks.items() if mask.any()]
+
+
+def _levels(image: np.ndarray) -> np.ndarray:
+    return np.unique(image[np.isfinite(image) & (image != 0)])
 
 
 def _images(array: StoredArray, layout: Layout, place: Placement, notes: list[str]) -> np.ndarray:
@@ -105,6 +155,9 @@ def _images(array: StoredArray, layout: Layout, place: Placement, notes: list[st
         )
     stated = [axis for axis, n in zip(layout.axes or (), array.shape, strict=False) if n > 1]
     stated = stated if set(_IMAGE_AXES) <= set(stated) else []
+    is_twin = place.is_nifti and layout.name == "NIfTI" and array.long_axes == place.stored_shape
+    if is_twin and place.shared_layout is None:
+        stated = list(place.axes)
     like_recording = place.shared_layout == (layout.name if stated else "")
     values = np.squeeze(array.values())
     if _layer_axes(values.shape, place):
@@ -158,11 +211,13 @@ def _is_turned(
     return says_turned
 
 
-def _image_rois(image: np.ndarray, title: str, file_name: str) -> list[Roi]:
+def _image_rois(
+    image: np.ndarray, title: str, file_name: str, names: Mapping[int, str], notes: list[str]
+) -> list[Roi]:
     image = np.where(np.isfinite(image), image, 0).astype(float)
-    levels = np.unique(image[image > 0])
+    levels = _levels(image)
     if len(levels) == 1:
-        return [Roi.from_mask(title, image > 0)]
+        return [Roi.from_mask(names.get(round(levels[0]), title), image != 0)]
     if image.min() >= 0 and image.max() <= 1 and len(levels):
         return [Roi.from_mask(title, image)]
     labels = np.rint(image)
@@ -170,6 +225,10 @@ def _image_rois(image: np.ndarray, title: str, file_name: str) -> list[Roi]:
         raise InputError(
             f"'{file_name}' holds measurements, not labels. Give whole numbers, with 0 for background."
         )
-    levels = np.unique(labels[labels > 0])
-    limits.require_within(len(levels), limits.ROIS, f"labels in '{file_name}'", "Give a label image.")
-    return [Roi.from_mask(f"region_{level:.0f}", labels == level) for level in levels]
+    numbers = [int(level) for level in _levels(labels)]
+    limits.require_within(len(numbers), limits.ROIS, f"labels in '{file_name}'", "Give a label image.")
+    if names and (nameless := [str(number) for number in numbers if number not in names]):
+        notes.append(f"The table of names lacks these labels of '{file_name}': {listing(nameless)}.")
+    if absent := [names[number] for number in sorted(names.keys() - {0, *numbers})]:
+        notes.append(f"These names have no pixel in '{file_name}': {listing(absent)}.")
+    return [Roi.from_mask(names.get(number, f"region_{number}"), labels == number) for number in numbers]

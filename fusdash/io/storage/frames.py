@@ -1,4 +1,4 @@
-"""Lazy `Frames`: a stored array seen as (time, depth, lateral) or (time, region)."""
+"""Lazy `Frames`: a stored array seen as (time, [plane,] depth, lateral) or (time, region)."""
 
 from __future__ import annotations
 
@@ -16,27 +16,31 @@ _BLOCK_BYTES = 2**25
 
 
 class ArrangedFrames(LazyFrames):
-    """One plane of `array`, whose axes are named by `axes`, with trials joined and angles summed.
+    """`array`, whose axes are named by `axes`, with trials joined and angles summed.
 
+    `planes` are the stored numbers of one plane, or of all planes in the order wanted.
     Several axes may count planes or time; the earlier is the slower, and trials are slower than time.
     """
 
-    def __init__(self, array: StoredArray, axes: Sequence[str], plane: int = 0) -> None:
+    def __init__(self, array: StoredArray, axes: Sequence[str], planes: Sequence[int] = (0,)) -> None:
         self._array = array
-        self._time, self._space, planes, angles = (
+        self._time, across, within, angles = (
             [axis for name in names for axis in range(len(axes)) if axes[axis] == name]
-            for names in (("trial", "time"), ("depth", "lateral", "region"), ("plane",), ("angle",))
+            for names in (("trial", "time"), ("plane",), ("depth", "lateral", "region"), ("angle",))
         )
-        self._order = self._time + self._space + planes + angles
+        self._order = self._time + across + within + angles
         self._angles = tuple(axis for axis in angles if array.shape[axis] > 1)
         self._box = [slice(0, length) for length in array.shape]
-        for axis in reversed(planes):
+        self._plane_order = None if list(planes) == sorted(planes) else list(planes)
+        image, plane = [array.shape[axis] for axis in within] or [1], planes[0]
+        if len(planes) > 1:
+            image.insert(0, len(planes))
+        for axis in reversed(across) if len(planes) == 1 else ():
             plane, position = divmod(plane, array.shape[axis])
             self._box[axis] = slice(position, position + 1)
         self._time.sort(key=lambda axis: array.shape[axis] > 1)
-        image = [array.shape[axis] for axis in self._space] or [1]
         self.shape = (math.prod(array.shape[axis] for axis in self._time), *image)
-        real = np.float32 if len(image) == 2 else np.float64
+        real = np.float32 if len(image) > 1 else np.float64
         self.dtype = np.dtype(np.complex64 if array.dtype.kind == "c" else real)
 
     @property
@@ -61,7 +65,8 @@ class ArrangedFrames(LazyFrames):
             if self._angles:
                 values = values.sum(self._angles, keepdims=True, dtype=self.dtype)
             pieces.append(_in_c_order(values.transpose(self._order).reshape(-1, *self.shape[1:]), self.dtype))
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        frames = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return frames if self._plane_order is None else frames.take(self._plane_order, axis=1)
 
 
 def _in_c_order(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -70,8 +75,8 @@ def _in_c_order(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
             return np.require(values, dtype, ("C", "W"))
         # Time varies fast in the source. Transposing a row of pixels at a time stays within the cache.
         ordered = np.empty(values.shape, dtype)
-        for row in range(values.shape[1]):
-            ordered[:, row] = values[:, row]
+        for row in np.ndindex(values.shape[1:-1]):
+            ordered[:, *row] = values[:, *row]
         return ordered
 
 

@@ -30,6 +30,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
     empty_rows: int = 0  # between rows of data
 
+    def mark(self, column: int, role: str) -> None:
+        """Record what a column was used as."""
+
     def transposed(self) -> Table:
         """A table without a header whose series run along rows. A first column of text gives the header."""
         named = not self.is_numeric(0)
