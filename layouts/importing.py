@@ -13,6 +13,7 @@ from dash.development.base_component import Component
 from fusdash.figures.preview import preview_figures
 from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.io import Inspection, ReadOptions
+from fusdash.io.options import ATLAS_OPTIONS
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import parameter_form
 from fusdash.methods.settings import describe_settings
@@ -102,7 +103,7 @@ def options_form(inspection: Inspection) -> Component:
             required=setting.name in needs,
         )
         for setting in describe_settings(ReadOptions)
-        if setting.name != "region_names" or setting.name in prominent
+        if setting.name not in ATLAS_OPTIONS and (setting.name != "region_names" or setting.name in prominent)
     ]
     return parameter_form(
         FORM, settings, values, {name: listed for name, listed in options.items() if listed}

@@ -11,10 +11,10 @@ import numpy as np
 from fusdash.io.companions import Paths, absolute_paths
 from fusdash.io.contents import Contents, Role
 from fusdash.io.faults import Need, shape_text
-from fusdash.io.inference.interpretation import Interpretation, interpret
+from fusdash.io.inference.interpretation import Interpretation
 from fusdash.io.inference.reasoning import Inference
 from fusdash.io.inference.variables import candidates, list_variables
-from fusdash.io.opening import files_to_read
+from fusdash.io.opening import interpret_paths
 from fusdash.io.options import ReadOptions
 from fusdash.io.storage.frames import ArrangedFrames
 from fusdash.model import Recording
@@ -108,7 +108,7 @@ class Inspection:
 def inspect_files(paths: Paths, options: ReadOptions | None = None, *, search: bool = False) -> Inspection:
     """Describe the files without loading them. Raises only for what no option or further file mends."""
     options = options or ReadOptions()
-    found = interpret(files_to_read(paths, options, search), options)
+    found = interpret_paths(paths, options, search)
     data = found.data.file if found.data else None
     files = [FileRole(file.path.name, file.format, _role(file, data)) for file in found.files]
     files = files or [FileRole(path.name, "unknown", "data") for path in absolute_paths(paths)]
@@ -157,6 +157,7 @@ def _summary_lines(summary: dict[str, Any]) -> list[str]:
     if not summary:
         return []
     axes = "time x region" if summary["kind"] == "regions" else "time x depth x lateral"
+    axes = axes.replace("depth", "plane x depth") if len(summary["shape"]) == 4 else axes
     lines = [f"{KIND_NAMES[summary['kind']]}, {shape_text(summary['shape'])} ({axes})"]
     if "rate_hz" in summary:
         lines.append(f"{summary['rate_hz']:.6g} Hz, {summary['duration_s']:.6g} s")

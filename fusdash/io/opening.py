@@ -13,10 +13,11 @@ from numpy.typing import DTypeLike
 
 from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companions
 from fusdash.io.events.files import checked_events
-from fusdash.io.inference.interpretation import interpret
-from fusdash.io.options import NOTHING, EventUnit, ReadOptions
+from fusdash.io.inference.interpretation import Interpretation, interpret
+from fusdash.io.options import ATLAS_OPTIONS, NOTHING, EventUnit, ReadOptions
 from fusdash.io.storage.stamped_frames import StampedFrames
 from fusdash.model import Events, InputError, Recording, Roi
+from fusdash.model.typed_lists import split_list
 
 # A stack this small is read at once: it is then fast to use, and damage shows now and not within a job.
 _IN_MEMORY_BYTES = 2**25
@@ -42,6 +43,10 @@ def load(
     roi_names: PathLike | None = None,
     flip: str | Sequence[str] | None = None,
     left_edge: str | None = None,
+    atlas: PathLike | None = None,
+    transform: PathLike | None = None,
+    atlas_regions: str | Sequence[str] | None = None,
+    transform_plane_mm: float | None = None,
 ) -> Recording:
     """Read a file, a folder, or several files that make one recording. Large stacks stay on disk.
 
@@ -64,6 +69,9 @@ def load(
     event_unit: of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first
         frame, or frames counted from 0 ("frame0") or 1 ("frame1").
     event_duration: seconds, for events that state none.
+    atlas, transform: an atlas's name or folder, and the file that places the recording in it.
+    atlas_regions: the regions to make ROIs of, such as "VISp left".
+    transform_plane_mm: for a Transf that was made on a volume, this plane's distance from its first.
     shape, dtype: of a file without a header, slowest axis first.
     """
     given_rois = None if rois is None or isinstance(rois, str | os.PathLike) else tuple(rois)
@@ -72,6 +80,7 @@ def load(
         pixel_mm=pixel_mm, event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
         region_names=region_names, events=NOTHING if isinstance(events, Events) else events,
         rois=rois if given_rois is None else NOTHING, roi_names=roi_names, flip=flip, left_edge=left_edge,
+        atlas=atlas, transform=transform, atlas_regions=atlas_regions, transform_plane_mm=transform_plane_mm,
     )  # fmt: skip
     recording = open_recording(paths, options, search=True)
     if isinstance(events, Events):
@@ -89,7 +98,7 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
     No other file is touched, unless `search` allows companions, and events and ROIs given by their path.
     """
     options = options or ReadOptions()
-    interpretation = interpret(files_to_read(paths, options, search), options)
+    interpretation = interpret_paths(paths, options, search)
     recording = interpretation.recording
     if recording is None:
         raise InputError(" ".join(map(str, interpretation.log.needs)))
@@ -106,7 +115,24 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
     return dataclasses.replace(recording, data=stamped)
 
 
-def files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:
+def interpret_paths(paths: Paths, options: ReadOptions, search: bool) -> Interpretation:
+    """What the files settle, with the recording placed in an atlas if that is asked for."""
+    wants_atlas = any(getattr(options, name) is not None for name in ATLAS_OPTIONS)
+    if wants_atlas and not search:
+        raise InputError("An atlas cannot be named here. Import the recording, then open its Atlas tab.")
+    found = interpret(_files_to_read(paths, options, search), options)
+    if wants_atlas and found.recording is not None:
+        from fusdash.io.atlas.placing import with_atlas
+
+        regions = split_list(options.atlas_regions)
+        found.recording = with_atlas(
+            found.recording, options.atlas, options.transform, regions, options.transform_plane_mm
+        )
+        found.log.note(*found.recording.notes)
+    return found
+
+
+def _files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:
     given = absolute_paths(paths)
     if not search:
         return given

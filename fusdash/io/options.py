@@ -19,6 +19,8 @@ from fusdash.model.typed_lists import as_typed, split_list
 EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
 NOTHING = "none"  # as events or times: ignore what the files hold
 SPATIAL_AXES: tuple[Axis, ...] = ("plane", "depth", "lateral")
+# These name files of the user's machine, so the browser has its Atlas tab instead.
+ATLAS_OPTIONS = ("atlas", "transform", "atlas_regions", "transform_plane_mm")
 _AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
 _AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
 _NAMES_ONLY = {
@@ -117,6 +119,28 @@ class ReadOptions(BaseModel):
         default=None,
         title="Number type of a headerless file",
         description="Such as float32, int16 or complex64; >f4 for big-endian.",
+    )
+    atlas: str | None = Field(
+        default=None,
+        title="Atlas",
+        description="The name of an atlas that was added, or a BrainGlobe folder, to place the recording in.",
+    )
+    transform: str | None = Field(
+        default=None,
+        title="Transform to the atlas",
+        description="A Transf MAT file, a .bps file, a NIfTI file with an sform, or a saved placement. "
+        "Without it, the recording's own sform is used.",
+    )
+    atlas_regions: str | None = Field(
+        default=None,
+        title="Atlas regions",
+        description="The regions to make ROIs of, such as VISp left,SCs. Without it and without other ROIs, "
+        "every area in view is taken.",
+    )
+    transform_plane_mm: float | None = Field(
+        default=None,
+        title="Position of the plane (mm)",
+        description="For a Transf that was made on a volume, how far this plane lies from its first.",
     )
 
     @field_validator("*", mode="before")

@@ -17,8 +17,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fusdash.io import Inspection, ReadOptions
-from fusdash.model import Events, InputError, Recording, Roi
-from fusdash.workspace.packing import from_plain, pack, receive, send, unpack
+from fusdash.io.atlas.transforms import Transform
+from fusdash.model import Events, InputError, Recording, Roi, Space
+from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import release, start_child
 
 T = TypeVar("T")
@@ -36,9 +37,22 @@ def inspect_files(paths: Sequence[Path], options: ReadOptions | None = None) -> 
     return _ask(Inspection, "inspect", list(map(str, paths)), given)
 
 
-def read_rois(path: Path, image_shape: tuple[int, int]) -> tuple[tuple[Roi, ...], list[str]]:
+def read_rois(
+    path: Path, space: Space | Sequence[int], names: Path | None = None
+) -> tuple[tuple[Roi, ...], list[str]]:
     """As `fusdash.io.read_rois`."""
-    return _ask(tuple[tuple[Roi, ...], list[str]], "rois", str(path), image_shape)
+    plain = to_plain(space if isinstance(space, Space) else Space(tuple(space)))
+    return _ask(tuple[tuple[Roi, ...], list[str]], "rois", str(path), plain, names and str(names))
+
+
+def convert_atlas(paths: Sequence[Path], folder: Path, options: dict[str, Any]) -> None:
+    """As `fusdash.io.atlas.library.convert_atlas`."""
+    _ask(type(None), "atlas", list(map(str, paths)), str(folder), options)
+
+
+def read_transform(path: Path) -> Transform:
+    """As `fusdash.io.atlas.transforms.read_transform`."""
+    return _ask(Transform, "transform", str(path))
 
 
 def read_events(path: Path, recording: Recording, **options: Any) -> tuple[Events, list[str]]:

@@ -15,8 +15,10 @@ from typing import IO, Any
 import numpy as np
 
 from fusdash.io import Inspection, ReadOptions, inspect_files, open_recording, read_events, read_rois
-from fusdash.model import Events, Frames, InputError, Recording
-from fusdash.workspace.packing import pack, receive, send, to_plain, unpack
+from fusdash.io.atlas.library import convert_atlas
+from fusdash.io.atlas.transforms import read_transform
+from fusdash.model import Events, Frames, InputError, Recording, Space
+from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import become_child
 
 
@@ -46,7 +48,9 @@ def _open_frames(paths: tuple[str, ...], options_json: str, signature: str) -> F
 
 _SERVICES: dict[str, Callable[..., Any]] = {
     "inspect": _inspect,
-    "rois": read_rois,
+    "rois": lambda path, space, names: read_rois(path, from_plain(Space, space), names),
+    "atlas": convert_atlas,
+    "transform": lambda path: read_transform(Path(path)),
     "events": _read_events,
     "frames": read_frames,
 }

@@ -87,11 +87,11 @@ def test_an_axis_of_length_one_may_stand_anywhere_named_or_not(tmp_path, place):
         assert_array_equal(fusdash.load(path, rate=2, axes=axes).data, build.stack())
 
 
-def test_a_volume_asks_for_its_plane(tmp_path):
+def test_a_volume_is_read_whole_or_one_plane_of_it(tmp_path):
     volume = np.stack([build.stack(seed=seed).T for seed in range(3)], axis=2)
     path = build.save_nifti(tmp_path / "x.nii", volume, (0.1, 0.1, 0.4, 0.5))
-    assert build.needs(path)["plane"].choices == ("1", "2", "3")
-    assert "plane" in build.needs(path, plane=4)
+    assert_array_equal(fusdash.load(path).data, np.stack([build.stack(seed=n) for n in range(3)], axis=1))
+    assert build.needs(path, plane=4)["plane"].choices == ("1", "2", "3")
     assert_array_equal(fusdash.load(path, plane=3).data, build.stack(seed=2))
 
 

@@ -119,7 +119,7 @@ def test_values_beyond_single_precision_are_rescaled(tmp_path, scale):
         {"events": [1, 2]},
         {"times": np.arange(9)},
         {"region_names": "SC,SC"},
-        {"region_names": "SC,"},
+        {"flip": "sideways"},
     ],
 )
 def test_a_bad_option_is_named(option):

@@ -22,7 +22,7 @@ def test_urban_planes_on_their_own_axis_or_side_by_side(tmp_path, save):
         tmp_path / "b.mat", I=np.hstack([-MATLAB, MATLAB]), md={"size": [9, 6, 2], "voxelSize": voxel}
     )
     for path in (apart, tiled):
-        assert set(build.needs(path)) == {"plane", "rate"}
+        assert set(build.needs(path)) == {"rate"}
         recording = fusdash.load(path, plane=2, rate=2)
         assert_array_equal(recording.data, FRAMES)
         assert recording.grid.pixel_mm == (0.1, 0.11)

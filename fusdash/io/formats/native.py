@@ -36,6 +36,7 @@ _FIELDS: dict[str, Any] = {
     "notes": [str],
     "steps": [str],
     "truth": Truth | None,
+    "transmit_hz": int | float | None,
 }
 
 

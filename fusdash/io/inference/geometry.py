@@ -58,7 +58,7 @@ def choose_flips(source: Source) -> tuple[Axis, ...]:
         )
     elif upwards is None:
         source.log.note(
-            "The NIfTI header does not say which way is up. If the images are upside down, flip them in depth."
+            "The NIfTI header does not say which way is up. If the images are upside down, flip the depth."
         )
     return ("depth",) if upwards else ()
 

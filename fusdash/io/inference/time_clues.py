@@ -104,7 +104,7 @@ def plane_offsets_s(source: Source, period_s: float) -> np.ndarray:
         offsets = offsets / 1000 if in_milliseconds else np.zeros(count)
     elif np.ptp(offsets) > period_s:
         source.log.note(
-            f"The plane times span {np.ptp(offsets):.4g} s, but a frame lasts {period_s:.4g} s. Check the rate."
+            f"The plane times span {np.ptp(offsets):.4g} s, and a frame {period_s:.4g} s. Check the rate."
         )
     return np.round(offsets[list(source.planes)], 9)
 
