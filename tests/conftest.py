@@ -15,3 +15,10 @@ def public_data():
     if not folder.is_dir():
         pytest.skip("The public data are absent: set FUSDASH_DATA to their folder.")
     return folder.resolve()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_personal_atlases(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FUSDASH_ATLASES", str(tmp_path_factory.mktemp("home") / "atlases"))
+        yield

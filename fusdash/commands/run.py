@@ -48,9 +48,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _handle(options: argparse.Namespace) -> None:
-    values = dict(map(_name_and_value, options.set))
+    values = dict(map(name_and_value, options.set))
     resolve_parameters(find_operation(options.method), values, options.preset)
-    _require_folder(options.out)
+    require_folder(options.out)
     new_recording = options.out / "recording.npz"
     if options.method in TRANSFORM_MODULES and new_recording.resolve() in map(Path.resolve, options.files):
         raise InputError(
@@ -59,10 +59,10 @@ def _handle(options: argparse.Namespace) -> None:
     recording = open_recording(options.files, read_options(options), search=True)
     others = tuple(open_recording([path], read_options(options), search=True) for path in options.other_run)
     previous = Result.open(options.previous) if options.previous else None
-    with _mapper(options.scheduler) as mapper:
+    with mapper_for(options.scheduler) as mapper:
         context = Context(
             seed=options.seed,
-            progress=_show_progress,
+            progress=show_progress,
             cache_dir=options.cache,
             map=mapper,
             previous=previous,
@@ -78,27 +78,27 @@ def _handle(options: argparse.Namespace) -> None:
                 result = run_method(options.method, recording, values, options.preset, context)
                 report, warnings = [result.headline, str(result.save(options.out))], tuple(result.warnings)
         finally:
-            _rewrite_line("")
+            rewrite_line("")
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(*report, sep="\n")
 
 
-def _name_and_value(assignment: str) -> tuple[str, str]:
+def name_and_value(assignment: str) -> tuple[str, str]:
     name, equals, value = assignment.partition("=")
     if not equals:
         raise InputError(f"--set {assignment} gives no value. Write it as NAME=VALUE.")
     return name.strip(), value
 
 
-def _require_folder(out: Path) -> None:
+def require_folder(out: Path) -> None:
     """Checked first, so that a long run is not lost to a bad path."""
     nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file. Give --out a folder.")
 
 
-def _mapper(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
+def mapper_for(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
     if scheduler is None:
         return contextlib.nullcontext(map)
     from fusdash.jobs.cluster import cluster_map
@@ -106,10 +106,10 @@ def _mapper(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
     return cluster_map(scheduler)
 
 
-def _show_progress(stage: str, fraction: float) -> None:
-    _rewrite_line(f"{fraction:4.0%} {stage}")
+def show_progress(stage: str, fraction: float) -> None:
+    rewrite_line(f"{fraction:4.0%} {stage}")
 
 
-def _rewrite_line(text: str) -> None:
+def rewrite_line(text: str) -> None:
     if sys.stderr.isatty():
         print(f"\r{text[:78]:<78}\r", end="", file=sys.stderr, flush=True)

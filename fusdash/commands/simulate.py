@@ -9,7 +9,7 @@ from typing import Any
 from fusdash.io import write_recording
 from fusdash.model import InputError
 
-_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "regions")
+_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "resting", "regions")
 
 
 def add_parser(subparsers: Any) -> None:

@@ -12,11 +12,13 @@ METHOD_MODULES = {
     "cpd": "cpd",
     "cpd-rank": "cpd.rank_sweep",
     "ica": "ica",
+    "average": "average",
     "hrf": "hrf",
     "volterra": "volterra",
     "forward": "forward",
     "glm": "glm",
     "correlation": "correlation",
+    "connectivity": "connectivity",
     "pdi": "pdi",
 }
 # Likewise for TRANSFORM.

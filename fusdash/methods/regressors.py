@@ -24,7 +24,7 @@ def find_regressors(recording: Recording, names: Sequence[str]) -> list[Regresso
             remedy = (
                 f"Choose among these: {', '.join(by_name)}."
                 if by_name
-                else "Add one under Stimulus, or pass --regressors."
+                else "Add one under Stimulus, or give a file of regressors."
             )
             raise InputError(f"'{recording.name}' has no continuous signal '{name}'. {remedy}")
         found += matches

@@ -148,7 +148,7 @@ def _check_input(operation: Operation, recording: Recording, context: Context) -
         raise InputError("previous is not a result. Read a saved one with fusdash.Result.open.")
     if not isinstance(context.seed, Integral) or context.seed < 0:
         raise InputError(f"The seed is {context.seed!r}. Give a whole number from 0 up.")
-    if reason := obstacle(operation, recording):
+    if reason := obstacle(operation, recording, flags=True):
         raise InputError(reason)
 
 

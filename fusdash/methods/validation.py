@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, get_origin
 
 import numpy as np
@@ -33,14 +34,19 @@ def resolve_parameters(
             merged[name] = None
         elif isinstance(value, np.generic | np.ndarray):
             merged[name] = value.tolist()
+        if isinstance(merged[name], list | tuple):
+            merged[name] = [str(item) if isinstance(item, Integral) else item for item in merged[name]]
     try:
         return operation.parameters(**merged)
     except ValidationError as error:
         raise InputError(" ".join(_explain(operation, fault) for fault in error.errors())) from None
 
 
-def obstacle(operation: Operation, recording: Recording) -> str | None:
-    """Why `operation` cannot run on `recording`, with the remedy; None if it can."""
+def obstacle(operation: Operation, recording: Recording, *, flags: bool = False) -> str | None:
+    """Why `operation` cannot run on `recording`, with the remedy; None if it can.
+
+    With `flags`, the remedy is for the command line and Python, and not for the browser.
+    """
     if recording.kind not in operation.kinds:
         wanted = " or a ".join(KIND_NAMES[kind] for kind in operation.kinds)
         found = KIND_NAMES[recording.kind]
@@ -48,15 +54,18 @@ def obstacle(operation: Operation, recording: Recording) -> str | None:
     region_count = len(recording.regions)
     if region_count < operation.min_regions:
         remedy = (
-            "Load more regions." if recording.kind == "regions" else "Draw ROIs in Explore, or pass --rois."
+            "Load more regions."
+            if recording.kind == "regions"
+            else "Pass --rois."
+            if flags
+            else "Draw ROIs in Explore."
         )
         needed = "a region" if operation.min_regions == 1 else f"at least {operation.min_regions} regions"
         return f"{operation.title} needs {needed}, but this recording has {region_count}. {remedy}"
     has_input = recording.regressors and "inputs" in operation.parameters.model_fields
     if operation.needs_events and not has_input and not recording.stimulus().any():
-        return (
-            f"{operation.title} needs a stimulus, but no event lies within this recording. "
-            "Add one under Stimulus, or pass --events."
+        return f"{operation.title} needs a stimulus, but no event lies within this recording. " + (
+            "Pass --events." if flags else "Add one under Stimulus."
         )
     return None
 

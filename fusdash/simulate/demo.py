@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from fusdash.model import Recording
 from fusdash.simulate import visual
+from fusdash.simulate.resting import resting_networks
 from fusdash.simulate.volume import visual_volume
 
 
@@ -57,5 +58,12 @@ DEMOS = {
         "btd",
         visual_volume,
         {"sources": 1},
+    ),
+    "resting": Demo(
+        "Demo: resting networks",
+        "Three bilateral networks without a stimulus. Remove the pupil as a confound to see them.",
+        "connectivity",
+        resting_networks,
+        {},
     ),
 }

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from benchmarks.bursts import KINDS, bursty_stack, scores
 from fusdash.methods.base import Context
 from fusdash.methods.clean import cropping
 from fusdash.methods.region_series import roi_trace
@@ -162,3 +163,14 @@ def test_a_frame_without_the_vessels_is_not_moved():
     frames[4] = rng.permutation(frames[4].ravel()).reshape(48, 64)
     cleaned = clean(Recording(data=frames, rate_hz=2), correct_motion=True)
     assert np.array_equal(cleaned.data[4], frames[4]) and "1 of 10" in cleaned.notes[0]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_long_bursts_are_bridged_about_as_well_as_if_they_were_known(kind):
+    plain, ours, known = scores(100, kind=kind, size=3.0)
+    assert plain < 0.5 * known and ours > 0.9 * known
+
+
+def test_a_response_of_the_whole_image_is_no_burst():
+    recording = bursty_stack(100, share=0, whole_image=0.2)[0]
+    assert not clean(recording, interpolate_outliers=True).bad_frames

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from fusdash.model import InputError
 from fusdash.numerics.spatial.masks import blobs, brain_mask, grow_roi
 
 
@@ -38,5 +37,4 @@ def test_a_grown_region_stops_at_a_neighbour_with_another_time_course(noise):
 
 
 def test_nothing_grows_from_a_constant_pixel():
-    with pytest.raises(InputError, match="constant"):
-        grow_roi(np.full((20, 5, 5), 0.1), 2, 2)
+    assert not grow_roi(np.full((20, 5, 5), 0.1), 2, 2).any()
