@@ -7,32 +7,34 @@ from typing import Any
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.figures.geometry import PIXELS, to_axes
+from fusdash.figures.geometry import extent, to_axes
 from fusdash.figures.sheets import Sheet
 from fusdash.model import Grid
 from fusdash.model.anatomy import Anatomy
 from fusdash.numerics.spatial.outlines import label_outlines
 
-AREA_OUTLINES, AREA_NAMES = "atlas outlines", "atlas names"
+AREA_OUTLINES = "atlas outlines"  # assets/areas.js looks for this trace
 OUTLINE_COLOR = "#7fdbff"
 
 
 def area_traces(anatomy: Anatomy, sheet: Sheet) -> list[dict[str, Any]]:
-    """The outlines, and a clear image that names the area under the pointer."""
-    labels, grid = np.nan_to_num(sheet.image(anatomy.labels)).astype(int), sheet.grid
-    titles = np.array(["Outside the brain", *map(theme.escape, anatomy.titles)], object)
-    (dy, dx), (y0, x0) = (grid or PIXELS).pixel_mm, (grid or PIXELS).origin_mm
-    names = {
-        "type": "heatmap",
-        "name": AREA_NAMES,
-        "z": theme.typed(labels),
-        "text": titles[labels].tolist(),
-        **{"x0": x0, "dx": dx, "y0": y0, "dy": dy},
-        "colorscale": [[0, theme.CLEAR], [1, theme.CLEAR]],
-        "showscale": False,
-        "hovertemplate": "%{text}<extra></extra>",
+    """The outlines. They carry the labels as runs, so the browser names the area under the pointer."""
+    labels = np.nan_to_num(sheet.image(anatomy.labels)).astype(int)
+    starts = np.flatnonzero(np.diff(labels.ravel(), prepend=-1))
+    meta = {
+        "shape": labels.shape,
+        "extent": extent(labels.shape, sheet.grid),
+        "starts": starts.tolist(),
+        "labels": labels.ravel()[starts].tolist(),
+        "titles": [
+            "",
+            *(
+                f"{title} ({name.rpartition(' ')[0]})"
+                for title, name in zip(anatomy.titles, anatomy.names, strict=True)
+            ),
+        ],
     }
-    return [outline_trace(labels, grid), names]
+    return [outline_trace(labels, sheet.grid) | {"meta": meta}]
 
 
 def outline_trace(labels: np.ndarray, grid: Grid | None) -> dict[str, Any]:

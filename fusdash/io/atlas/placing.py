@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from fusdash.io.atlas.library import open_atlas
-from fusdash.io.atlas.regions import atlas_rois, placed
+from fusdash.io.atlas.regions import area_rois, atlas_rois, placed
 from fusdash.io.atlas.transforms import own_sform, read_transform, to_atlas
 from fusdash.io.faults import listing
-from fusdash.model import InputError, Recording, Roi
-from fusdash.model.roi import PALETTE, with_added
+from fusdash.model import InputError, Recording
+from fusdash.model.roi import with_added
 
 
 def with_atlas(
@@ -44,9 +44,5 @@ def with_atlas(
     if missing:
         notes.append(f"These regions of the atlas are not in view: {listing(missing)}.")
     if not (regions or recording.rois) and (anatomy := space.anatomy):
-        rois = [
-            Roi.from_mask(area, anatomy.labels == label, PALETTE[label % len(PALETTE)])
-            for label, area in enumerate(anatomy.names, start=1)
-            if label in anatomy.labels
-        ]
+        rois = area_rois(anatomy)
     return replace(recording, space=space, rois=tuple(with_added(recording.rois, rois)), notes=tuple(notes))

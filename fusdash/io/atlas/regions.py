@@ -66,7 +66,7 @@ def atlas_rois(atlas: Atlas, space: Space, names: Sequence[str]) -> tuple[list[R
     rois: dict[str, Roi] = {}
     missing = []
     for name in names:
-        label, sides = _structure_and_sides(atlas, name)
+        label, sides = structure_and_sides(atlas, name)
         points = inside[np.outer(atlas.within(label), [side in sides for side in SIDES]).ravel()[values]]
         title = atlas.structure(label).acronym + (f" {sides[0]}" if len(sides) == 1 else "")
         if len(points):
@@ -76,7 +76,21 @@ def atlas_rois(atlas: Atlas, space: Space, names: Sequence[str]) -> tuple[list[R
     return list(rois.values()), missing
 
 
-def _structure_and_sides(atlas: Atlas, name: str) -> tuple[int, tuple[str, ...]]:
+def area_rois(anatomy: Anatomy, sides: Sequence[str] = SIDES) -> list[Roi]:
+    """Every outlined area as an ROI, none within another. The side "" joins left and right."""
+    masks: dict[str, list[int]] = {}
+    for label in np.unique(anatomy.labels[anatomy.labels > 0]):
+        name = anatomy.names[label - 1]
+        acronym, _, side = name.rpartition(" ")
+        if side in sides or "" in sides:
+            masks.setdefault(name if side in sides else acronym, []).append(label)
+    return [
+        Roi.from_mask(name, np.isin(anatomy.labels, labels), PALETTE[number % len(PALETTE)])
+        for number, (name, labels) in enumerate(masks.items())
+    ]
+
+
+def structure_and_sides(atlas: Atlas, name: str) -> tuple[int, tuple[str, ...]]:
     """The whole name is tried first, since some atlases have a label for each side."""
     try:
         return atlas.find(name.strip()), SIDES

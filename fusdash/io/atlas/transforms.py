@@ -43,7 +43,8 @@ class Transform:
 
 
 def placement_json(space: Space) -> str:
-    assert space.placement
+    if space.placement is None:
+        raise InputError("This recording is not placed on an atlas. Save a position first.")
     record = {"atlas": space.placement.atlas, "shape": space.shape, "to_atlas_mm": space.placement.affine}
     return json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1) + "\n"
 
@@ -160,12 +161,14 @@ def _from_transf(transform: Transform, space: Space, plane_mm: float | None) -> 
 
     `plane_mm` is how far the recording's first plane lies behind the first plane of the registered scan.
     """
-    if plane_mm is None and not space.is_volume:
+    assert space.affine and space.voxel_mm is not None
+    if plane_mm is None and space.world == "image" and space.affine[2][3] > 0:  # a plane taken from a volume
+        plane_mm = space.affine[2][3]
+    if not (space.is_volume if plane_mm is None else np.isfinite(plane_mm)):
         raise InputError(
             f"'{transform.source}' places a whole scan, and this recording is one plane. "
             "Give the distance of this plane from the scan's first plane, in mm."
         )
-    assert space.voxel_mm is not None
     to_steps = np.diag([*(space.voxel_mm / transform.step_mm), 1])
     to_steps[:3, 3] = 1 + (plane_mm or 0) / transform.step_mm, 1, 1
     to_mm = np.diag([*[transform.step_mm] * 3, 1])

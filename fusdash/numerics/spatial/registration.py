@@ -56,10 +56,10 @@ def register(
     kind: Kind = "rigid",
     start: np.ndarray | None = None,
 ) -> Registration:
-    """Align two images ([plane,] depth, lateral). `start` is a `to_source` to refine in place of a search."""
+    """Align two images ([plane,] depth, lateral). `start` is a `to_source` to try besides the search."""
     pair = _Pair(source, target, source_space, target_space)
     coarsest, *finer = (_Level(pair, blur) for blur in pair.blurs_mm)
-    starts = coarsest.search() if start is None else [pair.to_mm(start)]
+    starts = coarsest.search() + ([] if start is None else [pair.to_mm(start)])
     candidates = [coarsest.refine(matrix, "rigid" if kind == "rigid" else "similarity") for matrix in starts]
     for level in finer or [coarsest]:
         candidates = sorted((level.refine(matrix, kind) for matrix in candidates), key=level.merit)[-1:]
