@@ -11,7 +11,7 @@ from fusdash.numerics.preprocessing.cleaning import interpolate_frames
 from fusdash.simulate.anatomy import mouse_slice
 
 KINDS = ("tissue", "gain", "gradual")
-SEEDS = range(10)
+SEEDS = range(10, 20)
 
 
 def bursty_stack(seed, kind="tissue", share=0.3, size=2.0, whole_image=0.0, rate_hz=2.0):

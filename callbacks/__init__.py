@@ -19,6 +19,9 @@ _PAGE_MODULES = [
     "compare",
     "batch",
     "storage",
+    "atlas",
+    "atlases",
+    "registration",
     "help",
 ]
 

@@ -9,7 +9,7 @@ import numpy as np
 from fusdash.methods.base import Progress, ignore_progress
 from fusdash.model import InputError, Recording, Regressor, frame_blocks
 from fusdash.numerics.preprocessing.motion import SMALLEST_IMAGE, Aligner, template_sample
-from fusdash.numerics.spatial.images import is_signed
+from fusdash.numerics.spatial.images import swings_about_zero
 
 _SHIFTS = ("motion_plane", "motion_depth", "motion_lateral")
 _TURNS = ("motion_rotation", "motion_rotation_about_depth", "motion_rotation_about_lateral")
@@ -51,8 +51,7 @@ def measure_motion(
     body = space.shape if space.is_dense else recording.image_shape
     spacing = np.ones(len(body)) if space.voxel_mm is None else space.voxel_mm[-len(body) :]
     sample = template_sample(recording.data)
-    finite = np.where(np.isfinite(sample), sample, 0)
-    if is_signed(finite.mean(axis=0), finite.std(axis=0)) or not (finite > 0).any():
+    if swings_about_zero(sample) or not (sample > 0).any():
         raise InputError(
             "Motion can be measured only in positive power, but these data swing about zero. "
             "Leave it out, or use the recording from before it was scaled."

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fusdash._version import VERSION
+from fusdash.methods.areas import name_areas
 from fusdash.methods.base import Context, Method, Operation, Progress, ignore_progress
 from fusdash.methods.planted import draw_truth
 from fusdash.methods.power_doppler import as_power_doppler
@@ -91,6 +92,7 @@ def run_method(
         )
     if recording.truth is not None:
         draw_truth(findings, recording)
+    name_areas(findings, analysed)
     # A method that reads compound frames has made the images already, and hands back their mean.
     background = findings.arrays.get("vessels")
     if background is None and recording.kind != "regions":

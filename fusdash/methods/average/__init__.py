@@ -12,7 +12,7 @@ from fusdash.methods.confounds import nuisance
 from fusdash.methods.region_series import region_series
 from fusdash.model import Findings, InputError, Recording
 from fusdash.model.wording import listed
-from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
+from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero, varying
 from fusdash.numerics.spatial.masker import Masker
 from fusdash.numerics.stats.averages import Mean, NuisanceFit, change_from_baseline, cut_trials, finite_mean
 
@@ -50,7 +50,7 @@ def _analyse(recording: Recording, chosen: AverageParameters, context: Context) 
     regions = region_series(recording, at_frame_times=False) if recording.regions else None
     mean, deviation = pixel_moments(recording.data)
     is_stack = recording.kind != "regions"
-    is_power = not is_signed(mean, deviation) if is_stack else not (recording.data[:] < 0).any()
+    is_power = not swings_about_zero(recording.data) if is_stack else not (recording.data[:] < 0).any()
     if chosen.scale == "percent" and not is_power:
         raise InputError(
             "These data swing about zero, so they have no percent change. Set Scale to difference, or use "

@@ -21,7 +21,7 @@ from fusdash.numerics.preprocessing import cleaning
 from fusdash.numerics.preprocessing.bursts import find_bursts
 from fusdash.numerics.preprocessing.filters import zero_phase_butterworth
 from fusdash.numerics.preprocessing.quality import global_signal
-from fusdash.numerics.spatial.images import is_signed, pixel_moments
+from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero
 from fusdash.numerics.spatial.masks import brain_mask
 from fusdash.numerics.spatial.regions import roi_weights
 
@@ -175,8 +175,8 @@ class Cleaning:
 
     def _anatomy(self, step: str) -> np.ndarray:
         """The mean image, for a step that needs it to be one of power."""
-        mean, deviation = pixel_moments(self.stack)
-        if is_signed(mean, deviation) or not (mean > 0).any():
+        mean = pixel_moments(self.stack)[0]
+        if swings_about_zero(self.stack) or not (mean > 0).any():
             raise InputError(
                 f"{step} needs positive power, but these data swing about zero. "
                 "Leave it out, or clean the recording from before it was scaled."

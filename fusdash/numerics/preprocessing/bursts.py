@@ -18,7 +18,7 @@ from scipy import ndimage
 from scipy.special import ndtri
 
 from fusdash.model.frames import Frames
-from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
+from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero, varying
 from fusdash.numerics.spatial.masker import Masker
 
 OUTLIER_THRESHOLD = 5.0
@@ -30,8 +30,10 @@ _PATTERN_WINDOW_S, _LEVEL_WINDOW_S = 5.0, 1.25
 _PEAK_SHARE = 0.3  # of its height, the most by which a response's peak stands out from that short window
 _BASELINE_WINDOW_S = 60.0
 _LONGEST_BURST_S = 20.0
-# Limits of a whole image's response: its size, its speed, and its size between vessels over that in them.
-_LARGEST_RISE, _FASTEST_RISE_PER_S, _LARGEST_CONTRAST = 1.0, 0.25, 2.0
+# Limits of a response of the whole image: its size, its size between vessels over that in them, and its
+# speed, as a rise and as a share of its own size.
+_LARGEST_RISE, _LARGEST_CONTRAST = 1.0, 2.0
+_FASTEST_RISE_PER_S, _FASTEST_SHARE_PER_S = 0.25, 1.0
 _LEAST_DEVIATION = 0.005  # of the quiet level, for data without noise
 
 
@@ -84,7 +86,7 @@ def outlier_scores(samples: Samples, rate_hz: float, *, is_image: bool) -> np.nd
         spread = _median(np.abs(z, out=z))
         found = np.maximum(found, _excursions(spread, rate_hz * _PATTERN_WINDOW_S, rises_only=True))
         del z
-        if is_image and not is_signed(samples.mean, samples.deviation):
+        if is_image and not swings_about_zero(samples.values):
             found = np.maximum(found, _clutter_scores(samples.values[known], rate_hz))
     scores = np.full(len(known), np.inf)
     scores[known] = found
@@ -106,13 +108,21 @@ def _clutter_scores(power: np.ndarray, rate_hz: float) -> np.ndarray:
     )
     # From the lower tail, which bursts do not reach.
     deviation = max(np.ptp(np.quantile(dark, [0.1, 0.3])) / (ndtri(0.3) - ndtri(0.1)), _LEAST_DEVIATION)
+    unexplained = (dark - np.clip(_LARGEST_CONTRAST * vessels, 0, _LARGEST_RISE)) / deviation
+    return np.max([unexplained, _plateau_scores(dark, rate_hz), _plateau_scores(vessels, rate_hz)], axis=0)
 
-    steps = np.diff(dark, prepend=dark[0])
-    largest_step = _FASTEST_RISE_PER_S / rate_hz + OUTLIER_THRESHOLD * _robust_deviation(steps)
-    jumps = np.cumsum(np.where(np.abs(steps) > largest_step, steps, 0))
-    floor = ndimage.grey_opening(jumps, round(_LONGEST_BURST_S * rate_hz) + 1, mode="reflect")
-    blood = np.clip(_LARGEST_CONTRAST * vessels, 0, _LARGEST_RISE) * (jumps - floor <= largest_step)
-    return (dark - blood) / deviation
+
+def _plateau_scores(rise: np.ndarray, rate_hz: float) -> np.ndarray:
+    """By how many standard deviations a run of frames starts and stops more abruptly than a response can."""
+    noise = max(np.quantile(np.abs(np.diff(rise)), 0.25) / ndtri(0.625) / np.sqrt(2), _LEAST_DEVIATION)
+    scores, lowest, highest, padded = np.zeros(len(rise)), rise, rise, np.pad(rise, 1)
+    for length in range(1, min(round(_LONGEST_BURST_S * rate_hz), len(rise) - 1) + 1):
+        step = lowest - np.maximum(padded[: -length - 1], padded[length + 1 :])
+        excess = step - np.clip(_FASTEST_SHARE_PER_S * highest, 0, _FASTEST_RISE_PER_S) / rate_hz
+        for start in np.flatnonzero(excess > noise):
+            scores[start : start + length] = np.maximum(scores[start : start + length], excess[start] / noise)
+        lowest, highest = np.minimum(lowest[:-1], rise[length:]), np.maximum(highest[:-1], rise[length:])
+    return scores
 
 
 def _rise(level: np.ndarray, rate_hz: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fusdash.model.frames import Frames, frame_blocks
 from fusdash.numerics.preprocessing.bursts import OUTLIER_THRESHOLD, outlier_scores, sample_voxels
-from fusdash.numerics.spatial.images import is_signed, pixel_moments, varying
+from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero, varying
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,7 @@ class Quality:
     global_signal: np.ndarray  # (time,): the mean over pixels; NaN in an empty frame
     carpet: np.ndarray  # (time, pixel): z-scores of evenly spread pixels that vary, from shallow to deep
     outlier_scores: np.ndarray  # (time,), in robust standard deviations; infinite in an empty frame
+    is_signed: bool
 
     @property
     def varies(self) -> np.ndarray:
@@ -28,7 +29,7 @@ class Quality:
     @property
     def temporal_snr(self) -> np.ndarray | None:
         """Mean over standard deviation; NaN where a pixel is constant. None if the data swing about zero."""
-        if is_signed(self.mean, self.deviation) or not self.varies.any():
+        if self.is_signed or not self.varies.any():
             return None
         return self.mean / np.where(self.varies, self.deviation, np.nan)
 
@@ -42,7 +43,7 @@ def assess(frames: Frames, rate_hz: float) -> Quality:
     samples = sample_voxels(frames, mean, deviation)
     scores = outlier_scores(samples, rate_hz, is_image=len(frames.shape) > 2)
     carpet = samples.z_scores()
-    return Quality(mean, deviation, global_signal(frames, mean), carpet, scores)
+    return Quality(mean, deviation, global_signal(frames, mean), carpet, scores, swings_about_zero(frames))
 
 
 def global_signal(frames: Frames, mean: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ import numpy as np
 from fusdash.model.frames import Frames, frame_blocks
 
 SIGNED_LABEL = "Standard deviation"
+_SAMPLED_FRAMES = 32
+_NEGATIVE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,13 @@ def varying(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
     return deviation > 1e-12 * np.abs(mean)
 
 
+def swings_about_zero(frames: Frames) -> bool:
+    """Whether the values are no power, so that their mean shows no vessels and has no percent change."""
+    starts = range(0, frames.shape[0], max(1, frames.shape[0] // _SAMPLED_FRAMES))
+    counts = np.sum([[(v < 0).sum(), (v > 0).sum()] for v in (frames[i : i + 1] for i in starts)], axis=0)
+    return bool(counts[0] > _NEGATIVE_SHARE * counts.sum())
+
+
 def is_signed(mean: np.ndarray, deviation: np.ndarray) -> bool:
     """Whether a stack with these pixel moments swings about zero, so that its mean shows no vessels."""
     varies = deviation > 0
@@ -60,7 +69,7 @@ def is_signed(mean: np.ndarray, deviation: np.ndarray) -> bool:
 def vessel_image(frames: Frames) -> VesselImage:
     """The mean in dB below its maximum; for a signed stack, the standard deviation."""
     mean, deviation = pixel_moments(frames)
-    if is_signed(mean, deviation):
+    if swings_about_zero(frames):
         return VesselImage(deviation.astype(np.float32), SIGNED_LABEL)
     return VesselImage(decibels(mean), "Mean power (dB)")
 
