@@ -171,6 +171,7 @@
     if (running) return alert("An upload is under way. Let it finish, or cancel it first.");
     const files = chosen.filter(({ name }) => !CLUTTER.test(name)).sort((a, b) => (a.name < b.name ? -1 : 1));
     if (!files.length) return showNotice("There are no files in what you chose. Choose a recording.", "error");
+    const next = document.getElementById("upload-zone")?.dataset.next ?? "import";
     const upload = (running = new Upload(files));
     const failure = await upload.run().then(() => null, (error) => error);
     running = null;
@@ -179,7 +180,7 @@
       const cancel = upload.id ? [button("Cancel", () => upload.discard())] : [];
       return showNotice(failure.message, "error", button("Try again", () => start(files)), ...cancel);
     }
-    const goOn = () => location.assign(`${prefix}import/${upload.id}`);
+    const goOn = () => location.assign(`${prefix}${next}/${upload.id}`);
     showNotice(`Uploaded ${upload.title}.`, "success", button("Preview and import", goOn));
     if (panel.isConnected) goOn(); // Someone who went on to another page is left there.
   };

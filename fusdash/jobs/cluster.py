@@ -99,13 +99,19 @@ def _perform_on_worker(task: Task, version: str) -> Outcome:
             "A cluster worker cannot read the workspace. Mount it there under the same path, "
             "and run the workers as the server's user."
         )
-    recording = task.open_recording()
-    size = math.prod(recording.data.shape) * recording.data.dtype.itemsize
-    if recording.kind != "compound" and size < _LARGE_BYTES:
+    if not _is_worth_spreading(task):
         return perform(task)
     # This gives up the task's thread slot, so the pieces can run even on a cluster of one thread.
     with worker_client() as client:
         return perform(task, _ClusterMap(client))
+
+
+def _is_worth_spreading(task: Task) -> bool:
+    if task.job.kind == "study":
+        return True
+    recording = task.open_recording()
+    size = math.prod(recording.data.shape) * recording.data.dtype.itemsize
+    return recording.kind == "compound" or size >= _LARGE_BYTES
 
 
 @dataclass(frozen=True)

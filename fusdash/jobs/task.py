@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import shutil
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from fusdash.methods.base import Context, Mapper, Progress
@@ -14,6 +15,7 @@ from fusdash.methods.validation import resolve_parameters
 from fusdash.model import Cancelled, InputError, Recording, Result
 from fusdash.workspace import recording_folder
 from fusdash.workspace.annotations import Annotations
+from fusdash.workspace.atlases import Atlases
 from fusdash.workspace.catalog import to_json
 from fusdash.workspace.entries import Job, JobInput, Outcome, ResultEntry, Source
 from fusdash.workspace.errors import is_full_disk
@@ -44,18 +46,15 @@ class Task:
     stage_folder: Path | None
     room: Room
     threads: int
+    atlas_folder: Path | None = None  # of a study's atlas, if that is in the workspace
 
     def open_recording(self) -> Recording:
         if self.job.recording_id is None or self.input.annotations is None:
             raise ValueError(f"A job of kind {self.job.kind} has no recording.")
-        return self._open(self.job.recording_id, self.input.annotations)
+        return _open_stored(self.setup, self.job.recording_id, self.input.annotations)
 
     def open_other_runs(self) -> tuple[Recording, ...]:
-        return tuple(map(self._open, self.job.other_runs, self.input.other_runs))
-
-    def _open(self, recording_id: str, annotations: Annotations) -> Recording:
-        folder = self.setup.root / "recordings" / recording_id
-        return recording_folder.read_recording(folder, annotations, self.setup.import_roots)
+        return tuple(map(partial(_open_stored, self.setup), self.job.other_runs, self.input.other_runs))
 
 
 def prepare(store: Store, job: Job, threads: int) -> Task:
@@ -71,6 +70,7 @@ def prepare(store: Store, job: Job, threads: int) -> Task:
         stage_folder=store.root / "stages" / stage.id if stage else None,
         room=store.room_for_output(job),
         threads=threads,
+        atlas_folder=_atlas_folder(store, job, job_input),
     )
     task.room.require(1, "The outcome of this job")
     for folder in filter(None, (task.folder, task.stage_folder)):
@@ -87,6 +87,8 @@ def perform(task: Task, mapper: Mapper = map) -> Outcome:
         match task.job.kind:
             case "analysis":
                 return _analyse(task, output, _context(task, progress, mapper))
+            case "study":
+                return _analyse_study(task, output, _context(task, progress, mapper))
             case "transform":
                 return _transform(task, output, _context(task, progress, mapper))
             case "import":
@@ -114,6 +116,12 @@ def explain(error: Exception, job: Job) -> str:
     )
 
 
+def _atlas_folder(store: Store, job: Job, job_input: JobInput) -> Path | None:
+    name = job_input.study and job_input.study.analysis.atlas
+    stored = [entry for entry in Atlases(store, store.atlases, job.owner).list() if entry.name == name]
+    return store.root / "atlases" / stored[0].id if stored else None
+
+
 def _context(task: Task, progress: Progress, mapper: Mapper) -> Context:
     earlier = task.job.previous_result
     previous = Result.open(task.setup.root / "results" / earlier) if earlier else None
@@ -128,6 +136,35 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
     result = run_method(job.operation, recording, job.values, job.preset, context)
     for run in (recording, *context.other_runs):
         recording_folder.require_originals_unchanged(run)
+    return _save(task, result, output, context)
+
+
+def _analyse_study(task: Task, output: Path, context: Context) -> Outcome:
+    from fusdash.jobs.study import analyse_stored_study
+
+    study, annotations = task.input.study, task.input.other_runs
+    assert study is not None
+    opener = partial(_open_unchanged, task.setup)
+    result = analyse_stored_study(
+        study, task.job.recording_name, annotations, opener, task.atlas_folder, context
+    )
+    return _save(task, result, output, context)
+
+
+def _open_unchanged(setup: Setup, recording_id: str, annotations: Annotations) -> Recording:
+    recording = _open_stored(setup, recording_id, annotations)
+    recording_folder.require_originals_unchanged(recording)
+    return recording
+
+
+def _open_stored(setup: Setup, recording_id: str, annotations: Annotations) -> Recording:
+    return recording_folder.read_recording(
+        setup.root / "recordings" / recording_id, annotations, setup.import_roots
+    )
+
+
+def _save(task: Task, result: Result, output: Path, context: Context) -> Outcome:
+    job = task.job
     context.progress("Saving", 1.0)
     result.save(output)
     sync_tree(output)
@@ -135,7 +172,7 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
         id=job.id,
         name=job.name,
         size=tree_size(output),
-        method=job.operation,
+        method=result.method,
         headline=result.headline,
         warning_count=len(result.warnings),
         recording_id=job.recording_id or "",
@@ -144,6 +181,7 @@ def _analyse(task: Task, output: Path, context: Context) -> Outcome:
         batch=job.batch,
         previous_result=job.previous_result,
         other_runs=job.other_runs,
+        study_id=job.study_id,
         flips=task.input.annotations.corrections.flips if task.input.annotations else (),
         checksums={path.name: checksum(path) for path in sorted(output.iterdir())},
     )

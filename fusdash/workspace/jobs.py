@@ -12,7 +12,7 @@ from fusdash.methods.registry import find_operation
 from fusdash.methods.validation import obstacle, resolve_parameters
 from fusdash.model import InputError
 from fusdash.workspace import lifecycle
-from fusdash.workspace.entries import Annotations, Job, JobInput, Source, tidy_name
+from fusdash.workspace.entries import Job, JobInput, Source, tidy_name
 from fusdash.workspace.files import new_id
 from fusdash.workspace.progress import read_progress
 from fusdash.workspace.recordings import Recordings
@@ -78,10 +78,8 @@ class Jobs(Shelf[Job]):
             other_runs=tuple(others),
             batch=None if batch is None else tidy_name(batch),
         )
-        first, *further = (
-            Annotations(run.name, run.rois, run.events) for run in (recording, *others.values())
-        )
-        return self._enqueue(job, JobInput(source=entry.source, annotations=first, other_runs=tuple(further)))
+        further = tuple(map(self._recordings.annotations, others))
+        return self._enqueue_once(job, replace(self._recordings.frozen(entry.id), other_runs=further))
 
     def submit_import(
         self, upload_id: str, options: ReadOptions, name: str | None = None, keep_upload: bool = False
@@ -101,7 +99,7 @@ class Jobs(Shelf[Job]):
         )
         files = tuple(str(path) if upload.in_place else path.name for path in paths)
         source = Source(files=files, options=job.values, in_place=upload.in_place)
-        return self._enqueue(job, JobInput(source=source))
+        return self._enqueue_once(job, JobInput(source=source))
 
     def submit_demo(self, name: str) -> str:
         from fusdash.simulate.demo import DEMOS
@@ -111,7 +109,7 @@ class Jobs(Shelf[Job]):
         job = Job(
             id=new_id(), name="Simulation", kind="demo", operation=name, recording_name=DEMOS[name].title
         )
-        return self._enqueue(job, JobInput(source=Source(demo=name)))
+        return self._enqueue_once(job, JobInput(source=Source(demo=name)))
 
     def ensure_demos(self) -> builtins.list[str]:
         """The jobs that make the demos which this user lacks, queued now if need be."""
@@ -121,6 +119,34 @@ class Jobs(Shelf[Job]):
             present = {entry.source.demo for entry in self._recordings.list() if entry.owner == self._user}
             coming = {job.operation: job.id for job in self._visible() if job.active and job.kind == "demo"}
         return [coming.get(name) or self.submit_demo(name) for name in DEMOS if name not in present]
+
+    def enqueue(self, jobs: Sequence[tuple[Job, JobInput]]) -> None:
+        """Queue all or none. A study's imports come at once, so the bound is on what waits already."""
+        store = self._store
+        with store.transaction():
+            unfinished = sum(other.owner == self._user for other in store.queue().active)
+            if unfinished >= store.limits.queued_jobs:
+                raise InputError(f"You have {unfinished} jobs in the queue. Wait for some, or cancel some.")
+            # An import may free more than it takes, and checks for itself.
+            if any(job.kind != "import" for job, _ in jobs):
+                store.room(self._user).require(1, "The outcome of this job")
+            for job, job_input in jobs:
+                # Checked again in here, so that none of these can be deleted before the job holds on to it.
+                needed: dict[Shelf, tuple[str | None, ...]] = {
+                    self._recordings: (job.recording_id, *job.other_runs),
+                    self._results: (job.previous_result,),
+                    self._uploads: (job.upload_id,),
+                }
+                for shelf, ids in needed.items():
+                    for used in filter(None, ids):
+                        shelf.entry(used)
+                if job.active:
+                    store.job_inputs.set(job.id, job_input)
+                store.jobs.put(replace(job, owner=self._user))
+
+    def of_study(self, study_id: str) -> builtins.list[Job]:
+        """Its imports and analyses, newest first and without their progress."""
+        return [job for job in self._visible() if job.study_id == study_id]
 
     def get(self, job_id: str) -> Job:
         return self._with_progress(self.entry(job_id))
@@ -165,34 +191,19 @@ class Jobs(Shelf[Job]):
             return replace(job, **vars(read_progress(self._store.work_folder(job))))
         return job
 
-    def _enqueue(self, job: Job, job_input: JobInput) -> str:
-        store = self._store
-        with store.transaction():
-            # Checked again in here, so that none of these can be deleted before the job holds on to it.
-            shelves: tuple[Shelf, ...] = (self._recordings, self._results, self._uploads)
-            for shelf, used in zip(
-                shelves, (job.recording_id, job.previous_result, job.upload_id), strict=True
-            ):
-                if used is not None:
-                    shelf.entry(used)
-            for run_id in job.other_runs:
-                self._recordings.entry(run_id)
-            unfinished = [other for other in store.queue().active if other.owner == self._user]
-            if twin := next((other for other in unfinished if _is_same_import(job, other)), None):
-                return twin.id
-            if len(unfinished) >= store.limits.queued_jobs:
-                raise InputError(
-                    f"You have {len(unfinished)} jobs in the queue. Wait for some, or cancel some."
-                )
-            if job.kind != "import":  # An import may free more than it takes, and checks for itself.
-                store.room(self._user).require(1, "The outcome of this job")
-            store.job_inputs.set(job.id, job_input)
-            store.jobs.put(replace(job, owner=self._user))
-        return job.id
+    def _enqueue_once(self, job: Job, job_input: JobInput) -> str:
+        with self._store.transaction():
+            twin = next(
+                (other for other in self._visible() if other.active and _is_same_import(job, other)), None
+            )
+            if twin is None:
+                self.enqueue([(job, job_input)])
+        return (twin or job).id
 
 
 def _is_same_import(job: Job, other: Job) -> bool:
     """A second click on a button is not a wish for a second copy."""
     return job.kind in ("import", "demo") and all(
-        getattr(job, name) == getattr(other, name) for name in ("kind", "operation", "upload_id", "values")
+        getattr(job, name) == getattr(other, name)
+        for name in ("kind", "operation", "upload_id", "study_id", "values")
     )

@@ -23,8 +23,8 @@ def begin(store: Store, job_id: str) -> Job | None:
             return None
         job = replace(job, state="running", started=time.time(), attempt=job.attempt + 1)
         store.jobs.put(job)
-        if job.recording_id and stage_of(store, job) is None:
-            store.stages.put(StageEntry(id=new_id(), name="", owner=job.owner, recording_id=job.recording_id))
+        if job.stage_key and stage_of(store, job) is None:
+            store.stages.put(StageEntry(id=new_id(), name="", owner=job.owner, recording_id=job.stage_key))
     _log.info(
         "Job %s (%s) of %s started, attempt %d",
         job.id,
@@ -40,7 +40,7 @@ def end(store: Store, job: Job, state: JobState, error: str | None = None) -> No
     if state != "done" and job.attempt:
         # A crash may have come between moving its output into place and listing it.
         folder = store.output_folder(job).parent.name
-        store.discard(store.results if job.kind == "analysis" else store.recordings, folder, job.id)
+        store.discard(store.tables[folder], folder, job.id)
     store.job_inputs.remove(job.id)
     store.jobs.put(
         replace(job, state=state, error=error, finished=time.time(), fraction=float(state == "done"))
@@ -79,7 +79,7 @@ def requeue(store: Store, attempt: Job, *, counts: bool) -> None:
 
 def stage_of(store: Store, job: Job) -> StageEntry | None:
     return next(
-        (s for s in store.stages.all() if (s.recording_id, s.owner) == (job.recording_id, job.owner)), None
+        (s for s in store.stages.all() if (s.recording_id, s.owner) == (job.stage_key, job.owner)), None
     )
 
 
@@ -97,7 +97,7 @@ def measure_stage(store: Store, job: Job) -> int:
 def drop_stages(store: Store, unwanted: Callable[[StageEntry], bool]) -> None:
     """Move kept stages to the trash, but for those that an unfinished job may use."""
     with store.transaction():
-        in_use = {(job.recording_id, job.owner) for job in store.queue().active}
+        in_use = {(job.stage_key, job.owner) for job in store.queue().active}
         for stage in store.stages.all():
             if unwanted(stage) and (stage.recording_id, stage.owner) not in in_use:
                 store.discard(store.stages, "stages", stage.id)
@@ -119,13 +119,21 @@ def _publish(store: Store, job: Job, outcome: Outcome) -> None:
     if (output := store.work_folder(job) / outcome.output).exists():
         shutil.rmtree(store.output_folder(job), ignore_errors=True)  # an earlier attempt's, never listed
         move_durably(output, store.output_folder(job))
+    study = store.studies.get(job.study_id) if job.study_id else None
+    shared = study is not None and study.shared
     if outcome.result:
-        store.results.put(replace(outcome.result, owner=job.owner, created=time.time()))
+        store.results.put(replace(outcome.result, owner=job.owner, shared=shared, created=time.time()))
         job = replace(job, result_id=job.id)
     if outcome.recording:
         entry, annotations = outcome.recording
-        store.list_recording(replace(entry, owner=job.owner, created=time.time()), annotations)
+        store.list_recording(replace(entry, owner=job.owner, shared=shared, created=time.time()), annotations)
         job = replace(job, new_recording_id=job.id)
-    if job.upload_id and not job.keep_upload:
+    if job.upload_id and not job.keep_upload and not _others_need_upload(store, job):
         store.discard(store.uploads, "uploads", job.upload_id)
     end(store, job, "done")
+
+
+def _others_need_upload(store: Store, job: Job) -> bool:
+    """A study's imports share one upload. After one has failed it stays, to be read with other options."""
+    others = (other for other in store.jobs.all() if other.upload_id == job.upload_id and other.id != job.id)
+    return job.study_id is not None and any(other.state != "done" for other in others)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fusdash.model import InputError
+from fusdash.workspace.atlases import Atlases
 from fusdash.workspace.bin import Bin
 from fusdash.workspace.catalog import Table
 from fusdash.workspace.entries import Entry
@@ -17,6 +18,7 @@ from fusdash.workspace.limits import Limits
 from fusdash.workspace.recordings import Recordings
 from fusdash.workspace.results import Results
 from fusdash.workspace.store import Setup, Store, upgrade
+from fusdash.workspace.studies import Studies
 from fusdash.workspace.uploads import Uploads
 
 
@@ -45,6 +47,8 @@ class UserSpace:
         self.results = Results(store, store.results, user)
         self.uploads = Uploads(store, store.uploads, user)
         self.jobs = Jobs(store, user)
+        self.studies = Studies(store, user)
+        self.atlases = Atlases(store, store.atlases, user)
         self.bin = Bin(store, user)
 
     def owns(self, entry: Entry) -> bool:

@@ -15,6 +15,7 @@ from filelock import FileLock
 
 from fusdash.model import Events, InputError
 from fusdash.model.errors import require_readable_format
+from fusdash.model.study import Study
 from fusdash.workspace.annotations import Annotations, RoiState
 from fusdash.workspace.catalog import DATABASE_NAME, Catalog, Documents, Table
 from fusdash.workspace.entries import (
@@ -73,6 +74,7 @@ class Store:
         self.jobs = Table(catalog, "job", Job)
         self.rois = Documents(catalog, "rois", RoiState)
         self.events = Documents(catalog, "events", Events)
+        self.study_tables = Documents(catalog, "members", Study)
         self.job_inputs = Documents(catalog, "input", JobInput)
         # Folders to delete, named by their path. Only these are ever deleted, never what is merely unlisted.
         self._trash = Table(catalog, "trash", Entry)
@@ -88,7 +90,7 @@ class Store:
         return self.root / "work" / f"job-{job.id}-{job.attempt}"
 
     def output_folder(self, job: Job) -> Path:
-        return self.root / ("results" if job.kind == "analysis" else "recordings") / job.id
+        return self.root / ("results" if job.kind in ("analysis", "study") else "recordings") / job.id
 
     def bytes_used(self, owner: str | None) -> dict[str, int]:
         used = dict.fromkeys([*self.tables, "bin"], 0)
@@ -111,8 +113,9 @@ class Store:
         return Room(self.root, left, self.limits.spare_disk_bytes)
 
     def room_for_output(self, job: Job) -> Room:
-        """An import gives back the space of its upload."""
-        upload = self.uploads.get(job.upload_id) if job.upload_id and not job.keep_upload else None
+        """An import gives back the space of its upload, unless it is one of a study's many."""
+        is_given_back = not (job.keep_upload or job.study_id)
+        upload = self.uploads.get(job.upload_id) if job.upload_id and is_given_back else None
         return self.room(job.owner, freed=upload.size if upload else 0)
 
     def list_recording(self, entry: RecordingEntry, annotations: Annotations) -> None:

@@ -1,0 +1,1 @@
+"""Studies: one analysis of many recordings, and the comparison of their subjects."""

@@ -1,0 +1,166 @@
+"""The panels of a group result. Every subject is a dot, and every bar or band is a 95% interval."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from fusdash.model.parts import Curves, Line, Map, Matrix
+from fusdash.studies.design import Layout
+from fusdash.studies.maps import GroupMap
+from fusdash.studies.measures import PAIR_COLUMNS
+from fusdash.studies.wording import ALPHA
+
+_CATEGORY_WIDTH = 0.76  # of the step between two regions
+_DOT_SPREAD = 0.36  # of a cell's width; the mean stands beside the dots
+_MOST_NAMED_CELLS = 4
+
+
+def dots(cube: np.ndarray, layout: Layout, regions: Sequence[str], **part: Any) -> Curves:
+    """Each subject's values, from (subject, level, region). Within a region the cells stand side by side."""
+    cells = layout.cells()
+    is_one = len(regions) == 1 and len(cells) <= _MOST_NAMED_CELLS
+    width = 1.0 if is_one else _CATEGORY_WIDTH / len(cells)
+    x, lines = np.zeros(cube.shape), []
+    for number, (name, subjects, level) in enumerate(cells):
+        centres = np.arange(len(regions)) + (number if is_one else (number - (len(cells) - 1) / 2) * width)
+        scatter = (np.arange(subjects.sum()) * 0.618 % 1 - 0.8) * _DOT_SPREAD * width
+        x[subjects, level] = centres + scatter[:, None]
+        values = cube[subjects, level]
+        mean, low, high = mean_with_interval(values)
+        lines += [
+            Line(name, values.ravel(), "estimate", "points", name, x[subjects, level].ravel(), faint=True),
+            Line(name, mean, "estimate", "points", name, centres + 0.25 * width, low, high),
+        ]
+    note = "Pale dots are subjects. Beside them stands their mean, with its 95% confidence interval."
+    if len(layout.levels) > 1:
+        gap = np.full((len(cube), 1, len(regions)), np.nan)
+        along, heights = (np.hstack([values, gap]).transpose(0, 2, 1).ravel() for values in (x, cube))
+        lines.append(Line("Same subject", heights, "members", x=along))
+        note += " Lines join the values of one subject."
+    names = tuple(name for name, *_ in cells) if is_one else tuple(regions)
+    return Curves(x=np.arange(len(names)), x_names=names, x_label="", lines=tuple(lines), note=note, **part)
+
+
+def effects(tests: pd.DataFrame, y_label: str, of_source: str) -> Curves:
+    """One comparison's effect in each region."""
+    x, lines = np.arange(len(tests)), []
+    is_clear = (tests.p_adjusted < ALPHA).to_numpy()
+    for name, chosen in ((f"Corrected p < {ALPHA}", is_clear), (f"Corrected p ≥ {ALPHA}", ~is_clear)):
+        if chosen.any():
+            estimate, low, high = tests[chosen][["estimate", "low", "high"]].to_numpy(float).T
+            lines.append(
+                Line(name, estimate, "estimate", "points", None, x[chosen], low, high, chosen is not is_clear)
+            )
+    lines.append(Line("No effect", np.zeros(2), "baseline", x=np.array([-0.5, len(x) - 0.5])))
+    return Curves(
+        title=f"Effect{of_source}: {tests.comparison.iloc[0]}",
+        x=x,
+        x_names=tuple(tests.region),
+        x_label="",
+        y_label=y_label,
+        lines=tuple(lines),
+        note="Bars are 95% confidence intervals, which are not corrected for the number of regions.",
+    )
+
+
+def mean_curves(curves: pd.DataFrame, columns: Sequence[str], layout: Layout) -> pd.DataFrame:
+    """Each cell's mean curve with its interval, for one source and region, on the first recording's times."""
+    runs = [run for _, run in curves.groupby("recording", sort=False)]
+    times_s = runs[0].time_s.to_numpy()
+    values = [np.interp(times_s, run.time_s, run.value, np.nan, np.nan) for run in runs]
+    about = pd.MultiIndex.from_frame(curves.drop_duplicates("recording")[list(columns)])
+    combined = pd.DataFrame(values, about, pd.Index(times_s, name="time_s")).groupby(list(columns)).mean()
+    cube = layout.cube(combined.stack().rename("value").reset_index(), combined.columns)
+    frames = []
+    for name, subjects, level in layout.cells():
+        mean, low, high = mean_with_interval(cube[subjects, level])
+        count = np.isfinite(cube[subjects, level]).sum(axis=0)
+        frames.append(
+            pd.DataFrame(
+                {"group": name, "time_s": times_s, "n": count, "value": mean, "low": low, "high": high}
+            )
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def curve_panel(means: pd.DataFrame, **part: Any) -> Curves:
+    lines = tuple(
+        Line(
+            f"{name} (n = {own.n.max()})",
+            own.value.to_numpy(),
+            region=str(name),
+            low=own.low.to_numpy(),
+            high=own.high.to_numpy(),
+        )
+        for name, own in means.groupby("group", sort=False)
+    )
+    note = "Lines are means over subjects. Shaded bands are their 95% confidence intervals."
+    return Curves(x=means.time_s.unique(), x_label="Time (s)", lines=lines, note=note, **part)
+
+
+def matrices(
+    cube: np.ndarray, layout: Layout, pairs: pd.DataFrame, tests: pd.DataFrame, label: str
+) -> list[Matrix]:
+    """Each cell's mean, and the effect, of a measure on pairs of regions. All list the pairs in one order."""
+    names = pd.Index(pd.unique(pairs[PAIR_COLUMNS].to_numpy().ravel()))
+    rows, columns = (names.get_indexer(pairs[column]) for column in PAIR_COLUMNS)
+    comparison = tests.comparison.iloc[0]
+    panels = {
+        f"Mean: {name}": mean_with_interval(cube[subjects, level])[0]
+        for name, subjects, level in layout.cells()
+    }
+    panels[f"Effect: {comparison}"] = tests.estimate.to_numpy()
+    if (tests.p_adjusted < ALPHA).any():
+        panels[f"Effect where corrected p < {ALPHA}"] = tests.estimate.where(
+            tests.p_adjusted < ALPHA
+        ).to_numpy()
+    parts, axis = [], np.arange(len(names))
+    for title, values in panels.items():
+        square = np.full((len(names), len(names)), np.nan)
+        square[rows, columns] = square[columns, rows] = values
+        parts.append(
+            Matrix(
+                title=title,
+                values=square,
+                x=axis,
+                y=axis,
+                x_names=tuple(names),
+                y_names=tuple(names),
+                x_label="",
+                y_label="",
+                label=label,
+            )
+        )
+    return parts
+
+
+def map_panels(found: GroupMap, label: str, component: str) -> list[Map]:
+    name = found.comparison.name
+    return [
+        Map(
+            title=f"Significance: {name}",
+            values=-np.log10(found.p_adjusted) * np.sign(found.estimate),
+            label="−log10 of corrected p, with the effect's sign",
+            threshold=float(-np.log10(ALPHA)),
+            note=f"Corrected over all voxels by permutation, from {found.subject_count} subjects. "
+            f"Values above {-np.log10(ALPHA):.1f} have p < {ALPHA}.",
+            component=component,
+        ),
+        Map(title=f"Effect: {name}", values=found.estimate, label=label, threshold=0.0, component=component),
+    ]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def mean_with_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over the first axis, passing over NaN."""
+    count = np.isfinite(values).sum(axis=0)
+    mean = np.nansum(values, axis=0) / count
+    margin = stdtrit(count - 1, 0.975) * np.sqrt(
+        np.nansum((values - mean) ** 2, axis=0) / (count - 1) / count
+    )
+    return mean, mean - margin, mean + margin

@@ -1,0 +1,122 @@
+"""From the recordings' results to one value for each subject, and the tests of those values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fusdash.methods.base import Measures
+from fusdash.model.study import Study
+from fusdash.numerics.stats.group import group_test, holm
+from fusdash.numerics.stats.permutation import permutation_test
+from fusdash.studies.design import Comparison, Layout
+from fusdash.studies.runs import Analysed
+
+# By recording and its own source, the group's source. None where sources have names already.
+Renaming = Mapping[tuple[str, str], str] | None
+PERMUTATIONS = 10_000
+PAIR_COLUMNS = ["region_a", "region_b"]
+_TEST_COLUMNS = (
+    "measure", "source", "region", "comparison", "test", "n", "estimate", "low", "high", "p", "p_adjusted",
+    "statistic", "df1", "df2",
+)  # fmt: skip
+
+
+def design_columns(study: Study) -> list[str]:
+    """What tells a subject's values apart once its runs are combined."""
+    compares_runs = "run" in (study.design.between, study.design.within)
+    return ["subject", *study.factors, *["run"] * compares_runs]
+
+
+def gather(
+    analysed: Sequence[Analysed], table: str, columns: Sequence[str], renaming: Renaming
+) -> pd.DataFrame:
+    """One table of all results, after `recording` and the design's `columns`, under the group's sources."""
+    frames = []
+    for one in analysed:
+        if one.result is None or (frame := one.result.tables.get(table)) is None or frame.empty:
+            continue
+        member = one.member
+        about = {name: member.subject if name == "subject" else member.level(name) for name in columns}
+        frame = frame.assign(recording=member.name, **about)
+        if renaming is not None:
+            frame = frame.assign(source=[renaming.get((member.name, source), "") for source in frame.source])
+            frame = frame[frame.source != ""]
+        frames.append(frame)
+    if not frames:
+        return pd.DataFrame(columns=["recording", *columns, "source", "region"])
+    return _with_pairs_in_one_order(pd.concat(frames, ignore_index=True))
+
+
+def run_values(gathered: pd.DataFrame, columns: Sequence[str], measures: Measures) -> pd.DataFrame:
+    """A row for each number of each recording."""
+    present = [name for name in measures.columns if name in gathered]
+    keys = ["recording", *columns, "source", "region"]
+    values = gathered[[*keys, *present]].melt(keys, present, "measure", "value").astype({"value": float})
+    return values[np.isfinite(values.value)].reset_index(drop=True)
+
+
+def combine_runs(values: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    keys = [*columns, "source", "region", "measure"]
+    return values.groupby(keys, sort=False, as_index=False).value.mean()
+
+
+def run_tests(combined: pd.DataFrame, layout: Layout, seed: int) -> pd.DataFrame:
+    """Each comparison in each region. A family is the regions of one measure, source and comparison."""
+    frames = []
+    for (measure, source), rows in combined.groupby(["measure", "source"], sort=False):
+        regions = pd.Index(rows.region.unique(), name="region")
+        cube = layout.cube(rows, regions)
+        families: dict[str, list[pd.DataFrame]] = {}
+        for comparison in layout.comparisons():
+            about = {"measure": measure, "source": source, "region": regions, "comparison": comparison.name}
+            frame = pd.DataFrame(about | _test(cube, layout, comparison, seed))
+            families.setdefault(comparison.family or comparison.name, []).append(frame)
+        for family in families.values():
+            frame = pd.concat(family)
+            permuted = np.minimum(frame.p_adjusted * len(family), 1)
+            frames.append(
+                frame.assign(p_adjusted=permuted if layout.design.permutation else holm(frame.p.to_numpy()))
+            )
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_TEST_COLUMNS)
+
+
+def _test(cube: np.ndarray, layout: Layout, comparison: Comparison, seed: int) -> dict[str, object]:
+    values, groups = layout.select(cube, comparison)
+    found = group_test(values, groups, between=comparison.between, within=comparison.within)
+    statistic = np.sign(found.estimate) * np.sqrt(found.f) if comparison.is_signed else found.f
+    name, p, adjusted = comparison.test, found.p, found.p
+    if layout.design.permutation and np.isfinite(p).any():
+        complete = np.isfinite(values).all(axis=1).any(axis=1)
+        permuted = permutation_test(
+            values[complete],
+            groups[complete],
+            between=comparison.between,
+            within=comparison.within,
+            rng=np.random.default_rng(seed),
+            draws=PERMUTATIONS,
+        )
+        name, p, adjusted = f"{name}, by permutation", permuted.p, permuted.p_adjusted
+    numbers = (
+        name,
+        found.count,
+        found.estimate,
+        found.low,
+        found.high,
+        p,
+        adjusted,
+        statistic,
+        found.df1,
+        found.df2,
+    )
+    return dict(zip(_TEST_COLUMNS[4:], numbers, strict=True))
+
+
+def _with_pairs_in_one_order(table: pd.DataFrame) -> pd.DataFrame:
+    """Recordings may list their regions in different orders. A pair takes the name that it had first."""
+    if not set(PAIR_COLUMNS) <= set(table):
+        return table
+    pair = np.sort(table[PAIR_COLUMNS].to_numpy(str), axis=1)
+    return table.assign(region=table.groupby([pair[:, 0], pair[:, 1]]).region.transform("first"))
