@@ -7,8 +7,10 @@ from typing import Any
 from dash import ALL, Dash, Input, Output
 
 from fusdash.callbacks.feedback import notify, reload_page, require_click
-from fusdash.layouts.storage import KINDS, Storage, delete_button, queue_table, storage_page
-from fusdash.views.query import Query
+from fusdash.callbacks.routing import PAGE_SIZE
+from fusdash.layouts.storage import KINDS, Storage, delete_button, queue_table, restore_button, storage_page
+from fusdash.layouts.widgets import pager
+from fusdash.views.query import Query, page_number
 from fusdash.views.session import current_space
 
 
@@ -17,7 +19,11 @@ def _view(query: Query) -> Any:
     owned = {
         kind: [entry for entry in getattr(space, kind).list() if entry.owner == space.user] for kind in KINDS
     }
-    return storage_page(space.usage(), owned)
+    page, deleted = page_number(query), space.bin.list()
+    binned = [space.bin.contents(entry.id) for entry in deleted[page * PAGE_SIZE : (page + 1) * PAGE_SIZE]]
+    return storage_page(
+        space.usage(), owned, binned, pager("/storage", page, len(deleted) > (page + 1) * PAGE_SIZE)
+    )
 
 
 PAGES = {"/storage": _view}
@@ -44,7 +50,22 @@ def register(app: Dash) -> None:
             "uploads": space.uploads.discard,
             "recordings": space.recordings.delete,
             "results": space.results.delete,
+            "atlases": space.atlases.delete,
+            "bin": space.bin.erase,
         }
         removers[clicked["storage-delete"]](clicked["entry"])
-        notify("Deleted.")
+        notify("Deleted." if clicked["storage-delete"] in ("uploads", "bin") else "Moved to the bin.")
+        reload_page()
+
+    @app.callback(Input(restore_button(ALL), "n_clicks"), prevent_initial_call=True)
+    def restore(_clicks: list[int]) -> None:
+        current_space().bin.restore(require_click()["storage-restore"])
+        notify("Restored.")
+        reload_page()
+
+    @app.callback(Input(Storage.EMPTY_BIN, "submit_n_clicks"), prevent_initial_call=True)
+    def empty_bin(_clicks: int) -> None:
+        require_click()
+        current_space().bin.erase()
+        notify("The bin is empty.")
         reload_page()

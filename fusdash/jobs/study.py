@@ -14,6 +14,8 @@ from fusdash.model.study import Analysis, Study
 from fusdash.studies.alignment import AtlasRegions
 from fusdash.studies.group_result import analyse_study
 from fusdash.studies.runs import Run
+from fusdash.studies.table import members_table
+from fusdash.studies.wording import TABLE_FILE, command
 from fusdash.workspace.annotations import Annotations
 from fusdash.workspace.catalog import to_json
 
@@ -36,7 +38,23 @@ def analyse_stored_study(
         atlas = AtlasRegions(
             atlas_folder.name if atlas_folder else "", partial(_atlas_rois, study.analysis, atlas_folder)
         )
-    return analyse_study(study, name, runs, context, atlas)
+    result = analyse_study(study, name, runs, context, atlas)
+    _add_command(result, study)
+    return result
+
+
+def _add_command(result: Result, study: Study) -> None:
+    """For the files that the result's page offers: a table, and a numbered file for each recording."""
+    analysis = study.analysis
+    files = {member.key: f"recordings/{number}.npz" for number, member in enumerate(study.members, 1)}
+    result.tables["study"] = table = members_table(study.members, "name")
+    table.insert(0, "file", list(files.values()))
+    reading = (
+        {"atlas": analysis.atlas, "atlas_regions": analysis.atlas_regions}
+        if analysis.regions_from == "atlas"
+        else {}
+    )
+    result.summary["command"] = command(study, TABLE_FILE, files.get(analysis.reference or ""), reading)
 
 
 def _identity(recording_id: str, annotations: Annotations) -> str:

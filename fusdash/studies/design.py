@@ -140,6 +140,22 @@ class Layout:
         ]
 
 
+def suggested_design(study: Study) -> Design:
+    """The first factor that can be compared between subjects, and the first that can within."""
+
+    def fits(design: Design) -> bool:
+        try:
+            layout = Layout.of(study.included, design)
+        except InputError:
+            return False
+        return len(layout.groups) < len(layout.group_of)
+
+    return Design(
+        between=next((name for name in study.factors if fits(Design(between=name))), None),
+        within=next((name for name in study.factors if fits(Design(within=name))), None),
+    )
+
+
 def has_levels(member: Member, design: Design) -> bool:
     return all(member.level(column) for column in (design.between, design.within) if column)
 

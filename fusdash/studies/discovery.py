@@ -60,11 +60,8 @@ def find_table(folder: Path, files: Sequence[str]) -> str | None:
     return None
 
 
-def discover(folder: Path, files: Sequence[str], pattern: str = "") -> tuple[Member, ...]:
-    """The recordings among `files`, which lie in `folder`. Keys and options are relative to it.
-
-    `pattern`, such as "{group}_{subject}", tells what the parts of the names mean.
-    """
+def discover(folder: Path, files: Sequence[str]) -> tuple[Member, ...]:
+    """The recordings among `files`, which lie in `folder`. Keys and options are relative to it."""
     if bids := [file for file in files if _BIDS_DATA.search(PurePosixPath(file).name) and _DATA.search(file)]:
         rows = _bids_rows(folder, files, bids)
     else:
@@ -72,7 +69,7 @@ def discover(folder: Path, files: Sequence[str], pattern: str = "") -> tuple[Mem
         names = _names(found)
         rows = [
             {"file": file, "name": name, "subject": name, **parts}
-            for file, name, parts in zip(found, names, name_parts(names, pattern), strict=True)
+            for file, name, parts in zip(found, names, name_parts(names), strict=True)
         ]
     if not rows:
         raise InputError("No recording was found among these files. Give recordings, or a BIDS folder.")
@@ -85,7 +82,10 @@ def discover(folder: Path, files: Sequence[str], pattern: str = "") -> tuple[Mem
 
 
 def name_parts(names: Sequence[str], pattern: str = "") -> list[Row]:
-    """The columns that each name gives. Without a pattern, a bare number is never taken for a subject."""
+    """The columns that each name gives under a `pattern` such as "{group}_{subject}", or else by a guess.
+
+    A guess never takes a bare number for a subject, since groups often number their animals alike.
+    """
     if not pattern.strip():
         return _guessed_parts(names)
     pieces = re.split(r"\{([^{}]*)\}", pattern.strip())

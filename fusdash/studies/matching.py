@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 from fusdash.methods.base import Measures
 from fusdash.model import InputError, Result
@@ -37,7 +38,12 @@ def match_sources(
         pd.factorize(table.subject)[0],
     )
     names = [f"task_{number + 1}" for number in range(likeness.shape[1])]
-    found = [names[label] for label in labels]
+    pairs = zip(table.recording, table.source, labels, strict=True)
+    wanted = [corrections.get(name, {}).get(source, names[label]) for name, source, label in pairs]
+    # Another subject may change the order of the classes. They take the names that the corrections mean.
+    votes = np.equal.outer(np.arange(len(names)), labels).astype(int) @ np.equal.outer(wanted, names)
+    order = linear_sum_assignment(votes, maximize=True)[1]
+    found, likeness = [names[order[label]] for label in labels], likeness[:, np.argsort(order)]
     table["matched_to"] = _corrected(table, found, names, corrections)
     chosen = np.equal.outer(table.matched_to.to_numpy(str), np.array(names))
     table["likeness"] = np.fmax.reduce(np.where(chosen, likeness, np.nan), axis=1)

@@ -10,8 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fusdash.io import open_recording
-from fusdash.io.opening import files_to_read
+from fusdash.io import open_recording, with_companions
 from fusdash.methods.base import Context, Mapper, Progress, ignore_progress
 from fusdash.model import InputError, Recording, Result
 from fusdash.model.codec import plain
@@ -170,12 +169,16 @@ def _open(folder: Path, member: Member) -> Recording:
 def _identity(folder: Path, member: Member) -> str:
     """The options, and the size and time of every file that is read."""
     try:
-        options = read_options(member.options, folder)
-        paths = files_to_read(folder / member.key, options, search=True)
-        stamps = [stamp for path in paths for stamp in _stamps(path)]
+        options = read_options(member.options, folder).model_dump(exclude_none=True)
+        named = [
+            Path(value) for value in options.values() if isinstance(value, str) and Path(value).is_absolute()
+        ]
+        stamps = [
+            stamp for path in (*with_companions(folder / member.key), *named) for stamp in _stamps(path)
+        ]
     except (InputError, OSError):  # Opening it will tell why.
         return json.dumps([member.key, member.options])
-    return json.dumps([options.model_dump(exclude_none=True), stamps])
+    return json.dumps([options, stamps])
 
 
 def _stamps(path: Path) -> Iterator[tuple[str, int, int]]:

@@ -18,7 +18,7 @@ from fusdash.studies import maps, measures
 from fusdash.studies.design import Layout
 
 ALPHA = 0.05
-MATCHES_FILE = "matches.csv"
+TABLE_FILE, MATCHES_FILE = "study.csv", "matches.csv"
 _MOST_LISTED = 4
 
 

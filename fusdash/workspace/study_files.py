@@ -34,10 +34,15 @@ class StudyFiles:
     def files(self) -> list[str]:
         return files_below(self.folder, [path.relative_to(self.folder) for path in self.paths])
 
-    def members(self, pattern: str = "") -> tuple[Member, ...]:
+    @property
+    def title(self) -> str:
+        """The name of the one folder that was chosen."""
+        return self.paths[0].name if len(self.paths) == 1 and self.paths[0].is_dir() else "New study"
+
+    def members(self) -> tuple[Member, ...]:
         """From a table among the files, or else from BIDS or the names. Keys are relative to `folder`."""
         if (table := find_table(self.folder, self.files)) is None:
-            return discover(self.folder, self.files, pattern)
+            return discover(self.folder, self.files)
         base = posixpath.dirname(table)
 
         def rebased(text: str) -> str:
