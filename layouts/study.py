@@ -175,7 +175,7 @@ def table_editor(members: Sequence[Member]) -> list[Component]:
     pattern = w.field(
         "Name pattern",
         w.text_input(StudyPage.PATTERN, "", "{group}_{subject}_{session}"),
-        f"Reads the columns from the recordings' names. Write each column in braces, and {{}} for a part to "
+        "Reads the columns from the recordings' names. Write each column in braces, and {} for a part to "
         "skip.",
     )
     return [

@@ -55,10 +55,12 @@ class StudyFiles:
         )
 
     def reading(self, member: Member, shared: dict[str, object]) -> tuple[list[Path], ReadOptions]:
-        """A member's files and options. Its own options come before the `shared` ones."""
+        """A member's files and options. Its own come first, but for events and ROIs, which may be guesses."""
         if (found := self._find(member.key)) is None:
             raise NotFound(f"The file '{member.key}' is not among those that were chosen. Add it.")
-        options = shared | member.options
+        options = (
+            shared | member.options | {name: shared[name] for name in ("events", "rois") if name in shared}
+        )
         named = {
             name: hit[0]
             for name, text in options.items()
