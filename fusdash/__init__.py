@@ -9,6 +9,7 @@ from fusdash._version import VERSION as __version__
 from fusdash.io import load
 from fusdash.methods.runner import run, transform
 from fusdash.model import Events, InputError, Recording, Regressor, Result, Roi
+from fusdash.studies.scripting import run_study
 
 # In a checkout, layouts/ and callbacks/ lie beside this package; the wheel puts them inside it.
 if not (_Path(__file__).parent / "layouts").is_dir():
@@ -24,5 +25,6 @@ __all__ = [
     "__version__",
     "load",
     "run",
+    "run_study",
     "transform",
 ]

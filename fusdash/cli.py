@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fusdash._version import VERSION
-from fusdash.commands import atlas, backup, inspect, run, serve, simulate, user
+from fusdash.commands import atlas, backup, inspect, run, serve, simulate, study, user
 from fusdash.model import InputError
 
 
@@ -27,7 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="fusdash", description="A workbench for functional ultrasound.")
     parser.add_argument("--version", action="version", version=f"fusdash {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (serve, inspect, run, simulate, atlas, user, backup):
+    for command in (serve, inspect, run, study, simulate, atlas, user, backup):
         command.add_parser(commands)
     options = parser.parse_args(arguments)
     try:

@@ -11,7 +11,7 @@ from dash import Dash
 from fusdash import callbacks, layouts
 from fusdash.callbacks.feedback import on_error
 from fusdash.layouts.shell import shell
-from fusdash.server import downloads, frames, login, uploads
+from fusdash.server import downloads, frames, login, studies, uploads
 from fusdash.server.accounts import Accounts
 from fusdash.server.cache import create_cache
 from fusdash.server.guard import HEALTH_ENDPOINT, Guard
@@ -28,6 +28,7 @@ MAX_REQUEST_BYTES = 32 * 2**20
 _BLUEPRINTS = [
     downloads.routes,
     frames.routes,
+    studies.routes,
     uploads.routes,
 ]
 
