@@ -223,5 +223,5 @@ def _name(state: MemberState) -> Any:
 
 
 def _reason(member: Member) -> Component:
-    box = w.text_input(reason_id(member.key), member.excluded, "Type a reason to exclude", debounce=True)
+    box = w.text_input(reason_id(member.key), member.excluded, "Type a reason", debounce=True)
     return html.Label([html.Span(f"Reason to exclude {member.name}", className="visually-hidden"), box])

@@ -61,7 +61,10 @@ def drop_zone(next_path: str, has_import_roots: bool) -> list[Component]:
 
 
 def demo_study_button() -> Component:
-    about = f"Two groups of six mice in two sessions. Treatment delays the response of V1 by {DELAY_S} s."
+    about = (
+        "Two groups of six mice in two sessions. Treatment delays the response of V1 by "
+        f"{DELAY_S}\N{NO-BREAK SPACE}s."
+    )
     return html.Button(
         [html.Strong(NAME), html.Span(about, className="hint")], id=StudyList.DEMO, className="choice"
     )

@@ -25,8 +25,8 @@ from fusdash.studies.wording import source_title
 METHOD_FORM, CLEAN_FORM, STUDY_FORM = "study-method", "study-clean", "study-design"
 NOTHING = ""
 _REGION_SOURCES = {
-    "names": "Each recording's own, by name",
-    "reference": "From the reference recording",
+    "names": "Their own, by name",
+    "reference": "From the reference",
     "atlas": "From the atlas",
 }
 

@@ -29,13 +29,13 @@ def demo_study(seed: int = 0, group_size: int = 6) -> Iterator[tuple[Member, Rec
     rng = np.random.default_rng(seed)
     brain = mouse_slice(_SHAPE, rng)
     for number in range(2 * group_size):
-        subject, group = f"mouse {number + 1}", "control" if number < group_size else "treated"
+        subject, group = f"m{number + 1}", "control" if number < group_size else "treated"
         own_peaks_s = rng.normal(list(_PEAKS_S.values()), _SUBJECT_SPREAD_S)
         gains = rng.lognormal(np.log(0.25), 0.2, len(_PEAKS_S))
         for session in ("before", "after"):
             peaks_s = rng.normal(own_peaks_s, _SESSION_SPREAD_S)
             peaks_s[-1] += DELAY_S * ((group, session) == ("treated", "after"))
-            name = f"{subject} {session}"
+            name = f"{group}_{subject}_{session}"
             member = Member(key=name, name=name, subject=subject, session=session, factors={"group": group})
             yield member, _recording(rng, brain, name, peaks_s, gains * rng.lognormal(0, 0.1, len(gains)))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -74,6 +75,17 @@ def about_design(layout: Layout, combined: pd.DataFrame, tests: pd.DataFrame) ->
         yield (
             f"{untested} of {counted(len(tests), 'test')} could not be made, since a group has fewer than "
             "two subjects with a value, or their values are all the same."
+        )
+
+
+def about_unequal_groups(layout: Layout, main_tests: pd.DataFrame) -> Iterator[str]:
+    """Welch's degrees of freedom fall towards those of the smallest group as that varies more."""
+    sizes = Counter(layout.group_of.values()).values()
+    is_welch = len(set(sizes)) > 1 and not layout.design.permutation and main_tests.df2.notna().any()
+    if is_welch and main_tests.df2.median() < 1.5 * (min(sizes) - 1):
+        yield (
+            "The smallest group varies most. Corrected p values can then be somewhat too small, "
+            "and permutation tests are safer."
         )
 
 

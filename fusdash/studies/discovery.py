@@ -34,18 +34,20 @@ _NUMBERED = {
     "session": re.compile(r"(ses|sess|session|day)-?\d+", re.IGNORECASE),
     "run": re.compile(r"(run|scan|trial)-?\d+", re.IGNORECASE),
 }
+# What others are compared with sorts first, so that a difference is "after minus before".
+_FIRST = re.compile(r"(?i)(?<![a-z])(before|pre|baseline|control|ctrl|sham|saline|vehicle|wt)(?![a-z])")
 _TABLE_HEAD_BYTES = 2**12
 
 
 def files_below(folder: Path, tops: Sequence[Path] = (Path(),)) -> list[str]:
-    """The files in `tops`, relative to `folder` and in natural order. A Zarr store counts as one file."""
+    """The files in `tops`, relative to `folder` and sorted. A Zarr store counts as one file."""
     found = [top for top in tops if top.suffix.lower() == ".zarr" or (folder / top).is_file()]
     walks = [os.walk(folder / top) for top in tops if top not in found]
     for parent, folders, names in itertools.chain(*walks):
         stores = [name for name in folders if name.lower().endswith(".zarr")]
         folders[:] = [name for name in folders if name not in (*stores, *_SKIPPED_FOLDERS) and name[0] != "."]
         found += [Path(parent, name).relative_to(folder) for name in (*names, *stores) if name[0] != "."]
-    found.sort(key=lambda path: [natural_order(Path(part)) for part in path.parts])
+    found.sort(key=lambda path: [natural_order(Path(_FIRST.sub(r"!\g<0>", part))) for part in path.parts])
     return [path.as_posix() for path in found]
 
 

@@ -68,6 +68,7 @@ def analyse_study(
     findings.warnings += cautions.about_recordings(everything, unplaced)
     matches = match_sources(analysed, declared, study.design.matches) if declared.blind else None
     panels = _compare(findings, study, analysed, layout, declared, matches)
+    findings.notes += cautions.about_unequal_groups(layout, panels.main_tests)
     maps = group_maps(analysed, study, layout, declared, context)
     if panels.tests.empty and not maps.maps:
         raise InputError(

@@ -232,5 +232,5 @@ def _title(study: Study) -> str:
 
     compared = " and ".join(filter(None, [study.design.between, study.design.within]))
     return tidy_name(
-        f"{find_method(study.analysis.method).title}{f' by {compared}' if compared else ', all subjects'}"
+        f"{find_method(study.analysis.method).title}{f', by {compared}' if compared else ', all subjects'}"
     )

@@ -27,7 +27,7 @@ def test_the_demo_study_finds_its_planted_delay_and_keeps_an_exclusion(page, ser
     page.goto(f"{server.url}/studies")
     page.get_by_role("button", name="Demo study").click()
     expect(page.get_by_text("temporal SNR")).to_have_count(24)
-    page.get_by_label("Reason to exclude mouse 2 after").fill("Woke up")
+    page.get_by_label("Reason to exclude control_m2_after").fill("Woke up")
     page.keyboard.press("Enter")
     expect(page.get_by_text("The report will give this reason")).to_be_visible()
     page.get_by_role("link", name="Set up the analysis").click()

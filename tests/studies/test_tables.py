@@ -94,10 +94,10 @@ def test_names_give_subjects_and_each_recording_its_own_events(tmp_path):
     names = [f"{mouse}_{when}.mat" for mouse in ("m1", "m10") for when in ("post", "pre")]
     found = found_in(tmp_path, [*names, "events.tsv", "m1_pre_events.tsv", "m1_rois.json"])
     assert [(m.subject, m.factors["factor 1"], *m.options.values()) for m in found] == [
-        ("m1", "post", "m1_rois.json", "events.tsv"),
         ("m1", "pre", "m1_rois.json", "m1_pre_events.tsv"),
-        ("m10", "post", "events.tsv"),
+        ("m1", "post", "m1_rois.json", "events.tsv"),
         ("m10", "pre", "events.tsv"),
+        ("m10", "post", "events.tsv"),
     ]
 
 
