@@ -2,7 +2,10 @@
 # docker compose exec fusdash fusdash user add NAME
 services:
   fusdash:
-    build: .
+    build:
+      context: .
+      args:
+        CLUSTER: ${CLUSTER:-}
     image: fusdash
     # Further flags go in FUSDASH_FLAGS, in a file .env beside this one. See docs/lab-server.md.
     command: fusdash serve --host 0.0.0.0 --no-browser ${FUSDASH_FLAGS:-}

@@ -13,7 +13,7 @@ import flask
 from flask_caching import Cache
 from flask_caching.backends.base import BaseCache
 
-from fusdash.workspace import NoPickleDisk
+from fusdash.workspace.disk import open_cache
 from fusdash.workspace.packing import pack, unpack
 
 _log = logging.getLogger(__name__)
@@ -87,4 +87,4 @@ class DiskBackend(BaseCache):
 
 def _open_store(folder: Path, size_bytes: int) -> diskcache.Cache:
     folder.mkdir(mode=0o700, exist_ok=True)
-    return diskcache.Cache(folder, timeout=1, disk=NoPickleDisk, size_limit=size_bytes)
+    return open_cache(folder, timeout=1, size_limit=size_bytes)

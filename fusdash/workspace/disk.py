@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import os
+import shutil
+import threading
+from pathlib import Path
 from typing import Any
 
 import diskcache
-from diskcache.core import MODE_PICKLE, UNKNOWN
+from diskcache.core import DBNAME, MODE_PICKLE, UNKNOWN
 
 _REFUSAL = "Found a pickled row, which fusdash never writes or reads."
+_FOLDER_VARIABLE = "FUSDASH_CACHE_FOLDER"
+_opening = threading.Lock()
 
 
 class NoPickleDisk(diskcache.Disk):
@@ -28,6 +34,25 @@ class NoPickleDisk(diskcache.Disk):
         if mode == MODE_PICKLE:
             raise ValueError(_REFUSAL)
         return super().fetch(mode, filename, value, read)
+
+
+def open_cache(folder: Path, **settings: Any) -> diskcache.Cache:
+    """The cache in `folder`, whatever signs its path holds."""
+    # Release 1 let diskcache expand $NAME, and so kept the cache apart from its workspace.
+    stray = Path(os.path.expandvars(folder))
+    if (
+        (stray / DBNAME).exists()
+        and not (folder / DBNAME).exists()
+        and not (stray.parent / "recordings").exists()
+    ):
+        shutil.copytree(stray, folder, dirs_exist_ok=True)
+    # diskcache expands variables once, and has no escape. So the path is given as a variable's value.
+    with _opening:
+        os.environ[_FOLDER_VARIABLE] = str(folder)
+        try:
+            return diskcache.Cache(f"${{{_FOLDER_VARIABLE}}}", disk=NoPickleDisk, **settings)
+        finally:
+            del os.environ[_FOLDER_VARIABLE]
 
 
 def _require_plain(item: Any) -> Any:

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
 from fusdash.workspace.errors import NoRoom
-
-_CONTAINER_CPUS = Path("/sys/fs/cgroup/cpu.max")
-_CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
+from fusdash.workspace.machine import usable_cores, usable_memory  # noqa: F401
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,24 +60,3 @@ def format_bytes(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:.3g} TB"
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, by its affinity, its container and OMP_NUM_THREADS."""
-    bounds = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    if len(share := _numbers_in(_CONTAINER_CPUS)) == 2:
-        bounds.append(round(share[0] / share[1]))
-    if (threads := os.environ.get("OMP_NUM_THREADS", "")).isdigit():
-        bounds.append(int(threads))
-    return max(1, min(bounds))
-
-
-def usable_memory() -> int:
-    return min([psutil.virtual_memory().total, *_numbers_in(_CONTAINER_MEMORY)])
-
-
-def _numbers_in(path: Path) -> list[int]:
-    try:
-        return [int(word) for word in path.read_text().split() if word.isdigit()]
-    except OSError:
-        return []

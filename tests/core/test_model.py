@@ -114,7 +114,7 @@ def test_a_result_of_a_later_format_asks_for_an_upgrade(recording, tmp_path):
         ("correlation", {"lag_s": 500}, "smaller lag"),
         ("correlation", {"preset": "fast"}, "no preset"),
         ("correlation", {"seed": -1}, "seed"),
-        ("btd", {}, "Draw ROIs"),
+        ("btd", {}, "Pass --rois"),
     ],
 )
 def test_bad_requests_name_the_remedy(recording, method, settings, message):

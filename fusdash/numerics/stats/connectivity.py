@@ -72,10 +72,11 @@ def connectivity(
         leverage += (1 - shrinkage) * (residuals * spectra).sum(axis=1) * (1 - 2 / len(r))
         spectra = unit_norm(residuals)
     spare = np.maximum(good.mean() - leverage[1:, None], 1e-3)
-    power = ndimage.uniform_filter1d(
-        spectra[1:] ** 2 * np.sqrt(spare.mean()) / spare, _SMOOTHED_FREQUENCIES, axis=0
-    )
-    return Connectivity(np.clip(r, -1, 1), np.minimum(1 + 1 / (power.T @ power), good.sum()))
+    power = spectra[1:] ** 2 * np.sqrt(spare.mean()) / spare
+    smooth = ndimage.uniform_filter1d(power, _SMOOTHED_FREQUENCIES, axis=0)
+    # Smoothing steadies the estimate, but would hide a narrow peak that two series share.
+    variance = np.maximum(smooth.T @ smooth, power.T @ power)
+    return Connectivity(np.clip(r, -1, 1), np.minimum(1 + 1 / variance, good.sum()))
 
 
 def correlation_p(r: np.ndarray, samples: np.ndarray) -> np.ndarray:
