@@ -1,6 +1,6 @@
 """How often a study finds an effect where there is none, and how its maps compare with nilearn's.
 
-python -m benchmarks.studies [--studies 2000] [--quick]
+python -m benchmarks.studies [--studies 1000] [--quick]
 """
 
 from __future__ import annotations
@@ -200,14 +200,14 @@ def print_rates(header: list[str], rows: list[tuple[object, ...]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=2000)
+    parser.add_argument("--studies", type=int, default=1000)
     parser.add_argument("--quick", action="store_const", dest="studies", const=20)
     studies, rng = parser.parse_args().studies, np.random.default_rng(0)
     real = [pain_study_row(studies, rng)] if _PAIN_STUDY.is_dir() else []
     header = ["Null study", "One test", "Family, Holm", "One test, permuted", "Family, permuted"]
     print_rates(header, [*real, *region_rows(studies, rng)])
     print(f"Student's t test over all runs, for {CASES[4]}: {runs_as_subjects(studies, rng):.1%}\n")
-    print_rates(["Null maps", "fusdash", "nilearn"], list(map_rows(studies // 2, rng)))
+    print_rates(["Null maps", "fusdash", "nilearn"], list(map_rows(studies, rng)))
     print(
         "| Planted maps | Voxels, fusdash | Voxels, nilearn | In both | CPU time, as a ratio "
         "|\n|---|---|---|---|---|"

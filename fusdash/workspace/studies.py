@@ -96,6 +96,7 @@ class Studies(SharedShelf[StudyEntry]):
 
         A name that the study has already is passed over, unless its import failed.
         """
+        self._own(study_id)
         files, queued = self.files(upload_id), []
         for member in members:
             job = Job(

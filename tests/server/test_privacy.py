@@ -4,7 +4,7 @@ A new one is found by itself. If a test says that the walk does not reach it, gi
 needs in `_stock`, or name the action that starts it in `walk.ACTIONS`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import flask
 import numpy as np
@@ -12,7 +12,9 @@ import pytest
 from dash import Input, Output, State
 
 from fusdash.model import Events, Recording, Roi
+from fusdash.model.study import Analysis, Member, Study
 from fusdash.server import guard
+from fusdash.simulate.volume import demo_atlas
 from tests.dash_client import server_callbacks
 from tests.server import walk
 from tests.server.conftest import Site, cheap_hashes
@@ -47,7 +49,9 @@ class Lab:
         ada = self.ada
         rois = [ada.recordings.rois(entry.id) for entry in ada.recordings.list()]
         jobs = [(job.id, job.state) for job in ada.jobs.list()]
-        return ada.recordings.list(), rois, ada.results.list(), ada.uploads.list(), jobs
+        studies = [ada.studies.open(entry.id) for entry in ada.studies.list()]
+        shelves = (ada.recordings, ada.results, ada.uploads, ada.studies, ada.atlases, ada.bin)
+        return [shelf.list() for shelf in shelves], rois, jobs, studies
 
 
 def _recording(name):
@@ -60,6 +64,24 @@ def _recording(name):
     return Recording(data=frames, rate_hz=2, name=name, events=events, rois=rois)
 
 
+def _stock_study(workspace, recording):
+    """A study with a blind result and a waiting upload, an atlas, and something in the bin."""
+    ada = workspace.space("ada")
+    other = ada.recordings.add(replace(_recording(SECRET), rate_hz=2.1))
+    members = tuple(
+        Member(key=key, name=f"{SECRET} {key[:2]}", subject=key[:4]) for key in (recording, other)
+    )
+    study = ada.studies.create(
+        SECRET, Study(members=members, analysis=Analysis(method="btd", values={"restarts": 1}))
+    )
+    group_result = ada.studies.submit(study)
+    run_queue(workspace)
+    assert ada.jobs.get(group_result).error is None
+    ada.recordings.delete(other)
+    atlas = ada.atlases.add(replace(demo_atlas(), name=SECRET))
+    return {"study": study, "group result": group_result, "binned": other, "atlas": atlas}
+
+
 def _stock(workspace):
     ada, batch = workspace.space("ada"), "b47c" * 4
     recording = ada.recordings.add(_recording(SECRET))
@@ -67,6 +89,7 @@ def _stock(workspace):
     ids |= {name: ada.jobs.submit(recording, name, batch=batch) for name in ("hrf", "forward", "ica")}
     run_queue(workspace)
     assert [job.error for job in ada.jobs.list()] == [None] * 3
+    ids |= _stock_study(workspace, recording)
     ids["queued job"] = ada.jobs.submit(recording, "correlation", batch=batch)
 
     compound = np.random.default_rng(0).standard_normal((120, 6, 12), dtype=np.float32).view(np.complex64)
@@ -136,7 +159,7 @@ def test_his_own_recording_is_no_way_to_her_results(lab):
 
 def test_what_is_shared_can_be_seen_but_not_changed(lab):
     def share(shared):
-        for shelf in (lab.ada.recordings, lab.ada.results):
+        for shelf in (lab.ada.recordings, lab.ada.results, lab.ada.studies, lab.ada.atlases):
             for entry in shelf.list():
                 shelf.share(entry.id, shared)
 

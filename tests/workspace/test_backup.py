@@ -22,6 +22,7 @@ def test_a_backup_restores_data_accounts_and_unfinished_jobs(root, workspace, sp
     deleted = space.recordings.add(small_stack(2))
     running = lifecycle.begin(workspace._store, space.jobs.submit(deleted, "probe"))
     space.recordings.delete(deleted)
+    space.bin.erase()
 
     assert main(["backup", str(tmp_path / "copy"), "--workspace", str(root)]) == 0
     workspace._store.catalog.cache.close()
@@ -47,7 +48,9 @@ def test_what_is_deleted_during_a_backup_is_still_copied_whole(
     copy_tree = shutil.copytree
 
     def delete_then_copy(*arguments, **options):
-        space.recordings.delete(recording_id)
+        for entry in space.recordings.list():
+            space.recordings.delete(entry.id)
+        space.bin.erase()
         copy_tree(*arguments, **options)
 
     monkeypatch.setattr(shutil, "copytree", delete_then_copy)

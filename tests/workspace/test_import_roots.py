@@ -57,6 +57,7 @@ def test_a_file_is_read_where_it_lies_and_is_never_deleted(space, allowed, in_pl
     assert len(recording.events) == 1
     assert space.usage().used_bytes < small_stack().data.nbytes / 4
     space.recordings.delete(in_place)
+    space.bin.erase()
     assert (allowed / "day" / "scan.npy").exists()
 
 

@@ -123,6 +123,7 @@ def test_a_deleted_recording_lasts_until_its_jobs_are_done(root, workspace, spac
     bob = workspace.space("bob")
     job_id = bob.jobs.submit(recording_id, "probe")
     space.recordings.delete(recording_id, with_results=True)
+    space.bin.erase()
     assert bob.recordings.list() == []
     run_queue(workspace)
     tidy(workspace._store, ())
@@ -136,6 +137,7 @@ def test_results_go_with_their_recording_only_on_request(root, workspace, space,
     run_queue(workspace)
     waiting = space.jobs.submit(recording_id, "probe")
     space.recordings.delete(recording_id, with_results)
+    space.bin.erase()
     run_queue(workspace)
     assert space.jobs.get(waiting).state == ("cancelled" if with_results else "done")
     assert space.results.count() == len(list((root / "results").iterdir())) == (0 if with_results else 2)

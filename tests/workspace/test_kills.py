@@ -75,6 +75,7 @@ def test_kills_lose_nothing_leave_no_orphan_and_a_second_server_takes_over(
             cut_power(server, worker)
             gate.await_run(5)
             space.recordings.delete(recording_id)
+            space.bin.erase()
             gate.open()
             job = finished(space, job_id)
             wait_until(lambda: not (root / "recordings" / recording_id).exists())

@@ -1,18 +1,30 @@
 import inspect
 import io
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
 from fusdash.io import ReadOptions
 from fusdash.model import Events, InputError
+from fusdash.simulate.volume import demo_atlas
 from fusdash.workspace import NotFound
 from tests.workspace.support import run_queue, small_stack, upload_whole
 
-SHELVES = ("recordings", "results", "uploads", "jobs")
+SHELVES = ("recordings", "results", "uploads", "jobs", "studies", "atlases")
 # These take an id only to filter what is the caller's own.
-FILTERS = {"list", "count", "clear_stages"}
-CHANGES = {"rename", "share", "delete", "edit_rois", "undo_rois", "set_events", "set_label"}
+FILTERS = {"list", "count", "clear_stages", "of_study"}
+CHANGES = {
+    "rename",
+    "share",
+    "delete",
+    "edit_rois",
+    "undo_rois",
+    "set_events",
+    "set_label",
+    "edit",
+    "add_recordings",
+}
 ARGUMENTS = {
     "name": "x",
     "change": lambda rois: [],
@@ -32,7 +44,15 @@ def ids(workspace, space, recording_id):
     job_id = space.jobs.submit(recording_id, "probe")
     run_queue(workspace)
     upload_id = upload_whole(space, {"a.npy": b"abc"})
-    return SimpleNamespace(recordings=recording_id, results=job_id, jobs=job_id, uploads=upload_id)
+    study_id, atlas_id = space.studies.create("Study"), space.atlases.add(replace(demo_atlas(), name="Mine"))
+    return SimpleNamespace(
+        recordings=recording_id,
+        results=job_id,
+        jobs=job_id,
+        uploads=upload_id,
+        studies=study_id,
+        atlases=atlas_id,
+    )
 
 
 def calls_by_id(space, ids):
@@ -42,8 +62,8 @@ def calls_by_id(space, ids):
             parameters = list(inspect.signature(method).parameters.values())
             if name[0] != "_" and name not in FILTERS and parameters and parameters[0].name.endswith("_id"):
                 kind = parameters[0].name.removesuffix("_id")
-                rest = [ARGUMENTS[p.name] for p in parameters[1:] if p.default is p.empty]
-                yield name, method, [getattr(ids, shelf if kind == "entry" else f"{kind}s"), *rest]
+                rest = [ARGUMENTS.get(p.name, ()) for p in parameters[1:] if p.default is p.empty]
+                yield name, method, [getattr(ids, f"{kind}s", getattr(ids, shelf)), *rest]
 
 
 @pytest.mark.parametrize("stranger", ["bob", None])
@@ -58,7 +78,7 @@ def test_what_is_foreign_looks_the_same_as_what_is_absent(workspace, ids, strang
                 method(entry_id, *rest)
             messages.add(str(caught.value))
         assert len(messages) == 1
-    assert [getattr(space, shelf).list() for shelf in SHELVES] == [[]] * 4
+    assert [getattr(space, shelf).list() for shelf in SHELVES] == [[]] * len(SHELVES)
     assert space.usage().used_bytes == 0
 
 
@@ -68,6 +88,8 @@ def test_others_may_use_what_is_shared_but_not_change_it(workspace, space, ids):
     with pytest.raises(NotFound):
         bob.jobs.submit(ids.recordings, "probe", previous_result=ids.results)
     space.results.share(ids.results)
+    space.studies.share(ids.studies)
+    space.atlases.share(ids.atlases)
     for name, method, arguments in calls_by_id(bob, ids):
         if name in CHANGES:
             with pytest.raises(InputError, match="only its owner"):

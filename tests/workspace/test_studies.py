@@ -56,16 +56,10 @@ def test_many_files_are_imported_though_one_is_bad(workspace, space):
     with pytest.raises(InputError, match="still being imported"):
         space.studies.submit(study_id)
     run_queue(workspace)
-    assert [bool(state.fault) for state in space.studies.states(study_id)] == [
-        False,
-        False,
-        True,
-        False,
-        False,
-    ]
+    assert [bool(state.fault) for state in space.studies.states(study_id)] == [False] * 4 + [True]
     result = run(workspace, space, study_id)
     assert result.summary["subjects"] == 4
-    assert "PNG picture" in result.tables["recordings"].excluded[2]
+    assert "PNG picture" in result.tables["recordings"].excluded[4]
     assert [upload.id for upload in space.uploads.list()] == [upload_id]
 
     import_all(space, upload_whole(space, files), study_id, rate=2)
