@@ -9,7 +9,7 @@ from typing import Any
 from fusdash.io import write_recording
 from fusdash.model import InputError
 
-_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "resting", "regions")
+_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "resting", "regions", "study")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -19,7 +19,12 @@ def add_parser(subparsers: Any) -> None:
         description="Write a simulated recording with its rate, stimulus, ROIs and planted truth.",
     )
     parser.add_argument("kind", choices=_KINDS)
-    parser.add_argument("out", type=Path, metavar="OUT", help="the file to write: .npz, or .nii for a stack")
+    parser.add_argument(
+        "out",
+        type=Path,
+        metavar="OUT",
+        help="the file to write: .npz, or .nii for a stack; a folder for a study",
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.set_defaults(handler=_handle)
 
@@ -27,10 +32,14 @@ def add_parser(subparsers: Any) -> None:
 def _handle(options: argparse.Namespace) -> None:
     from fusdash.simulate.demo import DEMOS
     from fusdash.simulate.regions import simulate_regions
+    from fusdash.simulate.study import demo_study
 
     if options.seed < 0:
         raise InputError(f"The seed is {options.seed}. Give a whole number from 0 up.")
-    build = simulate_regions if options.kind == "regions" else DEMOS[options.kind].build
-    options.out.parent.mkdir(parents=True, exist_ok=True)
-    for path in write_recording(build(options.seed), options.out):
-        print(path)
+    if options.kind == "study":
+        files = ((options.out / f"{member.name}.npz", made) for member, made in demo_study(options.seed))
+    else:
+        build = simulate_regions if options.kind == "regions" else DEMOS[options.kind].build
+        files = ((path, build(options.seed)) for path in [options.out])
+    for path, recording in files:
+        print(*write_recording(recording, path), sep="\n")

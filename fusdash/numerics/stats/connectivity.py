@@ -22,6 +22,7 @@ from fusdash.numerics.preprocessing.denoising import Denoiser
 from fusdash.numerics.spatial.masker import Masker
 
 _SMOOTHED_FREQUENCIES = 5
+_LEAST_KEPT = 0.75  # of the variance without smoothing
 _CHUNK_VALUES = 2**22
 
 
@@ -75,7 +76,7 @@ def connectivity(
     power = spectra[1:] ** 2 * np.sqrt(spare.mean()) / spare
     smooth = ndimage.uniform_filter1d(power, _SMOOTHED_FREQUENCIES, axis=0)
     # Smoothing steadies the estimate, but would hide a narrow peak that two series share.
-    variance = np.maximum(smooth.T @ smooth, power.T @ power)
+    variance = np.maximum(smooth.T @ smooth, _LEAST_KEPT * (power.T @ power))
     return Connectivity(np.clip(r, -1, 1), np.minimum(1 + 1 / variance, good.sum()))
 
 
