@@ -16,6 +16,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import redirect_stdout, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,7 @@ import requests
 import fusdash
 from fusdash.io import ReadOptions
 from fusdash.model import Events, InputError, Recording
+from fusdash.model.study import Analysis
 from fusdash.workspace import Limits, UserSpace, Workspace
 from tests.live_server import CHECKOUT, LiveServer
 from tests.workspace.support import STACK_OPTIONS, box, npy_bytes, processes_of, small_stack, wait_until
@@ -34,11 +36,48 @@ _VICTIMS = {"server": 15, "supervisor": 15, "worker": 55, "ROI editor": 15}  # p
 _PAUSE_S = (0.1, 1.5)
 _RECOVERY_S = 1.5  # without it, the next kill would mostly find processes that are still loading
 _CHUNK_BYTES = 2**18
+_STUDY_SIZE = 8
 _EVENTS = Events(np.arange(10, 280, 30), 8)
 
 
 def stack(number: int) -> np.ndarray:
     return np.random.default_rng(number).gamma(9, size=(600, 40, 50)).astype(np.float32)
+
+
+def study_recording(number: int) -> Recording:
+    return Recording(data=stack(10**6 + number), rate_hz=2, events=_EVENTS, rois=(box("A"), box("B", 9)))
+
+
+class RunningStudy:
+    """A study that is always being analysed. Each time it has another seed, so that all is computed anew."""
+
+    def __init__(self, space: UserSpace) -> None:
+        self._space, self._id = space, space.studies.create("Soak")
+        space.studies.add_recordings(
+            self._id, [space.recordings.add(study_recording(n)) for n in range(_STUDY_SIZE)]
+        )
+        self.jobs: list[str] = []
+
+    def keep_running(self) -> None:
+        if not self.jobs or not self._space.jobs.get(self.jobs[-1]).active:
+            analysis = Analysis(method="average", seed=len(self.jobs))
+            self._space.studies.edit(self._id, partial(replace, analysis=analysis))
+            self.jobs.append(self._space.studies.submit(self._id))
+
+    def count_damage(self) -> int:
+        """The group results that are missing, or whose values differ from those computed directly."""
+        tables = (fusdash.run("average", study_recording(n)).tables["responses"] for n in range(_STUDY_SIZE))
+        expected, sound = [value for table in tables for value in table.mean_response], 0
+        for job_id in self.jobs:
+            with suppress(InputError):
+                found = (
+                    self._space.results.open(job_id)
+                    .tables["measures"]
+                    .query("measure == 'mean_response'")
+                    .value
+                )
+                sound += len(found) == len(expected) and np.allclose(found, expected)
+        return len(self.jobs) - sound
 
 
 class Traffic(threading.Thread):
@@ -50,6 +89,7 @@ class Traffic(threading.Thread):
         self.stopping = threading.Event()
         self.imports: dict[str, int] = {}  # by job: the number of the stack
         self.analyses: dict[str, str] = {}  # by job: the recording
+        self.study = RunningStudy(space)
         self.chunks = self.chunks_lost = 0
         self.ended_well = False
 
@@ -60,7 +100,8 @@ class Traffic(threading.Thread):
                 if jobs.get(recording_id).state == "done":
                     self._space.recordings.set_events(recording_id, _EVENTS)
                     self.analyses[jobs.submit(recording_id, "correlation")] = recording_id
-            if jobs.count(active=True) < 2:
+            self.study.keep_running()
+            if jobs.count(active=True) < 3:
                 upload_id = self._upload(npy_bytes(stack(len(self.imports))))
                 self.imports[jobs.submit_import(upload_id, ReadOptions(**STACK_OPTIONS))] = len(self.imports)
         self.ended_well = True
@@ -176,7 +217,7 @@ def soak(root: Path, kill_count: int, rng: random.Random) -> tuple[Counter[str],
 
 
 def _checks(root: Path, space: UserSpace, traffic: Traffic, editor: Editor, kills: int) -> dict:
-    jobs = [space.jobs.get(job_id) for job_id in (*traffic.imports, *traffic.analyses)]
+    jobs = [space.jobs.get(job_id) for job_id in (*traffic.imports, *traffic.analyses, *traffic.study.jobs)]
     damaged_recordings, damaged_results = count_damage(space, traffic)
     stored = [*(root / "recordings").iterdir(), *(root / "results").iterdir()]
     return {
@@ -189,7 +230,13 @@ def _checks(root: Path, space: UserSpace, traffic: Traffic, editor: Editor, kill
         ),
         "Recordings missing or altered": (len(traffic.imports), damaged_recordings),
         "Results missing or altered": (len(traffic.analyses), damaged_results),
-        "Outputs stored twice": (len(stored), max(0, len(stored) - len(jobs) - 1)),  # one is the editor's
+        "Group results missing or altered": (len(traffic.study.jobs), traffic.study.count_damage()),
+        "Interrupted studies that never finished": (
+            sum(job.attempt > 1 and job.kind == "study" for job in jobs),
+            sum(job.attempt > 1 and job.kind == "study" and job.state != "done" for job in jobs),
+        ),
+        # The study's recordings and the editor's come from no job.
+        "Outputs stored twice": (len(stored), max(0, len(stored) - len(jobs) - _STUDY_SIZE - 1)),
         "Processes orphaned by the kills": (kills, len(processes_of(root))),
     }
 

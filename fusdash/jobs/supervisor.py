@@ -30,7 +30,8 @@ from fusdash.jobs.task import (
 from fusdash.workspace import lifecycle
 from fusdash.workspace.catalog import from_json
 from fusdash.workspace.entries import Job, Outcome
-from fusdash.workspace.limits import format_bytes, usable_cores, usable_memory
+from fusdash.workspace.limits import format_bytes
+from fusdash.workspace.machine import usable_cores, usable_memory
 from fusdash.workspace.processes import become_child, release, start_child, tell, when_parent_ends
 from fusdash.workspace.scheduling import LANES, Lane, lane_of
 from fusdash.workspace.store import Setup, Store

@@ -15,7 +15,7 @@ import diskcache
 from pydantic import TypeAdapter
 
 from fusdash.model import InputError
-from fusdash.workspace.disk import NoPickleDisk
+from fusdash.workspace.disk import open_cache
 from fusdash.workspace.entries import Entry
 
 T = TypeVar("T")
@@ -94,7 +94,7 @@ class Catalog:
 
     def _open(self, folder: Path) -> diskcache.Cache:
         with self._plain_errors():
-            return diskcache.Cache(folder, disk=NoPickleDisk, **_SETTINGS)
+            return open_cache(folder, **_SETTINGS)
 
     @contextmanager
     def _plain_errors(self) -> Iterator[None]:

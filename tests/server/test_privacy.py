@@ -109,6 +109,8 @@ def lab(tmp_path_factory):
     with_queries = [
         f"/compare?results={ids['hrf']},{ids['forward']}",
         f"/browse?folder={root}",
+        f"/recordings/{ids['recording']}/register?reference={ids['compound']}",
+        f"/studies/{ids['study']}/add/{ids['upload']}",
         f"/recordings/{ids['recording']}/explore?overlay={ids['ica']}",
         f"/recordings/{ids['recording']}/analyse?operation=glm&previous={ids['hrf']}",
         f"/recordings/{ids['recording']}/analyse?again={ids['hrf']}",
@@ -127,7 +129,8 @@ def open_to_a_stranger(site, calls):
 def test_the_walk_reaches_every_route_and_callback(lab):
     callbacks = server_callbacks(lab.site.client("ada").get("/_dash-dependencies").json)
     registered = {callback.name for callback in callbacks} | lab.site.app.server.view_functions.keys()
-    assert registered - {call.target for call in lab.calls} == set()
+    unreached = registered - {call.target for call in lab.calls}
+    assert not unreached, "\n".join(sorted(unreached))
 
 
 def test_a_stranger_gets_nothing_but_the_login(lab):

@@ -100,3 +100,10 @@ def test_a_lost_or_damaged_catalog_is_told_and_costs_no_files(root, workspace, r
     with pytest.raises(InputError, match="lost its catalog"):
         Workspace(root)
     assert (root / "recordings" / recording_id / "data.npy").exists()
+
+
+def test_a_path_with_a_dollar_sign_is_taken_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.setenv("LAB", "elsewhere")
+    study_id = Workspace(tmp_path / "$LAB").space().studies.create("Kept")
+    assert Workspace(tmp_path / "$LAB").space().studies.entry(study_id).name == "Kept"
+    assert [path.name for path in tmp_path.iterdir()] == ["$LAB"]

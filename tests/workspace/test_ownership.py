@@ -62,7 +62,8 @@ def calls_by_id(space, ids):
             parameters = list(inspect.signature(method).parameters.values())
             if name[0] != "_" and name not in FILTERS and parameters and parameters[0].name.endswith("_id"):
                 kind = parameters[0].name.removesuffix("_id")
-                rest = [ARGUMENTS.get(p.name, ()) for p in parameters[1:] if p.default is p.empty]
+                needed = [p for p in parameters[1:] if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+                rest = [ARGUMENTS.get(p.name, ()) for p in needed]
                 yield name, method, [getattr(ids, f"{kind}s", getattr(ids, shelf)), *rest]
 
 
