@@ -56,10 +56,11 @@ def test_nilearn_lays_a_cropped_map_and_an_exported_recording_over_the_source(tm
     source = source_file(tmp_path, (9, 7, 3)).slicer[..., 0]
     recording = fusdash.load(tmp_path / "source.nii")
     window = (slice(1, 3), slice(5, 1, -1), slice(2, 8))
-    write_maps_nifti(recording.data[0:1][0][window], recording.space.cropped(window), tmp_path / "map.nii")
+    cropped = recording.data[0:1][0][window]
+    write_maps_nifti(cropped, recording.space.cropped(window), tmp_path / "map.nii")
     write_recording(recording, tmp_path / "copy.nii")
     for image, count in (
-        (nibabel.load(tmp_path / "map.nii"), 48),
+        (nibabel.load(tmp_path / "map.nii"), cropped.size),
         (nibabel.load(tmp_path / "copy.nii").slicer[..., 0], 189),
     ):
         # Padded, since nilearn drops voxels that rounding puts a hair outside.

@@ -53,11 +53,7 @@ def test_a_region_holds_its_parts_and_areas_tile_the_brain(placed_volume):
 
 def test_flipping_and_cropping_keep_each_voxel_its_area(placed_volume):
     space = placed_volume.space.cropped((slice(1, 4), slice(40, 3, -1), slice(None, None, -1))).plane(2)
-    again = placed(
-        space,
-        demo_atlas(),
-        np.array(space.placement.affine) + 1e-9 * np.eye(4)[[3, 3, 3, 0]] * [[1], [1], [1], [0]],
-    )
+    again = placed(space, demo_atlas(), np.array(space.placement.affine))
     titles = [np.array(["", *each.anatomy.titles])[each.anatomy.labels] for each in (space, again)]
     assert (titles[0] == titles[1]).mean() > 0.95 and titles[0][30, 16].endswith("right")
 
