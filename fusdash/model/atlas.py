@@ -78,11 +78,17 @@ class Atlas:
 
     def find(self, text: str) -> int:
         """The label of the structure with this acronym or name. Case counts first: Allen has CM and cm."""
-        for spelling in (str, str.casefold):
-            for label, structure in enumerate(self.structures, start=1):
-                if spelling(text) in (spelling(structure.acronym), spelling(structure.name)):
-                    return label
+        exact, folded = self._labels_by_name
+        if label := exact.get(text) or folded.get(text.casefold()):
+            return label
         raise InputError(f"The atlas '{self.name}' has no region '{text}'. Give an acronym or a full name.")
+
+    @cached_property
+    def _labels_by_name(self) -> tuple[dict[str, int], dict[str, int]]:
+        """Acronyms come last, so that they win over names."""
+        numbered = list(enumerate(self.structures, start=1))
+        exact = {s.name: label for label, s in numbered} | {s.acronym: label for label, s in numbered}
+        return exact, {text.casefold(): label for text, label in exact.items()}
 
     def within(self, label: int) -> np.ndarray:
         """For each label, whether it is this structure or a part of it."""
