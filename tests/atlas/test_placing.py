@@ -22,7 +22,7 @@ from fusdash.numerics.spatial.resampling import mapped
 from fusdash.simulate.volume import DEMO_ATLAS, demo_atlas, true_placement
 from fusdash.views.alignment import atlas_alignment, nearest_axes
 
-# Filled with brain, and of the size of Allen's, with bregma 5.4 mm behind its front and 0.332 mm below its top.
+# Full of brain and the size of Allen's, with bregma 5.4 mm behind its front and 0.332 mm below its top.
 BOX = Atlas(
     name="box",
     labels=np.ones((66, 40, 57), np.uint16),

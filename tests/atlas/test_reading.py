@@ -119,7 +119,7 @@ def test_the_user_can_state_orientation_size_and_bregma(tmp_path):
         "1,Cortex\n2,Thalamus\n",
         "roi_name;roi_id\nCortex;1\nThalamus;2\n",
         "index\tlabel\n0\tBackground\n1\tCortex\n2.0\tThalamus\n",
-        '# ITK-SnAP\n  0  0 0 0  0 0 0 "Clear Label"\n  1  255 0 0  1 1 0 "Cortex"\n  2  0 9 0  0.5 1 0 "Thalamus"\n',
+        '# ITK-SnAP\n 0 0 0 0 0 0 0 "Clear"\n 1  255 0 0  1 1 0 "Cortex"\n2 0 9 0 0.5 1 0 "Thalamus"\n',
         '{"msg": [{"id": 1, "name": "Cortex", "children": [{"id": 2, "name": "Thalamus"}]}]}',
     ],
 )

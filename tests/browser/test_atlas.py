@@ -1,3 +1,4 @@
+import json
 import re
 import zipfile
 from dataclasses import replace
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 from scipy.ndimage import affine_transform
 
+from fusdash import Roi
 from fusdash.io import write_recording
 from fusdash.io.atlas.regions import placed
 from fusdash.numerics.spatial.regions import roi_weights
@@ -99,11 +101,12 @@ def test_from_a_demo_volume_through_the_atlas_and_btd_to_a_map_on_its_source(pag
     assert image.shape == source.shape[:3]
     assert_allclose(image.affine, source.affine)
     assert_allclose(image.affine[:, [2, 1, 0, 3]], recording.space.affine, atol=1e-6)
-    responding = np.asarray(source.dataobj).reshape(-1, source.shape[3]) @ (
-        task := recording.truth.responses["visual"] - recording.truth.responses["visual"].mean()
-    )
-    responding = responding / np.asarray(source.dataobj).mean(axis=3).ravel() / (task @ task)
-    assert np.corrcoef(np.nan_to_num(image.get_fdata()).ravel(), responding)[0, 1] > 0.8
+    # Under each region of the map, the source holds the response that was planted there.
+    classes = json.loads(sorted(exported.glob("*.json"))[0].read_text())["Classes"]
+    assert set(classes.values()) == set(recording.regions)
+    for value in classes:
+        under = np.asarray(source.dataobj)[image.get_fdata() == int(value)].mean(axis=0)
+        assert np.corrcoef(under, recording.truth.responses["visual"])[0, 1] > 0.8
 
 
 @pytest.fixture
@@ -111,9 +114,7 @@ def sessions(space):
     """A placed plane with ROIs, and the same brain 3 pixels lower and 4 to the left, without them."""
     whole = visual_volume(blocks=2)
     plane = placed(whole.space, demo_atlas(), true_placement()).plane(2)
-    rois = tuple(
-        type(roi).from_mask(roi.name, roi_weights(roi, whole.space.shape)[2] > 0) for roi in whole.rois
-    )
+    rois = tuple(Roi.from_mask(roi.name, roi_weights(roi, whole.space.shape)[2] > 0) for roi in whole.rois)
     first = replace(
         whole,
         data=whole.data[:, 2],
@@ -191,7 +192,7 @@ def test_an_atlas_is_added_from_a_folder_and_deleted(page, server, space, tmp_pa
     page.get_by_role("button", name="Add the atlas").click()
     expect(page.locator(".js-plotly-plot")).to_have_count(2)
     expect(page.get_by_role("heading", name="<b>Mine</b>")).to_be_visible()
-    assert not space.uploads.list() or all(upload.name != "b" for upload in space.uploads.list())
+    assert all(upload.name != "b" for upload in space.uploads.list())
     page.get_by_role("button", name="Delete").click()
     expect(page.locator("tbody tr")).to_have_count(1)
     assert space.atlases.names() == [DEMO_ATLAS]

@@ -27,7 +27,7 @@ from fusdash.numerics.spatial.pose import Kind, Pose, centred
 from fusdash.numerics.spatial.resampling import mapped, volume_shape
 
 # Below either, a registration is not to be trusted. benchmarks/registration.py shows how they separate.
-POOR_MATCH = 0.5
+POOR_MATCH = 0.6
 POOR_OVERLAP = 0.5
 _SEARCH_ANGLES_DEG = range(-24, 25, 6)
 _STARTS = 4
