@@ -13,9 +13,8 @@ from fusdash.callbacks.feedback import navigate, notify, reload_page, require_cl
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
 from fusdash.callbacks.small_files import received_file
 from fusdash.export.names import file_stem
-from fusdash.figures.alignment import alignment_figure
-from fusdash.figures.areas import area_traces
-from fusdash.io.atlas.regions import anatomy_of, voxel_counts
+from fusdash.figures.alignment import alignment_figure, placement_trace
+from fusdash.io.atlas.regions import voxel_counts
 from fusdash.io.atlas.transforms import Transform, own_sform, placement_json, to_atlas
 from fusdash.io.tables.text import parse_number
 from fusdash.layouts.alignment import Slider
@@ -111,15 +110,7 @@ def _register_placing(app: Dash) -> None:
     def draw(plane: int, landmarks: shared.Landmarks, outlined: list[str], *controls: Any) -> tuple[Any, str]:
         at = _Position.of(controls)
         sheet, affine = shared.shown_sheet(at.space, plane), at.affine
-        if sheet.layout == "plane" and at.space.is_volume:
-            # Looking up one plane alone keeps a dense volume as quick as a plane.
-            on_plane = affine.copy()
-            on_plane[:, 3] += plane * affine[:, 0]
-            anatomy = anatomy_of(at.atlas, on_plane, at.space.shape[1:])
-            (outlines,) = area_traces(anatomy, shared.shown_sheet(at.space.plane(plane), 0))
-        else:
-            (outlines,) = area_traces(anatomy_of(at.atlas, affine, at.space.shape), sheet)
-        outlines["visible"] = bool(outlined)
+        outlines = placement_trace(at.atlas, affine, at.space, sheet) | {"visible": bool(outlined)}
         status = "Saved." if at.is_saved else "Not saved yet."
         if (
             isinstance(ctx.triggered_id, dict) and len(ctx.triggered) == 1

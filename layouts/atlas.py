@@ -152,9 +152,11 @@ def _regions_card(is_placed: bool, editable: bool) -> Component:
     controls = [
         html.Label([html.Span("Search the regions", className="visually-hidden"), search]),
         html.Div(dcc.Checklist([], [], id=AtlasTab.REGIONS), className="region-tree"),
-        w.hint("Tick regions, or click them on the image. The number counts a region's voxels in view."),
+        w.hint("Tick regions, or click them on the image. Numbers count voxels."),
         w.row(
             dcc.RadioItems(sides, "each", id=AtlasTab.HEMISPHERE, className="segmented"),
+        ),
+        w.row(
             w.button("Add as ROIs", AtlasTab.ADD, "primary", disabled=not editable),
             w.button("Add all areas", AtlasTab.ADD_ALL, disabled=not editable),
         ),

@@ -123,7 +123,7 @@ def registration_tab(
         ),
         w.row(
             w.field(
-                "A result of either recording",
+                "Result",
                 w.select(
                     RegisterTab.RESULT, dict(results), next(iter(results), None), placeholder="No results yet"
                 ),

@@ -20,7 +20,7 @@ from fusdash.model.atlas import Atlas
 from fusdash.model.space import Side, as_affine
 from fusdash.numerics.spatial.pose import centred
 
-_PREVIEW_PIXELS = 160
+_PREVIEW_PIXELS, _OUTLINE_PIXELS = 160, 200
 # For each cut: the atlas's axis along its rows, and the words at its left and right edges.
 _CUTS = {"Coronal": ((1, 0, 0), "Left", "Right"), "Sagittal": ((0, -1, 0), "Front", "Back")}
 
@@ -31,9 +31,26 @@ def alignment_figure(
     """`layer` over the vessels, with `landmarks` (n, 3) as numbered marks on the planes in view."""
     figure = map_figure(sheet.image(vessels), grid=sheet.grid)
     annotations, _ = sheet_marks(sheet, first_column)
+    # Plotly draws an image below a heatmap, which is still needed to take the clicks.
+    figure["data"][0]["opacity"] = int(layer["type"] != "image")
     figure["data"] += [layer, _landmark_trace(sheet, landmarks)]
     figure["layout"] |= {"annotations": annotations, "uirevision": sheet.layout}
     return figure
+
+
+def placement_trace(atlas: Atlas, affine: np.ndarray, space: Space, sheet: Sheet) -> dict[str, Any]:
+    """The atlas's outlines. On one plane they are finer than its pixels, so that they move smoothly."""
+    if sheet.layout != "plane":
+        return area_traces(anatomy_of(atlas, affine, space.shape), sheet)[0]
+    height, width = space.shape[-2:]
+    factor = -(-_OUTLINE_PIXELS // max(height, width))
+    to_pixels = np.diag([1, 1 / factor, 1 / factor, 1])
+    to_pixels[:3, 3] = sheet.voxels[0, 0] // (height * width), *[(1 / factor - 1) / 2] * 2
+    fine = Space.from_grid(sheet.grid or PIXELS).affine @ to_pixels
+    shape = height * factor, width * factor
+    return area_traces(anatomy_of(atlas, affine @ to_pixels, shape), sheet_of(Space(shape, as_affine(fine))))[
+        0
+    ]
 
 
 def blend_trace(own: np.ndarray, other: np.ndarray, sheet: Sheet, shown: str) -> dict[str, Any]:
