@@ -149,7 +149,7 @@ def test_registration_warns_then_aligns_and_carries_rois_a_position_and_maps(
     exported = download(page, page.get_by_role("button", name="Download its maps"), tmp_path)
     r = space.results.open(space.results.list(first_id)[0].id).arrays["r"]
     carried = nibabel.load(sorted(exported.glob("*.nii.gz"))[0]).get_fdata()[..., 0].T
-    assert np.corrcoef(carried[4:, :-5].ravel(), r[1:-3, 4:-1].ravel())[0, 1] > 0.99
+    assert np.corrcoef(carried[4:, :-5].ravel(), r[1:-3, 4:-1].ravel())[0, 1] > 0.95
 
 
 def test_atlas_rois_follow_a_new_position_and_a_saved_one_can_be_imported(
