@@ -7,7 +7,7 @@ from typing import Any
 from dash import Dash, Input, Output, State, no_update
 
 from fusdash.callbacks.feedback import one_poll_at_a_time
-from fusdash.export.batch import batch_table
+from fusdash.export.batch import batch_tables
 from fusdash.layouts.batch import POLL_MS, Batch, batch_page, jobs_card, table_card
 from fusdash.views.query import Query
 from fusdash.views.session import current_space
@@ -20,7 +20,7 @@ def view(query: Query, batch_id: str) -> Any:
         raise NotFound(
             "There is no such batch. To start one, choose several recordings in the form of a method."
         )
-    return batch_page(batch_id, jobs, results, batch_table(current_space(), batch_id))
+    return batch_page(batch_id, jobs, results, batch_tables(current_space(), batch_id))
 
 
 PAGES = {"/batches/<batch_id>": view}
@@ -42,7 +42,7 @@ def register(app: Dash) -> None:
         is_busy = any(job.active for job in jobs)
         table: Any = no_update
         if len(results) != state["results"] or not is_busy:
-            table = table_card(state["id"], batch_table(current_space(), state["id"]), is_busy)
+            table = table_card(state["id"], batch_tables(current_space(), state["id"]), is_busy)
         return jobs_card(jobs, results), table, not is_busy, state | {"results": len(results)}
 
 

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, ctx
+from dash import Dash, Input, ctx
 
 from fusdash.callbacks.feedback import navigate
+from fusdash.export.cautions import stored_cautions
 from fusdash.figures.comparison import MOST_RESULTS
-from fusdash.layouts.compare import Compare, compare_page, shared_hrfs
-from fusdash.layouts.widgets import format_time
+from fusdash.layouts.compare import Compare, compare_page, result_label
 from fusdash.model import InputError
 from fusdash.views.comparison import listed_ids, open_comparison
 from fusdash.views.query import Query
 from fusdash.views.session import current_space
-from fusdash.workspace import ResultEntry
 
 # The newest results are on offer. An older one is reached by Compare on its own page.
 _MOST_CHOICES = 500
@@ -30,9 +29,11 @@ def view(query: Query) -> Any:
             entries.append(results.entry(result_id))
         except InputError as error:
             faults.append(f"One result is left out. {error}")
-    choices = {entry.id: _describe(entry) for entry in (*entries, *results.list(limit=_MOST_CHOICES))}
+    choices = {entry.id: result_label(entry) for entry in (*entries, *results.list(limit=_MOST_CHOICES))}
     comparison = open_comparison([entry.id for entry in entries], query.get("match")) if entries else None
-    return compare_page(choices, entries, comparison, query.get("region"), faults)
+    return compare_page(
+        choices, entries, comparison, [stored_cautions(current_space(), entry) for entry in entries], faults
+    )
 
 
 PAGES = {"/compare": view}
@@ -43,20 +44,3 @@ def register(app: Dash) -> None:
     def choose(ids: list[str] | None, match: int | None) -> None:
         wanted = match if ctx.triggered_id == Compare.MATCH else None
         navigate("/compare", results=",".join(ids or ()) or None, match=wanted)
-
-    @app.callback(
-        Output(Compare.HRFS, "children"),
-        Input(Compare.REGION, "value"),
-        State(Compare.RESULTS, "value"),
-        State(Compare.MATCH, "value"),
-        prevent_initial_call=True,
-    )
-    def show_region(region: str, ids: list[str], match: int) -> Any:
-        return shared_hrfs(ids, open_comparison(ids, match), region)
-
-    remember = ClientsideFunction("results", "rememberRegion")
-    app.clientside_callback(remember, Input(Compare.REGION, "value"), prevent_initial_call=True)
-
-
-def _describe(entry: ResultEntry) -> str:
-    return f"{entry.name} · {entry.recording_name} · {format_time(entry.created)}"

@@ -4,30 +4,37 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-from dash import MATCH, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, set_props
+from dash import Dash, Input, Output, State, ctx, dcc, set_props
 
+from fusdash.callbacks import panels
 from fusdash.callbacks.feedback import navigate, notify, require_click
+from fusdash.export.cautions import stored_cautions
 from fusdash.export.reproduction import reproduce
-from fusdash.figures.geometry import to_pixels
-from fusdash.figures.parts import find_component, map_at, pixel_hrf
+from fusdash.figures.clicks import cell_traces, pixel_hrf
+from fusdash.figures.parts import find_component, lead_component, map_at, parts_of
+from fusdash.figures.scenes import scene_of
+from fusdash.figures.view import View
 from fusdash.layouts.component_list import Listing, component_items
-from fusdash.layouts.part_panels import Panel
+from fusdash.layouts.dock import Dock, curves_dock, exclusion_dock
+from fusdash.layouts.part_grid import MAKE_ROIS
 from fusdash.layouts.result import (
     OpenResult,
     Page,
     component_detail,
     damaged_page,
+    home_of,
     label_states,
-    pixel_panel,
     result_page,
 )
-from fusdash.layouts.result_menus import Manage, next_steps, record, share_label
+from fusdash.layouts.result_menus import Manage, form_address, next_steps, record, share_label
 from fusdash.layouts.widgets import href
 from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError, Roi
+from fusdash.model.flips import flip_images
+from fusdash.model.parts import Map, Matrix
 from fusdash.model.roi import with_added
 from fusdash.model.wording import counted
+from fusdash.views.panels import open_source
 from fusdash.views.query import Query
 from fusdash.views.session import current_space
 from fusdash.workspace import NotFound
@@ -42,9 +49,8 @@ def view(query: Query, result_id: str) -> Any:
         opened = _open(result_id)
     except InputError as error:
         return damaged_page(entry, str(error), space.owns(entry))
-    components = opened.result.components
-    wanted = find_component(opened.result, query.get("component"))
-    return result_page(opened, wanted or (components[0] if components else None))
+    selected = find_component(opened.result, query.get("component")) or lead_component(opened.result)
+    return result_page(opened, selected, stored_cautions(space, entry))
 
 
 PAGES = {"/results/<result_id>": view}
@@ -54,22 +60,15 @@ def register(app: Dash) -> None:
     def on(*dependencies: Any) -> Any:
         return app.callback(*dependencies, State(Page.RESULT, "data"), prevent_initial_call=True)
 
-    graph, slider = ({"type": kind, "index": MATCH} for kind in (Panel.GRAPH, Panel.THRESHOLD))
-    app.clientside_callback(
-        ClientsideFunction("results", "setThreshold"),
-        Output(graph, "figure"),
-        Input(slider, "value"),
-        State(graph, "figure"),
-        prevent_initial_call=True,
-    )
+    panels.register(app)
     selected = State(Listing.SELECTED, "data")
     on(Output(Page.DETAIL, "children"), Input(Listing.SELECTED, "data"))(_show_component)
     on(Output(Listing.ITEMS, "children"), Input(Listing.SORT, "value"), Input(Page.LABEL, "data"), selected)(
         _list
     )
     on(Input(Page.UNFOLD, "data"))(_unfold)
-    on(Output(Page.PIXEL_HRF, "children"), Input(Page.PIXEL, "data"))(_show_pixel)
-    on(Input(Panel.MAKE_ROIS, "data"))(_make_rois)
+    on(Output(Dock.PANEL, "children"), Input(Dock.CLICK, "data"))(_show_click)
+    on(Input(MAKE_ROIS, "data"))(_make_rois)
     on(Input(Manage.RENAME, "n_clicks"), Input(Manage.NAME, "n_submit"), State(Manage.NAME, "value"))(_rename)
     on(Output(Manage.SHARE, "children"), Input(Manage.SHARE, "n_clicks"))(_share)
     on(Input(Manage.DELETE, "submit_n_clicks"))(_delete)
@@ -126,26 +125,43 @@ def _unfold(wanted: Data, page: Data) -> None:
     if fold == Page.RECORD:
         content: Any = record(opened.result, reproduce(current_space(), page["id"]))
     else:
-        content = opened.grid(wanted["component"], diagnostic=True)
+        content = opened.grid.rows(parts_of(opened.result, wanted["component"], diagnostic=True))
     set_props(fold, {"children": content})
 
 
-def _show_pixel(clicked: Data, page: Data) -> Any:
-    result = current_space().results.open(page["id"])
-    row, column = np.rint(to_pixels(clicked["x"], clicked["y"], result.origin.grid)).astype(int).tolist()
-    part = pixel_hrf(result, map_at(result, clicked["part"]), row, column)
-    return pixel_panel(part, bool(np.nan_to_num(part.lines[0].y).any()))
+def _show_click(clicked: Data, page: Data) -> Any:
+    """A map gives a place on its axes, and a named axis of a matrix the index of a name."""
+    opened = _open(page["id"])
+    shown = open_source(clicked["source"], View.of(clicked["view"]))
+    part, result = shown.part, opened.result
+    if isinstance(part, Map):
+        voxel = scene_of(shown).sheet.voxel_at(clicked["x"], clicked["y"])
+        return curves_dock(pixel_hrf(result, part, voxel), result.origin.events)
+    if not isinstance(part, Matrix) or not part.y_names:
+        raise InputError("Nothing lies behind this figure. Reload the page.")
+    if not part.excludes:
+        traces = cell_traces(result, part, int(clicked["y"]), int(clicked["x"]))
+        return curves_dock(traces, result.origin.events)
+    chosen = list(
+        result.parameters.get(part.excludes, ()) if clicked["chosen"] is None else clicked["chosen"]
+    )
+    name = part.y_names[int(clicked["y"])]
+    chosen = [other for other in chosen if other != name] if name in chosen else [*chosen, name]
+    address = form_address(opened.entry, again=page["id"], **{part.excludes: chosen})
+    return exclusion_dock(chosen, address if opened.has_recording else None)
 
 
 def _make_rois(wanted: Data, page: Data) -> None:
     opened = _open(page["id"])
     part = map_at(opened.result, wanted["part"])
-    threshold = wanted["thresholds"].get(str(wanted["part"]), part.threshold or 0)
-    selection = Selection(threshold=float(threshold), **wanted["selection"])
+    threshold = View.of(wanted.get("view")).threshold
+    selection = Selection(
+        threshold=(part.threshold or 0) if threshold is None else threshold, **wanted["selection"]
+    )
     component = find_component(opened.result, part.component)
     masks = map_masks(part, selection, component.title if component else part.title)
-    new = [Roi.from_mask(name, mask) for name, mask in masks.items()]
-    recording_id = opened.entry.recording_id
+    recording_id, flips = opened.entry.recording_id, current_space().recordings.flips_since(opened.entry)
+    new = [Roi.from_mask(name, flip_images(mask, flips)) for name, mask in masks.items()]
     current_space().recordings.edit_rois(recording_id, lambda rois: with_added(rois, new))
     explore = dcc.Link("See or undo in Explore", href=href(f"/recordings/{recording_id}/explore"))
     notify([f"Added {counted(len(new), 'ROI')} to the recording. ", explore])
@@ -174,8 +190,10 @@ def _delete(_clicks: int | None, page: Data) -> None:
     space = current_space()
     entry = space.results.entry(page["id"])
     space.results.delete(entry.id)
-    notify(f"Deleted {entry.name}.")
+    notify([f"{entry.name} is now in the bin. ", dcc.Link("Restore it there", href=href("/storage"))])
     try:
-        navigate(f"/recordings/{space.recordings.entry(entry.recording_id).id}/results")
+        if not entry.study_id:
+            space.recordings.entry(entry.recording_id)
+        navigate(home_of(entry))
     except NotFound:
         navigate("/")

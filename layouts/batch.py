@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
+import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.export.batch import BatchTable
+from fusdash.export.batch import BatchTables
 from fusdash.figures.comparison import MOST_RESULTS
 from fusdash.figures.numbers import readable_key
+from fusdash.layouts.help import help_link
 from fusdash.layouts.jobs import state_badge, status_text
 from fusdash.layouts.lists import warning_badge
 from fusdash.layouts.part_panels import data_table
@@ -30,6 +32,9 @@ from fusdash.workspace import Job, ResultEntry
 
 POLL_MS = 1000
 _MOST_ROWS = 200
+_UNORDERED = (
+    "This method numbers its sources anew in each recording. Match them in Compare before you pool them."
+)
 _HEADERS = {"fwhm_s": "Width (s)", "r_squared": "R²"}
 
 
@@ -41,7 +46,7 @@ class Batch(StrEnum):
 
 
 def batch_page(
-    batch: str, jobs: Sequence[Job], results: Mapping[str, ResultEntry], found: BatchTable
+    batch: str, jobs: Sequence[Job], results: Mapping[str, ResultEntry], found: BatchTables
 ) -> Component:
     count = len({job.id for job in jobs} | set(results))
     title = jobs[0].name if jobs else next(iter(results.values())).name
@@ -73,32 +78,40 @@ def jobs_card(jobs: Sequence[Job], results: Mapping[str, ResultEntry]) -> Compon
     return card("Recordings", table(["Recording", "State", "Outcome"], rows), advice, actions=compare)
 
 
-def table_card(batch: str, found: BatchTable, is_busy: bool) -> Component:
+def table_card(batch: str, found: BatchTables, is_busy: bool) -> Component:
     faults = [notice(fault, "warning") for fault in found.faults]
-    if found.frame.empty:
+    if found.summary.empty:
         advice = (
             "The table fills as the jobs finish."
             if is_busy
             else "There is no result. Open a job above to see why, and to run it again."
         )
         return card("Table", *faults, hint(advice))
-    title = "HRF metrics" if found.has_hrfs else "What each result reports"
-    bounds = [name for name in found.frame if {"low", "high"} & set(name.split("_"))]
-    shown = found.frame.drop(columns=[*bounds, "warnings"]).rename(columns=_header)
-    notes = [
-        f"The CSV file adds {'the intervals and ' * bool(bounds)}each result's warnings.",
-        "A blind method numbers its sources anew in each recording: match them in Compare before pooling."
-        if "source" in found.frame and found.frame["source"].astype(str).str.fullmatch(r"task_[2-9]").any()
-        else "",
-    ]
-    save = html.A(
-        "Download CSV", href=href(f"/download/batches/{batch}.csv"), download="", className="button primary"
+    cards, path = [], f"/download/batches/{batch}"
+    if found.measures is not None and not found.measured.empty:
+        headers = _HEADERS | dict(zip(found.measures.columns, found.measures.labels, strict=False))
+        frame = found.measured.replace({"source": found.titles})
+        is_unordered = found.measures.blind and frame["source"].nunique() > 1
+        advice = _UNORDERED * is_unordered
+        cards.append(_table("Measures by region", frame, headers, f"{path}/measures.csv", advice))
+    if not found.has_curves:
+        cards.append(_table("What each result reports", found.summary, _HEADERS, f"{path}.csv"))
+    return html.Div([*faults, *cards], className="stack")
+
+
+def _table(
+    title: str, frame: pd.DataFrame, headers: Mapping[str, str], path: str, advice: str = ""
+) -> Component:
+    bounds = [name for name in frame if {"low", "high"} & set(name.split("_"))]
+    shown = frame.drop(columns=[*bounds, "warnings"]).rename(
+        columns=lambda n: headers.get(n) or readable_key(n)
     )
-    return card(title, *faults, data_table(shown, title, _MOST_ROWS), hint(" ".join(notes)), actions=[save])
-
-
-def _header(name: str) -> str:
-    return _HEADERS.get(name) or readable_key(name)
+    note = hint(
+        f"The CSV file also has {'the intervals and ' * bool(bounds)}each result's warnings. {advice}"
+    )
+    save = html.A("Download CSV", href=href(path), download="", className="button primary")
+    actions = [help_link("results", "Many recordings"), save]
+    return card(title, data_table(shown, title, _MOST_ROWS), note, actions=actions)
 
 
 def _job_cells(job: Job) -> list[Any]:

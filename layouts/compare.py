@@ -11,53 +11,55 @@ import pandas as pd
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.export.cautions import Cautions
+from fusdash.export.wording import method_title, settings_of
 from fusdash.figures.comparison import LETTERS, MOST_RESULTS, Comparison
-from fusdash.figures.curves import curves_figure, detach_legend
 from fusdash.figures.matching import Match
+from fusdash.figures.parts import shown_part
 from fusdash.figures.theme import SERIES_COLORS
-from fusdash.layouts.part_panels import data_table, figure_links, graph, legend, panel
+from fusdash.layouts.help import help_link
+from fusdash.layouts.part_panels import data_table, panel
+from fusdash.layouts.verdict import verdict
 from fusdash.layouts.widgets import (
     card,
     download_link,
     empty_state,
     field,
     folded,
+    format_time,
     hint,
     href,
     link_button,
-    menu,
     notice,
     page_head,
     select,
 )
-from fusdash.model import Result
-from fusdash.model.parts import Hrfs, Map, Part, Spectrum, TimeCourse
+from fusdash.model.parts import Hrfs, Map, Matrix, Spectrum, TimeCourse
+from fusdash.model.wording import counted
+from fusdash.views.panels import SHARED_HRFS, source_name
 from fusdash.workspace import ResultEntry
 
-_ROWS: dict[type[Part], str] = {Map: "map", TimeCourse: "time course", Hrfs: "HRFs", Spectrum: "spectrum"}
+_KINDS = (Map, Matrix, TimeCourse, Hrfs, Spectrum)
 _MOST_ROWS = 200
 
 
 class Compare(StrEnum):
     RESULTS = "compare-results"
     MATCH = "compare-match"
-    REGION = "compare-region"
     HRFS = "compare-hrfs"
-    HRF_GRAPH = "compare-hrf-graph"
 
 
 def compare_page(
     choices: dict[str, str],
     entries: Sequence[ResultEntry],
     comparison: Comparison | None,
-    region: str | None,
+    cautions: Sequence[Cautions],
     faults: Sequence[str],
 ) -> Component:
     """`choices` are all results on offer, by id; `faults` tell why some that were asked for are left out."""
     ids = [entry.id for entry in entries]
-    head = page_head(
-        "Compare", "Zoom into one plot and the others follow; double-click to go back." if ids else None
-    )
+    advice = "Zoom into one plot and the others follow. Double-click to go back."
+    head = page_head("Compare", advice if ids else None, [help_link("results", "Compare")])
     if not choices:
         start = link_button("Go to the recordings", href("/"), "primary")
         advice = "Run a method on a recording. Its result can then stand beside up to three others here."
@@ -80,7 +82,7 @@ def compare_page(
     ]
     advice = f"Choose up to {MOST_RESULTS} above. They can come from different methods and recordings."
     body = (
-        _body(entries, comparison, region) if comparison else [empty_state("Nothing is chosen yet", advice)]
+        _body(entries, comparison, cautions) if comparison else [empty_state("Nothing is chosen yet", advice)]
     )
     return html.Div(
         [
@@ -93,86 +95,81 @@ def compare_page(
     )
 
 
-def shared_hrfs(ids: Sequence[str], comparison: Comparison, region: str) -> list[Component]:
-    part, colors = comparison.shared_hrfs(region)
-    query: dict[str, Any] = {"results": ",".join(ids), "match": comparison.match_index, "region": region}
-    links = [
-        *figure_links("/download/compare/hrfs", **query),
-        download_link("Values as CSV", href("/download/compare/hrfs.csv", **query)),
-    ]
-    figure = curves_figure(part, colors=colors)
-    return [
-        *legend(detach_legend(figure)),
-        graph(figure, Compare.HRF_GRAPH, part.title),
-        html.Div([hint(part.note), menu("Save", links)], className="panel-head"),
-    ]
+def result_label(entry: ResultEntry) -> str:
+    return f"{entry.name} · {entry.recording_name} · {format_time(entry.created)}"
 
 
-def _body(entries: Sequence[ResultEntry], comparison: Comparison, region: str | None) -> list[Component]:
+def _body(entries: Sequence[ResultEntry], comparison: Comparison, cautions: Sequence[Cautions]) -> list[Any]:
+    """What all results have stands in their columns. What only some have follows, named by its result."""
     ids = [entry.id for entry in entries]
+
+    def show(place: int, index: int, is_in_column: bool) -> Component:
+        result = comparison.results[place]
+        shown = replace(shown_part(result, index), origin=comparison.origins[place])
+        if not is_in_column:
+            shown = replace(shown, part=replace(shown.part, title=f"{LETTERS[place]}: {shown.part.title}"))
+        return panel(source_name(ids, index, place), shown, result.method, narrow=len(ids) > 2)
+
     heads = [_column_head(entry, place, comparison) for place, entry in enumerate(entries)]
-    cells, courses = [html.Div(heads, className="compare-head"), *map(_answer, comparison.results)], []
-    # What all results have comes first: there is something to compare.
-    rows = sorted(_ROWS.items(), key=lambda row: not all(comparison.row(row[0])))
-    for number, (kind, noun) in enumerate(rows):
-        parts = comparison.row(kind)
-        for place, part in enumerate(parts if any(parts) else ()):
-            index, origin = number * MOST_RESULTS + place, comparison.origins[place]
-            # Narrow columns would hide a time course's detail, so these go one above another.
-            if kind is TimeCourse and len(ids) > 2:
-                courses += [_course(part, index, place, comparison)] if part else []
-            elif part is None:
-                unmatched = comparison.results[place].components and not comparison.match[place]
-                reason = "No component matches. Try other matched components." if unmatched else f"No {noun}"
-                cells.append(html.Div(hint(reason), className="absent"))
-            else:
-                cells.append(panel(part, index, origin, narrow=len(ids) > 2))
+    cells = [html.Div(heads, className="compare-head"), *map(verdict, comparison.results, cautions)]
+    rest = []
+    for kind in _KINDS:
+        found = [(place, index) for place, index in enumerate(comparison.row(kind)) if index is not None]
+        # Narrow columns would hide a time course's detail, so these go one above another.
+        if len(found) == len(ids) and not (kind is TimeCourse and len(ids) > 2):
+            cells += [show(place, index, True) for place, index in found]
+        else:
+            rest += [show(place, index, False) for place, index in found]
     grid = html.Div(cells, className="compare-grid", style={"--count": len(ids)})
     if len(ids) == 1:
         return [notice("Add another result above to compare with this one."), grid]
-    metrics, differences = _tables(ids, comparison)
+    source = source_name(ids, comparison.match_index, SHARED_HRFS)
+    shared = [panel(source, comparison.shared_hrfs(), None)] if comparison.hrf_regions else []
     return [
+        html.Div(shared, id=Compare.HRFS, className="panels") if shared else None,
         grid,
-        *courses,
-        html.Div([_hrf_panel(ids, comparison, region), metrics], className="panels"),
-        differences,
+        html.Div(rest, className="panels") if rest else None,
+        html.Div(_tables(ids, comparison), className="columns halves"),
     ]
 
 
-def _course(part: Part, index: int, place: int, comparison: Comparison) -> Component:
-    titled = replace(part, title=f"{comparison.titles[place]} · {part.title}")
-    return html.Div(
-        panel(titled, index, comparison.origins[place]),
-        className="own-color",
-        style={"--own": SERIES_COLORS[place]},
-    )
-
-
-def _tables(ids: Sequence[str], comparison: Comparison) -> tuple[Component, Component]:
+def _tables(ids: Sequence[str], comparison: Comparison) -> list[Component]:
     """Rows that offer nothing to compare, as when methods differ, are folded away."""
 
     def table(title: str, file: str, frame: pd.DataFrame, telling: pd.Series, if_none: str) -> Component:
         address = href(f"/download/compare/{file}.csv", results=",".join(ids), match=comparison.match_index)
         main, rest = frame[telling], frame[~telling]
         more = folded(
-            f"{len(rest)} that not all results have", data_table(rest, f"More {title.lower()}", _MOST_ROWS)
+            f"Show {counted(len(rest), 'more row')} that some of the results do not have",
+            data_table(rest, f"More {title.lower()}", _MOST_ROWS),
         )
         body = data_table(main, title, _MOST_ROWS) if len(main) else hint(if_none)
+        actions = [download_link("CSV", address)] if len(frame) else []
         return card(
-            title,
-            body,
-            more if len(rest) else None,
-            actions=[download_link("CSV", address)] if len(frame) else [],
+            title, body, more if len(rest) else None, actions=[*actions, help_link("results", "Compare")]
         )
 
-    metrics, differences = comparison.metrics(), comparison.differences()
+    metrics, differences = comparison.metrics(), _in_words(comparison)
     shared, unequal = metrics.iloc[:, 1:].count(axis=1) > 1, differences.iloc[:, 1:].nunique(axis=1) > 1
-    return (
+    return [
         table("Metrics", "metrics", metrics, shared, "These results have no metric in common."),
         table(
             "Settings that differ", "differences", differences, unequal, "Input and parameters are the same."
         ),
-    )
+    ]
+
+
+def _in_words(comparison: Comparison) -> pd.DataFrame:
+    """The differences, with methods and parameters named as their forms name them."""
+    table, methods = comparison.differences(), [result.method for result in comparison.results]
+    if (is_method := table["Setting"] == "Method").any():
+        table.loc[is_method, comparison.titles] = list(map(method_title, methods))
+    titles = {
+        name: f"{setting.title} ({setting.unit})" if setting.unit else setting.title
+        for method in methods
+        for name, setting in settings_of(method).items()
+    }
+    return table.assign(Setting=[titles.get(name, name) for name in table["Setting"]])
 
 
 def _column_head(entry: ResultEntry, place: int, comparison: Comparison) -> Component:
@@ -185,22 +182,6 @@ def _column_head(entry: ResultEntry, place: int, comparison: Comparison) -> Comp
         about.append("no component matches")
     title = html.H2(dcc.Link(comparison.titles[place], href=address))
     return html.Div([title, hint(" · ".join(about))], style={"--own": SERIES_COLORS[place]})
-
-
-def _answer(result: Result) -> Component:
-    return html.Div(
-        [html.P(result.headline), *(notice(text, "warning") for text in result.warnings)], className="answer"
-    )
-
-
-def _hrf_panel(ids: Sequence[str], comparison: Comparison, wanted: str | None) -> Component | None:
-    if not comparison.hrf_regions:
-        return None
-    region = wanted if wanted in comparison.hrf_regions else comparison.hrf_regions[0]
-    chooser = field("Region", select(Compare.REGION, {name: name for name in comparison.hrf_regions}, region))
-    head = html.Div([html.H2("One region's HRFs from all results"), chooser], className="panel-head")
-    body = html.Div(shared_hrfs(ids, comparison, region), id=Compare.HRFS)
-    return html.Section([head, body], className="card panel shared-hrfs")
 
 
 def _match_label(match: Match) -> str:

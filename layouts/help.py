@@ -15,7 +15,18 @@ from fusdash.views import manual
 FIRST_PAGE = "tutorial"
 # A page that is not named here is listed in its folder's chapter, or else in the first.
 _CHAPTERS = {
-    "Using fusdash": (FIRST_PAGE, "tutorial-study", "formats", "explore", "cleaning", "results", "glossary"),
+    "Using fusdash": (
+        FIRST_PAGE,
+        "tutorial-study",
+        "formats",
+        "explore",
+        "cleaning",
+        "volumes",
+        "atlas",
+        "results",
+        "studies",
+        "glossary",
+    ),
     "Methods": ("choosing", "methods"),
     "Scripts and servers": ("scripting", "reference", "lab-server", "workspace", "cluster", "architecture"),
     "Benchmarks": ("benchmarks",),

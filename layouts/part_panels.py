@@ -1,11 +1,10 @@
-"""A result's parts on a page: each in a panel with its controls, and the panels laid out together."""
+"""A part on a page: its figure or table in a panel, with the controls and menus that suit its kind."""
 
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping, Sequence
-from enum import StrEnum
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,31 +14,37 @@ from dash.development.base_component import Component
 
 from fusdash.export.printing import FIGURE_FORMATS
 from fusdash.figures.curves import LegendEntry, detach_legend
-from fusdash.figures.geometry import aspect
-from fusdash.figures.lines import row_names
-from fusdash.figures.maps import move_bar_below
+from fusdash.figures.lines import is_side_by_side, row_names
+from fusdash.figures.maps import move_bar_below, scene_figure
+from fusdash.figures.matrices import is_square
 from fusdash.figures.numbers import numeric_columns, table_cells
-from fusdash.figures.parts import is_on_time_axis, is_stacked, pack, part_figure, reading_order
+from fusdash.figures.paging import Page, page_of
+from fusdash.figures.parts import is_on_time_axis, plot_figure
+from fusdash.figures.scenes import Scene, scene_of
 from fusdash.figures.shading import class_names, part_shading
-from fusdash.figures.theme import GRAPH_CONFIG, Figure
-from fusdash.figures.thumbnails import MOST_MEMBERS
-from fusdash.layouts.widgets import download_link, folded, hint, href, menu, row, slider
-from fusdash.model import Result
-from fusdash.model.findings import Origin
-from fusdash.model.parts import Curves, EventTrain, Map, Part, Table, TimeCourse
+from fusdash.figures.theme import GRAPH_CONFIG, Figure, short_names
+from fusdash.figures.view import Shown
+from fusdash.layouts.help import help_link, method_help
+from fusdash.layouts.panel_controls import Panel, look_menu, plot_controls, scene_controls, threshold_unit
+from fusdash.layouts.widgets import download_link, hint, href, menu, row
+from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Movie, Part, Table
 
+KEY_CHARACTERS = 22
 _MOST_ROWS = 60
+_MOST_CLASSES = 16  # in a key
 _COLUMN_WIDTH = 150  # pixels, at most: the eye loses its row across wider gaps
-# The least share of a row that each size of panel needs.
-_WIDTHS = {"small": 1 / 3, "map-panel": 1 / 3, "medium": 1 / 2, "wide": 1.0}
+_ROW_HEIGHT = 64  # pixels
 
 
-class Panel(StrEnum):
-    """The types of pattern-matching ids. Their `index` is the part's place in its result or comparison."""
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    """What changes in a panel when its view does."""
 
-    GRAPH = "part-graph"
-    THRESHOLD = "part-threshold"
-    MAKE_ROIS = "make-rois"  # a store
+    figure: Figure
+    key: list[Component]
+    style: dict[str, Any]
+    scene: Scene | None = None
+    page: Page | None = None
 
 
 def sender(label: Any, store: str, value: Any, className: str = "button", **props: Any) -> Component:
@@ -55,24 +60,25 @@ def sends(store: str, value: Any) -> dict[str, Any]:
 
 
 def graph(
-    figure: Figure, id: Any, title: str, style: Mapping[str, Any] | None = None, kind: str = ""
+    figure: Figure, id: Any, title: str, kind: str = "", props: Mapping[str, Any] | None = None
 ) -> Component:
-    described: dict[str, Any] = {"role": "group", "aria-label": f"Figure: {title}"}
+    described: dict[str, Any] = {"role": "group", "aria-label": f"Figure: {title}", **(props or {})}
     drawn = dcc.Graph(id=id, figure=figure, config=GRAPH_CONFIG, responsive=True)
-    return html.Div(drawn, className=f"plot {kind}", style=dict(style or {}), **described)
+    return html.Div(drawn, className=f"plot {kind}", **described)
 
 
 def legend(entries: Sequence[LegendEntry]) -> list[Component]:
     """Nothing, or one row. The entry of a line is a button that hides it."""
 
-    def item(entry: LegendEntry) -> Component:
-        look: dict[str, Any] = {"className": entry.look, "style": {"--own": entry.color}}
+    def item(entry: LegendEntry, text: str) -> Component:
+        look: dict[str, Any] = {"className": entry.look, "style": {"--own": entry.color}, "title": entry.name}
         if entry.group is None:
-            return html.Span(entry.name, **look)
-        look |= {"data-lines": entry.group, "aria-pressed": "true"}
-        return html.Button(entry.name, type="button", **look)
+            return html.Span(text, **look)
+        look |= {"data-lines": entry.group, "aria-pressed": str(entry.is_shown).lower()}
+        return html.Button(text, type="button", key=f"{entry.name} {entry.is_shown}", **look)
 
-    return [html.Div([item(entry) for entry in entries], className="key")] if entries else []
+    texts = short_names([entry.name for entry in entries], KEY_CHARACTERS * (1 if len(entries) > 3 else 2))
+    return [html.Div(list(map(item, entries, texts)), className="key")] if entries else []
 
 
 def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> Component:
@@ -83,7 +89,7 @@ def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> 
         html.Tr([html.Td(cell, className=c) for cell, c in zip(cells, classes, strict=True)])
         for cells in table_cells(frame.head(most_rows))
     ]
-    rest = hint(f"The first {most_rows} of {len(frame)} rows. The CSV file has all.")
+    rest = hint(f"These are the first {most_rows} of {len(frame)} rows. The CSV file has all of them.")
     ending = hint("This table has no rows.") if frame.empty else rest if len(frame) > most_rows else None
     described: dict[str, Any] = {"role": "group", "aria-label": f"Table: {title}"}
     width = sum(_COLUMN_WIDTH if name else 2 * _COLUMN_WIDTH for name in classes)
@@ -92,153 +98,149 @@ def data_table(frame: pd.DataFrame, title: str, most_rows: int = _MOST_ROWS) -> 
 
 
 def panel(
-    part: Part, index: int, origin: Origin, actions: Sequence[Any] = (), *, narrow: bool = False
+    source: str,
+    shown: Shown,
+    method: str | None,
+    *,
+    menus: Sequence[Component] = (),
+    files: Sequence[Component] = (),
+    narrow: bool = False,
+    compact: bool = False,
 ) -> Component:
-    """The part under its title, with its threshold and its note. `narrow`: width is scarcer than height."""
-    head = html.Div([html.H3(part.title), row(*actions)], className="panel-head")
+    """The part under its title. `source` is its name in views/panels.py, and `method` the one that made it.
+
+    `narrow`: width is scarcer than height. `compact`: its note is folded into the help menu.
+    """
+    part, index, look = shown.part, f"{source} compact" if compact else source, []
     if isinstance(part, Table):
         body = [data_table(part.frame, part.title)]
     else:
-        body = _map(part, index, origin, narrow) if isinstance(part, Map) else _plot(part, index, origin)
-    note = [hint(part.note)] if part.note else []
-    return html.Section([head, *body, *note], className=f"card panel {_size(part)}")
+        drawing = draw(shown, narrow)
+        scene = drawing.scene
+        kind = "map" if scene else "events" if isinstance(part, EventTrain) else ""
+        props = {"id": Panel.PLOT.of(index), "style": drawing.style}
+        plot = graph(drawing.figure, Panel.GRAPH.of(index), part.title, kind, props)
+        key = html.Div(drawing.key, id=Panel.KEY.of(index), className="keys")
+        if scene is not None:
+            look = look_menu(shown, scene.shading, scene)
+            body = [html.Div(plot, className="map-frame"), key, *scene_controls(shown, scene, index)]
+        else:
+            look = look_menu(shown, part_shading(part)) if isinstance(part, Matrix) else []
+            body = [html.Div([key, *plot_controls(shown, drawing.page)], className="over-plot"), plot]
+        body.append(dcc.Store(id=Panel.VIEW.of(index), data={"source": source, "narrow": narrow}))
+    note = part.note if "click" in part.note.lower() else f"{part.note} {_click_hint(part)}".strip()
+    help = [
+        html.P(note, className="note") if compact and note else None,
+        method_help(method, "Reading the result", "How to read this result") if method else None,
+        help_link("results", "Change a figure", "Controls and colours of figures"),
+    ]
+    actions = row(*look, *menus, menu("Save", _save_links(source, part, files)), menu("Help", help))
+    data: dict[str, Any] = {"data-source": source, "data-index": index, "data-narrow": str(narrow).lower()}
+    return html.Section(
+        [
+            html.Div([html.H3(part.title), actions], className="panel-head"),
+            *body,
+            hint(note) if note and not compact else None,
+        ],
+        className=f"card panel {size_of(part)}",
+        key=index,
+        **data,
+    )
 
 
-def part_grid(
-    result_id: str, result: Result, parts: dict[int, Part], *, can_add_rois: bool
-) -> list[Component]:
-    """The first map beside the first time course and small plots, to fit one screen; then the rest."""
+def draw(shown: Shown, narrow: bool) -> Drawing:
+    part = shown.part
+    drawing = _scene_drawing(shown, narrow) if isinstance(part, Map | Movie) else _plot_drawing(shown)
+    layout, view, scene = (
+        drawing.figure["layout"],
+        shown.view.model_dump(exclude_defaults=True),
+        drawing.scene,
+    )
+    if scene is not None:
+        view |= {"layout": scene.sheet.layout, "frame": scene.frame}
+        view |= dict(zip(("plane", "row", "column"), scene.at, strict=True))
+    layout["meta"] = layout.get("meta", {}) | {"view": view, "opensDock": bool(_click_hint(part))}
+    # A zoom outlasts a change of colours, plane or time, but not a change of what the axes mean.
+    layout["uirevision"] = f"{view.get('layout')} {shown.view.first} {shown.view.clustered}"
+    return drawing
 
-    def show(index: int, narrow: bool = False) -> Component:
-        actions = _actions(result_id, result, index, can_add_rois)
-        return panel(parts[index], index, result.origin, actions, narrow=narrow)
 
-    parts = reading_order(parts)
-    first = next(iter(parts), -1)
-    course = [i for i, part in parts.items() if isinstance(part, TimeCourse) and not part.stacked][:1]
-    small = [i for i, part in parts.items() if isinstance(part, Curves) and _size(part) == "small"][:2]
-    rows, placed = [], []
-    if isinstance(lead := parts.get(first), Map) and _is_of_regions(lead, result.origin):
-        parts = {index: parts[index] for index in (*course, *parts)}
-    elif isinstance(lead, Map) and (course or small):
-        side = html.Div([show(index) for index in (*course, *small)], className="panels")
-        rows, placed = (
-            [html.Div([show(first, narrow=True), side], className="lead-panels")],
-            [first, *course, *small],
-        )
-    for indices in pack({i: _WIDTHS[_size(part)] for i, part in parts.items() if i not in placed}):
-        rows.append(html.Div([show(index, len(indices) > 2) for index in indices], className="panels"))
-    members = [_members(result_id, i, part) for i, part in parts.items() if isinstance(part, Map)]
-    return [*rows, *(fold for fold in members if fold is not None)]
+def size_of(part: Part) -> str:
+    """The class that gives a panel its width."""
+    match part:
+        case Table():
+            return "wide" if part.frame.shape[1] > 5 else "medium"
+        case Map() | Movie():
+            return "map-panel"
+        case Matrix() if part.x_names:
+            return "medium"
+        case Curves() if len(part.x_names) > 6 or (is_side_by_side(part) and len(row_names(part)) > 1):
+            return "wide"
+    return "wide" if is_on_time_axis(part) else "small"
 
 
 def figure_links(path: str, **query: Any) -> list[Component]:
-    """Links to a figure in each format. assets/results.js adds the thresholds that are set on the page."""
+    """Links to a figure in each format. assets/panels.js adds how its panels are set on the page."""
     return [
-        html.A(
-            f"Figure as {format.upper()}",
-            href=href(f"{path}.{format}", **query),
-            download="",
-            className="figure-link",
-        )
-        for format in FIGURE_FORMATS
+        _seen_link(f"Figure as {format.upper()}", f"{path}.{format}", **query) for format in FIGURE_FORMATS
     ]
 
 
-def _actions(result_id: str, result: Result, index: int, can_add_rois: bool) -> list[Component]:
-    part, path = result.parts[index], f"/download/results/{result_id}/parts/{index}"
-    links, choices = [*figure_links(path), download_link("Values as CSV", href(f"{path}.csv"))], []
-    if isinstance(part, Map):
-        links.append(download_link("Map as NIfTI", href(f"{path}.nii.zip")))
-        choices = _roi_choices(part, index, result.origin) if can_add_rois else []
-    return [*([menu("Make ROIs", choices)] if choices else []), menu("Save", links)]
+def _seen_link(label: str, path: str, **query: Any) -> Component:
+    return html.A(label, href=href(path, **query), download="", className="figure-link")
 
 
-def _plot(part: Part, index: int, origin: Origin) -> list[Component]:
-    figure, id = part_figure(part, origin), {"type": Panel.GRAPH, "index": index}
-    rows = len(row_names(part)) if isinstance(part, Curves) and part.stacked else 0
-    style = {"height": 50 + rows * (120 if rows < 3 else 75)} if rows else None
+def _save_links(source: str, part: Part, files: Sequence[Component]) -> list[Component]:
+    path = "/download/panel"
+    figure_page: dict[str, Any] = {"data-figure-page": href("/figure")}
+    return [
+        *figure_links(path, source=source),
+        *([_seen_link("Movie as GIF", f"{path}.gif", source=source)] if isinstance(part, Movie) else []),
+        download_link("Values as CSV", href(f"{path}.csv", source=source)),
+        *files,
+        html.Button("Add to the figure", type="button", className="button", **figure_page),
+    ]
+
+
+def _click_hint(part: Part) -> str:
+    if isinstance(part, Matrix) and part.traces:
+        return "Click a cell to see its two traces."
+    if isinstance(part, Matrix) and part.excludes:
+        return "Click a row to leave it out of a new run."
+    return "Click a pixel to see its HRF." if isinstance(part, Map) and part.pixel_hrfs else ""
+
+
+def _plot_drawing(shown: Shown) -> Drawing:
+    part, figure, style = shown.part, plot_figure(shown), {}
+    page = page_of(part, shown.view) if isinstance(part, Curves) else None
     key = legend(detach_legend(figure))
-    return [*key, graph(figure, id, part.title, style, "events" if isinstance(part, EventTrain) else "")]
+    if page is not None:
+        key += [hint(page.caption)] if page.caption else []
+        if page.part.stacked and not is_side_by_side(page.part):
+            style["--rows-height"] = f"{60 + _ROW_HEIGHT * max(2, len(page.shown) + len(shown.regressors))}px"
+        elif shown.regressors or page.part.x_names:
+            style["--rows-height"] = "300px" if page.part.x_names else "240px"
+    elif isinstance(part, Matrix) and part.y_names:
+        rows = np.clip(13 * len(part.y_names), 190, 460 if is_square(part) else 260)
+        style["--rows-height"] = f"{rows + (130 if part.x_names else 50)}px"
+    return Drawing(figure, key, style, page=page)
 
 
-def _map(part: Map, index: int, origin: Origin, narrow: bool) -> list[Component]:
-    figure, ratio, key = part_figure(part, origin), aspect(part.values.shape, origin.grid), []
-    unit, control = _threshold(part, index)
-    figure["layout"]["meta"] |= {"unit": unit, "pixelHrfs": part.pixel_hrfs is not None}
-    margin = figure["layout"]["margin"]
+def _scene_drawing(shown: Shown, narrow: bool) -> Drawing:
+    scene = scene_of(shown)
+    figure, part, key = scene_figure(scene, shown.view.scale_bar), scene.part, []
+    figure["layout"]["meta"]["unit"] = threshold_unit(scene)
+    margin, overlay = figure["layout"]["margin"], figure["data"][int(scene.background is not None)]
     if part.scale == "classes":
-        figure["data"][-1]["showscale"], margin["r"] = False, 8
-        key = legend(
-            list(map(LegendEntry, class_names(part), part_shading(part, origin.region_colors).colors))
-        )
-    elif narrow and ratio > 0.9:
+        overlay["showscale"], margin["r"] = False, 8
+        entries = list(map(LegendEntry, class_names(part), scene.shading.colors))
+        key = legend(entries) if len(entries) <= _MOST_CLASSES else []
+    elif narrow and scene.aspect > 1.15:
         move_bar_below(figure)
+    key += [hint(scene.caption)] if scene.caption else []
     style = {
-        "--aspect": f"{np.clip(ratio, 0.4, 4):.3f}",
+        "--aspect": f"{np.clip(scene.aspect, 0.4, 4):.3f}",
         "--beside": f"{margin['l'] + margin['r']}px",
         "--below": f"{margin['t'] + margin['b']}px",
     }
-    drawn = graph(figure, {"type": Panel.GRAPH, "index": index}, part.title, style, "map")
-    return [html.Div([drawn, *key], className="map-frame"), *control]
-
-
-def _threshold(part: Map, index: int) -> tuple[float, list[Component]]:
-    """A slider, and what one of its units is worth: it cannot step through very small or large numbers."""
-    largest = float(np.abs(part.values[np.isfinite(part.values)].astype(float)).max(initial=0))
-    if part.scale == "classes" or largest == 0 or (part.scale == "sequential" and part.threshold is None):
-        return 1.0, []
-    start = part.threshold if part.threshold is not None and math.isfinite(part.threshold) else 0.0
-    power = math.floor(math.log10(max(largest, start)))
-    unit = 1.0 if -3 <= power <= 4 else 10.0**power
-    step = float(f"{10.0 ** (power - 2) / unit:.0e}") if power != -1 else 0.01
-    top = float(f"{math.ceil(max(largest, start) / unit / step) * step:.6g}")
-    label = "Threshold" if unit == 1 else f"Threshold (× {unit:.0e})"
-    id = {"type": Panel.THRESHOLD, "index": index}
-    return unit, [slider(label, id, 0, top, step, float(f"{round(start / unit / step) * step:.6g}"))]
-
-
-def _roi_choices(part: Map, index: int, origin: Origin) -> list[Component]:
-    def choice(label: str, **selection: Any) -> Component:
-        return sender(label, Panel.MAKE_ROIS, {"part": index, "selection": selection})
-
-    if part.values.shape != origin.shape[1:]:
-        return []
-    if part.scale == "classes":
-        new = [(i, name) for i, name in enumerate(class_names(part)) if name not in origin.region_colors]
-        whole = [choice(f"{name} as one ROI", class_index=i) for i, name in new]
-        return whole + [choice(f"{name}, one for each blob", class_index=i, split=True) for i, name in new]
-    negative = [choice("One for each negative blob", split=True, negative=True)]
-    return [
-        hint("From the pixels above the threshold."),
-        choice("One for each blob", split=True),
-        choice("One for each blob, weighted by the map", split=True, weighted=True),
-        choice("All as one"),
-        choice("All as one, weighted by the map", weighted=True),
-        *(negative if (part.values < 0).any() else []),
-    ]
-
-
-def _members(result_id: str, index: int, part: Map) -> Component | None:
-    if part.members is None or not len(part.members):
-        return None
-    count = len(part.members)
-    address = href(f"/download/results/{result_id}/parts/{index}/members.png")
-    # assets/results.js fetches it once the fold is opened.
-    later: dict[str, Any] = {"data-src": address}
-    sheet = html.Img(alt="The members' maps, side by side", className="members", **later)
-    shown = f"the first {MOST_MEMBERS} of {count}" if count > MOST_MEMBERS else str(count)
-    return folded(f"Members' maps ({shown})", html.Div(sheet, className="card"))
-
-
-def _is_of_regions(part: Map, origin: Origin) -> bool:
-    """Such a map only tells where the input came from, so it does not lead."""
-    return bool(part.classes) and set(part.classes) <= set(origin.region_colors)
-
-
-def _size(part: Part) -> str:
-    if isinstance(part, Table):
-        return "wide" if part.frame.shape[1] > 5 else "medium"
-    if isinstance(part, Map):
-        return "map-panel"
-    return "wide" if is_on_time_axis(part) else "medium" if is_stacked(part) else "small"
+    return Drawing(figure, key, style, scene=scene)

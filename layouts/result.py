@@ -10,16 +10,20 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component as Element
 
+from fusdash.export.cautions import Cautions
 from fusdash.export.wording import method_title
-from fusdash.figures.curves import curves_figure
 from fusdash.figures.numbers import format_value
-from fusdash.figures.parts import parts_of
+from fusdash.figures.parts import component_noun, parts_of
 from fusdash.layouts.component_list import LABEL_TONES, Listing, component_items, component_list
-from fusdash.layouts.part_panels import Panel, figure_links, graph, part_grid, sender, sends
-from fusdash.layouts.result_menus import Manage, export_menu, manage_menu, next_steps
-from fusdash.layouts.widgets import button, format_time, hint, href, menu, notice, page_head, row
+from fusdash.layouts.dock import Dock
+from fusdash.layouts.part_grid import MAKE_ROIS, PartGrid, Parts
+from fusdash.layouts.part_panels import figure_links, sender, sends
+from fusdash.layouts.recording import recording_tabs
+from fusdash.layouts.result_menus import Manage, export_menu, form_address, manage_menu, next_steps
+from fusdash.layouts.verdict import verdict
+from fusdash.layouts.widgets import format_time, hint, href, link_button, menu, notice, page_head, row
 from fusdash.model import Component, Result
-from fusdash.model.parts import Hrfs, Table
+from fusdash.model.parts import Table
 from fusdash.workspace import ResultEntry
 
 
@@ -32,10 +36,6 @@ class Page(StrEnum):
     OWN_DIAGNOSTICS = "component-diagnostics"
     DIAGNOSTICS = "result-diagnostics"
     RECORD = "result-record"
-    PIXEL = "pixel-clicked"  # a store
-    PIXEL_HRF = "pixel-hrf"
-    PIXEL_GRAPH = "pixel-hrf-graph"
-    PIXEL_CLOSE = "pixel-hrf-close"
 
 
 @dataclass(frozen=True)
@@ -49,28 +49,41 @@ class OpenResult:
     has_recording: bool
     can_add_rois: bool
 
-    def grid(self, component: str | None, *, diagnostic: bool = False) -> list[Element]:
-        parts = parts_of(self.result, component, diagnostic=diagnostic)
-        return part_grid(self.entry.id, self.result, parts, can_add_rois=self.can_add_rois)
+    @property
+    def grid(self) -> PartGrid:
+        return PartGrid(self.entry.id, self.result, self.can_add_rois)
+
+    @property
+    def leads_with_components(self) -> bool:
+        """The method's own order tells whether the whole or its components are the main thing."""
+        return bool(self.result.parts) and self.result.parts[0].component is not None
+
+    def panels(self, parts: Parts, borrowed: Parts | None = None) -> list[Element]:
+        """The main ones fill a screen, together with those `borrowed` from the whole result."""
+        offered = parts | (borrowed or {})
+        return [
+            *self.grid.glance(offered),
+            *self.grid.after_glance(parts, offered),
+            *self.grid.members(parts),
+        ]
 
 
-def result_page(opened: OpenResult, selected: Component | None) -> Element:
+def result_page(opened: OpenResult, selected: Component | None, cautions: Cautions) -> Element:
     result = opened.result
-    sections = [_overview(opened), _browser(opened, selected) if selected else None]
-    # The method's own order tells whether the whole or its components are the main thing.
-    if result.parts and result.parts[0].component is not None:
+    sections = [_overview(opened, selected), _browser(opened, selected) if selected else None]
+    if opened.leads_with_components:
         sections.reverse()
+    again = form_address(opened.entry, again=opened.entry.id) if opened.has_recording else None
     has_diagnostics = bool(parts_of(result, None, diagnostic=True))
-    stores = (Listing.SELECTED, Page.LABEL, Page.UNFOLD, Page.PIXEL, Panel.MAKE_ROIS)
+    stores = (Listing.SELECTED, Page.LABEL, Page.UNFOLD, Dock.CLICK, MAKE_ROIS)
     return html.Div(
         [
             _head(opened),
-            html.P(result.headline, className="headline"),
-            *(notice(warning, "warning") for warning in result.warnings),
+            verdict(result, cautions, again),
             *sections,
             _fold("Diagnostics of the whole result", Page.DIAGNOSTICS) if has_diagnostics else None,
             _fold("Methods, parameters and the command to reproduce", Page.RECORD),
-            html.Div(id=Page.PIXEL_HRF),
+            html.Div(id=Dock.PANEL),
             dcc.Store(id=Page.RESULT, data={"id": opened.entry.id, "component": selected and selected.name}),
             # Without `data`, a store would repeat its last message when the page is built again.
             *(dcc.Store(id=store, data={}) for store in stores),
@@ -81,7 +94,7 @@ def result_page(opened: OpenResult, selected: Component | None) -> Element:
 
 
 def component_detail(opened: OpenResult, component: Component) -> list[Element | None]:
-    parts = parts_of(opened.result, component.name).values()
+    parts = parts_of(opened.result, component.name)
     path = f"/download/results/{opened.entry.id}/figure"
     states = label_states(opened.labels.get(component.name)).items()
     choices = [
@@ -94,7 +107,7 @@ def component_detail(opened: OpenResult, component: Component) -> list[Element |
         if opened.is_own and _was_found(opened.result, component)
         else None,
         menu("Save all panels", figure_links(path, component=component.name))
-        if any(not isinstance(part, Table) for part in parts)
+        if any(not isinstance(part, Table) for part in parts.values())
         else None,
     )
     facts = [
@@ -105,7 +118,7 @@ def component_detail(opened: OpenResult, component: Component) -> list[Element |
         html.Div(
             [html.H2(component.title), html.Div(facts, className="facts"), actions], className="section-head"
         ),
-        *opened.grid(component.name),
+        *opened.panels(parts, opened.grid.borrowed() if opened.leads_with_components else None),
         _fold(f"Diagnostics of {component.title}", Page.OWN_DIAGNOSTICS, component.name)
         if has_diagnostics
         else None,
@@ -117,28 +130,25 @@ def label_states(current: str | None) -> dict[str, dict[str, Any]]:
     return {f"{Page.LABEL}-{label}": {"aria-pressed": str(label == current).lower()} for label in LABEL_TONES}
 
 
-def pixel_panel(part: Hrfs, has_values: bool) -> Element:
-    head = html.Div(
-        [html.H3(part.title), row(button("Close", Page.PIXEL_CLOSE, "quiet"))], className="panel-head"
-    )
-    absent = hint("This pixel is constant or was left out, so it has no HRF. Click on another.")
-    body = graph(curves_figure(part), Page.PIXEL_GRAPH, part.title) if has_values else absent
-    return html.Section([head, body], className="card panel")
-
-
 def damaged_page(entry: ResultEntry, reason: str, is_own: bool) -> list[Element]:
     return [
         page_head(_title(entry), actions=[manage_menu(entry)] if is_own else []),
         notice(reason, "error"),
-        dcc.Link("Back to its recording", href=href(f"/recordings/{entry.recording_id}/results")),
+        dcc.Link(f"Back to its {'study' if entry.study_id else 'recording'}", href=href(home_of(entry))),
         dcc.Store(id=Page.RESULT, data={"id": entry.id}),
     ]
+
+
+def home_of(entry: ResultEntry) -> str:
+    """The path of the page that lists this result."""
+    return f"/studies/{entry.study_id}" if entry.study_id else f"/recordings/{entry.recording_id}/results"
 
 
 def _was_found(result: Result, component: Component) -> bool:
     """Whether it is one of several that the method found. A region or a condition needs no label."""
     given = (*result.origin.region_colors, *result.origin.events.conditions)
-    return len(result.components) > 1 and component.name not in given
+    is_blind = component_noun(result) in ("component", "source")
+    return is_blind and len(result.components) > 1 and component.name not in given
 
 
 def _title(entry: ResultEntry) -> Any:
@@ -148,16 +158,20 @@ def _title(entry: ResultEntry) -> Any:
 def _head(opened: OpenResult) -> Element:
     entry, result = opened.entry, opened.result
     recording: Any = result.origin.name
-    if opened.has_recording:
-        recording = dcc.Link(recording, href=href(f"/recordings/{entry.recording_id}/results"))
+    if opened.has_recording or entry.study_id:
+        recording = dcc.Link(recording, href=href(home_of(entry)))
     title = method_title(result.method)
     subtitle = [f"{title} · " if title != entry.name else "", recording, f" · {format_time(entry.created)}"]
     if entry.batch and opened.is_own:
         subtitle += [" · ", dcc.Link("one of a batch", href=href(f"/batches/{entry.batch}"))]
     steps = html.Div(next_steps(entry, result, opened.labels), id=Manage.NEXT_STEPS, className="menu-group")
     actions = [
+        recording_tabs(entry.recording_id) if opened.has_recording else None,
         dcc.Link("Compare", href=href("/compare", results=entry.id), className="button"),
         menu("Next step", [steps]) if opened.has_recording else None,
+        link_button("Correct the matched sources", href(f"{home_of(entry)}/sources"))
+        if entry.study_id and opened.is_own and "matches" in result.tables
+        else None,
         export_menu(entry.id, result),
         manage_menu(entry) if opened.is_own else None,
     ]
@@ -170,13 +184,16 @@ def _browser(opened: OpenResult, selected: Component) -> Element:
     return html.Div([component_list(opened.result, items), detail], className="browser")
 
 
-def _overview(opened: OpenResult) -> Element | None:
-    if not parts_of(opened.result, None):
-        return None
-    heading = html.H2(
-        "The result as a whole", className="whole" if opened.result.components else "visually-hidden"
-    )
-    return html.Div([heading, *opened.grid(None)], className="stack")
+def _overview(opened: OpenResult, selected: Component | None) -> Element | None:
+    parts, grid = parts_of(opened.result, None), opened.grid
+    if selected and opened.leads_with_components:
+        offered = parts_of(opened.result, selected.name) | grid.borrowed()
+        panels = [*grid.after_glance(parts, offered), *grid.members(parts)]
+    else:
+        panels = opened.panels(parts)
+    is_named = selected and opened.leads_with_components
+    heading = html.H2("The result as a whole", className=None if is_named else "visually-hidden")
+    return html.Div([heading, *panels], className="stack whole") if panels else None
 
 
 def _fold(label: str, id: Page, component: str | None = None) -> Element:

@@ -13,6 +13,7 @@ from dash.development.base_component import Component
 from fusdash.export.reproduction import Reproduction
 from fusdash.export.wording import input_facts, methods_paragraph, parameter_facts
 from fusdash.figures.parts import parts_of
+from fusdash.layouts.help import help_link, method_help
 from fusdash.layouts.part_panels import data_table, figure_links
 from fusdash.layouts.widgets import (
     button,
@@ -26,12 +27,11 @@ from fusdash.layouts.widgets import (
     row,
     text_input,
 )
+from fusdash.methods.registry import METHOD_MODULES, find_method
 from fusdash.model import Result
 from fusdash.model.parts import EventTrain, Hrfs, Map, Table, TimeCourse
+from fusdash.model.typed_lists import as_typed
 from fusdash.workspace import ResultEntry
-
-# The method whose components can be removed from a recording, or start a new decomposition.
-_DECOMPOSITION = "cpd"
 
 
 class Manage(StrEnum):
@@ -42,44 +42,29 @@ class Manage(StrEnum):
     DELETE = "result-delete"
 
 
+def form_address(entry: ResultEntry, **query: Any) -> str:
+    """A method's form for the result's recording, filled in."""
+    typed = {name: as_typed(value) or None for name, value in query.items()}
+    return href(f"/recordings/{entry.recording_id}/analyse", **typed)
+
+
 def next_steps(entry: ResultEntry, result: Result, labels: Mapping[str, str]) -> list[Component]:
-    def form(label: str, **query: Any) -> Component:
-        return dcc.Link(label, href=href(f"/recordings/{entry.recording_id}/analyse", **query))
-
-    def labelled(label: str) -> str | None:
-        return ",".join(c.name for c in result.components if labels.get(c.name) == label) or None
-
-    links = [form("Run again with changes", again=entry.id)]
-    if rank := result.summary.get("suggested_rank"):
-        links.insert(0, form(f"Decompose at rank {rank}", operation=_DECOMPOSITION, rank=rank))
-    if result.origin.kind == "regions":
-        return links
-    if any(
+    declared = (
+        find_method(result.method).next_steps(result, labels) if result.method in METHOD_MODULES else []
+    )
+    links = []
+    for step in declared:
+        previous = entry.id if step.builds_on_result else None
+        address = form_address(entry, operation=step.operation, previous=previous, **step.values)
+        links.append(dcc.Link(step.label, href=address))
+    links.append(dcc.Link("Run again with changes", href=form_address(entry, again=entry.id)))
+    if result.origin.kind != "regions" and any(
         isinstance(part, Map | Hrfs) or (isinstance(part, TimeCourse) and part.component)
         for part in result.parts
     ):
         explore = href(f"/recordings/{entry.recording_id}/explore", overlay=entry.id)
         links.append(dcc.Link("Show as the overlay in Explore", href=explore))
-    if "hrfs" in result.tables and len(result.origin.events):
-        links.append(form("Map the response with these HRFs (GLM)", operation="glm", previous=entry.id))
-    if result.method == _DECOMPOSITION:
-        previous = {"previous": entry.id}
-        links += [
-            form(
-                "Remove the artifact components",
-                operation="denoise",
-                **previous,
-                components=labelled("artifact"),
-            ),
-            form(
-                "Start anew from the task components",
-                operation="cpd",
-                **previous,
-                start_components=labelled("task"),
-            ),
-            hint("The form starts with the components that you have labelled."),
-        ]
-    return links
+    return [*links, help_link("results", "Go on from a result")]
 
 
 def export_menu(result_id: str, result: Result) -> Component:
@@ -100,9 +85,10 @@ def export_menu(result_id: str, result: Result) -> Component:
             link("Arrays and tables for MATLAB (MAT)", "/arrays.mat") if has_numbers else None,
             link("Arrays and tables for Python (NPZ)", "/arrays.npz") if has_numbers else None,
             link("All maps (NIfTI)", "/maps.nii.zip") if has_maps else None,
-            *([hint("The panels of the result as a whole"), *figures] if len(drawn) > 1 else []),
+            *([hint("All figures about the result as a whole"), *figures] if len(drawn) > 1 else []),
             *([hint("Tables")] if tables else []),
             *(link(name, f"/tables/{name}") for name in tables),
+            help_link("results", "Export"),
         ],
     )
 
@@ -115,7 +101,7 @@ def manage_menu(entry: ResultEntry) -> Component:
             button("Rename", Manage.RENAME),
             # Without accounts there is nobody to share with.
             button(share_label(entry.shared), Manage.SHARE, hidden=entry.owner is None),
-            confirm_button("Delete", Manage.DELETE, "Delete this result? That cannot be undone."),
+            confirm_button("Delete", Manage.DELETE, "Move this result to the bin?"),
         ],
     )
 
@@ -136,20 +122,25 @@ def record(result: Result, reproduction: Reproduction) -> Component:
         "Methods",
         html.P(paragraph, className="prose"),
         references if result.citations else None,
-        actions=[_copy(paragraph, "Copy the methods paragraph")],
+        actions=[_copy(paragraph, "Copy the methods paragraph"), method_help(result.method, "Model")],
     )
     reproduce = card(
         "Reproduce",
-        html.Pre(reproduction.command),
+        *(_command(shell, command) for shell, command in reproduction.commands.items()),
         hint(reproduction.advice),
         row(*files),
-        actions=[_copy(reproduction.command, "Copy the command")],
+        actions=[help_link("results", "Reproduce a result")],
     )
     facts = [
         card(title, data_table(pd.DataFrame(rows.items(), columns=["Name", "Value"]), title))
         for title, rows in (("Parameters", parameter_facts(result)), ("Input", input_facts(result)))
     ]
     return html.Div([methods, reproduce, *facts], className="columns halves")
+
+
+def _command(shell: str, command: str) -> Component:
+    head = html.Div([html.H3(shell), _copy(command, f"Copy the command: {shell}")], className="panel-head")
+    return html.Div([head, html.Pre(command)], className="command")
 
 
 def _copy(text: str, label: str) -> Component:

@@ -16,7 +16,7 @@ from fusdash.figures.geometry import to_axes
 from fusdash.figures.shading import class_names
 from fusdash.model import InputError, Result
 from fusdash.model.findings import Origin
-from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Part, Table
+from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Movie, Part, Table
 from fusdash.model.result import events_table
 from fusdash.model.roi import unused_name
 from fusdash.model.spreadsheet import bids_events
@@ -34,10 +34,12 @@ def part_table(part: Part, origin: Origin) -> pd.DataFrame:
         case Curves():
             return curves_table(part)
         case Matrix():
-            y, x = np.meshgrid(part.y, part.x, indexing="ij")
+            y, x = np.meshgrid(
+                np.array(part.y_names or part.y), np.array(part.x_names or part.x), indexing="ij"
+            )
             table = pd.DataFrame({"y": y.ravel(), "x": x.ravel(), "value": part.values.ravel()})
             return table.set_axis(_distinct(part.y_label, part.x_label, part.label), axis=1)
-        case Map():
+        case Map() | Movie():
             return _map_table(part, origin)
     raise TypeError(f"{type(part).__name__} has no table")
 
@@ -50,7 +52,7 @@ def curves_table(part: Curves) -> pd.DataFrame:
                 "line": f"{line.name} {number}" if line.y.ndim == 2 else line.name,
                 "role": line.role,
                 "region": line.region,
-                "x": part.x if line.x is None else line.x,
+                "x": _positions(part, part.x if line.x is None else line.x),
                 "y": y,
                 "low": line.low,
                 "high": line.high,
@@ -99,16 +101,27 @@ def write_zip(folder: Path, file: IO[bytes], inside: str = "") -> None:
                 shutil.copyfileobj(source, target, 2**20)
 
 
-def _map_table(part: Map, origin: Origin) -> pd.DataFrame:
-    rows, columns = np.nonzero(np.isfinite(part.values))
-    table = pd.DataFrame({"row": rows, "column": columns})
+def _positions(part: Curves, x: np.ndarray) -> np.ndarray:
+    """A dot that is drawn a little beside its category belongs to that category."""
+    if not part.x_names:
+        return x
+    places = np.rint(np.nan_to_num(x.astype(float))).astype(int)
+    return np.where(np.isfinite(x), np.take(part.x_names, places, mode="clip"), "")
+
+
+def _map_table(part: Map | Movie, origin: Origin) -> pd.DataFrame:
+    """Planes count from 0, as rows and columns do."""
+    known = np.nonzero(np.isfinite(part.values))
+    table = pd.DataFrame({"time_s": part.times_s[known[0]]} if isinstance(part, Movie) else {})
+    voxels = known[table.shape[1] :]
+    table = table.assign(**dict(zip(("plane", "row", "column")[-len(voxels) :], voxels, strict=True)))
     if origin.grid:
-        x, y = to_axes(rows, columns, origin.grid)
+        x, y = to_axes(*voxels[-2:], origin.grid)
         table = table.assign(depth_mm=y, lateral_mm=x)
-    values = part.values[rows, columns]
-    table[unused_name(part.label, table.columns)] = (
-        np.take(class_names(part), values.astype(int), mode="clip") if part.scale == "classes" else values
-    )
+    values = part.values[known]
+    if isinstance(part, Map) and part.scale == "classes":
+        values = np.take(class_names(part), values.astype(int), mode="clip")
+    table[unused_name(part.label, table.columns)] = values
     return table
 
 

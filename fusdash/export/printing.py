@@ -3,26 +3,34 @@
 from __future__ import annotations
 
 import io
+import math
 import string
 import textwrap
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal
 
-from fusdash.figures.geometry import aspect
-from fusdash.figures.lines import row_names
+from fusdash.figures.lines import is_side_by_side, row_names
+from fusdash.figures.matrices import is_square
+from fusdash.figures.paging import page_of
 from fusdash.figures.parts import is_on_time_axis, pack
+from fusdash.figures.scenes import scene_of
+from fusdash.figures.theme import literal
+from fusdash.figures.view import UNCHANGED, Shown, View
 from fusdash.model import InputError, Roi
 from fusdash.model.findings import Origin
-from fusdash.model.parts import Curves, EventTrain, Map, Part, Table
+from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Movie, Part, Table
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
-# 89 mm and 183 mm, in inches.
-_COLUMN, _PAGE = 3.5, 7.2
+COLUMN_MM, PAGE_MM = 89.0, 183.0
+PRINT_DPI = 600
+MOST_TABLE_ROWS = 40
+_FONT_PT = 7.5  # the sizes in inches below are for this font
 _BESIDE_MAP = 1.1  # its axis and colour bar
-_TITLE_CHARACTERS_PER_INCH = 15
+_TITLE_CHARACTERS_PER_INCH = 14
 _STYLE: dict[Any, Any] = {
-    "font.size": 7.5,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -30,7 +38,6 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-3, 5),
     "lines.linewidth": 0.8,
     "legend.frameon": False,
-    "legend.fontsize": 7,
     "legend.columnspacing": 1.2,
     "legend.handlelength": 1.6,
     "image.composite_image": False,
@@ -40,60 +47,113 @@ _STYLE: dict[Any, Any] = {
     **{f"{axis}tick.major.{name}": size for axis in "xy" for name, size in (("width", 0.6), ("size", 2.5))},
 }
 # Matplotlib's settings and fonts belong to the whole process.
-_DRAWING = threading.Lock()
+_DRAWING = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A part in a figure. None keeps the part's own text or width."""
+
+    shown: Shown
+    title: str | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+    wide: bool | None = None  # it takes a row to itself
+
+    @property
+    def is_wide(self) -> bool:
+        return is_wide(self.shown.part) if self.wide is None else self.wide
+
+
+@dataclass(frozen=True)
+class PageStyle:
+    width_mm: float | None = None  # by default, a column for one small panel and else the page
+    font_pt: float = _FONT_PT
+    columns: int = 2
+    letters: Literal["a", "A", ""] = "a"
 
 
 def render(
-    parts: Sequence[Part], origin: Origin, format: str, *, dpi: int = 600, outlines: Sequence[Roi] = ()
+    parts: Sequence[Part],
+    origin: Origin,
+    format: str,
+    *,
+    dpi: int = PRINT_DPI,
+    outlines: Sequence[Roi] | None = None,
+    view: View = UNCHANGED,
 ) -> bytes:
-    """One part, or several as lettered panels, as an SVG, PDF or PNG file. Maps show the `outlines`."""
-    from matplotlib import style
+    """Parts of one recording, as an SVG, PDF or PNG file. Maps show the `outlines`."""
+    return render_panels(packed([Shown(part, origin, view, outlines) for part in parts]), format, dpi=dpi)
 
+
+def render_panels(
+    panels: Sequence[Panel], format: str, style: PageStyle | None = None, *, dpi: int = PRINT_DPI
+) -> bytes:
     if format not in FIGURE_FORMATS:
         raise InputError(f"Figures cannot be saved as '{format}'. Choose {', '.join(FIGURE_FORMATS)}.")
-    if not parts:
-        raise InputError("There is nothing to draw here. Choose a component, or one of the figures.")
     buffer = io.BytesIO()
-    with _DRAWING, style.context(["default", _STYLE | {"font.family": _fonts()}]):
-        _compose(parts, origin, outlines).savefig(buffer, format=format, dpi=dpi)
+    compose(panels, style or PageStyle()).savefig(buffer, format=format, dpi=dpi)
     return buffer.getvalue()
 
 
-def panel_order(parts: Sequence[Part]) -> list[Part]:
-    """The parts in the order of their letters."""
-    return [part for row in _rows(parts) for part in row]
+def packed(parts: Sequence[Shown]) -> list[Panel]:
+    """In the order that leaves the fewest holes in two columns."""
+    widths = {index: 1 if is_wide(shown.part) else 0.5 for index, shown in enumerate(parts)}
+    return [Panel(parts[index]) for row in pack(widths) for index in row]
 
 
-def _fonts() -> list[str]:
-    """What journals ask for, where installed; Matplotlib's own font fills in missing letters."""
+def letters_of(count: int, style: PageStyle) -> list[str]:
+    """A lone panel has no letter."""
+    alphabet = {"a": string.ascii_lowercase, "A": string.ascii_uppercase}.get(style.letters, "") * (count > 1)
+    return [alphabet[i : i + 1] for i in range(count)]
+
+
+def is_wide(part: Part) -> bool:
+    if isinstance(part, Curves) and (len(part.x_names) > 8 or (part.stacked and len(row_names(part)) > 2)):
+        return True
+    return is_on_time_axis(part) or (isinstance(part, Table) and part.frame.shape[1] > 3)
+
+
+@contextmanager
+def print_style(font_pt: float) -> Iterator[None]:
+    """Journals ask for Arial, where it is installed; Matplotlib's own font fills in missing letters."""
+    from matplotlib import style
     from matplotlib.font_manager import fontManager
 
     installed = set(fontManager.get_font_names())
-    return [*(name for name in ("Arial", "Liberation Sans") if name in installed), "DejaVu Sans"]
+    fonts = [*(name for name in ("Arial", "Liberation Sans") if name in installed), "DejaVu Sans"]
+    sizes = {"font.family": fonts, "font.size": font_pt, "legend.fontsize": font_pt - 0.5}
+    with _DRAWING, style.context(["default", _STYLE | sizes]):
+        yield
 
 
-def _compose(parts: Sequence[Part], origin: Origin, outlines: Sequence[Roi]) -> Any:
-    from matplotlib.figure import Figure
+def compose(panels: Sequence[Panel], style: PageStyle) -> Any:
+    """The panels in their order, row by row, as a Matplotlib figure."""
+    from fusdash.export.print_figure import PrintFigure, draw_panel
 
-    from fusdash.export.panels import draw_part, literal
-
-    rows = _rows(parts)
-    width = _COLUMN if len(parts) == 1 and not _is_wide(parts[0]) else _PAGE
-    heights = [max(_height(part, origin, width / len(row)) for part in row) for row in rows]
-    figure = Figure((width, sum(heights)), layout="constrained")
-    grid = figure.add_gridspec(len(rows), 1 if width == _COLUMN else 2, height_ratios=heights)
-    letters = iter(string.ascii_lowercase if len(parts) > 1 else "")
-    over_time = []
-    for number, row in enumerate(rows):
-        for column, part in enumerate(row):
-            cell = figure.add_subfigure(grid[number, :] if len(row) == 1 else grid[number, column])
-            draw_part(cell, part, origin, outlines)
-            over_time += cell.axes if is_on_time_axis(part) else []
-            inches = cell.bbox.width / cell.dpi
-            title = f"{next(letters, '')}\N{EN SPACE}{part.title}".strip()
-            wrapped = textwrap.fill(title, int(inches * _TITLE_CHARACTERS_PER_INCH))
-            cell.suptitle(literal(wrapped), x=0.04 / inches, ha="left", size=8.5, weight="bold")
-    _line_up(figure, over_time)
+    if not panels:
+        raise InputError("There is nothing to draw here. Choose a component, or one of the figures.")
+    rows, scale = _rows(panels, style.columns), style.font_pt / _FONT_PT
+    width = (style.width_mm or (COLUMN_MM if len(panels) == 1 and not panels[0].is_wide else PAGE_MM)) / 25.4
+    heights = [scale * max(_height(p.shown, width / len(row) / scale) for p in row) for row in rows]
+    letters, over_time = iter(letters_of(len(panels), style)), []
+    with print_style(style.font_pt):
+        figure = PrintFigure((width, sum(heights)), layout="constrained")
+        figure.style = lambda: print_style(style.font_pt)
+        across = math.lcm(*map(len, rows))
+        grid = figure.add_gridspec(len(rows), across, height_ratios=heights)
+        for number, row in enumerate(rows):
+            for column, panel in enumerate(row):
+                span, inches = across // len(row), width / len(row)
+                cell = figure.add_subfigure(grid[number, column * span : (column + 1) * span])
+                title = draw_panel(cell, panel.shown, panel.x_label, panel.y_label)
+                over_time += cell.axes if len(row) == 1 and is_on_time_axis(panel.shown.part) else []
+                title = f"{next(letters)}\N{EN SPACE}{title if panel.title is None else panel.title}".strip()
+                wrapped = textwrap.fill(title, max(8, int(inches * _TITLE_CHARACTERS_PER_INCH / scale)))
+                cell.suptitle(
+                    literal(wrapped), x=0.04 / inches, ha="left", size=style.font_pt + 1, weight="bold"
+                )
+        _line_up(figure, over_time)
     return figure
 
 
@@ -109,26 +169,29 @@ def _line_up(figure: Any, panels: Sequence[Any]) -> None:
         axes.set_position((left, box.y0, right - left, box.height))
 
 
-def _is_wide(part: Part) -> bool:
-    return is_on_time_axis(part) or (isinstance(part, Table) and part.frame.shape[1] > 3)
+def _rows(panels: Sequence[Panel], columns: int) -> list[list[Panel]]:
+    rows: list[list[Panel]] = []
+    for panel in panels:
+        if not rows or panel.is_wide or rows[-1][0].is_wide or len(rows[-1]) == columns:
+            rows.append([])
+        rows[-1].append(panel)
+    return rows
 
 
-def _rows(parts: Sequence[Part]) -> list[list[Part]]:
-    widths = {index: 1 if _is_wide(part) else 0.5 for index, part in enumerate(parts)}
-    return [[parts[index] for index in row] for row in pack(widths)]
-
-
-def _height(part: Part, origin: Origin, width: float) -> float:
+def _height(shown: Shown, width: float) -> float:
     """In inches like `width`, with the title and axis."""
-    from fusdash.export.panels import MOST_TABLE_ROWS
-
+    part = shown.part
     match part:
-        case Map():
-            return 0.7 + min(3.2, max(1.0, (width - _BESIDE_MAP) / aspect(part.values.shape, origin.grid)))
-        case Curves(stacked=True):
-            return 0.9 + min(0.75 * len(row_names(part)), max(8, 0.4 * len(row_names(part))))
+        case Map() | Movie():
+            return 0.7 + min(3.2, max(1.0, (width - _BESIDE_MAP) / scene_of(shown).aspect))
+        case Matrix() if part.x_names:
+            return min(width, 6.0) if is_square(part) else 3.2
+        case Curves(stacked=True) if not is_side_by_side(part):
+            return 0.9 + 0.65 * (len(page_of(part, shown.view).shown) + len(shown.regressors))
+        case Curves() if part.x_names:
+            return 2.9
         case Table():
             return 0.3 + 0.16 * (min(len(part.frame), MOST_TABLE_ROWS + 1) + 2)
         case EventTrain():
             return 1.15
-    return 1.9 if is_on_time_axis(part) else 2.5
+    return 1.9 + 0.65 * len(shown.regressors) if is_on_time_axis(part) else min(2.5, 1.2 + 0.45 * width)

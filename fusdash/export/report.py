@@ -3,39 +3,44 @@
 from __future__ import annotations
 
 import base64
-import string
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-from fusdash.export.printing import panel_order, render
-from fusdash.export.wording import input_facts, methods_paragraph, parameter_facts
+from fusdash.export.cautions import Cautions
+from fusdash.export.printing import PageStyle, Panel, letters_of, packed, render_panels
+from fusdash.export.wording import input_facts, listed, methods_paragraph, parameter_facts
 from fusdash.figures.numbers import format_value, numeric_columns, table_cells
-from fusdash.figures.parts import parts_of, reading_order
+from fusdash.figures.parts import component_noun, lead_component, parts_of, reading_order, shown_part
 from fusdash.figures.shading import png_address
 from fusdash.figures.thumbnails import pictured_part, sparkline_address, thumbnail
 from fusdash.model import Component, Result
-from fusdash.model.parts import Map, Part, Table
+from fusdash.model.parts import Map, Table
 
 _PANELS_PER_FIGURE = 6
-_MOST_ROWS = 300
+_MOST_ROWS = 1000
 # Up to _FEW components are all drawn. Of more, a gallery shows all and only some get figures, which are slow.
 _FEW, _MOST_FEATURED = 8, 5
 
 
-def report_html(result: Result, name: str, command: str, labels: Mapping[str, str]) -> str:
-    """`command` reproduces the result; `labels` are those that the user gave its components."""
+def report_html(
+    result: Result, name: str, commands: Mapping[str, str], labels: Mapping[str, str], cautions: Cautions
+) -> str:
+    """`commands` reproduce the result, by shell; `labels` are those that the user gave its components."""
     from jinja2 import Environment
 
+    featured = _featured(result, labels)
+    # Every table of a group result belongs in its report.
     sections = [
-        _heading(component, labels) | _contents(result, component.name)
-        for component in _featured(result, labels)
+        _heading(component, labels) | _contents(result, component.name, component in featured)
+        for component in (result.components if result.origin.kind == "study" else featured)
     ]
     whole: dict[str, Any] = {
         "title": "The result as a whole" if sections else "Result",
         "metrics": {},
         **_contents(result, None),
     }
+    ordered = [*sections, whole] if result.parts and result.parts[0].component else [whole, *sections]
     source = files("fusdash.export").joinpath("report.html").read_text(encoding="utf-8")
     return (
         Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
@@ -44,17 +49,22 @@ def report_html(result: Result, name: str, command: str, labels: Mapping[str, st
             name=name,
             result=result,
             methods=methods_paragraph(result),
-            sections=[section for section in (*sections, whole) if section["main"] or section["diagnostics"]],
+            sections=[section for section in ordered if section["main"] or section["diagnostics"]],
             facts={"Input": input_facts(result), "Parameters": parameter_facts(result)},
-            command=command,
+            commands=commands,
+            cautions=cautions,
+            changes=listed(cautions.changes),
+            noun=component_noun(result),
             gallery=_gallery(result, labels),
         )
     )
 
 
 def _featured(result: Result, labels: Mapping[str, str]) -> list[Component]:
-    """Those that get figures: every labelled one, and the first of the others."""
-    unlabelled = [component.name for component in result.components if component.name not in labels]
+    """Those that get figures: every labelled one, the headline's, and the first of the others."""
+    lead = lead_component(result)
+    ranked = sorted(result.components, key=lambda component: (component is not lead, component.minor))
+    unlabelled = [component.name for component in ranked if component.name not in labels]
     left_out = unlabelled[max(_MOST_FEATURED - len(labels), 0) :] if len(result.components) > _FEW else []
     return [component for component in result.components if component.name not in left_out]
 
@@ -82,25 +92,26 @@ def _heading(component: Component, labels: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _contents(result: Result, component: str | None) -> dict[str, list[dict[str, Any]]]:
-    groups = {"main": False, "diagnostics": True}
+def _contents(
+    result: Result, component: str | None, is_drawn: bool = True
+) -> dict[str, list[dict[str, Any]]]:
+    contents = {}
+    for group, folded in {"main": False, "diagnostics": True}.items():
+        parts = [shown_part(result, i) for i in reading_order(parts_of(result, component, diagnostic=folded))]
+        drawn = [shown for shown in parts if is_drawn and not isinstance(shown.part, Table)]
+        figures = [drawn[i : i + _PANELS_PER_FIGURE] for i in range(0, len(drawn), _PANELS_PER_FIGURE)]
+        tables = [_table(shown.part) for shown in parts if isinstance(shown.part, Table)]
+        contents[group] = [*(_figure(packed(panels)) for panels in figures), *tables]
+    return contents
+
+
+def _figure(panels: list[Panel]) -> dict[str, Any]:
+    image = base64.b64encode(render_panels(panels, "svg", dpi=200)).decode()
+    letters = letters_of(len(panels), PageStyle())
     return {
-        group: _blocks(result, list(reading_order(parts_of(result, component, diagnostic=folded)).values()))
-        for group, folded in groups.items()
+        "image": image,
+        "panels": [(letter, p.shown.part) for letter, p in zip(letters, panels, strict=True)],
     }
-
-
-def _blocks(result: Result, parts: list[Part]) -> list[dict[str, Any]]:
-    drawn = [part for part in parts if not isinstance(part, Table)]
-    figures = [drawn[i : i + _PANELS_PER_FIGURE] for i in range(0, len(drawn), _PANELS_PER_FIGURE)]
-    tables = [_table(part) for part in parts if isinstance(part, Table)]
-    return [*(_figure(result, panel_order(panels)) for panels in figures), *tables]
-
-
-def _figure(result: Result, panels: list[Part]) -> dict[str, Any]:
-    image = base64.b64encode(render(panels, result.origin, "svg", dpi=200)).decode()
-    letters = string.ascii_lowercase if len(panels) > 1 else [""]
-    return {"image": image, "panels": list(zip(letters, panels, strict=False))}
 
 
 def _table(part: Table) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from fusdash.export.shells import commands_for
+from fusdash.export.study import study_reproduction
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Result
@@ -20,13 +22,20 @@ _REPLACED_OPTIONS = ("events", "event_unit", "event_duration", "rois")
 
 @dataclass(frozen=True)
 class Reproduction:
-    command: str
+    commands: dict[str, str]  # by the shells that take it, a POSIX shell first
     downloads: dict[str, str]  # the path of each file that the command needs, by the name to save it under
     advice: str
+
+    @property
+    def command(self) -> str:
+        return next(iter(self.commands.values()))
 
 
 def reproduce(space: UserSpace, result_id: str) -> Reproduction:
     entry, result = space.results.entry(result_id), space.results.open(result_id)
+    if entry.study_id:
+        command, files, about = study_reproduction(space, result_id)
+        return Reproduction(commands_for(shlex.split(command)), files, about)
     previous, downloads, advice = entry.previous_result, {}, []
     if entry.source.files:
         advice.append(
@@ -48,12 +57,11 @@ def reproduce(space: UserSpace, result_id: str) -> Reproduction:
     if downloads:
         advice.append("Save the files below where you run it: they hold the input as it was for this result.")
     return Reproduction(
-        command(result, entry.source, bool(previous)), downloads, " ".join(filter(None, advice))
+        commands_for(_words(result, entry.source, bool(previous))), downloads, " ".join(filter(None, advice))
     )
 
 
-def command(result: Result, source: Source, has_previous: bool = False) -> str:
-    """One line for a POSIX shell."""
+def _words(result: Result, source: Source, has_previous: bool) -> list[str]:
     origin = result.origin
     options = {name: value for name, value in source.options.items() if name not in _REPLACED_OPTIONS}
     options |= {"events": EVENTS, "event_unit": "s0"} if len(origin.events) else {"events": "none"}
@@ -67,7 +75,7 @@ def command(result: Result, source: Source, has_previous: bool = False) -> str:
         words += [] if value is None else [f"{flag}={text}"] if text.startswith("-") else [flag, text]
     for name, value in _changed_parameters(result).items():
         words += ["--set", f"{name}={as_typed(value)}"]
-    return shlex.join([*words, "--out", "result"])
+    return [*words, "--out", "result"]
 
 
 def _changed_parameters(result: Result) -> Mapping[str, Any]:

@@ -12,8 +12,9 @@ import pandas as pd
 
 from fusdash.figures.matching import Match, match_components
 from fusdash.figures.numbers import MISSING, format_setting, readable_key
-from fusdash.figures.parts import is_stacked, parts_of
+from fusdash.figures.parts import is_stacked, lead_component, parts_of
 from fusdash.figures.theme import SERIES_COLORS
+from fusdash.figures.view import Shown
 from fusdash.model import InputError, Result
 from fusdash.model.findings import Origin
 from fusdash.model.parts import Hrfs, Line, Part
@@ -30,7 +31,7 @@ class Comparison:
 
     results: Sequence[Result]
     names: Sequence[str]
-    wanted_match: int = 0
+    wanted_match: int | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.results) <= MOST_RESULTS:
@@ -42,7 +43,14 @@ class Comparison:
 
     @property
     def match_index(self) -> int:
-        return self.wanted_match if 0 <= self.wanted_match < len(self.matches) else 0
+        """Without a choice, that of the first result's headline, if another result shares it."""
+        if self.wanted_match is not None:
+            return self.wanted_match if 0 <= self.wanted_match < len(self.matches) else 0
+        lead = lead_component(self.results[0])
+        leading = (
+            i for i, (own, *rest) in enumerate(self.matches) if own and own.component is lead and any(rest)
+        )
+        return next(leading, 0)
 
     @property
     def match(self) -> Match:
@@ -60,12 +68,13 @@ class Comparison:
             colors |= result.origin.region_colors
         return [replace(result.origin, region_colors=colors) for result in self.results]
 
-    def row(self, kind: type[Part]) -> list[Part | None]:
-        """Each result's first part of this kind: its matched component's, or else that of the whole."""
-        fitting = (
-            [p for p in self._parts(place) if isinstance(p, kind)] for place in range(len(self.results))
-        )
-        return [min(parts, key=is_stacked, default=None) for parts in fitting]
+    def row(self, kind: type[Part]) -> list[int | None]:
+        """The index of each result's first part of this kind: its matched component's, or the whole's."""
+        parts = (self._parts(place) for place in range(len(self.results)))
+        return [
+            min((i for i in own if isinstance(own[i], kind)), key=lambda i: is_stacked(own[i]), default=None)
+            for own in parts
+        ]
 
     @cached_property
     def hrf_regions(self) -> list[str]:
@@ -73,26 +82,35 @@ class Comparison:
         names = [region for place in range(len(self.results)) for region in self._hrfs(place)]
         return sorted(dict.fromkeys(names), key=lambda region: -names.count(region))
 
-    def shared_hrfs(self, region: str) -> tuple[Hrfs, dict[str, str]]:
-        """One region's HRFs from all results, each scaled to a peak of 1, and the colour of each line."""
-        if region not in self.hrf_regions:
-            raise InputError(f"None of these results has an HRF of '{region}'. Choose another region.")
-        lines, colors, planted = [], {}, []
-        for place, title in enumerate(self.titles):
-            if (line := self._hrfs(place).get(region)) is not None:
-                lines.append(replace(_to_unit_peak(line), name=title, region=title))
-                colors[title] = SERIES_COLORS[place]
-            if (truth := self._hrfs(place, "truth").get(region)) is not None:
-                planted.append(replace(_to_unit_peak(truth), name="Planted", region=None))
+    def shared_hrfs(self, region: str | None = None) -> Shown:
+        """All results' HRFs, each scaled to a peak of 1: a plot for each region, or only for `region`."""
+        if not self.hrf_regions or region not in (None, *self.hrf_regions):
+            raise InputError("These results have no HRF of such a region. Choose other results.")
+        places = range(len(self.results))
+        estimated, truths = ([self._hrfs(place, role) for place in places] for role in ("estimate", "truth"))
         same_data = len({result.origin.fingerprint for result in self.results}) == 1
+        lines = []
+        for name in self.hrf_regions if region is None else [region]:
+            lines += [
+                replace(_to_unit_peak(own[name]), name=title, region=name if region is None else title)
+                for own, title in zip(estimated, self.titles, strict=True)
+                if name in own
+            ]
+            planted = [own[name] for own in truths if name in own][: int(same_data)]
+            lines += [
+                replace(_to_unit_peak(one), name="Planted", region=None if region else name)
+                for one in planted
+            ]
         part = Hrfs(
-            title=f"HRFs of {region}",
+            title=f"HRFs of {region or 'all results'}",
             x=np.asarray(lines[0].x),
-            lines=(*lines, *planted[: int(same_data)]),
-            y_label="Response (share of peak)",
-            note="Each is scaled to its peak, since a blind method finds an HRF's shape but not its size.",
+            lines=tuple(lines),
+            stacked=region is None,
+            y_label="Response (fraction of peak)",
+            note="Each HRF is scaled to its own peak, since a blind method finds its shape but not its size.",
         )
-        return part, colors
+        colors = dict(zip(self.titles, SERIES_COLORS, strict=False))
+        return Shown(part, replace(self.origins[0], region_colors=colors))
 
     def metrics(self) -> pd.DataFrame:
         """A row for each metric of the matched components, their HRFs and the results as a whole."""
@@ -111,7 +129,9 @@ class Comparison:
 
     def differences(self) -> pd.DataFrame:
         """A row for each parameter or input that is not the same in all results."""
-        shapes = _versions([[(roi.shape, roi.points, roi.weights) for roi in o.rois] for o in self.origins])
+        shapes = _versions(
+            [[(roi.shape, roi.points, roi.weights, roi.planes) for roi in o.rois] for o in self.origins]
+        )
         timings = _versions([origin.events for origin in self.origins])
         columns = [_settings(*own) for own in zip(self.results, shapes, timings, strict=True)]
         table = self._table("Setting", columns)
@@ -130,16 +150,15 @@ class Comparison:
         }
         return pd.DataFrame({heading: pd.Series(names, dtype=object), **cells})
 
-    def _parts(self, place: int) -> list[Part]:
+    def _parts(self, place: int) -> dict[int, Part]:
         result, member = self.results[place], self.match[place]
-        own = parts_of(result, member.component.name) if member else {}
-        return [*own.values(), *parts_of(result, None).values()]
+        return (parts_of(result, member.component.name) if member else {}) | parts_of(result, None)
 
     def _hrfs(self, place: int, role: str = "estimate") -> dict[str, Line]:
         """By region, each with its own lags."""
         result, found = self.results[place], dict[str, Line]()
         of_regions = [part for part in result.parts if part.component in result.origin.region_colors]
-        for part in [part for part in (*self._parts(place), *of_regions) if isinstance(part, Hrfs)]:
+        for part in [part for part in (*self._parts(place).values(), *of_regions) if isinstance(part, Hrfs)]:
             for line in part.lines:
                 if line.role == role and line.region is not None:
                     found.setdefault(line.region, replace(line, x=part.x if line.x is None else line.x))

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.figures.curve_axes import left_margin, shared_y_title, y_axes, y_name
-from fusdash.figures.lines import Stroke, peak_indices, row_names, stimulus_spans, strokes
+from fusdash.figures.curve_axes import TIME_MARGIN, axes_layout, axis_name, category_ticks
+from fusdash.figures.lines import (
+    Stroke,
+    dot_size,
+    is_side_by_side,
+    lag_range,
+    mark_labels,
+    peak_indices,
+    regressor_title,
+    row_names,
+    stimulus_spans,
+    strokes,
+)
 from fusdash.figures.theme import Figure, escape, typed
-from fusdash.model import Events
+from fusdash.model import Events, Regressor
 from fusdash.model.parts import Curves, EventTrain, Hrfs, TimeCourse
 
 _LEGEND_HEIGHT, _MARK_HEIGHT = 22, 8
-_TIME_MARGIN = 70  # for all plots over time, so that those above one another line up
 _MOST_POINTS = 4000
 _MEMBER_POINTS = 12_000  # for all members together
 _MOST_ZOOM_SAMPLES = 1_000_000  # for all lines of a figure together
@@ -29,38 +39,45 @@ class LegendEntry(NamedTuple):
     color: str
     look: str = "area"  # or solid, dashed, dotted, points
     group: str | None = None  # the `legendgroup` of its traces
+    is_shown: bool = True
 
 
 def curves_figure(
-    part: Curves, *, events: Events | None = None, colors: Mapping[str, str] | None = None
+    part: Curves,
+    *,
+    events: Events | None = None,
+    colors: Mapping[str, str] | None = None,
+    regressors: Sequence[Regressor] = (),
+    categories: range | None = None,
 ) -> Figure:
-    """Any kind of curves; `colors` are the regions'. A time course lies over the shaded `events`."""
-    rows = row_names(part)
-    drawn = strokes(part, colors or {})
-    x_axis = theme.axis(part.x_label, anchor=y_name(len(rows) - 1), automargin=False)
-    layout = theme.base_layout(xaxis=x_axis, **y_axes(part))
-    layout["shapes"], layout["annotations"] = _marks(part)
-    layout["margin"]["l"] = left = left_margin(part)
-    if part.stacked:
-        layout["annotations"].append(shared_y_title(part.y_label, left))
-        layout["margin"]["l"] += 18
+    """Any kind of curves; `colors` are the regions'.
+
+    A time course lies over the shaded `events`, with the `regressors` under it. `categories` are
+    the named places of the x axis that are in view.
+    """
+    drawn = strokes(part, colors or {}, regressors)
+    names = [*row_names(part), *map(regressor_title, regressors)]
+    layout = axes_layout(part, names, drawn)
+    x_axes = [axis_name("x", i) for i in range(len(names) if is_side_by_side(part) else 1)]
+    layout["shapes"], labels = _marks(part, x_axes)
+    layout["annotations"] += labels
+    for name in x_axes if part.x_names else ():
+        layout[name.replace("x", "xaxis")] |= category_ticks(
+            part.x_names, categories or range(len(part.x_names))
+        )
     if isinstance(part, TimeCourse) and len(part.x) > 1:
         span = [float(part.x[0]), float(part.x[-1])]
         layout["xaxis"] |= {"range": span, "showgrid": False, "ticks": "outside", "ticklen": 3}
         layout["meta"] = {"link": "time", "home": [span]}
-        layout["margin"]["l"] = max(layout["margin"]["l"], _TIME_MARGIN)
         layout["shapes"] += _stimulus_shapes(events or Events(), span[1] - span[0])
     elif isinstance(part, Hrfs) and len(part.x) > 1:
-        span = [
-            float(part.x[0]),
-            float(max((s.x[-1] for s in drawn if s.line.role != "truth"), default=part.x[-1])),
-        ]
+        span = list(lag_range(part))
         layout["xaxis"]["range"], layout["meta"] = span, {"link": "lag", "home": [span]}
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
-    layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(part.marks)
+    layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(labels)
     zooms = isinstance(part, TimeCourse) and sum(len(stroke.x) for stroke in drawn) <= _MOST_ZOOM_SAMPLES
-    return {"data": [trace for stroke in drawn for trace in _traces(stroke, zooms)], "layout": layout}
+    return {"data": [trace for stroke in drawn for trace in _traces(part, stroke, zooms)], "layout": layout}
 
 
 def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figure:
@@ -91,7 +108,7 @@ def events_figure(part: EventTrain, stimulus: Events, duration_s: float) -> Figu
         showlegend=True,
         meta={"link": "time", "home": [[0, duration_s]]},
     )
-    layout["margin"] |= {"l": _TIME_MARGIN, "t": layout["margin"]["t"] + _LEGEND_HEIGHT}
+    layout["margin"] |= {"l": TIME_MARGIN, "t": layout["margin"]["t"] + _LEGEND_HEIGHT}
     return {"data": traces, "layout": layout}
 
 
@@ -107,9 +124,9 @@ def detach_legend(figure: Figure) -> list[LegendEntry]:
     for trace in sorted(listed, key=lambda trace: trace.get("legendrank", 0)):
         pen = trace.get("line") or trace["marker"]
         look = _LOOKS[pen["dash"]] if "dash" in pen else "area" if trace["type"] == "bar" else "points"
-        entries.append(
-            LegendEntry(html.unescape(trace["name"]), pen["color"], look, trace.get("legendgroup"))
-        )
+        color = theme.translucent(pen["color"], max(trace.get("opacity", 1), 0.3))
+        name, group = html.unescape(trace["name"]), trace.get("legendgroup")
+        entries.append(LegendEntry(name, color, look, group, trace.get("visible", True)))
     shades = [shape for shape in layout["shapes"] if shape.get("showlegend")]
     return entries + [LegendEntry(html.unescape(shape["name"]), shape["fillcolor"]) for shape in shades]
 
@@ -135,30 +152,37 @@ def _stimulus_shapes(events: Events, duration_s: float) -> list[dict[str, Any]]:
     ]
 
 
-def _marks(part: Curves) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+def _marks(part: Curves, x_axes: Sequence[str]) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     look = {"type": "line", "yref": "paper", "line": {"color": theme.NEUTRAL, "width": 1, "dash": "dot"}}
     marks = {name: float(x) for name, x in part.marks.items() if np.isfinite(x)}
-    rules = [{"x0": x, "x1": x, "y0": 0, "y1": 1, **look} for x in marks.values()]
+    rules = [{"x0": x, "x1": x, "y0": 0, "y1": 1, "xref": a, **look} for x in marks.values() for a in x_axes]
     place = {"yref": "paper", "y": 1, "yanchor": "bottom", "borderpad": 0, "showarrow": False}
-    labels = [{"text": escape(n), "x": x, **place} for n, x in marks.items()]
+    labels = [{"text": escape(text), "x": x, "xanchor": side, **place} for x, text, side in mark_labels(part)]
     return rules, labels
 
 
-def _traces(stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
-    line = stroke.line
-    shared = {"type": "scatter", "yaxis": y_name(stroke.row), "legendgroup": escape(stroke.label)}
+def _traces(part: Curves, stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
+    line, letter = stroke.line, "x" if is_side_by_side(part) else "y"
+    shared = {
+        "type": "scatter",
+        f"{letter}axis": axis_name(letter, stroke.row),
+        "legendgroup": escape(stroke.label),
+    }
     trace = shared | {
         "name": escape(stroke.label),
         "showlegend": stroke.in_legend,
         "legendrank": 1000 + (line.role != "estimate"),
         "opacity": stroke.opacity,
-        "hovertemplate": "%{x:.5~g}, %{y:.4~g}",
+        "hovertemplate": "%{y:.4~g}" if part.x_names else "%{x:.5~g}, %{y:.4~g}",
     }
     pen = {
         "mode": "lines",
         "line": {"color": stroke.color, "width": stroke.width, "dash": _DASHES[stroke.dash]},
     }
     if line.y.ndim == 2:
+        if part.x_names or line.style == "points":
+            mode = "markers" if line.style == "points" else "lines+markers"
+            pen |= {"mode": mode, "marker": {"color": stroke.color, "size": 5}}
         return [trace | pen | _members(stroke) | {"hovertemplate": None, "hoverinfo": "skip"}]
     keep = peak_indices(line.y, _MOST_POINTS) if line.style == "line" else np.arange(len(line.y))
     trace |= {"x": _positions(stroke.x[keep]), "y": typed(line.y[keep])}
@@ -171,9 +195,7 @@ def _traces(stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
             trace["error_y"] = {"array": above, "arrayminus": below, "color": stroke.color, "thickness": 1}
         if line.style == "bars":
             return [trace | {"type": "bar", "marker": {"color": stroke.color, "line": {"width": 0}}}]
-        return [
-            trace | {"mode": "markers", "marker": {"color": stroke.color, "size": 4 if len(keep) > 80 else 7}}
-        ]
+        return [trace | {"mode": "markers", "marker": {"color": stroke.color, "size": dot_size(stroke)}}]
     if not bounds:
         return [trace | pen]
     known = np.isfinite(bounds[0]) & np.isfinite(bounds[1])
@@ -182,7 +204,7 @@ def _traces(stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
         "y": typed(np.concatenate([bounds[0][known], bounds[1][known][::-1]])),
         "mode": "none",
         "fill": "toself",
-        "fillcolor": theme.translucent(stroke.color, 0.18),
+        "fillcolor": theme.translucent(stroke.color, 0.18 * stroke.opacity),
         "showlegend": False,
         "hoverinfo": "skip",
     }

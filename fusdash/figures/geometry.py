@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -41,12 +43,24 @@ def aspect(shape: tuple[int, ...], grid: Grid | None) -> float:
     return abs((right - left) / (bottom - top))
 
 
+def position_text(voxel: Sequence[int], grid: Grid | None) -> str:
+    """Where a voxel ([plane,] row, column) lies, in millimetres where they are known."""
+    *plane, row, column = voxel
+    x, y = to_axes(row, column, grid)
+    within = f"depth {y:.2f} mm, lateral {x:.2f} mm" if grid else f"row {row}, column {column}"
+    return f"plane {plane[0] + 1}, {within}" if plane else within
+
+
 def roi_outline(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
-    """The (x, y) of the edges around the pixels that the ROI averages, with NaN between loops."""
+    """The edges around the pixels that the ROI averages."""
+    return mask_outline(roi_weights(roi, (shape[0], shape[1])) > 0, grid)
+
+
+def mask_outline(inside: np.ndarray, grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
+    """The (x, y) of the edges around a mask (depth, lateral), with NaN between loops."""
     from contourpy import contour_generator
 
-    inside = np.pad(roi_weights(roi, (shape[0], shape[1])) > 0, 1).astype(float)
-    loops = [np.asarray(loop) for loop in contour_generator(z=inside).lines(0.5)]
+    loops = [np.asarray(loop) for loop in contour_generator(z=np.pad(inside, 1).astype(float)).lines(0.5)]
     gap = np.full((1, 2), np.nan)
     points = np.concatenate([gap, *(np.concatenate([loop, gap]) for loop in loops)]) - 1
     return to_axes(points[:, 1], points[:, 0], grid)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.model import Events
-from fusdash.model.parts import Curves, Line
+from fusdash.model import Events, Regressor
+from fusdash.model.parts import Curves, Line, TimeCourse
 
 # Context first, so that estimates lie on top of it.
 _DRAWING_ORDER = ("members", "data", "baseline", "truth", "estimate")
 _WIDTHS = {"members": 0.8, "data": 1.0, "baseline": 1.2, "estimate": 1.8, "truth": 1.5}
 _OPACITIES = {"members": 0.4, "data": 0.75}
+_FAINT = 0.3
+_REGRESSOR_COLOR = "#8C6BB1"
 _DASHES = {"baseline": "dot", "truth": "dash"}
 
 
@@ -38,9 +40,26 @@ def row_names(part: Curves) -> list[str]:
     return list(dict.fromkeys(_row_name(part, line) for line in part.lines)) or [""]
 
 
-def strokes(part: Curves, region_colors: Mapping[str, str]) -> list[Stroke]:
-    """The part's lines in drawing order."""
-    rows, named, found = row_names(part), set(), []
+def is_side_by_side(part: Curves) -> bool:
+    """Rows suit a long time axis. The panels of any other stacked part stand side by side."""
+    return part.stacked and not isinstance(part, TimeCourse)
+
+
+def row_heights(part: Curves, count: int) -> list[float]:
+    """Relative heights of `count` rows: the part's own, then those of regressors."""
+    return [1.0] * count if part.stacked else [2.0] + [1.0] * (count - 1)
+
+
+def regressor_title(regressor: Regressor) -> str:
+    return f"{regressor.name} ({regressor.unit})" if regressor.unit else regressor.name
+
+
+def strokes(
+    part: Curves, region_colors: Mapping[str, str], regressors: Sequence[Regressor] = ()
+) -> list[Stroke]:
+    """The part's lines in drawing order. Each regressor has a further row."""
+    rows, named, found = row_names(part), set[str](), []
+    strong = {line.name for line in part.lines if not line.faint}
     for line, color in zip(part.lines, _colors(part, region_colors), strict=True):
         label = "Planted" if line.role == "truth" and line.region else line.name
         found.append(
@@ -49,15 +68,45 @@ def strokes(part: Curves, region_colors: Mapping[str, str]) -> list[Stroke]:
                 x=np.asarray(part.x if line.x is None else line.x),
                 color=color,
                 width=_WIDTHS[line.role] * (0.7 if line.y.shape[-1] > 500 else 1),
-                opacity=_OPACITIES.get(line.role, 1.0),
+                opacity=_OPACITIES.get(line.role, 1.0) * (_FAINT if line.faint else 1),
                 dash=_DASHES.get(line.role, "solid"),
                 row=rows.index(_row_name(part, line)),
                 label=label,
-                in_legend=label not in named and label not in rows,
+                in_legend=label not in (*named, *rows, "") and not (line.faint and label in strong),
             )
         )
-        named.add(label)
+        named |= {label} if found[-1].in_legend else set()
+    for row, one in enumerate(regressors, start=len(rows)):
+        line = Line(one.name, one.values, "data")
+        found.append(Stroke(line, one.times_s, _REGRESSOR_COLOR, 1.0, 1.0, "solid", row, one.name, False))
     return sorted(found, key=lambda stroke: _DRAWING_ORDER.index(stroke.line.role))
+
+
+def dot_size(stroke: Stroke) -> float:
+    """In pixels. Single observations are smaller than the estimate in front of them."""
+    return (
+        4 if len(stroke.x) > 80 else 5 if stroke.line.faint or stroke.line.role in ("data", "members") else 7
+    )
+
+
+def lag_range(part: Curves) -> tuple[float, float]:
+    """The lags of the estimates. A planted HRF may run on for much longer."""
+    ends = [(part.x if line.x is None else line.x)[-1] for line in part.lines if line.role != "truth"]
+    return float(part.x[0]), float(max(ends, default=part.x[-1]))
+
+
+def mark_labels(part: Curves) -> list[tuple[float, str, str]]:
+    """Place, text and anchor of each mark's label. Labels that would meet turn away from each other.
+
+    A stacked part has its regions' names there instead.
+    """
+    marks = sorted((float(x), name) for name, x in part.marks.items() if np.isfinite(x))
+    if part.stacked or not marks:
+        return []
+    near = 0.35 * np.ptp(part.x) if part.x.dtype.kind in "iuf" and part.x.size else 0
+    gaps = np.diff([-np.inf, *(x for x, _ in marks), np.inf]) < near
+    sides = {(False, True): "right", (True, False): "left"}
+    return [(x, name, sides.get((gaps[i], gaps[i + 1]), "center")) for i, (x, name) in enumerate(marks)]
 
 
 def peak_indices(y: np.ndarray, most: int) -> np.ndarray:
@@ -87,6 +136,14 @@ def _row_name(part: Curves, line: Line) -> str:
 def _colors(part: Curves, region_colors: Mapping[str, str]) -> list[str]:
     """A region keeps its colour, and context is grey where an estimate stands in front of it."""
     rows = row_names(part)
+    estimated = {(line.region, line.name) for line in part.lines if line.role == "estimate"}
+    labels = {name for _, name in estimated}
+    if part.stacked and (len(estimated) > len(rows) or labels <= set(region_colors) - set(rows)) and labels:
+        # Several estimates share a region's panel, or they have colours of their own: these tell them apart.
+        unstacked = tuple(
+            replace(line, region=line.name if line.role == "estimate" else None) for line in part.lines
+        )
+        return _colors(replace(part, lines=unstacked, stacked=False), region_colors)
     keys = [line.region or line.name for line in part.lines if line.role in ("estimate", "data")]
     if any(line.region for line in part.lines):
         names = list(dict.fromkeys(keys))

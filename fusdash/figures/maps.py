@@ -1,4 +1,4 @@
-"""Maps over the vessels, and other images."""
+"""Maps over the vessels."""
 
 from __future__ import annotations
 
@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 
 from fusdash.figures import theme
+from fusdash.figures.areas import area_traces
 from fusdash.figures.geometry import PIXELS, axis_titles, extent, roi_outline
+from fusdash.figures.matrices import matrix_figure  # noqa: F401
+from fusdash.figures.scenes import Scene, scale_bar
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
 from fusdash.figures.sheets import Sheet, side_marks
 from fusdash.figures.theme import Figure, escape, shortened, typed
 from fusdash.model import Grid, Roi
-from fusdash.model.parts import Map, Matrix
+from fusdash.model.parts import Map
 from fusdash.model.space import Side
 
 # Names of the traces that assets/figures.js looks for.
 VESSELS, OVERLAY = "vessels", "overlay"
 # Plotly draws a figure twice if it has to widen a margin.
 _BAR_WIDTH = 78
+_TAG = {"showarrow": False, "bgcolor": "rgba(0,0,0,0.55)", "font": {"color": "white", "size": 10}}
 
 
 def map_figure(
@@ -30,22 +34,25 @@ def map_figure(
     rois: Sequence[Roi] = (),
     colors: Mapping[str, str] | None = None,
     background_label: str | None = None,
+    shading: Shading | None = None,
+    vessels: Shading | None = None,
 ) -> Figure:
     """`overlay` over `background` (depth, lateral), to scale and with depth downward. One may be None.
 
     Traces are the vessels, the overlay, then an outline for each ROI. The overlay keeps all its values and is
     thresholded by its colour scale, so a browser can move the threshold alone. `colors` are the regions', for
-    a map of classes. With `background_label` the vessels get a colour bar too.
+    a map of classes. With `background_label` the vessels get a colour bar too. `shading` and `vessels` keep
+    one scale of colours over the planes of a volume.
     """
     traces: list[dict[str, Any]] = []
     if background is not None:
         bar = theme.color_bar(background_label or "", **({"len": 0.5, "y": 0.25} if overlay else {}))
         traces.append(
-            _image(VESSELS, background, vessel_shading(background), grid)
+            _image(VESSELS, background, vessels or vessel_shading(background), grid)
             | {"showscale": bool(background_label), "colorbar": bar, "hoverinfo": "none"}
         )
     if overlay is not None:
-        traces.append(_overlay(overlay, grid, colors or {}))
+        traces.append(_overlay(overlay, grid, shading or part_shading(overlay, colors)))
         if background is not None and background_label:
             traces[-1]["colorbar"] |= {"len": 0.5, "y": 0.75}
     shape = np.shape(background if overlay is None else overlay.values)  # type: ignore[arg-type]
@@ -63,15 +70,42 @@ def map_figure(
     return {"data": traces, "layout": layout}
 
 
+def scene_figure(scene: Scene, has_scale_bar: bool = True) -> Figure:
+    """Only a single plane has axes: across a montage or cuts, positions would mean nothing."""
+    sheet = scene.sheet
+    figure = map_figure(
+        scene.background, scene.part, grid=sheet.grid, shading=scene.shading, vessels=scene.vessels
+    )
+    layout, overlay = figure["layout"], figure["data"][-1]
+    figure["data"] += [_outline_trace(*outline) for outline in scene.outlines]
+    figure["data"] += area_traces(scene.anatomy, sheet) if scene.anatomy else []
+    layout["annotations"], layout["shapes"] = sheet_marks(sheet, scene.first_column)
+    if sheet.layout != "plane":
+        layout["xaxis"]["visible"] = layout["yaxis"]["visible"] = False
+        layout["margin"] |= {"l": 4, "b": 8}
+        layout["meta"]["link"] = f"{sheet.layout} of {sheet.shape}"
+        if "hovertemplate" in overlay:
+            overlay["hovertemplate"] = f"{escape(scene.part.label)}: %{{z:.3g}}<extra></extra>"
+    if has_scale_bar and sheet.grid:
+        start, end, y, text = scale_bar(*scene.extent)
+        place = {"x0": start, "x1": end, "ysizemode": "pixel", "yanchor": y, "y0": -2, "y1": 2}
+        look = {"type": "rect", "fillcolor": "white", "line": {"color": "black", "width": 0.7}}
+        layout["shapes"].insert(0, look | place)
+        layout["annotations"].insert(
+            0, {"text": text, "x": (start + end) / 2, "y": y, "yanchor": "bottom", "yshift": 3, **_TAG}
+        )
+        layout["meta"]["scaleBar"] = True
+    return figure
+
+
 def sheet_marks(sheet: Sheet, first_column: Side | None) -> tuple[list[dict], list[dict]]:
     """The annotations and shapes of a flat image: its tiles' names, the animal's sides, and the cuts."""
-    tag = {"showarrow": False, "bgcolor": "rgba(0,0,0,0.55)", "font": {"color": "white", "size": 10}}
     annotations = [
-        {"text": text, "x": x, "y": y, "xanchor": "left", "yanchor": "top", **tag}
+        {"text": text, "x": x, "y": y, "xanchor": "left", "yanchor": "top", **_TAG}
         for x, y, text in sheet.labels
     ]
     annotations += [
-        {"text": text, "x": x, "y": y, "xanchor": side, "yanchor": "bottom", **tag}
+        {"text": text, "x": x, "y": y, "xanchor": side, "yanchor": "bottom", **_TAG}
         for (x, y, text), side in zip(side_marks(sheet, first_column), ("left", "right"), strict=False)
     ]
     pen = {"type": "line", "line": {"color": theme.CROSSHAIR, "width": 1, "dash": "2px,3px"}}
@@ -91,45 +125,11 @@ def move_bar_below(figure: Figure) -> None:
         "len": 0.8,
     }
     bar["title"]["side"] = "bottom"
-    figure["layout"]["margin"] |= {"r": 8, "b": 88, "autoexpand": False}
+    figure["layout"]["margin"] |= {"r": 8, "b": figure["layout"]["margin"]["b"] + 50, "autoexpand": False}
 
 
 def roi_trace(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> dict[str, Any]:
-    x, y = roi_outline(roi, shape, grid)
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": escape(roi.name),
-        "x": typed(x),
-        "y": typed(y),
-        "line": {"color": roi.color, "width": 1.5},
-        "hoverinfo": "skip",
-    }
-
-
-def matrix_figure(part: Matrix) -> Figure:
-    shading = part_shading(part)
-    trace = {
-        "type": "heatmap",
-        "x": typed(part.x),
-        "y": typed(part.y),
-        "z": typed(part.values),
-        "colorscale": theme.color_scale(shading.colors),
-        "zmin": shading.low,
-        "zmax": shading.high,
-        "colorbar": theme.color_bar(part.label),
-        "hovertemplate": "%{x:.4g}, %{y:.4g}: %{z:.3g}<extra></extra>",
-        "hoverongaps": False,
-    }
-    x_axis, y_axis = (theme.axis(t, showgrid=False, constrain="domain") for t in (part.x_label, part.y_label))
-    if is_square(part):
-        y_axis["scaleanchor"] = "x"
-    return {"data": [trace], "layout": theme.base_layout(xaxis=x_axis, yaxis=y_axis)}
-
-
-def is_square(part: Matrix) -> bool:
-    """Whether both axes measure the same thing, as a kernel's do."""
-    return np.array_equal(part.x, part.y)
+    return _outline_trace(roi.name, roi.color, *roi_outline(roi, shape, grid))
 
 
 def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:
@@ -149,6 +149,18 @@ def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:
     return [*below, [start, theme.CLEAR], [end, theme.CLEAR], *above]
 
 
+def _outline_trace(name: str, color: str, x: np.ndarray, y: np.ndarray) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": escape(name),
+        "x": typed(x),
+        "y": typed(y),
+        "line": {"color": color, "width": 1.5},
+        "hoverinfo": "skip",
+    }
+
+
 def _image(name: str, values: np.ndarray, shading: Shading, grid: Grid | None) -> dict[str, Any]:
     (dy, dx), (y0, x0) = (grid or PIXELS).pixel_mm, (grid or PIXELS).origin_mm
     return {
@@ -165,8 +177,7 @@ def _image(name: str, values: np.ndarray, shading: Shading, grid: Grid | None) -
     }
 
 
-def _overlay(part: Map, grid: Grid | None, colors: Mapping[str, str]) -> dict[str, Any]:
-    shading = part_shading(part, colors)
+def _overlay(part: Map, grid: Grid | None, shading: Shading) -> dict[str, Any]:
     trace = _image(OVERLAY, part.values, shading, grid) | {"hoverongaps": False}
     if part.scale != "classes":
         return trace | {

@@ -2,36 +2,88 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
-
-import numpy as np
+from dataclasses import replace
 
 from fusdash.figures import theme
 from fusdash.figures.curves import curves_figure, events_figure
-from fusdash.figures.maps import map_figure, matrix_figure
+from fusdash.figures.matrices import matrix_figure
+from fusdash.figures.paging import page_of
+from fusdash.figures.view import UNCHANGED, Shown, View
 from fusdash.model import Component, InputError, Result
 from fusdash.model.findings import Origin
-from fusdash.model.parts import Curves, EventTrain, Hrfs, Line, Map, Matrix, Part, TimeCourse
+from fusdash.model.parts import Curves, EventTrain, Hrfs, Map, Matrix, Movie, Part, Table, TimeCourse
 
 
-def part_figure(part: Part, origin: Origin) -> theme.Figure:
+def plot_figure(shown: Shown) -> theme.Figure:
+    """Of any part but a map, a movie or a table."""
+    part, origin, view = shown.part, shown.origin, shown.view
     match part:
-        case Map():
-            background = background_of(part, origin)
-            return map_figure(background, part, grid=origin.grid, colors=origin.region_colors)
         case Curves():
-            return curves_figure(part, events=origin.events, colors=origin.region_colors)
+            page = page_of(part, view)
+            figure = curves_figure(
+                page.part,
+                events=origin.events,
+                colors=origin.region_colors,
+                regressors=shown.regressors,
+                categories=None if part.stacked else page.shown,
+            )
+            for trace in figure["data"]:
+                trace["visible"] = trace["legendgroup"] not in map(theme.escape, view.hidden)
+            return figure
         case Matrix():
-            return matrix_figure(part)
+            return matrix_figure(part, view)
         case EventTrain():
             return events_figure(part, origin.events, last_time_s(origin))
-    raise TypeError(f"{type(part).__name__} has no figure")
+    raise TypeError(f"{type(part).__name__} has no plot")
 
 
-def background_of(part: Map, origin: Origin) -> np.ndarray | None:
-    """The vessels, unless the map is on another grid of pixels."""
-    fits = origin.background is not None and origin.background.shape == part.values.shape
-    return origin.background if fits else None
+def shown_part(result: Result, index: int, view: View = UNCHANGED) -> Shown:
+    """A part as it is drawn. A time course starts with a regressor under it, if there is one."""
+    part, names = part_at(result, index), [one.name for one in result.origin.regressors]
+    if view.regressor is None and names and isinstance(part, TimeCourse):
+        preferred = [name for name in (part.component, *result.parameters.get("inputs", ())) if name in names]
+        view = view.model_copy(update={"regressor": (preferred or names)[0]})
+    return Shown(_with_titles(part, {one.name: one.title for one in result.components}), result.origin, view)
+
+
+def _with_titles(part: Part, titles: Mapping[str, str]) -> Part:
+    """Files name a component as scripts do, such as task_1. A figure names it as its page does."""
+    match part:
+        case EventTrain():
+            labels = tuple(titles.get(label, label) for label in part.events.labels)
+            return replace(part, events=replace(part.events, labels=labels))
+        case Curves() if any(line.name in titles for line in part.lines):
+            lines = (
+                line if line.name == line.region else replace(line, name=titles.get(line.name, line.name))
+                for line in part.lines
+            )
+            return replace(part, lines=tuple(lines))
+        case Table():
+            frame = part.frame.map(lambda cell: titles.get(cell, cell) if isinstance(cell, str) else cell)
+            return replace(part, frame=frame.astype(part.frame.dtypes).rename(columns=titles))
+    return part
+
+
+def lead_component(result: Result) -> Component | None:
+    """The one that the headline is about. Where a result does not say, the first that its headline names."""
+
+    def place(component: Component) -> float:
+        found = re.search(rf"(?<!\w){re.escape(component.title)}(?!\w)", result.headline, re.IGNORECASE)
+        return found.start() if found else len(result.headline) + component.minor
+
+    return find_component(result, result.lead) or min(result.components, key=place, default=None)
+
+
+def component_noun(result: Result) -> str:
+    """What the list holds. Release 1 did not store that."""
+    names, origin = {component.name for component in result.components}, result.origin
+    if result.component_noun == "component" and names:
+        for noun, known in (("condition", origin.events.conditions), ("region", origin.region_colors)):
+            if names <= set(known):
+                return noun
+    return result.component_noun
 
 
 def sample_count(origin: Origin) -> int:
@@ -74,7 +126,7 @@ def reading_order(parts: dict[int, Part]) -> dict[int, Part]:
         next(
             (index for index, part in parts.items() if isinstance(part, kind) and not is_stacked(part)), None
         )
-        for kind in (Map, TimeCourse, Hrfs)
+        for kind in (Map | Movie, TimeCourse, Hrfs)
     ]
     order = sorted(parts, key=lambda i: leading.index(i) if i in leading else len(leading))
     return {index: parts[index] for index in order}
@@ -98,13 +150,3 @@ def is_stacked(part: Part) -> bool:
 
 def is_on_time_axis(part: Part) -> bool:
     return isinstance(part, TimeCourse | EventTrain)
-
-
-def pixel_hrf(result: Result, part: Map, row: int, column: int) -> Hrfs:
-    """The HRF that a map holds for one of its pixels."""
-    hrfs = result.arrays[part.pixel_hrfs or ""]
-    if not (0 <= row < hrfs.shape[1] and 0 <= column < hrfs.shape[2]):
-        raise InputError("That point lies outside the image. Click on the brain.")
-    step_s = part.pixel_hrf_step_s or 1 / result.origin.sample_rate_hz
-    title = f"HRF at row {row}, column {column}"
-    return Hrfs(title=title, x=np.arange(len(hrfs)) * step_s, lines=(Line("HRF", hrfs[:, row, column]),))

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.model.parts import CORRELATION, Map, Matrix
+from fusdash.figures.view import UNCHANGED, View
+from fusdash.model import InputError
+from fusdash.model.parts import CORRELATION, Map, Matrix, Movie
 
 OPACITY = 0.9
 
@@ -37,42 +39,56 @@ def vessel_shading(background: np.ndarray) -> Shading:
     return Shading(theme.VESSELS, *_spread(*(np.percentile(finite, [2, 99.8]) if finite.size else (0, 1))))
 
 
-def part_shading(part: Map | Matrix, region_colors: Mapping[str, str] | None = None) -> Shading:
-    """Signed values get zero in the middle of their scale."""
-    finite = part.values[np.isfinite(part.values)].astype(float)
-    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+def part_shading(
+    part: Map | Matrix | Movie, region_colors: Mapping[str, str] | None = None, view: View = UNCHANGED
+) -> Shading:
+    """Signed values get zero in the middle of their scale, unless the view sets both of its ends."""
     if isinstance(part, Map) and part.scale == "classes":
-        colors = theme.named_colors(class_names(part), region_colors or {})
-        return Shading(tuple(colors), 0, len(colors) - 1)
-    if part.scale == "signed":
-        limit = 1.0 if part.label == CORRELATION else float(max(-low, high)) or 1.0
-        return Shading(theme.SIGNED_MAP if isinstance(part, Map) else theme.SIGNED_MATRIX, -limit, limit)
-    if isinstance(part, Map) and part.threshold is None and finite.size:
-        # A few stray pixels would otherwise take up most of the scale.
-        inner = np.percentile(finite, [1, 99])
-        low, high = inner if inner[1] > inner[0] else (low, high)
-    return Shading(theme.SEQUENTIAL, *_spread(low, high))
+        classes = theme.named_colors(class_names(part), region_colors or {})
+        return Shading(tuple(classes), 0, len(classes) - 1)
+    finite = part.values[np.isfinite(part.values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    if isinstance(part, Movie) or part.scale == "signed":
+        colors = theme.SIGNED_MATRIX if isinstance(part, Matrix) else theme.SIGNED_MAP
+        high = 1.0 if part.label == CORRELATION else max(-low, high) or 1.0
+        low = -(high if view.high is None else abs(view.high))
+    else:
+        colors = theme.SEQUENTIAL
+        if isinstance(part, Map) and part.threshold is None and finite.size:
+            # A few stray pixels would otherwise take up most of the scale.
+            inner = np.percentile(finite.astype(float), [1, 99])
+            low, high = inner if inner[1] > inner[0] else (low, high)
+        low, high = _spread(low, high)
+    low, high = low if view.low is None else view.low, high if view.high is None else view.high
+    if low >= high:
+        raise InputError(f"The colours would run from {low:.3g} to {high:.3g}. Make the first the smaller.")
+    return Shading(theme.COLOR_MAPS.get(view.colors or "", colors), low, high)
 
 
 def class_names(part: Map) -> tuple[str, ...]:
     return part.classes or tuple(map(str, range(int(np.nanmax(part.values.astype(float), initial=0)) + 1)))
 
 
-def shown_values(part: Map) -> np.ndarray:
-    """The map with NaN where the vessels show: below its threshold, and in its passive class."""
+def shown_values(part: Map, shading: Shading) -> np.ndarray:
+    """The map with NaN where the vessels show: below its threshold, and in its passive class.
+
+    A value beyond the colours' range counts as the range's end, as it does in the browser.
+    """
     values = part.values.astype(float)
-    shown = np.isfinite(values) & (np.abs(values) >= (part.threshold or 0))
+    shown = np.isfinite(values) & (np.abs(values.clip(shading.low, shading.high)) >= (part.threshold or 0))
     if theme.PASSIVE in part.classes:
         shown &= values != part.classes.index(theme.PASSIVE)
     return np.where(shown, values, np.nan)
 
 
-def composite(part: Map, background: np.ndarray | None, region_colors: Mapping[str, str]) -> np.ndarray:
+def composite(
+    part: Map, background: np.ndarray | None, shading: Shading, vessels: Shading | None
+) -> np.ndarray:
     """The thresholded map over the vessels, as bytes (depth, lateral, 3)."""
-    values = shown_values(part)
-    under = np.zeros(3) if background is None else vessel_shading(background).paint(background)
+    values = shown_values(part, shading)
+    under = np.zeros(3) if background is None or vessels is None else vessels.paint(background)
     alpha = OPACITY * np.isfinite(values)[..., np.newaxis]
-    return (alpha * part_shading(part, region_colors).paint(values) + (1 - alpha) * under).astype(np.uint8)
+    return (alpha * shading.paint(values) + (1 - alpha) * under).astype(np.uint8)
 
 
 def png_bytes(pixels: np.ndarray) -> bytes:

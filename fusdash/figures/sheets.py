@@ -47,9 +47,7 @@ def layouts_of(space: Space) -> tuple[Layout, ...]:
     """The ways to show it, the best first. Cuts across planes need planes about as close as the pixels."""
     if space.plane_count == 1:
         return ("plane",)
-    steps = space.voxel_mm
-    is_dense = space.plane_count >= 8 and (steps is None or steps[0] <= 4 * steps[1:].max())
-    return ("cuts", "montage", "plane") if is_dense else ("montage", "plane")
+    return ("cuts", "montage", "plane") if space.is_dense else ("montage", "plane")
 
 
 def sheet_of(space: Space, layout: Layout | None = None, at: Voxel | None = None) -> Sheet:

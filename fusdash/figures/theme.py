@@ -32,6 +32,16 @@ SIGNED_MATRIX = (
 SEQUENTIAL = (
     "#440154", "#472D7B", "#3B528B", "#2C728E", "#21918C", "#28AE80", "#5EC962", "#ADDC30", "#FDE725",
 )  # fmt: skip
+_HOT = ("#5A0000", "#A50F0F", "#E03C0B", "#F98B1C", "#FDD44A", "#FFFFD0")
+_MAGMA = ("#1B1044", "#51127C", "#832681", "#B73779", "#E75263", "#FC8961", "#FEC488", "#FCFDBF")
+COLOR_MAPS = {
+    "Cyan, dark, yellow": SIGNED_MAP,
+    "Blue, white, red": SIGNED_MATRIX,
+    "Viridis": SEQUENTIAL,
+    "Magma": _MAGMA,
+    "Hot": _HOT,
+    "Grey": ("#000000", "#FFFFFF"),
+}
 VESSELS = ("#000000", "#E6E6E6")
 CROSSHAIR = "#5EE6A8"
 CLEAR = "rgba(0,0,0,0)"
@@ -52,9 +62,28 @@ def escape(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%{", "%&#123;")
 
 
-def shortened(name: str, most: int) -> str:
-    """`name` in `most` characters. Its end stays, since that often tells like names apart."""
-    return name if len(name) <= most else f"{name[: most - 4]}…{name[-3:]}"
+def literal(text: object) -> str:
+    """The same for Matplotlib, which reads what stands between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def shortened(name: str, most: int, end: int | None = None) -> str:
+    """`name` in `most` characters. The last `end` stay, since they often tell like names apart."""
+    if len(name) <= most:
+        return name
+    end = end or max(3, most // 3)
+    # Half of a number would read as another number.
+    while end < most - 2 and name[-end - 1 :][:2].isdigit():
+        end += 1
+    return f"{name[: most - end - 1]}…{name[-end:]}"
+
+
+def short_names(names: Sequence[str], most: int) -> list[str]:
+    """Each in `most` characters, cut where the most of them stay different."""
+    ends = sorted(range(1, most - 2), key=lambda end: abs(end - most // 3))
+    return max(
+        ([shortened(name, most, end) for name in names] for end in ends), key=lambda cut: len(set(cut))
+    )
 
 
 def typed(values: ArrayLike) -> dict[str, str]:

@@ -8,16 +8,17 @@ from urllib.parse import quote
 
 import numpy as np
 
-from fusdash.figures.geometry import aspect
 from fusdash.figures.lines import peak_indices, strokes
-from fusdash.figures.parts import background_of, parts_of, reading_order
-from fusdash.figures.shading import composite
+from fusdash.figures.parts import parts_of, reading_order
+from fusdash.figures.scenes import Scene, scene_of
+from fusdash.figures.view import Shown, View
 from fusdash.model import InputError, Result
 from fusdash.model.findings import Origin
 from fusdash.model.parts import Curves, Map
 
 MOST_MEMBERS = 40
 _SHEET_COLUMNS, _SHEET_GAP, _TILE_WIDTH = 8, 6, 192
+_ONE_PLANE = View(layout="plane")
 _SPARKLINE_SIZE = (96, 64)
 
 
@@ -29,22 +30,27 @@ def pictured_part(result: Result, component: str) -> tuple[int, Map | Curves | N
     return -1, None
 
 
-def thumbnail(part: Map, origin: Origin) -> np.ndarray:
-    """The thresholded map over the vessels at its true shape, as bytes (row, column, 3)."""
-    pixels = composite(part, background_of(part, origin), origin.region_colors)
-    height = round(_TILE_WIDTH / np.clip(aspect(part.values.shape, origin.grid), 0.25, 8))
+def thumbnail(part: Map, origin: Origin, view: View = _ONE_PLANE) -> np.ndarray:
+    """The thresholded map over the vessels, as bytes (row, column, 3). Of a volume, its strongest plane."""
+    return at_true_shape(scene_of(Shown(part, origin, view)), _TILE_WIDTH)
+
+
+def at_true_shape(scene: Scene, width: int) -> np.ndarray:
+    """The scene's pixels, repeated or left out to make them square."""
+    height = round(width / np.clip(scene.aspect, 0.25, 8))
     rows, columns = (
         ((np.arange(count) + 0.5) * length / count).astype(int)
-        for count, length in zip((height, _TILE_WIDTH), part.values.shape, strict=True)
+        for count, length in zip((height, width), scene.part.values.shape, strict=True)
     )
-    return pixels[np.ix_(rows, columns)]
+    return scene.pixels()[np.ix_(rows, columns)]
 
 
 def member_sheet(part: Map, origin: Origin) -> np.ndarray:
     """The first members' maps side by side, with clear gaps, as bytes (row, column, 4)."""
     if part.members is None or not len(part.members):
         raise InputError("This map has no members. Reload the page.")
-    tiles = [thumbnail(replace(part, values=values), origin) for values in part.members[:MOST_MEMBERS]]
+    view = View(layout="plane", plane=scene_of(Shown(part, origin)).at[0])
+    tiles = [thumbnail(replace(part, values=values), origin, view) for values in part.members[:MOST_MEMBERS]]
     height, width = np.add(tiles[0].shape[:2], _SHEET_GAP)
     sheet = np.zeros((height * math.ceil(len(tiles) / _SHEET_COLUMNS), width * _SHEET_COLUMNS, 4), np.uint8)
     for number, tile in enumerate(tiles):

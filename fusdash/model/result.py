@@ -9,9 +9,10 @@ from __future__ import annotations
 import json
 import os
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,8 @@ _RECORD_FIELDS = (
 class Result(Findings):
     """The outcome of `fusdash.run`.
 
-    Public: `method`, `parameters`, `seed`, `headline`, `summary`, `warnings`, `arrays`, `tables`, `save` and
-    `open`. The other fields serve the dashboard and may change.
+    Public: `method`, `parameters`, `seed`, `headline`, `summary`, `warnings`, `arrays`, `tables`, `plot`,
+    `save` and `open`. The other fields serve the dashboard and may change.
     """
 
     method: str
@@ -44,10 +45,34 @@ class Result(Findings):
     versions: dict[str, str]
     citations: tuple[str, ...]
     origin: Origin
+    # Drawing lies above the model, so the package hands this in when it loads.
+    _draw: ClassVar[Callable[[Result, str | None, str | None], Any]]
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write `result.json` and the method's files into `folder`."""
         return _write(self, Path(folder))
+
+    def plot(self, component: str | None = None, *, panel: str | None = None) -> Any:
+        """Draw the result's figures, as its page shows them.
+
+        Parameters
+        ----------
+        component : str, optional
+            A component's name, such as "task_1", or its title. By default, the one that the headline names.
+            The figures about the whole result follow its own.
+        panel : str, optional
+            The title of the one figure to draw, such as "HRFs".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows itself in a notebook, and `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> result.plot(panel="HRFs").savefig("hrfs.pdf")  # doctest: +SKIP
+        """
+        return Result._draw(self, component, panel)
 
     @staticmethod
     def open(folder: str | os.PathLike[str]) -> Result:

@@ -2,36 +2,42 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
 from functools import partial
 
 import flask
 import numpy as np
+import pandas as pd
 from flask import Response, request
 
 from fusdash.export import arrays, nifti
-from fusdash.export.batch import batch_table
+from fusdash.export.animation import movie_gif
+from fusdash.export.batch import BatchTables, batch_tables
+from fusdash.export.cautions import stored_cautions
 from fusdash.export.names import file_stem
-from fusdash.export.printing import render
+from fusdash.export.printing import PRINT_DPI, Panel, packed, render_panels
 from fusdash.export.report import report_html
 from fusdash.export.reproduction import EVENTS, PREVIOUS, ROIS, reproduce
-from fusdash.figures.parts import find_component, map_at, part_at, parts_of, reading_order
+from fusdash.figures.parts import find_component, map_at, part_at, parts_of, reading_order, shown_part
 from fusdash.figures.shading import png_bytes
 from fusdash.figures.thumbnails import member_sheet, thumbnail
+from fusdash.figures.view import Shown
 from fusdash.io import rois_json
 from fusdash.io.formats.native import write_native
 from fusdash.model import InputError, Result
-from fusdash.model.parts import Map, Part, Table
+from fusdash.model.parts import Map, Table
 from fusdash.model.spreadsheet import bids_events, table_text
 from fusdash.server.attachments import send, send_table, send_written
 from fusdash.views import manual
 from fusdash.views.comparison import listed_ids, open_comparison
 from fusdash.views.explore_export import courses_table, explore_figure
+from fusdash.views.figure_draft import Draft
+from fusdash.views.panels import object_in, open_source, source_name, split_source, view_in
+from fusdash.views.query import number_in
 from fusdash.views.session import current_space
 
 routes = flask.Blueprint("downloads", __name__, url_prefix="/download")
 
+_PREVIEW_DPI = 150
 _FIGURE = "<any(svg, pdf, png):format>"
 
 
@@ -52,7 +58,10 @@ def result_to_build_on(id: str) -> Response:
 def report(id: str) -> Response:
     space, (result, stem) = current_space(), _open(id)
     name, labels = space.results.entry(id).name, space.results.labels(id)
-    return send(f"{stem}_report.html", report_html(result, name, reproduce(space, id).command, labels))
+    cautions = stored_cautions(space, space.results.entry(id))
+    return send(
+        f"{stem}_report.html", report_html(result, name, reproduce(space, id).commands, labels, cautions)
+    )
 
 
 @routes.get("/results/<id>/arrays.<any(mat, npz):format>")
@@ -86,23 +95,36 @@ def all_panels(id: str, format: str) -> Response:
     result, stem = _open(id)
     component = request.args.get("component")
     parts = reading_order(parts_of(result, component))
-    panels = [_as_seen(result, index) for index, part in parts.items() if not isinstance(part, Table)]
-    return send(
-        f"{stem}_{file_stem(component or 'overview')}.{format}", render(panels, result.origin, format)
+    panels = packed(
+        [_as_seen(id, result, index) for index, part in parts.items() if not isinstance(part, Table)]
     )
+    found = find_component(result, component)
+    name = f"{stem}_{file_stem(found.title if found else 'overview')}.{format}"
+    return send(name, render_panels(panels, format))
 
 
 @routes.get("/results/<id>/parts/<int:index>.<any(svg, pdf, png, csv, 'nii.zip'):format>")
 def one_part(id: str, index: int, format: str) -> Response:
     result, stem = _open(id)
-    part = _as_seen(result, index)
-    component = find_component(result, part.component)
-    name = "_".join([stem, *([file_stem(component.title)] if component else []), file_stem(part.title)])
+    name = _part_stem(result, stem, index)
     if format == "csv":
-        return send_table(name, arrays.part_table(part, result.origin))
+        return send_table(name, arrays.part_table(part_at(result, index), result.origin))
     if format == "nii.zip":
         return send_written(f"{name}.nii.zip", partial(nifti.write_maps_zip, result, [map_at(result, index)]))
-    return send(f"{name}.{format}", render([part], result.origin, format))
+    return send(f"{name}.{format}", render_panels([Panel(_as_seen(id, result, index))], format))
+
+
+@routes.get("/panel.<any(svg, pdf, png, csv, gif):format>")
+def one_panel(format: str) -> Response:
+    """The panel that `?source=` names, as its user sees it."""
+    source = request.args.get("source", "")
+    shown, (ids, index, place) = open_source(source, view_in(request.args, source)), split_source(source)
+    name = file_stem(shown.part.title) if place is None else _part_stem(*_open(ids[place]), index)
+    if format == "csv":
+        return send_table(name, arrays.part_table(shown.part, shown.origin))
+    return send(
+        f"{name}.{format}", movie_gif(shown) if format == "gif" else render_panels([Panel(shown)], format)
+    )
 
 
 @routes.get("/results/<id>/parts/<int:index>/<any(thumbnail, members):picture>.png")
@@ -123,7 +145,7 @@ def frozen_rois(id: str) -> Response:
     origin = current_space().results.open(id).origin
     if origin.kind == "regions":
         raise InputError("This result comes from region series, which have no ROIs.")
-    return send(ROIS, rois_json(origin.rois, (origin.shape[1], origin.shape[2])))
+    return send(ROIS, rois_json(origin.rois, origin.shape[1:]))
 
 
 @routes.get("/results/<id>/inputs/events.tsv")
@@ -162,31 +184,53 @@ def roi_courses(id: str) -> Response:
 
 @routes.get("/compare/hrfs.<any(svg, pdf, png, csv):format>")
 def compared_hrfs(format: str) -> Response:
-    comparison = open_comparison(listed_ids(request.args), request.args.get("match"))
-    part, colors = comparison.shared_hrfs(request.args.get("region", ""))
+    comparison = open_comparison(listed_ids(request.args), request.args.get("match", 0))
+    shown = comparison.shared_hrfs(request.args.get("region"))
+    name = file_stem(shown.part.title)
     if format == "csv":
-        return send_table(file_stem(part.title), arrays.curves_table(part).drop(columns="region"))
-    origin = replace(comparison.origins[0], region_colors=colors)
-    return send(f"{file_stem(part.title)}.{format}", render([part], origin, format))
+        return send_table(name, arrays.part_table(shown.part, shown.origin))
+    return send(f"{name}.{format}", render_panels([Panel(shown)], format))
 
 
 @routes.get("/compare/<any(metrics, differences):table>.csv")
 def compared_table(table: str) -> Response:
-    comparison = open_comparison(listed_ids(request.args), request.args.get("match"))
+    comparison = open_comparison(listed_ids(request.args), request.args.get("match", 0))
     return send_table(table, comparison.metrics() if table == "metrics" else comparison.differences())
 
 
 @routes.get("/batches/<id>.csv")
 def batch_metrics(id: str) -> Response:
-    table = batch_table(current_space(), id)
-    if table.frame.empty:
-        flask.abort(404, "This batch has no finished result. Wait for its jobs, or check the address.")
-    return send_table("hrf_metrics" if table.has_hrfs else "summary", table.frame)
+    found = batch_tables(current_space(), id)
+    return _batch_measures(found) if found.has_curves else _batch_table("summary", found.summary)
+
+
+@routes.get("/batches/<id>/measures.csv")
+def batch_measures(id: str) -> Response:
+    return _batch_measures(batch_tables(current_space(), id))
+
+
+@routes.get("/figure.<any(svg, pdf, png, csv):format>")
+def composed_figure(format: str) -> Response:
+    draft = Draft.of(object_in(request.args, "draft"))
+    if format == "csv":
+        return send_table("figure", draft.table())
+    dpi = _PREVIEW_DPI if "preview" in request.args else PRINT_DPI
+    return send(f"figure.{format}", render_panels(draft.open(), format, draft.style, dpi=dpi))
 
 
 @routes.get("/manual/pictures/<path:name>")
 def manual_picture(name: str) -> Response:
     return flask.send_from_directory(manual.FOLDER / "pictures", name)
+
+
+def _batch_measures(found: BatchTables) -> Response:
+    return _batch_table(found.measures.table if found.measures else "measures", found.measured)
+
+
+def _batch_table(stem: str, table: pd.DataFrame) -> Response:
+    if table.empty:
+        flask.abort(404, "This batch has no finished result. Wait for its jobs, or check the address.")
+    return send_table(stem, table)
 
 
 def _open(id: str) -> tuple[Result, str]:
@@ -195,9 +239,15 @@ def _open(id: str) -> tuple[Result, str]:
     return results.open(id), file_stem(results.entry(id).name)
 
 
-def _as_seen(result: Result, index: int) -> Part:
-    """A part, with the threshold that its user has set on the page."""
-    part, threshold = part_at(result, index), request.args.get(f"threshold{index}", type=float)
-    if isinstance(part, Map) and threshold is not None and math.isfinite(threshold):
-        return replace(part, threshold=abs(threshold))
-    return part
+def _part_stem(result: Result, stem: str, index: int) -> str:
+    part = part_at(result, index)
+    component = find_component(result, part.component)
+    return "_".join([stem, *([file_stem(component.title)] if component else []), file_stem(part.title)])
+
+
+def _as_seen(id: str, result: Result, index: int) -> Shown:
+    """A part, as its user has set it on the page. Release 1's addresses give only thresholds."""
+    view = view_in(request.args, source_name([id], index))
+    if f"threshold{index}" in request.args:
+        view = view.model_copy(update={"threshold": number_in(request.args, f"threshold{index}", 0.0)})
+    return shown_part(result, index, view)

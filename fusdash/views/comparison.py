@@ -14,5 +14,5 @@ def open_comparison(ids: list[str], match: object) -> Comparison:
     return Comparison(
         [results.open(result_id) for result_id in ids],
         [results.entry(result_id).name for result_id in ids],
-        int(text) if text.isdecimal() and len(text) < 7 else 0,
+        int(text) if text.isdecimal() and len(text) < 7 else None,
     )

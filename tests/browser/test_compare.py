@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from fusdash.workspace import Workspace
 from tests.browser.driver import choose, plotted
-from tests.browser.results_driver import drawn, panel, point_on, wait_until
+from tests.browser.results_driver import drag, drawn, panel, point_on, wait_until
 from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import store_result
 from tests.figures.samples import AWKWARD, sample_result
@@ -18,13 +18,6 @@ def ids(server):
     ]
 
 
-def drag(plot, start, end):
-    plot.page.mouse.move(*point_on(plot, *start))
-    plot.page.mouse.down()
-    plot.page.mouse.move(*point_on(plot, *end), steps=3)
-    plot.page.mouse.up()
-
-
 def test_choosing_results_builds_an_address_that_survives_a_reload(page, server, ids):
     page.goto(f"{server.url}/compare")
     expect(page.get_by_text("Nothing is chosen yet")).to_be_visible()
@@ -36,12 +29,13 @@ def test_choosing_results_builds_an_address_that_survives_a_reload(page, server,
     page.keyboard.press("Escape")
     choose(page, "#compare-match", "A: Part 2 · B: Part 1")
     expect(page.get_by_text("Part 1, matched by time course")).to_be_visible()
-    choose(page, "#compare-region", AWKWARD)
-    expect(page.get_by_role("group", name=f"Figure: HRFs of {AWKWARD}")).to_be_visible()
 
-    assert f"results={','.join(ids)}&match=1&region=" in page.url
+    assert page.url.endswith(f"results={','.join(ids)}&match=1")
     page.reload()
-    hrfs = plotted(page, "#compare-hrfs", "Time after")
+    shared = drawn(panel(page, "HRFs of all results"))
+    expect(shared).to_be_in_viewport(ratio=1)
+    expect(shared.locator(".annotation")).to_have_text(["SC", AWKWARD, "Time after impulse (s)"])
+    hrfs = plotted(page, "#compare-hrfs", "")
     assert [x[y.argmax()] for x, y in (hrfs["A: Early"], hrfs["B: Late"])] == pytest.approx([2, 3])
     expect(page.get_by_role("group", name="Table: Settings").locator("tbody tr")).to_have_text(["Seed01"])
     page.get_by_role("button", name="Light / dark").click()
@@ -63,4 +57,4 @@ def test_zoom_is_linked_and_a_missing_result_is_left_out(page, server, ids):
     drag(second, (-1.5, 1.5), (1.5, 2.6))
     wait_until(first, "Math.abs(plot.layout.xaxis.range[0] + 1.5) < 0.2 && plot.layout.yaxis.range[0] < 2.8")
     panel(page, "Map").first.get_by_role("slider").press("ArrowRight")
-    wait_until(first, "plot.layout.meta.threshold > 2 && plot.layout.xaxis.range[0] > -2")
+    wait_until(first, "plot.layout.meta.view.threshold > 2 && plot.layout.xaxis.range[0] > -2")

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.workspace import Workspace
 from tests.browser.driver import choose, plotted
-from tests.browser.results_driver import download, drawn, panel, point_on, wait_until
+from tests.browser.results_driver import click_at, download, drawn, from_menu, panel, wait_until
 from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import AWKWARD, SHAPE, blob_map, sample_result
@@ -28,16 +28,11 @@ def result_id(server, recording_id):
     return store_result(Workspace(server.workspace), RESULT, recording_id)
 
 
-def from_menu(scope, menu, item):
-    scope.locator("summary", has_text=menu).click()
-    return scope.locator(".menu[open]").get_by_text(item, exact=True)
-
-
 def test_browsing_components(page, server, space, result_id):
     page.goto(f"{server.url}/results/{result_id}")
-    expect(page.get_by_text("Mind the <i>gap</i>.")).to_be_visible()
-    for title in ("Map", "Course", "HRFs", "Spectrum"):
-        expect(drawn(panel(page, title))).to_be_in_viewport(ratio=0.8)
+    expect(page.locator(".caution summary")).to_have_text("1 warning: Mind the <i>gap</i>.")
+    for title in ("Map", "Course", "HRFs", "Spectrum", "Data"):
+        expect(drawn(panel(page, title))).to_be_in_viewport(ratio=1)
     panel(page, "HRFs").get_by_role("button", name=AWKWARD).click()
     wait_until(
         drawn(panel(page, "HRFs")), "plot.data.filter((trace) => trace.visible === false).length === 2"
@@ -56,7 +51,7 @@ def test_browsing_components(page, server, space, result_id):
     expect(page.locator(".component strong")).to_have_text(["Part 2artifact", "Part 1"])
     expect(page.get_by_role("button", name="Artifact", exact=True, pressed=True)).to_be_focused()
     assert space.results.labels(result_id) == {"part_2": "artifact"}
-    removal = from_menu(page, "Next step", "Remove the artifact components")
+    removal = from_menu(page, "Next step", "Remove the components labelled artifact")
     expect(removal).to_have_attribute("href", re.compile(f"denoise&previous={result_id}&components=part_2$"))
     page.keyboard.press("Escape")
 
@@ -66,7 +61,7 @@ def test_browsing_components(page, server, space, result_id):
     page.get_by_role("button", name="Part 1").click()
     page.get_by_text("Diagnostics of Part 1").click()
     drawn(panel(page, "Kernel"))
-    page.get_by_text("Members' maps (3)").click()
+    page.get_by_text("The single maps behind this one (3)").click()
     wait_until(page.locator("img.members"), "plot.naturalWidth > 0")
     page.get_by_text("command to reproduce").click()
     expect(page.locator("pre")).to_contain_text("fusdash run cpd recording.npz")
@@ -88,28 +83,23 @@ def test_from_a_map_to_rois_figures_and_a_pixels_hrf(page, server, space, record
 
     figure = from_menu(own, "Save", "Figure as SVG")
     assert b"Weight (SD)" in download(page, figure)
-    expect(own.locator(".figure-link").first).to_have_attribute("href", re.compile("threshold0=4$"))
-    from_menu(own, "Make ROIs", "All as one, weighted by the map").click()
+    expect(own.locator(".figure-link").first).to_have_attribute("href", re.compile("threshold%22%3A4%2C"))
+    from_menu(own, "Make ROIs", "All pixels as one ROI, weighted by the map").click()
     expect(page.get_by_text("Added 1 ROI")).to_be_visible()
     values = RESULT.parts[0].values
     weights = roi_weights(space.recordings.rois(recording_id)[0][-1], SHAPE)
     np.testing.assert_allclose(weights, np.where(values >= 4, values / values.max(), 0))
 
-    from_menu(classes, "Make ROIs", "active, one for each blob").click()
+    from_menu(classes, "Make ROIs", "active: one ROI for each cluster").click()
     expect(page.get_by_text("Added 2 ROIs")).to_be_visible()
     blobs = [roi_weights(roi, SHAPE) for roi in space.recordings.rois(recording_id)[0][-2:]]
     np.testing.assert_array_equal(sum(blobs), blob_map("left") > 2)
 
-    page.mouse.move(*point_on(drawn(classes), -3.1 + 0.2 * 20, 1.0 + 0.1 * 9), steps=3)
-    wait_until(drawn(classes), "plot._hoverdata?.length")
-    page.mouse.down()
-    page.mouse.up()
-    expect(page.get_by_role("heading", name="HRF at row 9, column 20")).to_be_in_viewport()
-    np.testing.assert_array_equal(
-        plotted(page, "#pixel-hrf", "Time")["HRF"][1], RESULT.arrays["hrf"][:, 9, 20]
-    )
-    page.locator("#pixel-hrf").get_by_role("button", name="Close").click()
-    expect(page.locator("#pixel-hrf")).to_be_empty()
+    click_at(drawn(classes), -3.1 + 0.2 * 20, 1.0 + 0.1 * 9)
+    expect(page.get_by_role("heading", name="HRF at depth 1.90 mm, lateral 0.90 mm")).to_be_in_viewport()
+    np.testing.assert_array_equal(plotted(page, "#dock", "Time")["HRF"][1], RESULT.arrays["hrf"][:, 9, 20])
+    page.locator("#dock").get_by_role("button", name="Close").click()
+    expect(page.locator("#dock")).to_be_empty()
 
 
 def test_a_result_is_renamed_and_once_damaged_deleted(page, server, space, result_id):

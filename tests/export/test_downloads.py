@@ -12,6 +12,7 @@ import pytest
 from scipy.io import loadmat
 
 import fusdash
+from fusdash.export.cautions import Cautions
 from fusdash.export.names import file_stem
 from fusdash.export.report import report_html
 from fusdash.io import read_rois
@@ -118,10 +119,10 @@ def test_the_report_stands_alone_and_keeps_text_as_text(fetch, workspace, record
     workspace.space().results.set_label(result_id, "part_1", "task")
     report = fetch(f"/download/results/{result_id}/report.html").decode()
     for expected in (
-        "a stack of 240 images at 2 Hz (120 s), with 24 × 32 pixels of 0.1 × 0.2 mm.",
+        "240 images acquired at 2 Hz (120 s; 24 × 32 pixels of 0.1 × 0.2 mm).",
         "Frames were smoothed. Sources were planted.",
-        "builds on Erol et al. (2022)",
-        "fusdash 1.0 (numpy 2.0) with random seed 0",
+        "is based on Erol et al. (2022)",
+        "fusdash 1.0 (NumPy 2.0; random seed 0)",
         "A title. A journal.",
         "Mind the &lt;i&gt;gap&lt;/i&gt;.",
         "Part 1 (task)",
@@ -136,14 +137,16 @@ def test_the_report_stands_alone_and_keeps_text_as_text(fetch, workspace, record
 def test_a_report_of_many_components_lists_all_and_draws_the_labelled():
     components = [Component(f"c{i}", f"Number {i}") for i in range(30)]
     parts = [replace(RESULT.parts[5], component=one.name, title=f"Table of {one.name}") for one in components]
-    report = report_html(sample_result(components=components, parts=parts), "Many", "", {"c20": "task"})
+    report = report_html(
+        sample_result(components=components, parts=parts), "Many", {}, {"c20": "task"}, Cautions([], [], [])
+    )
     assert all(one.title in report for one in components)
     assert re.findall(r"Table of (c\d+)", report) == ["c0", "c1", "c2", "c3", "c20"]
 
 
 def test_a_batch_has_a_row_for_each_recording_region_and_source(fetch, workspace, recording_id):
     for name, peak_s in (("mouse 2", 2.0), ("mouse 1", 1.0)):
-        result = sample_result(peak_s=peak_s, origin=replace(RESULT.origin, name=name))
+        result = sample_result(peak_s=peak_s, method="btd", origin=replace(RESULT.origin, name=name))
         store_result(workspace, result, recording_id, batch="pair")
     found = table(fetch("/download/batches/pair.csv"))
     assert list(found.columns) == ["recording", "region", "source", "peak_latency_s", "warnings"]
@@ -171,18 +174,21 @@ def test_what_another_user_owns_is_not_found(client, workspace, result_id):
         "results": store_result(workspace, RESULT, "0" * 16, owner="ada", batch="hers"),
         "recordings": workspace.space("ada").recordings.add(sample_recording()),
         "batches": "hers",
-        "compare": "",
     }
     routes = client.application.url_map.bind("")
     values = {"index": 0, "name": "hrf_metrics", "picture": "thumbnail", "table": "metrics"}
     rules = [rule for rule in routes.map.iter_rules() if rule.endpoint.startswith("downloads.")]
     assert rules
+    source = f"{foreign['results']}.0.0"
+    query = {
+        "results": f"{result_id},{foreign['results']}",
+        "source": source,
+        "draft": json.dumps({"panels": [{"source": source}]}),
+    }
     for rule in rules:
         format = re.search(r"any\((\w+)[^)]*\):format", rule.rule)
-        given = values | {"id": foreign[rule.rule.split("/")[2]], "format": format and format[1]}
-        given = {name: given[name] for name in rule.arguments} | {
-            "results": f"{result_id},{foreign['results']}"
-        }
+        given = values | {"id": foreign.get(rule.rule.split("/")[2]), "format": format and format[1]}
+        given = {name: given[name] for name in rule.arguments} | query
         assert client.get(routes.build(rule.endpoint, given)).status_code == 404, rule
 
 

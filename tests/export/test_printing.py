@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fusdash.export.printing import panel_order, render
+from fusdash.export.printing import packed, render
+from fusdash.figures.view import Shown
 from fusdash.model import Events, InputError
 from fusdash.model.parts import EventTrain, Line, Map, Table, TimeCourse
 from tests.figures.samples import AWKWARD, SHAPE, sample_result
@@ -26,8 +27,10 @@ def test_every_kind_of_part_is_a_lettered_panel_with_editable_text():
     parts = list(PARTS.values())
     found = texts(parts)
     titles = [
-        f"{letter}\N{EN SPACE}{part.title}"
-        for letter, part in zip("abcdefghij", panel_order(parts), strict=True)
+        f"{letter}\N{EN SPACE}{panel.shown.part.title}"
+        for letter, panel in zip(
+            "abcdefghij", packed([Shown(part, RESULT.origin) for part in parts]), strict=True
+        )
     ]
     assert {*titles, "Depth (mm)", "Weight (SD)", "Time (s)", "Frequency (Hz)", "left", "active"} <= set(
         found

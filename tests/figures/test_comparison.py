@@ -72,7 +72,8 @@ def test_matches_across_most_results_come_first():
 
 
 def test_one_regions_hrfs_share_a_plot_at_unit_peak():
-    part, colors = Comparison([FIRST, SWAPPED], ["one", "two"]).shared_hrfs(AWKWARD)
+    shown = Comparison([FIRST, SWAPPED], ["one", "two"]).shared_hrfs(AWKWARD)
+    part, colors = shown.part, shown.origin.region_colors
     assert [line.x[line.y.argmax()] for line in part.lines] == pytest.approx([2.0, 3.0])
     assert np.allclose([(line.y.max(), line.high.max()) for line in part.lines], (1, 1.2))
     assert list(colors) == ["A: one", "B: two"]
@@ -95,8 +96,11 @@ def test_a_region_keeps_the_colour_it_has_in_the_first_result():
 def test_a_result_without_components_shows_its_own_parts():
     whole = replace(FIRST, components=[], parts=[part for part in FIRST.parts if part.component is None])
     comparison = Comparison([FIRST, whole], ["a", "b"], wanted_match=99)
-    assert [part.title for part in comparison.row(Map)] == ["Map", "Classes"]
-    assert [part and part.title for part in comparison.row(Hrfs)] == ["HRFs", None]
+    assert [r.parts[i].title for r, i in zip((FIRST, whole), comparison.row(Map), strict=True)] == [
+        "Map",
+        "Classes",
+    ]
+    assert comparison.row(Hrfs) == [3, None]
 
 
 def test_five_results_are_refused():

@@ -8,14 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fusdash.figures import theme
+from fusdash.figures.clicks import pixel_hrf
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.geometry import aspect, roi_outline, to_axes, to_pixels
 from fusdash.figures.lines import peak_indices
-from fusdash.figures.maps import map_figure, thresholded_scale
+from fusdash.figures.maps import map_figure, scene_figure, thresholded_scale
 from fusdash.figures.numbers import format_column, format_value
-from fusdash.figures.parts import part_figure, parts_of, pixel_hrf, reading_order
-from fusdash.figures.shading import Shading, composite
+from fusdash.figures.parts import parts_of, plot_figure, reading_order
+from fusdash.figures.scenes import scene_of
+from fusdash.figures.shading import Shading
 from fusdash.figures.thumbnails import member_sheet, thumbnail
+from fusdash.figures.view import Shown
 from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError
 from fusdash.model.parts import Line, Map, Table, TimeCourse
@@ -26,7 +29,8 @@ PARTS = {part.title: part for part in reversed(RESULT.parts)}
 
 
 def figure_of(title):
-    return part_figure(PARTS[title], RESULT.origin)
+    shown = Shown(PARTS[title], RESULT.origin)
+    return scene_figure(scene_of(shown)) if isinstance(shown.part, Map) else plot_figure(shown)
 
 
 @pytest.mark.parametrize("title", [title for title, part in PARTS.items() if not isinstance(part, Table)])
@@ -35,7 +39,7 @@ def test_every_kind_of_part_is_a_valid_figure_without_markup(title):
     go.Figure(figure)
     text = json.dumps(figure, allow_nan=False)
     assert "<b>" not in text
-    assert "%{y}" not in text
+    assert "$ %{y}" not in text
 
 
 def test_a_map_is_to_scale_with_depth_downward_and_zero_in_the_middle():
@@ -125,7 +129,7 @@ def test_map_course_and_hrfs_come_first():
 
 def test_a_thumbnail_is_coloured_only_above_the_threshold():
     part = PARTS["Map"]
-    coloured = np.ptp(composite(part, RESULT.origin.background, {}), axis=-1) > 0
+    coloured = np.ptp(scene_of(Shown(part, RESULT.origin)).pixels(), axis=-1) > 0
     np.testing.assert_array_equal(coloured, np.abs(part.values) >= 2)
     tile = thumbnail(part, RESULT.origin)
     assert tile.shape[1] / tile.shape[0] == pytest.approx(aspect(SHAPE, GRID), rel=0.02)
@@ -133,10 +137,12 @@ def test_a_thumbnail_is_coloured_only_above_the_threshold():
 
 
 def test_a_pixel_gives_its_own_hrf():
-    part = pixel_hrf(RESULT, PARTS["Classes"], 2, 5)
+    part = pixel_hrf(RESULT, PARTS["Classes"], (2, 5))
     assert (part.x[1], part.lines[0].y[1]) == (0.5, 2 * SHAPE[1] + 5)
     with pytest.raises(InputError, match="outside"):
-        pixel_hrf(RESULT, PARTS["Classes"], -1, 5)
+        pixel_hrf(
+            RESULT, PARTS["Classes"], scene_of(Shown(PARTS["Classes"], RESULT.origin)).sheet.voxel_at(0, 0.5)
+        )
 
 
 def test_numbers_are_short_and_line_up():
@@ -171,8 +177,8 @@ class TestRoisFromMaps:
 
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e6))
-def test_each_row_of_a_stacked_plot_has_two_to_five_ticks(low, span):
+def test_each_row_of_a_stacked_plot_has_two_ticks_far_apart(low, span):
     line = Line("SC", np.array([low, low + span]))
     part = TimeCourse(title="", x=np.arange(2.0), lines=(line,), y_label="", stacked=True)
-    step = curves_figure(part)["layout"]["yaxis"]["dtick"]
-    assert 2 <= np.floor(line.y[1] / step) - np.ceil(low / step) + 1 <= 5
+    first, last = curves_figure(part)["layout"]["yaxis"]["tickvals"]
+    assert low - 1e-3 * span <= first < first + span / 2 < last <= low + 1.001 * span
