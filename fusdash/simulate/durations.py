@@ -1,4 +1,4 @@
-"""Region series for stimuli of several durations, from a linear or a saturating system."""
+"""Region series for stimuli of several durations, from a linear, saturating or adapting system."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ class System:
     slow: bool = False  # HRFs as in fMRI
     late_lobe: float = 0.0  # the relative area of a second, later lobe; an undershoot if negative
     saturation: float = 0.0  # s in tanh(s x) / s, where x is the linear response and 1 its plateau
+    transients_s: tuple[float, float] = (0.0, 0.0)  # impulses at onset and offset, in seconds of stimulus
     snr_db: float = 10.0
     noise_memory_s: float = 0.0  # the time constant of two thirds of the noise's power; 0 for white noise
     drift: float = 0.0  # in standard deviations of the response
@@ -45,7 +46,9 @@ def simulate_durations(seed: int = 0, **changes: Any) -> Recording:
     drive = np.zeros(len(fine_times))
     for onset, duration in zip(onsets, durations, strict=True):
         first, count = round(onset / _FINE_STEP_S), max(1, round(duration / _FINE_STEP_S))
-        drive[first : first + count] += rng.normal(1, system.trial_spread) / (1 if duration else _FINE_STEP_S)
+        strength = rng.normal(1, system.trial_spread)
+        drive[first : first + count] += strength / (1 if duration else _FINE_STEP_S)
+        drive[[first, first + count]] += strength * np.divide(system.transients_s, _FINE_STEP_S)
 
     hrfs = {f"region_{i + 1}": _draw_hrf(rng, system) for i in range(system.regions)}
     responses = {}

@@ -3,14 +3,14 @@ import pytest
 from scipy import stats
 
 from fusdash import Events
-from fusdash.numerics.hrf.design import centred_on_frames, convolve_events, lag_design, lies_on_frames
+from fusdash.numerics.hrf.design import centred_on_frames, lag_design, lies_on_frames
 from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.numerics.stats.trials import duration_groups, fano_factor, leave_out_shifts, trial_blocks
 
 
 def test_blocks_and_impulses_between_frames_match_the_closed_form():
     times, lags = np.arange(80) / 2, np.linspace(0, 12, 241)
-    found = convolve_events(Events([3.3, 5.1, 20.77], [4.0, 4.0, 0.0]), times, lags, gamma_hrf(lags, 4, 2))
+    found = lag_design(Events([3.3, 5.1, 20.77], [4.0, 4.0, 0.0]), times, lags) @ gamma_hrf(lags, 4, 2)
     gamma = stats.gamma(4, scale=0.5)
     blocks = sum(gamma.cdf(times - onset) - gamma.cdf(times - onset - 4) for onset in (3.3, 5.1))
     np.testing.assert_allclose(found, blocks + gamma.pdf(times - 20.77), atol=1e-3)

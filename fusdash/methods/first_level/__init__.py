@@ -1,1 +1,1 @@
-"""What the methods for a known stimulus share: hrf, volterra, forward and glm."""
+"""What the first-level methods share: hrf, glm, volterra and forward fit one recording to known inputs."""

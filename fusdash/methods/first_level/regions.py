@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.region_series import RegionSeries
+from fusdash.methods.region_series import region_series
 from fusdash.methods.region_tables import fit_table
 from fusdash.model import Recording
+from fusdash.numerics.preprocessing.cleaning import interpolate_frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,8 @@ class Regions:
     unit: str
     mean: np.ndarray  # (region,), in the data's unit
     step: np.ndarray  # (region,): one `unit` in the data's unit
+    offsets_s: tuple[float, ...]  # how long after a frame's time each region was sampled
+    warnings: tuple[str, ...]
 
     def describe(self) -> str:
         return (
@@ -39,9 +42,13 @@ class Regions:
         return table
 
 
-def scaled_regions(recording: Recording, series: RegionSeries) -> Regions:
+def scaled_regions(recording: Recording, bad: np.ndarray) -> Regions:
     """ROIs of a stack in percent, as brightness varies with depth. Imported series keep the user's unit."""
-    mean = series.values.mean(axis=0)
-    in_percent = recording.kind != "regions" and bool((mean > series.values.std(axis=0)).all())
-    step = mean / 100 if in_percent else np.ones_like(mean)
-    return Regions(series.names, (series.values - mean) / step, "%" if in_percent else "a.u.", mean, step)
+    series = region_series(recording, at_frame_times=False)
+    values = series.values
+    # So that the values of censored frames cannot change the mean.
+    interpolate_frames(values, np.flatnonzero(bad))
+    mean = values.mean(axis=0)
+    in_percent = recording.kind != "regions" and bool((mean > values.std(axis=0)).all())
+    step, unit = (mean / 100, "%") if in_percent else (np.ones_like(mean), "a.u.")
+    return Regions(series.names, (values - mean) / step, unit, mean, step, series.offsets_s, series.warnings)

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusdash.methods.base import IMAGE_KINDS, Context, Method
+from fusdash.methods.base import IMAGE_KINDS, Context, Measures, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011
-from fusdash.methods.first_level.experiment import prepare_experiment
-from fusdash.methods.first_level.pixels import Pixels
+from fusdash.methods.confounds import nuisance
+from fusdash.methods.first_level.setup import prepare
+from fusdash.methods.first_level.voxels import Voxels
 from fusdash.methods.forward.classes import classify
 from fusdash.methods.forward.deconvolution import deconvolve_blind, deconvolve_known
 from fusdash.methods.forward.parameters import PUBLISHED, ForwardParameters
@@ -26,26 +27,27 @@ def _analyse(recording: Recording, parameters: ForwardParameters, context: Conte
     blind = parameters.model == "map" or (parameters.model is None and not has_stimulus)
     if not blind and not has_stimulus:
         raise InputError(
-            "ForWaRD needs a stimulus, but this recording has none. Add one under Stimulus or pass --events, "
-            "or choose the model 'map', which is blind."
+            "ForWaRD needs a stimulus, but this recording has none. Add one under Stimulus, "
+            "or set Deconvolution to map, which needs none."
         )
     if blind and parameters.condition is not None:
         raise InputError(
             "Blind deconvolution uses no stimulus. Leave the condition empty, or add a stimulus."
         )
-    pixels = Pixels(recording)
-    if len(pixels) < _FEWEST_PIXELS:
+    confounds = nuisance(recording, parameters)
+    voxels = Voxels(recording, confounds.bad)
+    if len(voxels) < _FEWEST_PIXELS:
         raise InputError(
-            f"Only {len(pixels)} pixels vary, too few to sort into classes. Draw ROIs and use the method hrf."
+            f"Only {len(voxels)} pixels vary, too few to sort into classes. Draw ROIs and use the method hrf."
         )
     analysed = replace(recording, events=Events()) if blind else recording
-    experiment = prepare_experiment(analysed, pixels.sample(), parameters)
+    setup = prepare(analysed, voxels.sample, parameters, confounds)
     deconvolve = deconvolve_blind if blind else deconvolve_known
-    found = deconvolve(pixels, experiment, parameters, context.progress)
+    found = deconvolve(voxels, setup.experiment, parameters, context)
     context.progress("Sorting pixels into classes", 0.8)
     classes = classify(found, parameters, np.random.default_rng(context.seed))
     context.progress("Measuring HRFs", 0.95)
-    return report(pixels, experiment, found, classes, parameters)
+    return report(voxels, setup, found, classes, parameters)
 
 
 METHOD = Method(
@@ -56,6 +58,12 @@ METHOD = Method(
     kinds=IMAGE_KINDS,
     presets={"published": PUBLISHED},
     analyse=_analyse,
+    measures=Measures(
+        table="hrf_metrics",
+        columns=("peak_latency_s", "fwhm_s", "amplitude"),
+        labels=("Peak latency (s)", "Width at half height (s)", "Amplitude"),
+        curves="hrfs",
+    ),
     next_steps=map_with_hrfs,
     citations=(ADLI_YILMAZ_2011,),
 )

@@ -5,20 +5,23 @@ from __future__ import annotations
 from typing import Literal
 
 from fusdash.methods.base import setting
-from fusdash.methods.first_level.experiment import KnownStimulusParameters
+from fusdash.methods.confounds import ConfoundParameters
+from fusdash.methods.first_level.parameters import TimingParameters
 from fusdash.numerics.decomposition.embedding import Metric
 from fusdash.numerics.hrf.forward import Shrinkage
 
 Wavelet = Literal["haar", "db2", "db3", "db4", "db6", "sym4", "coif1"]
 
 
-class ForwardParameters(KnownStimulusParameters):
-    condition: str | None = setting(None, "Condition", "Empty pools all conditions.", choices="conditions")
+class ForwardParameters(ConfoundParameters, TimingParameters):
+    condition: str | None = setting(
+        None, "Condition", "If left empty, all conditions are pooled.", choices="conditions"
+    )
     model: Literal["forward", "map"] | None = setting(
         None,
         "Deconvolution",
-        "forward needs the stimulus. map is blind, and also estimates each pixel's input. Empty takes "
-        "forward if there is a stimulus.",
+        "forward needs the stimulus. map is blind, and also estimates each pixel's input. If left empty, "
+        "forward is used when there is a stimulus.",
     )
     shrinkage: Shrinkage = setting(
         "wiener",
@@ -37,7 +40,12 @@ class ForwardParameters(KnownStimulusParameters):
         lt=1,
     )
     strength: float | None = setting(
-        None, "Strength of shrinkage", "Empty chooses it for each pixel.", advanced=True, ge=1e-6, le=1e6
+        None,
+        "Strength of shrinkage",
+        "If left empty, it is chosen for each pixel.",
+        advanced=True,
+        ge=1e-6,
+        le=1e6,
     )
     regularise: bool = setting(
         True,
@@ -58,7 +66,7 @@ class ForwardParameters(KnownStimulusParameters):
     clusters: int | None = setting(
         6,
         "Clusters",
-        "Fuzzy clusters, merged into the classes. Empty makes one a class.",
+        "Fuzzy clusters, merged into the classes. If left empty, there is one for each class.",
         advanced=True,
         ge=2,
         le=12,

@@ -4,67 +4,69 @@ from __future__ import annotations
 
 import numpy as np
 
-from fusdash.methods.first_level.experiment import Experiment
-from fusdash.methods.first_level.pixels import Pixels
+from fusdash.methods.first_level.setup import Setup
+from fusdash.methods.first_level.voxels import Voxels
 from fusdash.methods.forward.classes import ACTIVE, Classes
 from fusdash.methods.forward.deconvolution import PixelHrfs
 from fusdash.methods.forward.parameters import ForwardParameters
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
+from fusdash.numerics.hrf.experiment import Experiment
 from fusdash.numerics.hrf.gamma import measure_lobes
 
 _SHOWN_POINTS = 1500  # of each class
 _BLIND_WARNING = (
-    "Without a stimulus, 'active' means slow swings stronger than those of the quietest pixels, be they "
-    "evoked, spontaneous or motion (which the motion class sets apart). Delay and width can pass between "
-    "HRF and input, so both lean on the kind of HRF."
+    "Without a stimulus, 'active' means more slow activity than in the quietest pixels. It may be evoked, "
+    "spontaneous or motion. Latency and width cannot be told from those of the input, and mostly reflect the "
+    "chosen kind of HRF."
 )
 
 
 def report(
-    pixels: Pixels, experiment: Experiment, found: PixelHrfs, classes: Classes, parameters: ForwardParameters
+    voxels: Voxels, setup: Setup, found: PixelHrfs, classes: Classes, parameters: ForwardParameters
 ) -> Findings:
-    lags, labels, unit = experiment.lags_s, classes.labels, f"{pixels.unit}/s"
+    experiment, image = setup.experiment, voxels.masker.images
+    lags, labels, unit = experiment.lags_s, classes.labels, f"{voxels.unit}/s"
     active = labels == ACTIVE
-    measures = np.full((3, len(pixels)), np.nan)
+    measures = np.full((3, len(voxels)), np.nan)
     # The early area tells a rise from a fall more surely than the largest value, which may be noise.
     signs = np.where(found.hrfs[: 2 * len(lags) // 3].sum(axis=0) < 0, -1, 1)
     measures[:, active] = measure_lobes(lags, found.hrfs[:, active], signs[active])
     groups = _groups(classes, measures[2])
     medians = np.column_stack([np.median(found.hrfs[:, members], axis=1) for members in groups.values()])
-    latency, width, amplitude = pixels.image(measures.astype(np.float32))
+    latency, width, amplitude = image(measures.astype(np.float32))
     arrays = {
-        "hrf": pixels.image(found.hrfs.astype(np.float32)),
+        "hrf": image(found.hrfs.astype(np.float32)),
         "lag_s": lags,
-        "active": pixels.image(labels) == ACTIVE,
-        "membership": pixels.image(classes.membership.astype(np.float32)),
-        "embedding": pixels.image(classes.embedding.T.astype(np.float32)),
-        "q": pixels.image(classes.q),
+        "active": image(active, fill=False),
+        "membership": image(classes.membership.astype(np.float32)),
+        "embedding": image(classes.embedding.T.astype(np.float32)),
+        "q": image(classes.q),
         "peak_latency_s": latency,
         "fwhm_s": width,
         "amplitude": amplitude,
     }
-    parts = [*_maps(arrays, pixels.image(labels), classes.names, unit), _embedding_part(classes)]
+    parts = [*_maps(arrays, image(labels.astype(float)), classes.names, unit), _embedding_part(classes)]
     parts.insert(1, _hrf_part(found.hrfs, groups, lags, unit))
-    warnings = [*pixels.warnings, *experiment.warnings]
+    warnings = []
     if found.strength is not None:
-        arrays["strength"] = pixels.image(found.strength.astype(np.float32))
+        arrays["strength"] = image(found.strength.astype(np.float32))
         warnings += _warnings(experiment, parameters, measures[0, active])
     if found.inputs is not None:
-        arrays["input"] = pixels.image(found.inputs)
+        arrays["input"] = image(found.inputs)
         warnings.append(_BLIND_WARNING)
         if active.any():
             parts.insert(2, _input_part(found.inputs[:, active], experiment.times_s))
     if (doubtful := (active & (classes.q > parameters.fdr)).sum()) > 0.1 * active.sum():
         warnings.append(
             f"{doubtful} of the {active.sum()} active pixels only resemble their class, and do not pass a "
-            "test of their own. Turn on the check of each pixel to leave them out."
+            "test of their own. Turn on 'Check each pixel' to leave them out."
         )
     counts = {name: int((labels == i).sum()) for i, name in enumerate(classes.names)}
     return Findings(
-        headline=_headline(counts, measures[:, active]),
-        description=_description(experiment, parameters, pixels.unit, blind=found.inputs is not None),
+        headline=_headline(counts, measures[:, active], voxels.noun),
+        description=_description(setup, parameters, voxels.unit, blind=found.inputs is not None),
         parts=parts,
         arrays=arrays,
         tables=hrf_tables({parameters.condition or "all": medians}, tuple(groups), lags),
@@ -76,7 +78,7 @@ def report(
             "hrf_length_s": experiment.hrf_length_s,
             "amplitude_unit": unit,
         },
-        warnings=warnings,
+        warnings=[*warnings, *setup.warnings, *voxels.warnings],
     )
 
 
@@ -99,7 +101,7 @@ def _maps(arrays: dict[str, np.ndarray], labels: np.ndarray, names: tuple[str, .
     if arrays["active"].any():
         for title, key, label in (
             ("Peak latency", "peak_latency_s", "Latency (s)"),
-            ("Width", "fwhm_s", "FWHM (s)"),
+            ("Width", "fwhm_s", "Width at half height (s)"),
         ):
             maps.append(
                 Map(title=title, values=arrays[key], label=label, scale="sequential", note=note, **shared)
@@ -126,8 +128,8 @@ def _hrf_part(hrfs: np.ndarray, groups: dict[str, np.ndarray], lags_s: np.ndarra
     lines = []
     for name, members in groups.items():
         low, median, high = np.quantile(hrfs[:, members], (0.25, 0.5, 0.75), axis=1)
-        lines.append(Line(name, median, region=name, low=low, high=high))
-    note = "Each class's median, with the band that holds the middle half of its pixels."
+        lines.append(Line(name, median, region=name, low=low, high=high, faint=name == "passive"))
+    note = "The median of each class. Shaded bands span the 25th to the 75th percentile of its pixels."
     return Hrfs(title="Class HRFs", x=lags_s, lines=tuple(lines), y_label=f"Response ({unit})", note=note)
 
 
@@ -144,7 +146,8 @@ def _embedding_part(classes: Classes) -> Part:
         lines=tuple(lines),
         x_label="Laplacian eigenmap 1",
         y_label="Laplacian eigenmap 2",
-        note="Pixels with like HRFs lie together. Classes that touch are the ends of one continuum.",
+        note="Pixels with similar HRFs lie close together. If classes touch, there is no sharp border "
+        "between them.",
     )
 
 
@@ -155,14 +158,14 @@ def _input_part(inputs: np.ndarray, times_s: np.ndarray) -> Part:
     )
 
 
-def _headline(counts: dict[str, int], measures: np.ndarray) -> str:
+def _headline(counts: dict[str, int], measures: np.ndarray, noun: str) -> str:
     motion = f" {counts['motion'] or 'None'} look like motion." if "motion" in counts else ""
     if not counts["active"]:
-        return f"No class of pixels responds more than noise would, so none is called active.{motion}"
+        return f"No class of {noun}s responds more than noise would, so none is called active.{motion}"
     latency, width, _ = np.nanmedian(measures, axis=1)
     total = sum(counts.values())
     return (
-        f"{counts['active']} of {total} pixels ({counts['active'] / total:.1%}) are active. Their HRFs "
+        f"{counts['active']} of {total} {noun}s ({counts['active'] / total:.1%}) are active. Their HRFs "
         f"typically peak at {latency:.1f} s and are {width:.1f} s wide.{motion}"
     )
 
@@ -185,7 +188,7 @@ def _warnings(experiment: Experiment, parameters: ForwardParameters, latencies_s
     return warnings
 
 
-def _description(experiment: Experiment, parameters: ForwardParameters, unit: str, blind: bool) -> str:
+def _description(setup: Setup, parameters: ForwardParameters, unit: str, blind: bool) -> str:
     how = (
         "by MAP blind deconvolution, which alternates a smooth HRF with a non-negative input"
         if blind
@@ -200,8 +203,8 @@ def _description(experiment: Experiment, parameters: ForwardParameters, unit: st
         " A pixel's own test overruled its cluster where it was clear." if parameters.check_pixels else ""
     )
     return (
-        f"{scale}Each pixel's HRF was estimated over {experiment.hrf_length_s:g} s {how}. "
-        f"{experiment.describe()} Pixels were embedded by Laplacian eigenmaps ({parameters.neighbours} "
+        f"{scale}Each pixel's HRF was estimated over {setup.experiment.hrf_length_s:g} s {how}. "
+        f"{setup.describe()} Pixels were embedded by Laplacian eigenmaps ({parameters.neighbours} "
         f"{parameters.metric} neighbours) and clustered by fuzzy c-means. A cluster was called active if "
         f"enough of its pixels passed an F test for {test}, at a false discovery rate of "
         f"{parameters.fdr:g}.{checked}"

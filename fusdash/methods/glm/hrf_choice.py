@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from fusdash.methods.base import Progress
-from fusdash.methods.first_level.experiment import Experiment
-from fusdash.methods.first_level.pixels import Pixels, join_fits, plausible_responses, response_test
+from fusdash.methods.base import Context
+from fusdash.methods.first_level.setup import require_testable
+from fusdash.methods.first_level.voxels import Fitter, Voxels
 from fusdash.model import InputError, Result
+from fusdash.numerics.hrf.experiment import Experiment, Source
 from fusdash.numerics.hrf.fir import WhitenedFir
 from fusdash.numerics.hrf.gamma import Gamma, measure_hrf
+from fusdash.numerics.stats.gls import GlsFit
 from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 
 # The response and its undershoot.
@@ -59,39 +61,62 @@ def no_delay(rate_hz: float) -> Hrf:
     return Hrf(np.arange(2) / rate_hz, np.array([1.0, 0.0]), "no HRF")
 
 
-def estimated_hrf(pixels: Pixels, experiment: Experiment, progress: Progress) -> Hrf | None:
-    """The smooth FIR of the pixels that respond most clearly; None if no pixel does.
+def estimated_hrf(voxels: Voxels, experiment: Experiment, context: Context) -> Hrf | None:
+    """The smooth FIR of the voxels that respond most clearly; None if no voxel does.
 
     They must pass a Bonferroni test: an HRF fitted to the luckiest noise would then find that noise again.
     """
-    test = response_test(experiment, None, pixels.sample())
-    fit = join_fits([test.fit(chunk) for chunk in pixels.chunks(progress, "Estimating the HRF", (0.1, 0.5))])
-    clearest = np.argsort(fit.log_p[0])[:_MOST_PIXELS]
-    clearest = clearest[fit.log_p[0, clearest] < np.log(_SURE_P / len(pixels))]
+    source = _main_source(experiment)
+    require_testable(experiment, source)
+
+    def fitter_at(offset_s: float, sample: np.ndarray) -> Fitter:
+        return experiment.sampled_at(offset_s).response_test(source, sample).fit
+
+    fit = GlsFit(*voxels.fit(fitter_at, context, "Estimating the HRF", (0.1, 0.5)))
+    offset_s = voxels.offsets_s[fit.log_p[0].argmin()]
+    # Only voxels that were imaged at one time can be averaged.
+    is_sure = (fit.log_p[0] < np.log(_SURE_P / len(voxels))) & (voxels.offsets_s == offset_s)
+    clearest = np.flatnonzero(is_sure)[np.argsort(fit.log_p[0, is_sure])[:_MOST_PIXELS]]
     if not clearest.size:
         return None
-    # Pixels that fall are turned over, or they would cancel those that rise.
-    mean = pixels.series(clearest) @ (np.sign(fit.effect[0, clearest]) / fit.error[0, clearest])
-    design = experiment.design(None, experiment.lags_s)
-    values = WhitenedFir([design], experiment.drift, mean[:, None]).fit(mean[:, None])[:, 0]
-    name = f"an HRF estimated from the {len(clearest)} pixels of this recording that respond most clearly"
-    return Hrf(experiment.lags_s, _unit_peak(values), name)
-
-
-def misses_the_response(hrf: Hrf, experiment: Experiment, sample: np.ndarray) -> bool:
-    """Whether the clearest responses in `sample` (time, pixel) are mostly beyond this HRF."""
-    series = project_out(experiment.drift, sample)
-    plausible = orthonormal_basis(project_out(experiment.drift, plausible_responses(experiment, None)))
-    possible = ((plausible.T @ series) ** 2).sum(axis=0)
-    clearest = np.argsort(-possible / ((series**2).sum(axis=0) + 1e-300))[:10]
-    chosen = orthonormal_basis(
-        project_out(experiment.drift, experiment.design(None, hrf.lags_s) @ hrf.values)[:, None]
+    # Voxels that fall are turned over, or they would cancel those that rise.
+    mean = voxels.series(clearest) @ (np.sign(fit.effect[0, clearest]) / fit.error[0, clearest])
+    experiment = experiment.sampled_at(offset_s)
+    lags = experiment.subdivided_lags_s if voxels.offsets_s.any() else experiment.lags_s
+    fir = WhitenedFir([experiment.design(source, lags)], experiment.background(source), mean[:, None])
+    name = (
+        f"an HRF estimated from the {len(clearest)} {voxels.noun}s of this recording that respond most "
+        "clearly"
     )
-    caught = ((chosen.T @ series[:, clearest]) ** 2).sum(axis=0) / (possible[clearest] + 1e-300)
-    if np.median(caught) > _LEAST_CAUGHT:
+    return Hrf(lags, _unit_peak(fir.fit(mean[:, None])[:, 0]), name)
+
+
+def misses_the_response(hrf: Hrf, experiment: Experiment, voxels: Voxels) -> bool:
+    """Whether the clearest responses in the sample of voxels are mostly beyond this HRF."""
+    source = _main_source(experiment)
+    background = experiment.background(source)
+
+    def explained(regressors: np.ndarray, series: np.ndarray) -> np.ndarray:
+        return ((orthonormal_basis(project_out(background, regressors)).T @ series) ** 2).sum(axis=0)
+
+    series = project_out(background, voxels.sample)
+    clarity = explained(experiment.plausible_responses(source), series) / (
+        np.einsum("tp,tp->p", series, series) + 1e-300
+    )
+    offset_s = voxels.sample_offsets_s[clarity.argmax()]
+    experiment, clearest = experiment.sampled_at(offset_s), np.argsort(-clarity)[:10]
+    clearest = clearest[voxels.sample_offsets_s[clearest] == offset_s]
+    possible = explained(experiment.plausible_responses(source), series[:, clearest])
+    caught = explained(experiment.design(source, hrf.lags_s) @ hrf.values[:, None], series[:, clearest])
+    if np.median(caught / (possible + 1e-300)) > _LEAST_CAUGHT:
         return False
-    log_p = response_test(experiment, None, sample[:, clearest]).fit(sample[:, clearest]).log_p
-    return bool(np.median(log_p) < np.log(_SURE_P / sample.shape[1]))
+    require_testable(experiment, source)
+    log_p = experiment.response_test(source, series[:, clearest]).fit(series[:, clearest]).log_p
+    return bool(np.median(log_p) < np.log(_SURE_P / series.shape[1]))
+
+
+def _main_source(experiment: Experiment) -> Source:
+    return None if len(experiment.events) else experiment.sources[0]
 
 
 def previous_hrf(result: Result | None, region: str | None, condition: str) -> Hrf:
@@ -109,11 +134,20 @@ def previous_hrf(result: Result | None, region: str | None, condition: str) -> H
             known = ", ".join(map(str, table["region"].unique()))
             raise InputError(f"The earlier result has no region '{region}'. Choose one of these: {known}.")
         table = table[table["region"] == region]
-    own = table["source"] == condition
-    table = table[own if own.any() else ~table["source"].astype(str).str.startswith("artifact_")]
+    named = table["source"] == condition
+    table = table[named if named.any() else ~table["source"].astype(str).str.startswith("artifact_")]
     lags, values = _mean_shape(table)
     where = "averaged over its regions" if region is None else f"in {region}"
     return Hrf(lags, values, f"the HRF of an earlier {result.method} result, {where}")
+
+
+def adaptation_warning(result: Result | None, region: str | None) -> list[str]:
+    terms = result.summary.get("terms", {}) if result is not None and result.method == "hrf" else {}
+    adapts = any("onset" in each for name, each in terms.items() if region in (None, name))
+    return adapts * [
+        "The earlier HRF was fitted together with an onset transient, which this design lacks, so it comes "
+        "too late here. Choose the HRF 'estimated', or repeat the earlier run with Adaptation set to none."
+    ]
 
 
 def _mean_shape(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -7,153 +7,175 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.first_level.collinearity import collinearity
 from fusdash.methods.first_level.regions import Regions
-from fusdash.methods.hrf.clarity import Response
-from fusdash.methods.hrf.estimators import Estimate, Problem
+from fusdash.methods.first_level.setup import Setup
+from fusdash.methods.hrf import wording
+from fusdash.methods.hrf.fitting import METRICS, Fits
 from fusdash.methods.hrf.parameters import HrfParameters
-from fusdash.methods.hrf.trial_view import Trials, cut_trials, trial_parts, trial_tables
-from fusdash.methods.hrf.wording import doubts, headline
+from fusdash.methods.hrf.trial_view import cut_trials, trial_parts, trial_tables
 from fusdash.methods.region_tables import fit_part, hrf_tables
-from fusdash.model import Component, Findings
+from fusdash.model import Component, Findings, Recording
 from fusdash.model.parts import Hrfs, Line, Part, Table, TimeCourse
-from fusdash.numerics.hrf.gamma import measure_lobes
 from fusdash.numerics.stats.linear import project_out
 
-_MODELS = {
-    "gamma": "a gamma function by least squares",
-    "fir": "a finite impulse response under AR(1) noise",
-    "forward": "a Fourier-wavelet regularised deconvolution (ForWaRD)",
+_TERMS = {
+    "onset_share": "Onset transient (%)",
+    "offset_share": "Offset transient (%)",
+    "undershoot_ratio": "Undershoot (%)",
 }
-# The metrics' columns, each with the pattern of its interval's columns.
-_METRICS = {"peak_latency_s": "peak_latency_{}_s", "fwhm_s": "fwhm_{}_s", "amplitude": "amplitude_{}"}
-_INTERVAL = (0.025, 0.975)
 
 
 def report(
-    problem: Problem,
-    regions: Regions,
-    estimates: list[Estimate],
-    verdicts: list[list[Response]],
-    parameters: HrfParameters,
+    recording: Recording, setup: Setup, regions: Regions, fits: Fits, parameters: HrfParameters
 ) -> Findings:
-    """`estimates` and `verdicts` have an entry for each region."""
-    experiment, sources, model = problem.experiment, list(problem.events), parameters.model
-    hrfs = {name: np.column_stack([each.hrfs[i] for each in estimates]) for i, name in enumerate(sources)}
-    response = np.column_stack([problem.responses(each.hrfs).sum(axis=0) for each in estimates])
-    residual = project_out(experiment.drift, regions.values - response)
-    trials = [cut_trials(problem, name, hrfs[name], residual) for name in sources]
-
-    tables = hrf_tables(hrfs, regions.names, problem.lags_s)
-    draws = [each.draws[i] for i in range(len(sources)) for each in estimates]
-    bands = np.hstack([_band(each, len(problem.lags_s)) for each in draws])
-    tables["hrfs"] = tables["hrfs"].assign(low=bands[0], high=bands[1])
-    explained = 1 - (residual**2).sum(axis=0) / (project_out(experiment.drift, regions.values) ** 2).sum(
+    experiment, count = setup.experiment, len(regions.names)
+    response = np.column_stack([each.responses.sum(axis=(0, 1)) for each in fits.estimates])
+    residual = project_out(experiment.nuisance, regions.values - response)
+    explained = 1 - (residual**2).sum(axis=0) / (project_out(experiment.nuisance, regions.values) ** 2).sum(
         axis=0
     )
-    responses = [each[i] for i in range(len(sources)) for each in verdicts]
-    metrics = _with_intervals(tables["hrf_metrics"], problem.lags_s, draws, responses).assign(
-        amplitude_unit=f"{regions.unit}/s",
-        trials=np.repeat([len(each.events) for each in trials], len(regions.names)),
-        fano_factor=np.concatenate([each.fano_factors((response + residual).std(axis=0)) for each in trials]),
-        r_squared=np.tile(explained, len(sources)),
+    whole = regions.fit_table(
+        {parameters.model: (response, regions.values - response - residual)}, experiment.times_s
     )
-    fits = {str(model): (response, regions.values - response - residual)}
-    tables |= {"hrf_metrics": metrics, "fit": regions.fit_table(fits, experiment.times_s)}
+    residual[experiment.bad] = np.nan
+    deviations = np.nanstd(response + residual, axis=0)
+    trials = {
+        name: cut_trials(experiment, name, source, fits.lags_s, kernels, residual, regions.offsets_s)
+        for (name, source), kernels in zip(fits.sources.items(), fits.kernels, strict=True)
+        if source not in experiment.inputs
+    }
+    units = {name: f"{regions.unit}/s{setup.per(source)}" for name, source in fits.sources.items()}
+
+    hrfs = dict(zip(fits.sources, fits.kernels.sum(axis=1), strict=True))
+    tables = hrf_tables(hrfs, regions.names, fits.lags_s)
+    low, high = fits.bands.swapaxes(2, 3).reshape(2, -1)
+    tables["hrfs"] = tables["hrfs"].assign(low=low, high=high)
+    rows = pd.DataFrame(fits.rows)
+    tables["hrf_metrics"] = metrics = (
+        tables["hrf_metrics"]
+        .join(rows.loc[:, :"response"])
+        .assign(
+            amplitude_unit=np.repeat(list(units.values()), count),
+            trials=np.repeat([len(trials[name].events) if name in trials else 0 for name in hrfs], count),
+            fano_factor=np.concatenate(
+                [
+                    trials[name].fano_factors(deviations) if name in trials else np.full(count, np.nan)
+                    for name in hrfs
+                ]
+            ),
+            r_squared=np.tile(explained, len(hrfs)),
+        )
+        .join(rows.loc[:, "latency_determined":])
+    )
+    expected = {name: experiment.typical_response(source) for name, source in fits.sources.items()}
+    design = collinearity(recording, setup, expected, regions.values)
 
     parts: list[Part] = []
-    for each in trials:
+    for k, name in enumerate(hrfs):
+        chosen = metrics[metrics["source"] == name]
         parts += [
-            _hrf_part(each.source, tables["hrfs"], problem.lags_s, regions),
-            _metrics_part(each.source, metrics, regions.unit),
-            *trial_parts(each, regions, experiment.hrf_length_s),
+            _hrf_part(name, fits.lags_s, hrfs[name], fits.bands[:, k], chosen, is_input=name not in trials),
+            _metrics_part(name, chosen),
+            *(trial_parts(trials[name], regions, experiment.hrf_length_s) if name in trials else []),
         ]
-    prior = ", with a smoothness prior" if parameters.regularise and model != "gamma" else ""
+    score = (metrics["response"] == "clear").astype(int) + metrics["latency_determined"]
     return Findings(
-        headline=headline(metrics),
-        description=(
-            f"{regions.describe()}For each region, the HRFs of all conditions were estimated jointly over "
-            f"{experiment.hrf_length_s:g} s, each as {_MODELS[model]}{prior}. {experiment.describe()} "
-            "Intervals (95%) come from a jackknife over trials. The Fano factor is the variance of the "
-            "trials' peaks over their mean, with the series scaled to unit variance."
-        ),
-        components=[_component(each, metrics) for each in trials],
-        parts=[*parts, *_fit_parts(regions, response, residual, experiment.times_s)],
-        tables=tables | trial_tables(trials, regions.names),
+        headline=wording.headline(metrics, parameters),
+        description=wording.description(setup, regions, parameters),
+        components=[_component(str(name), chosen) for name, chosen in metrics.groupby("source", sort=False)],
+        parts=[*parts, *_fit_parts(regions, response, residual, experiment.times_s), *design.parts],
+        tables=tables
+        | {"fit": whole, "collinearity": design.table}
+        | trial_tables(list(trials.values()), regions),
         summary={
             "hrf_length_s": experiment.hrf_length_s,
             "timing": "frames" if experiment.on_frames else "exact",
+            "amplitude_unit": f"{regions.unit}/s",
             "r_squared": dict(zip(regions.names, explained.tolist(), strict=True)),
+            "held_out_r_squared": dict(zip(regions.names, rows["held_out_r_squared"], strict=False)),
+            "terms": {
+                name: sorted(each.terms) for name, each in zip(regions.names, fits.estimates, strict=True)
+            },
         },
-        warnings=doubts(problem, metrics, hrfs, trials),
+        warnings=[
+            *wording.warnings(experiment, fits, metrics),
+            *design.warnings,
+            *setup.warnings,
+            *regions.warnings,
+        ],
+        notes=wording.notes(regions, fits, metrics, list(trials.values()), parameters),
+        lead=str(score.groupby(metrics["source"], sort=False).sum().idxmax()),
+        component_noun="condition" if len(trials) == len(hrfs) else "input",
     )
 
 
-def _band(draws: np.ndarray | None, lag_count: int) -> np.ndarray:
-    return np.full((2, lag_count), np.nan) if draws is None else np.quantile(draws, _INTERVAL, axis=0)
-
-
-def _with_intervals(
-    metrics: pd.DataFrame, lags_s: np.ndarray, draws: list[np.ndarray | None], verdicts: list[Response]
-) -> pd.DataFrame:
-    """Adds each metric's interval, and the verdict on the response. The lists have an entry for each row."""
-    bounds = np.full((len(metrics), 2, len(_METRICS)), np.nan)
-    for row, curves in enumerate(draws):
-        if curves is None:
-            continue
-        # The draws of a clear response are measured on its own lobe, not on a larger swing of their noise.
-        sign = np.sign(metrics["amplitude"][row]) if verdicts[row] == "clear" else None
-        measured = np.nan_to_num(measure_lobes(lags_s, curves.T, sign))
-        bounds[row] = np.quantile(measured, _INTERVAL, axis=1)
-        # Noise raises every draw's peak, so the interval also spans their heights at the estimate's latency.
-        at_peak = curves[:, np.abs(lags_s - metrics["peak_latency_s"][row]).argmin()]
-        heights = np.append(bounds[row, :, -1], np.quantile(at_peak, _INTERVAL))
-        bounds[row, :, -1] = heights.min(), heights.max()
-    columns = {}
-    for i, (name, pattern) in enumerate(_METRICS.items()):
-        columns[pattern.format("low")] = np.minimum(bounds[:, 0, i], metrics[name])
-        columns[pattern.format("high")] = np.maximum(bounds[:, 1, i], metrics[name])
-    return metrics.assign(**columns, response=verdicts)
-
-
-def _hrf_part(source: str, table: pd.DataFrame, lags_s: np.ndarray, regions: Regions) -> Part:
+def _hrf_part(
+    source: str,
+    lags_s: np.ndarray,
+    hrfs: np.ndarray,
+    bands: np.ndarray,
+    metrics: pd.DataFrame,
+    is_input: bool,
+) -> Part:
     lines = []
-    for region, rows in table[table["source"] == source].groupby("region", sort=False):
-        value, low, high = rows[["value", "low", "high"]].to_numpy().T
+    for row, hrf, (low, high) in zip(metrics.itertuples(), hrfs.T, np.moveaxis(bands, -1, 0), strict=True):
         band = {"low": low, "high": high} if np.isfinite(low).all() else {}
-        lines.append(Line(region, value, region=region, **band))
+        lines.append(Line(row.region, hrf, region=row.region, faint=row.response == "unclear", **band))
+    cause = (
+        "a brief pulse of the input, of one unit for one second"
+        if is_input
+        else "one second of stimulus given at once"
+    )
     return Hrfs(
         title="HRFs",
         component=source,
         x=lags_s,
         lines=tuple(lines),
-        y_label=f"Response ({regions.unit}/s)",
-        note="The response to one second of stimulus given at once. Bands are 95% intervals over trials.",
+        y_label=f"Response ({metrics['amplitude_unit'].iloc[0]})",
+        note=f"The response to {cause}. Shaded bands are 95% intervals. Faint curves are not clear "
+        f"responses.",
     )
 
 
-def _metrics_part(source: str, metrics: pd.DataFrame, unit: str) -> Part:
-    rows = [
-        {
-            "Region": row["region"],
-            "Peak latency (s)": _with_interval(row, "peak_latency_s", ".2f"),
-            "Width (s)": _with_interval(row, "fwhm_s", ".2f"),
-            f"Amplitude ({unit}/s)": _with_interval(row, "amplitude", ".3g"),
-            "Fano factor": row["fano_factor"],
-            "R²": row["r_squared"],
-            "Response": row["response"],
-        }
-        for row in metrics[metrics["source"] == source].to_dict("records")
-    ]
+def _metrics_part(source: str, metrics: pd.DataFrame) -> Part:
+    terms = {name: title for name, title in _TERMS.items() if (metrics[name] > 0).any()}
+    rows = []
+    for row in metrics.to_dict("records"):
+        has_shape = row["latency_determined"] or row["response"] == "untested"
+        rows.append(
+            {
+                "Region": row["region"],
+                "Response": row["response"],
+                "Peak latency (s)": _with_interval(row, "peak_latency_s", ".2f")
+                if has_shape
+                else "not determined",
+                "Width (s)": _with_interval(row, "fwhm_s", ".2f") if has_shape else "not determined",
+                f"Amplitude ({row['amplitude_unit']})": _with_interval(row, "amplitude", ".3g"),
+                **{title: round(100 * row[name]) for name, title in terms.items()},
+                "Fano factor": row["fano_factor"],
+                "R²": row["r_squared"],
+                "Held-out R²": row["held_out_r_squared"],
+            }
+        )
     note = (
-        "In brackets, 95% intervals over trials. Width is at half height. A low Fano factor means trials of "
-        "like size. R² is that of the whole model, drift aside."
+        "The width is measured at half height. A low Fano factor means that the trials are of similar size. "
+        "R² is that of the whole model, after drift and confounds are removed."
     )
-    return Table(title="Latency, width and amplitude", component=source, frame=pd.DataFrame(rows), note=note)
+    if terms:
+        note += (
+            " Transients are shares of the response's area, and the undershoot is relative to the main "
+            "lobe's."
+        )
+    frame = pd.DataFrame(rows).dropna(axis=1, how="all")
+    return Table(title="Latency, width and amplitude", component=source, frame=frame, note=note)
 
 
 def _with_interval(row: dict[str, Any], name: str, form: str) -> str:
-    low, high = (row[_METRICS[name].format(end)] for end in ("low", "high"))
-    return f"{row[name]:{form}}" + (f" ({low:{form}} to {high:{form}})" if np.isfinite(low) else "")
+    low, high = (row[METRICS[name].format(end)] for end in ("low", "high"))
+    return f"{row[name]:{form}} " + (
+        f"(95% CI {low:{form}} to {high:{form}})" if np.isfinite(low) else "(no interval)"
+    )
 
 
 def _fit_parts(
@@ -161,20 +183,18 @@ def _fit_parts(
 ) -> list[Part]:
     label = f"Change ({regions.unit})"
     lines = tuple(Line("Residual", residual[:, i], region=name) for i, name in enumerate(regions.names))
-    note = (
-        "Swings that follow the stimulus mean that trials differ in size, or that the model's shape is wrong."
-    )
+    note = "If it follows the stimulus, the trials differ in size or the model's shape is wrong."
+    removed = "Drift and any confounds are removed."
     return [
-        fit_part(
-            response + residual, {"Fit": response}, regions.names, times_s, label, "Drift is taken out."
+        fit_part(response + residual, {"Fit": response}, regions.names, times_s, label, removed),
+        TimeCourse(
+            title="Residual", x=times_s, lines=lines, y_label=label, stacked=True, note=note, diagnostic=True
         ),
-        TimeCourse(title="Residual", x=times_s, lines=lines, y_label=label, stacked=True, note=note),
     ]
 
 
-def _component(trials: Trials, metrics: pd.DataFrame) -> Component:
-    own = metrics[(metrics["source"] == trials.source) & (metrics["response"] != "unclear")]
-    values = {"Trials": float(len(trials.events))}
-    if len(own):
-        values["Earliest peak (s)"] = float(own["peak_latency_s"].min())
-    return Component(trials.source, trials.source, values)
+def _component(source: str, metrics: pd.DataFrame) -> Component:
+    values = {"Trials": float(trials)} if (trials := metrics["trials"].iloc[0]) else {}
+    if metrics["latency_determined"].any():
+        values["Earliest peak (s)"] = float(metrics["peak_latency_s"][metrics["latency_determined"]].min())
+    return Component(source, source, values)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
 from fusdash.methods.first_level.regions import Regions
-from fusdash.methods.hrf.estimators import Problem
 from fusdash.model import Events
 from fusdash.model.parts import Curves, Line, Matrix, Part
-from fusdash.numerics.hrf.design import convolve_events
+from fusdash.numerics.hrf.design import lag_design, transients
+from fusdash.numerics.hrf.experiment import Experiment, Source
 from fusdash.numerics.stats.trials import duration_groups, epochs, fano_factor, trial_mean
 
 _PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
@@ -40,29 +41,32 @@ class Trials:
         return trial_mean(np.array(by_group))
 
 
-def cut_trials(problem: Problem, source: str, hrfs: np.ndarray, residual: np.ndarray) -> Trials:
-    """`hrfs` is (lag, region), and `residual` (time, region) is what the whole model leaves."""
-    experiment, events = problem.experiment, problem.events[source]
-    rate, length = experiment.rate_hz, experiment.hrf_length_s
+def cut_trials(
+    experiment: Experiment,
+    name: str,
+    source: Source,
+    kernel_lags_s: np.ndarray,
+    kernels: np.ndarray,
+    residual: np.ndarray,
+    offsets_s: tuple[float, ...],
+) -> Trials:
+    """`kernels` is (part, lag, region), and `residual` (time, region) is what the whole model leaves."""
+    events, rate, length = experiment.events.select(source), experiment.rate_hz, experiment.hrf_length_s
     end_s = min(max(max(events.durations_s) + length, _PEAK_WINDOW_S), experiment.times_s[-1])
     lags = np.arange(-np.ceil(length / 4 * rate), np.ceil(end_s * rate) + 1) / rate
-    fit = np.array(
-        [
-            convolve_events(
-                experiment.timed(Events([onset], duration)),
-                round(onset * rate) / rate + lags,
-                problem.lags_s,
-                hrfs,
-            )
-            for onset, duration in zip(events.onsets_s, events.durations_s, strict=True)
-        ]
-    )
+    fit, hrfs = np.zeros((len(events), len(lags), len(offsets_s))), kernels.sum(axis=0)
+    for (trial, onset), offset in product(enumerate(events.onsets_s), set(offsets_s)):
+        event, times = experiment.timed(events.take([trial])), round(onset * rate) / rate + lags + offset
+        sampled = np.equal(offsets_s, offset)
+        for part, kernel in zip((event, *transients(event)), kernels[:, :, sampled], strict=False):
+            if kernel.any():
+                fit[trial][:, sampled] += lag_design(part, times, kernel_lags_s) @ kernel
     data = fit + epochs(residual, rate, events.onsets_s, lags)
     ends_s = np.maximum(np.add(events.durations_s, length / 2), _PEAK_WINDOW_S)
     within = (lags >= 0) & (lags <= ends_s[:, None])
     sign = np.where(hrfs.max(axis=0) >= -hrfs.min(axis=0), 1.0, -1.0)
     peaks = sign * np.fmax.reduce(np.where(within[:, :, None], sign * data, np.nan), axis=1)
-    return Trials(source, events, lags, data, fit, peaks, duration_groups(events.durations_s, rate, most=6))
+    return Trials(name, events, lags, data, fit, peaks, duration_groups(events.durations_s, rate, most=6))
 
 
 def trial_parts(trials: Trials, regions: Regions, length_s: float) -> list[Part]:
@@ -88,17 +92,24 @@ def trial_parts(trials: Trials, regions: Regions, length_s: float) -> list[Part]
     return parts
 
 
-def trial_tables(all_trials: list[Trials], names: tuple[str, ...]) -> dict[str, pd.DataFrame]:
+def trial_tables(all_trials: list[Trials], regions: Regions) -> dict[str, pd.DataFrame]:
     """The tables `trial_peaks` and `trial_averages`."""
+    if not all_trials:
+        return {}
     peaks, averages = [], []
     for trials in all_trials:
-        for i, region in enumerate(names):
+        for i, region in enumerate(regions.names):
             key = {"source": trials.source, "region": region}
             timing = {"onset_s": trials.events.onsets_s, "duration_s": trials.events.durations_s}
             peaks.append(pd.DataFrame({**key, **timing, "peak": trials.peaks[:, i]}))
             for duration, members in trials.groups.items():
                 mean, margin = _mean_and_margin(trials.data[members, :, i])
-                values = {"time_s": trials.lags_s, "value": mean, "low": mean - margin, "high": mean + margin}
+                values = {
+                    "time_s": trials.lags_s + regions.offsets_s[i],
+                    "value": mean,
+                    "low": mean - margin,
+                    "high": mean + margin,
+                }
                 averages.append(pd.DataFrame({**key, "duration_s": duration, **values}))
     return {
         "trial_peaks": pd.concat(peaks, ignore_index=True),
@@ -113,8 +124,11 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
     for i, region in enumerate(regions.names):
         mean, margin = _mean_and_margin(trials.data[members, :, i][:, shown])
         low, high = (mean - margin, mean + margin) if len(members) > 2 else (None, None)
-        lines.append(Line("Mean of trials", mean, region=region, low=low, high=high))
-        lines.append(Line("Fit", trials.fit[members, :, i].mean(axis=0)[shown], "baseline", region=region))
+        x = trials.lags_s[shown] + regions.offsets_s[i] if regions.offsets_s[i] else None
+        lines.append(Line("Mean of trials", mean, region=region, x=x, low=low, high=high))
+        lines.append(
+            Line("Fit", trials.fit[members, :, i].mean(axis=0)[shown], "baseline", region=region, x=x)
+        )
     which = f" of {duration_s:g} s" if len(trials.groups) > 1 else ""
     return Curves(
         title=f"Average of {len(members)} trials{which}" if len(members) > 1 else f"The only trial{which}",
@@ -125,7 +139,7 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
         y_label=f"Change ({regions.unit})",
         stacked=True,
         marks={"on": 0.0, "off": duration_s} if duration_s else {"event": 0.0},
-        note="Drift and the fitted responses to other events are taken out. Bands are 95% intervals.",
+        note="Drift and the fitted responses to other events are removed. Shaded bands are 95% intervals.",
     )
 
 

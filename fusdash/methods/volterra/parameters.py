@@ -5,14 +5,15 @@ from __future__ import annotations
 from typing import Literal
 
 from fusdash.methods.base import RegionParameters, setting
-from fusdash.methods.first_level.experiment import KnownStimulusParameters
+from fusdash.methods.first_level.parameters import InputParameters
 
 
-class VolterraParameters(RegionParameters, KnownStimulusParameters):
+class VolterraParameters(InputParameters, RegionParameters):
     condition: str | None = setting(
         None,
         "Condition",
-        "Empty pools all conditions, as when each duration has its own.",
+        "The condition to analyse. If left empty, it is the first continuous input, or else all conditions "
+        "pooled.",
         choices="conditions",
     )
     training: Literal["across", "each"] = setting(
@@ -32,7 +33,7 @@ class VolterraParameters(RegionParameters, KnownStimulusParameters):
     penalty: float | None = setting(
         None,
         "L1 penalty",
-        "Empty chooses it by cross-validation on the training trials.",
+        "If left empty, it is chosen by cross-validation on the training trials.",
         advanced=True,
         ge=0,
         le=1,
@@ -41,7 +42,7 @@ class VolterraParameters(RegionParameters, KnownStimulusParameters):
     basis_spacing_s: float | None = setting(
         None,
         "Spacing of the bases",
-        "Between their peaks. Empty packs them closely at short lags, where HRFs change fastest.",
+        "Between their peaks. If left empty, they lie closer together at short lags.",
         unit="s",
         advanced=True,
         ge=0.1,
@@ -50,7 +51,7 @@ class VolterraParameters(RegionParameters, KnownStimulusParameters):
     low_pass_hz: float | None = setting(
         None,
         "Low-pass",
-        "A fifth-order Butterworth filter; empty for none.",
+        "A fifth-order Butterworth filter. Leave it empty for none.",
         unit="Hz",
         advanced=True,
         ge=0.01,
@@ -70,7 +71,7 @@ class VolterraParameters(RegionParameters, KnownStimulusParameters):
     match_energy: bool = setting(
         False,
         "Match energies",
-        "Scale each duration's response to its stimulus. This bends the kernels, but never the verdict.",
+        "Scale each duration's response to its stimulus. This changes the kernels, but not the verdict.",
         advanced=True,
     )
 

@@ -10,7 +10,6 @@ import pandas as pd
 from fusdash.methods.volterra.training import ORDERS, Plan, RegionFit
 from fusdash.model.parts import Curves, Hrfs, Line, Matrix, Part, Table
 from fusdash.numerics.hrf.volterra import kernels
-from fusdash.numerics.stats.trials import trial_mean
 
 _SHOWN_REPETITIONS = 6
 
@@ -31,19 +30,32 @@ def _prediction_parts(plan: Plan, fit: RegionFit, region: str, unit: str) -> lis
     for i, group in enumerate(plan.groups):
         shown = group.tested if group.tested.any() else ~group.tested
         name = f"Held-out mean of {shown.sum()}" if group.tested.any() else "The only trial, used in training"
+        title, x, axis = (
+            f"Prediction for stimuli of {group.duration_s:g} s",
+            group.lags_s,
+            "Time after onset (s)",
+        )
+        if group.continuous:
+            title, name, axis = (
+                "Prediction of held-out data",
+                "Data",
+                "Time, with held-out parts end to end (s)",
+            )
+            x = np.arange(shown.sum() * len(x)) / plan.experiment.rate_hz
+        has_offset = 0 < group.duration_s < group.lags_s[-1] and not group.continuous
         lines = (
-            Line(name, trial_mean(fit.trials[i][shown]), "data"),
-            Line("Order 1", trial_mean(fit.predicted[1][i][shown]), "baseline"),
-            Line("Order 2", trial_mean(fit.predicted[2][i][shown]), region=region),
+            Line(name, group.pooled(fit.trials[i][shown]), "data"),
+            Line("Order 1", group.pooled(fit.predicted[1][i][shown]), "baseline"),
+            Line("Order 2", group.pooled(fit.predicted[2][i][shown]), region=region),
         )
         parts.append(
             Curves(
-                title=f"Prediction for stimuli of {group.duration_s:g} s",
-                x=group.lags_s,
+                title=title,
+                x=x,
                 lines=lines,
-                x_label="Time after onset (s)",
+                x_label=axis,
                 y_label=f"Change ({unit})",
-                marks={"off": group.duration_s} if 0 < group.duration_s < group.lags_s[-1] else {},
+                marks={"off": group.duration_s} if has_offset else {},
             )
         )
     return parts
@@ -88,7 +100,10 @@ def _table_parts(errors: pd.DataFrame, correlations: pd.DataFrame) -> list[Part]
     for name, title in (("held_out", "Held-out"), ("training", "Training")):
         columns |= {f"{name}_mse_order{order}": f"{title} MSE, order {order}" for order in ORDERS}
         columns[f"{name}_improvement"] = f"{title} ratio"
-    note = "Of each duration's mean response. Order 2 always wins in training: trust the held-out ratio."
+    note = (
+        "MSE is the mean squared error, and the ratio is that of order 1 to order 2. Order 2 always fits "
+        "the training data better, so rely on the held-out ratio."
+    )
     parts: list[Part] = [Table(title="Error", frame=errors[list(columns)].rename(columns=columns), note=note)]
     if len(correlations):
         wide = correlations.pivot(index=["duration_s", "order"], columns="repetition", values="r")

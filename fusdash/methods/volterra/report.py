@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 
+from fusdash.methods.first_level.collinearity import collinearity
 from fusdash.methods.first_level.regions import Regions
+from fusdash.methods.first_level.setup import Setup
 from fusdash.methods.first_level.wording import listed
 from fusdash.methods.region_tables import fit_part
-from fusdash.methods.volterra.linearity import Verdict
 from fusdash.methods.volterra.region_view import region_parts
 from fusdash.methods.volterra.scores import correlation_table, error_table, overall_correlation
 from fusdash.methods.volterra.training import ORDERS, Model, Plan, RegionFit
 from fusdash.methods.volterra.verdict_view import headline, verdict_part
-from fusdash.model import Component, Findings
+from fusdash.model import Component, Findings, Recording
+from fusdash.numerics.hrf.linearity import Answer, Verdict
 from fusdash.numerics.hrf.volterra import kernels
 from fusdash.numerics.stats.gls import false_discovery_q
 
@@ -21,7 +25,13 @@ _FALSE_DISCOVERY_RATE = 0.05
 
 
 def report(
-    plan: Plan, regions: Regions, fits: list[RegionFit], verdicts: list[Verdict], drift: np.ndarray
+    recording: Recording,
+    setup: Setup,
+    plan: Plan,
+    regions: Regions,
+    fits: list[RegionFit],
+    verdicts: list[Verdict],
+    drift: np.ndarray,
 ) -> Findings:
     names, times = regions.names, plan.experiment.times_s
     linearity = pd.DataFrame(
@@ -45,19 +55,25 @@ def report(
     drift = drift + np.column_stack([fit.baseline for fit in fits])
     responses = {order: np.column_stack([fit.responses[order] for fit in fits]) for order in ORDERS}
     shown = {f"Order {order}": values for order, values in responses.items()}
-    note = "Baseline and drift are taken out. These kernels were fitted to all trials."
+    note = "Baseline, drift and any confounds are removed. These kernels were fitted to all trials."
     parts.append(fit_part(regions.values - drift, shown, names, times, f"Change ({regions.unit})", note))
+    experiment = plan.experiment
+    modelled = experiment.sources if plan.source else (None, *experiment.inputs)
+    expected = {each or "all": experiment.typical_response(each) for each in modelled}
+    design = collinearity(recording, setup, expected, regions.values)
     return Findings(
-        headline=headline(names, verdicts),
-        description=regions.describe() + _description(plan),
+        headline=f"For the input {plan.source}: " * (plan.source in experiment.inputs)
+        + headline(names, verdicts),
+        description=regions.describe() + f"{_description(plan)} {setup.describe()}",
         components=[_component(row) for row in linearity.to_dict("records")],
-        parts=parts,
+        parts=[*parts, *design.parts],
         arrays=_arrays(plan, fits),
         tables={
             "fit": regions.fit_table(
                 {f"order{o}": (values, drift) for o, values in responses.items()}, times
             ),
             "linearity": linearity,
+            "collinearity": design.table,
             "errors": _by_region(names, errors),
             "correlations": _by_region(names, correlations),
         },
@@ -66,7 +82,12 @@ def report(
             "regions": linearity.set_index("region").to_dict("index"),
             "durations_s": [group.duration_s for group in plan.groups],
         },
-        warnings=_warnings(plan, names, verdicts),
+        warnings=[*_warnings(plan, names, verdicts), *design.warnings],
+        notes=_notes(plan),
+        lead=min(zip(names, verdicts, strict=True), key=lambda pair: get_args(Answer).index(pair[1].answer))[
+            0
+        ],
+        component_noun="region",
     )
 
 
@@ -101,13 +122,11 @@ def _component(row: dict) -> Component:
 
 def _warnings(plan: Plan, names: tuple[str, ...], verdicts: list[Verdict]) -> list[str]:
     parameters, events, warnings = plan.parameters, plan.events, []
-    if len(plan.groups) == 1 or parameters.training == "each":
+    if not plan.groups[0].continuous and (len(plan.groups) == 1 or parameters.training == "each"):
         warnings.append(
             "Kernels trained on one stimulus duration are poorly determined: the second-order kernel can "
             "trade with the first. Do not interpret its shape."
         )
-    if single := [f"{group.duration_s:g} s" for group in plan.groups if not group.tested.any()]:
-        warnings.append(f"Stimuli of {', '.join(single)} occur only once, so none of them could be held out.")
     if len(events.conditions) > len(plan.groups):
         warnings.append(
             "The conditions were pooled as if they differed only in duration. If they also differ in "
@@ -116,8 +135,8 @@ def _warnings(plan: Plan, names: tuple[str, ...], verdicts: list[Verdict]) -> li
     q = false_discovery_q(np.array([verdict.p for verdict in verdicts]))
     lucky = [
         name
-        for name, verdict, own_q in zip(names, verdicts, q, strict=True)
-        if verdict.answer == "nonlinear" and own_q > _FALSE_DISCOVERY_RATE
+        for name, verdict, q_value in zip(names, verdicts, q, strict=True)
+        if verdict.answer == "nonlinear" and q_value > _FALSE_DISCOVERY_RATE
     ]
     if lucky:
         warnings.append(
@@ -128,7 +147,7 @@ def _warnings(plan: Plan, names: tuple[str, ...], verdicts: list[Verdict]) -> li
     if falling and parameters.nonnegative:
         warnings.append(
             f"The response falls in {listed(falling)}, which a non-negative first kernel cannot follow. "
-            "Turn that constraint off. The verdict is not affected."
+            "Turn off 'Non-negative first kernel'. The verdict is not affected."
         )
     if parameters.match_energy and len(plan.groups) > 1:
         warnings.append(
@@ -136,6 +155,13 @@ def _warnings(plan: Plan, names: tuple[str, ...], verdicts: list[Verdict]) -> li
             "The verdict does not use it."
         )
     return warnings
+
+
+def _notes(plan: Plan) -> list[str]:
+    single = [f"{group.duration_s:g} s" for group in plan.groups if not group.tested.any()]
+    return [f"Stimuli of {', '.join(single)} occur only once, so none of them could be held out."] * bool(
+        single
+    )
 
 
 def _description(plan: Plan) -> str:
@@ -150,14 +176,22 @@ def _description(plan: Plan) -> str:
         "each duration's energy was matched to its stimulus": parameters.match_energy,
     }
     penalty = "chosen by cross-validation" if parameters.penalty is None else f"of {parameters.penalty:g}"
+    subject, scope, held = "", "across durations", "each duration's repetitions"
+    if plan.groups[0].continuous:
+        subject, scope, held = (
+            f" for {plan.source}, taken about its mean,",
+            "to the whole recording",
+            "its equal parts",
+        )
+    elif parameters.training == "each":
+        scope = "for each duration"
     return (
-        f"Volterra kernels of first and second order were expanded in {parameters.bases} gamma functions "
-        f"peaking from {plan.peaks_s[0]:.2g} to {plan.peaks_s[-1]:.2g} s, and fitted "
-        f"{'across durations' if parameters.training == 'across' else 'for each duration'} with an L1 "
+        f"Volterra kernels of first and second order{subject} were expanded in {parameters.bases} gamma "
+        f"functions peaking from {plan.peaks_s[0]:.2g} to {plan.peaks_s[-1]:.2g} s, and fitted "
+        f"{scope} with an L1 "
         f"penalty {penalty}{' and a non-negative first kernel' if parameters.nonnegative else ''}. Before "
         f"that, {'; '.join(step for step, used in steps.items() if used)}. Predictions were scored on "
-        f"{parameters.held_out:.0%} of each duration's repetitions, held out at random; the reported kernels "
-        "use all. Linearity was tested apart, on the unfiltered series: a piecewise linear HRF against added "
-        "second-order terms, by sign flips over trials (p < 0.01) and the error on trials left out. "
-        f"{plan.experiment.describe()}"
+        f"{parameters.held_out:.0%} of {held}, held out at random; the reported kernels "
+        "use all. Linearity was tested separately, on the unfiltered series: a piecewise linear HRF against "
+        "added second-order terms, by sign flips over trials (p < 0.01) and the error on trials left out."
     )

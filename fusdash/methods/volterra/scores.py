@@ -20,7 +20,7 @@ def error_table(plan: Plan, fit: RegionFit) -> pd.DataFrame:
         for name, chosen in (("training", ~group.tested), ("held_out", group.tested)):
             row[f"{name}_trials"] = int(chosen.sum())
             for order in ORDERS:
-                error = trial_mean((fit.trials[i] - fit.predicted[order][i])[chosen])
+                error = group.pooled((fit.trials[i] - fit.predicted[order][i])[chosen])
                 row[f"{name}_mse_order{order}"] = float(trial_mean(error**2))
             row[f"{name}_improvement"] = row[f"{name}_mse_order1"] / (row[f"{name}_mse_order2"] or np.nan)
         rows.append(row)
@@ -34,7 +34,7 @@ def correlation_table(plan: Plan, fit: RegionFit) -> pd.DataFrame:
         data = fit.trials[i][group.tested]
         for order in ORDERS if len(data) else ():
             predicted = fit.predicted[order][i][group.tested]
-            pairs = {"average": (trial_mean(data), trial_mean(predicted))}
+            pairs = {"average": (group.pooled(data), group.pooled(predicted))}
             pairs |= {str(k + 1): pair for k, pair in enumerate(zip(data, predicted, strict=True))}
             rows += [(group.duration_s, order, name, _r(*pair)) for name, pair in pairs.items()]
     return pd.DataFrame(rows, columns=["duration_s", "order", "repetition", "r"])
@@ -44,7 +44,7 @@ def overall_correlation(plan: Plan, fit: RegionFit, order: int) -> float:
     """r over the held-out averages of all durations, end to end."""
     data, predicted = (
         np.concatenate(
-            [trial_mean(trials[group.tested]) for trials, group in zip(each, plan.groups, strict=True)]
+            [group.pooled(trials[group.tested]) for trials, group in zip(each, plan.groups, strict=True)]
         )
         for each in (fit.trials, fit.predicted[order])
     )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusdash.methods.first_level.experiment import Experiment
 from fusdash.methods.volterra.parameters import VolterraParameters
 from fusdash.model import Events, InputError
+from fusdash.numerics.hrf.experiment import Experiment, Source
 from fusdash.numerics.hrf.volterra import fit_sparse, gamma_basis, with_products
 from fusdash.numerics.stats.trials import duration_groups, epochs, trial_mean
 
@@ -20,13 +20,18 @@ _FOLDS = 3
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The trials of one duration."""
+    """The trials of one duration, or the equal stretches of a continuous input."""
 
     duration_s: float
     onsets_s: np.ndarray
     lags_s: np.ndarray
-    own: np.ndarray  # (trial, lag): the samples before the next onset, so that no sample serves twice
+    valid: np.ndarray  # (trial, lag): the samples before the next onset, so that no sample serves twice
     tested: np.ndarray  # (trial,): held out
+    continuous: bool = False
+
+    def pooled(self, trials: np.ndarray) -> np.ndarray:
+        """The mean of `trials` (trial, lag). Stretches do not repeat each other, and are put end to end."""
+        return trials.ravel() if self.continuous else trial_mean(trials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +39,9 @@ class Plan:
     """What is the same for every region."""
 
     experiment: Experiment
+    source: Source
     parameters: VolterraParameters
-    events: Events
+    events: Events  # for a continuous input, its stretches
     peaks_s: np.ndarray
     deviations_s: np.ndarray
     lags_s: np.ndarray  # fine enough to draw the kernels
@@ -43,7 +49,9 @@ class Plan:
     groups: list[Group]
 
     @classmethod
-    def build(cls, experiment: Experiment, parameters: VolterraParameters, rng: np.random.Generator) -> Plan:
+    def build(
+        cls, experiment: Experiment, source: Source, parameters: VolterraParameters, rng: np.random.Generator
+    ) -> Plan:
         if spacing := parameters.basis_spacing_s:
             peaks, deviations = (
                 spacing * (np.arange(parameters.bases) + 0.5),
@@ -55,10 +63,16 @@ class Plan:
             deviations = peaks * min(0.7 * np.log(peaks[1] / peaks[0]), 0.6)
         memory = peaks[-1] + 3.5 * deviations[-1]
         lags = np.linspace(0, memory, 201)
-        linear = experiment.design(parameters.condition, lags) @ gamma_basis(lags, peaks, deviations)
-        events = experiment.events.select(parameters.condition)
-        groups = _groups(experiment, events, parameters.held_out, rng)
-        return cls(experiment, parameters, events, peaks, deviations, lags, with_products(linear), groups)
+        linear = experiment.design(source, lags) @ gamma_basis(lags, peaks, deviations)
+        continuous = source in experiment.inputs
+        events = _stretches(experiment, parameters) if continuous else experiment.events.select(source)
+        groups = [
+            replace(each, continuous=continuous)
+            for each in _groups(experiment, events, parameters.held_out, rng)
+        ]
+        return cls(
+            experiment, source, parameters, events, peaks, deviations, lags, with_products(linear), groups
+        )
 
     def basis(self, lags_s: np.ndarray) -> np.ndarray:
         return gamma_basis(lags_s, self.peaks_s, self.deviations_s)
@@ -115,13 +129,27 @@ def train(plan: Plan, series: np.ndarray) -> RegionFit:
     )
 
 
+def _stretches(experiment: Experiment, parameters: VolterraParameters) -> Events:
+    if parameters.average_trials or parameters.match_energy or parameters.baseline == "trial":
+        raise InputError(
+            "A continuous input has no trials to average or to take a baseline from. Use the default preset, "
+            "with Baseline set to drift, and with Train on averages and Match energies off."
+        )
+    starts = [stretch.start for stretch in experiment.stretches]
+    return Events(experiment.times_s[starts], len(experiment.times_s) // len(starts) / experiment.rate_hz)
+
+
 def _groups(experiment: Experiment, events: Events, held_out: float, rng: np.random.Generator) -> list[Group]:
     rate, onsets = experiment.rate_hz, np.array(events.onsets_s)
     frames = np.append(np.rint(onsets * rate), len(experiment.times_s))
     room = frames[np.searchsorted(frames[:-1], frames[:-1], side="right")] - frames[:-1]
+    # A trial whose own frames are all bad has nothing to train or to test on.
+    censored = np.array(
+        [experiment.bad[int(a) : int(a + n)].all() for a, n in zip(frames, room, strict=False)]
+    )
     groups = []
     for duration, members in duration_groups(events.durations_s, rate).items():
-        members = members[onsets[members] >= 0]
+        members = members[(onsets[members] >= 0) & ~censored[members]]
         if not len(members):
             continue
         longest = (duration + 2 * experiment.hrf_length_s) * rate
@@ -139,10 +167,11 @@ def _groups(experiment: Experiment, events: Events, held_out: float, rng: np.ran
 
 def _cut(plan: Plan, group: Group, columns: np.ndarray) -> np.ndarray:
     """The trials (trial, lag, column). Regressors lose their baseline too, as earlier responses are in it."""
+    columns = np.where(plan.experiment.bad[:, None], np.nan, columns)
     trials = epochs(columns, plan.experiment.rate_hz, group.onsets_s, group.lags_s)
     if plan.parameters.baseline == "trial":
         trials -= _before(plan, columns, group.onsets_s)[:, None]
-    trials[~group.own] = np.nan
+    trials[~group.valid] = np.nan
     return trials
 
 
@@ -151,7 +180,7 @@ def _before(plan: Plan, values: np.ndarray, onsets_s: np.ndarray) -> np.ndarray:
     rate = plan.experiment.rate_hz
     lags = -np.arange(1, max(1, round(_BASELINE_S * rate)) + 1) / rate
     means = trial_mean(epochs(values, rate, onsets_s, lags).swapaxes(0, 1))
-    return np.where(np.isnan(means), values[0], means)
+    return np.where(np.isnan(means), values[plan.experiment.bad.argmin()], means)
 
 
 def _fit(plan: Plan, cut: list[np.ndarray], order: int, penalty: float, each: bool) -> list[Model]:
@@ -164,16 +193,21 @@ def _fit(plan: Plan, cut: list[np.ndarray], order: int, penalty: float, each: bo
         )
         gains /= np.median(gains)
     for trials, gain in zip(cut, gains, strict=True):
-        own = trial_mean(trials) if parameters.average_trials else trials.reshape(-1, trials.shape[-1])
-        rows.append(own[np.isfinite(own[:, -1])] * np.append(np.ones(own.shape[1] - 1), gain))
+        samples = trial_mean(trials) if parameters.average_trials else trials.reshape(-1, trials.shape[-1])
+        rows.append(samples[np.isfinite(samples[:, -1])] * np.append(np.ones(samples.shape[1] - 1), gain))
     count = parameters.bases if order == 1 else plan.design.shape[1]
     nonnegative = plan.basis(plan.lags_s)[::2] if parameters.nonnegative else None
 
     def solve(data: np.ndarray) -> tuple[np.ndarray, float]:
-        weights, constant = fit_sparse(data[:, :count], data[:, -1], penalty, nonnegative)
+        try:
+            weights, constant = fit_sparse(data[:, :count], data[:, -1], penalty, nonnegative)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The kernels are too poorly determined to solve for. Raise the penalty, or use fewer bases."
+            ) from None
         return np.pad(weights, (0, plan.design.shape[1] - count)), constant
 
-    solutions = [solve(own) for own in rows] if each else [solve(np.vstack(rows))] * len(rows)
+    solutions = [solve(data) for data in rows] if each else [solve(np.vstack(rows))] * len(rows)
     return [Model(*solution, gain) for solution, gain in zip(solutions, gains, strict=True)]
 
 

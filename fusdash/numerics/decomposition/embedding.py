@@ -76,3 +76,9 @@ def _alternate(points: np.ndarray, centres: np.ndarray) -> tuple[float, np.ndarr
             break
         last = cost
     return cost, membership
+
+
+def leading_coordinates(values: np.ndarray, count: int) -> np.ndarray:
+    """The leading principal coordinates (point, count) of `values` (feature, point), about zero."""
+    directions = np.linalg.eigh(values @ values.T)[1][:, : -count - 1 : -1]
+    return (values.T @ directions).astype(float)

@@ -1,7 +1,10 @@
 """Fourier-wavelet regularised deconvolution, ForWaRD (Neelamani et al. 2004; Adli Yilmaz 2011).
 
-Dividing by the stimulus's spectrum amplifies noise where that is weak. Mild shrinkage in the Fourier domain
-tames it, and Wiener shrinkage of wavelet coefficients removes what is left.
+    Y(f) = U(f) H(f) + E(f),    H(f) ~ conj(U) Y / (|U|² + strength * noise power / |H|²)
+
+y is (time,), u the input and h (lag,) the HRF. Dividing by the input's spectrum amplifies noise where that is
+weak. Mild shrinkage in the Fourier domain tames it, and Wiener shrinkage of wavelet coefficients removes what
+is left.
 """
 
 from __future__ import annotations
@@ -13,8 +16,7 @@ import numpy as np
 import pywt
 from scipy import fft
 
-from fusdash.model.events import Events
-from fusdash.numerics.hrf.design import lag_design
+from fusdash.numerics.hrf.design import Input, lag_design
 from fusdash.numerics.hrf.fir import WhitenedFir
 from fusdash.numerics.stats.linear import project_out
 
@@ -44,7 +46,7 @@ class Deconvolver:
 
     def __init__(
         self,
-        events: Events,
+        source: Input,
         lags_s: np.ndarray,
         nuisance: np.ndarray,
         sample: np.ndarray,
@@ -52,7 +54,7 @@ class Deconvolver:
     ) -> None:
         self._settings, self._nuisance = settings, nuisance
         count, lag_count, step = len(nuisance), len(lags_s), lags_s[1]
-        self._design = lag_design(events, np.arange(count) * step, lags_s)
+        self._design = lag_design(source, np.arange(count) * step, lags_s)
         self._pilot = WhitenedFir([self._design], nuisance, sample)
         self._free_design = project_out(nuisance, self._design)
         self._gram = self._free_design.T @ self._free_design

@@ -1,11 +1,15 @@
-"""Volterra kernels of first and second order in a gamma basis (Kotti et al. 2023)."""
+"""Volterra kernels of first and second order in a gamma basis (Kotti et al. 2023).
+
+    y(t) = h0 + sum_a h1(a) u(t - a) dt + sum_a sum_b h2(a, b) u(t - a) u(t - b) dt²
+
+With h1 = B g and h2 = B G B' for a basis B (lag, basis), y (time,) is linear in the weights g and G.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 
-from fusdash.model import InputError
 from fusdash.numerics.hrf.gamma import Gamma
 
 
@@ -74,7 +78,5 @@ def _solve_cone(design: np.ndarray, series: np.ndarray, penalty: float, bounds: 
         settings,
     ).solve()
     if "Solved" not in str(solution.status) and not max(solution.r_prim, solution.r_dual) < 1e-4:
-        raise InputError(
-            "The kernels are too poorly determined to solve for. Raise the penalty, or use fewer bases."
-        )
+        raise np.linalg.LinAlgError(solution.status)
     return np.array(solution.x[:count])

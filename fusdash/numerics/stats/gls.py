@@ -1,5 +1,8 @@
 """Generalised least squares for many series, each with its own coloured noise, and its tests.
 
+    y = X b + e,    e ~ N(0, V),    b = (X' V^-1 X)^-1 X' V^-1 y    (Worsley et al. 2002)
+
+y is (time,), X (time, regressor) and V (time, time).
 The cosine transform all but diagonalises stationary noise, so whitening is one weight a coefficient. Each
 series takes one of a fixed family of noise spectra. The likeliest is judged by Whittle's likelihood, counting
 only the part of each coefficient that the design leaves free, since fitting makes residuals look too white.
@@ -9,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -22,8 +25,7 @@ _NARROWEST_BAND = 12
 _CALIBRATION_SERIES = 300
 
 
-@dataclass(frozen=True, eq=False)
-class GlsFit:
+class GlsFit(NamedTuple):
     effect: np.ndarray  # (contrast, series)
     error: np.ndarray  # (contrast, series): the effect's standard error
     log_p: np.ndarray  # (contrast, series), two-sided; one row for a joint test

@@ -26,3 +26,10 @@ def lag_one_correlation(residual: np.ndarray) -> float:
 def whiten(values: np.ndarray, rho: float) -> np.ndarray:
     """`values` (time, ...) through the filter that makes AR(1) noise white (Prais and Winsten)."""
     return np.concatenate([np.sqrt(1 - rho**2) * values[:1], values[1:] - rho * values[:-1]])
+
+
+def variance_inflation(regressors: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """1 / (1 - R²) of each of `regressors` (time, n), regressed on the rest and on `others` (time, m)."""
+    unit = regressors / (np.linalg.norm(regressors, axis=0) + 1e-300)
+    free = project_out(orthonormal_basis(others), unit)
+    return np.diag(np.linalg.inv(free.T @ free + 1e-9 * np.eye(free.shape[1])))

@@ -60,6 +60,14 @@ def leave_out_shifts(
     return np.array(shifts)
 
 
+def held_out_errors(design: np.ndarray, residual: np.ndarray, blocks: Sequence[slice]) -> np.ndarray:
+    """The error (time,) in predicting each block from all the others, by least squares on `design`."""
+    errors = residual.copy()
+    for block, shift in zip(blocks, leave_out_shifts(design, residual, blocks), strict=True):
+        errors[block] -= design[block] @ shift
+    return errors
+
+
 def jackknife_draws(shifts: np.ndarray, trials: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """Errors (count, regressor) from Student's t with the jackknife's covariance, for so many trials."""
     normal = rng.standard_normal((count, len(shifts))) @ (shifts - shifts.mean(axis=0))

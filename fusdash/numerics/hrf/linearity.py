@@ -1,5 +1,10 @@
 """Is a response nonlinear? The verdict sets the best linear model of any shape against second-order terms.
 
+    y = L g + P q + N c + e,    null hypothesis: q = 0
+
+y is (time,). L holds the responses of a piecewise linear HRF, P the products of three gamma responses, and N
+the nuisance. The p value is from a wild bootstrap over trials (Wu 1986).
+
 The kernels cannot answer this. Their first order is confined to a few positive gamma shapes, so the second
 order also wins by mending the shape of a linear HRF, such as one with an undershoot.
 """
@@ -11,11 +16,11 @@ from typing import Literal
 
 import numpy as np
 
-from fusdash.methods.first_level.experiment import Experiment
-from fusdash.methods.first_level.pixels import plausible_responses
+from fusdash.model.events import Events
+from fusdash.numerics.hrf.experiment import Experiment, Source
 from fusdash.numerics.hrf.volterra import gamma_basis, with_products
 from fusdash.numerics.stats.linear import lag_one_correlation, orthonormal_basis, project_out, whiten
-from fusdash.numerics.stats.trials import duration_groups, leave_out_shifts, trial_blocks
+from fusdash.numerics.stats.trials import duration_groups, held_out_errors
 
 Answer = Literal[
     "nonlinear", "nearly linear", "linear", "no response", "too few trials", "uninformative design"
@@ -40,23 +45,24 @@ class Verdict:
 
 
 class LinearityTest:
-    """The test for one stimulus. The orthonormal `nuisance` (time, n) spans drift and other conditions."""
+    """The test for one source, beside the nuisance and any linear response to the other sources."""
 
-    def __init__(self, experiment: Experiment, condition: str | None, nuisance: np.ndarray) -> None:
-        self._nuisance = nuisance
-        self._simple = plausible_responses(experiment, condition)
+    def __init__(self, experiment: Experiment, source: Source) -> None:
+        self._nuisance = nuisance = experiment.background(source)
+        self._simple = experiment.plausible_responses(source)
         peaks = experiment.hrf_length_s * np.array([0.08, 0.2, 0.5])
         lags = 2 * experiment.fine_lags_s
-        coarse = experiment.design(condition, lags) @ gamma_basis(lags, peaks, 0.55 * peaks)
+        coarse = experiment.design(source, lags) @ gamma_basis(lags, peaks, 0.55 * peaks)
         self._typical = coarse[:, 1]
-        self._linear = _linear_design(experiment, condition)
+        self._linear = _linear_design(experiment, source)
         self._products = with_products(coarse)[:, len(peaks) :]
-        onsets = experiment.events.select(condition).onsets_s
+        continuous = source in experiment.inputs
+        events = experiment.events.take([]) if continuous else experiment.seen_events(source)
         # Trials that share responses or noise are flipped together, as far as their number allows.
-        spacing = experiment.hrf_length_s * (2.0 if len(onsets) > 60 else 0.5)
-        self._blocks = trial_blocks(onsets, experiment.times_s, spacing)
+        spacing = experiment.hrf_length_s * (2.0 if len(events) > 60 else 0.5)
+        self._blocks = experiment.blocks(events, spacing, continuous=continuous)
         self._span = orthonormal_basis(np.hstack([nuisance, self._linear]))
-        self._testable = _varies_enough(experiment, condition)
+        self._testable = continuous or _varies_enough(experiment, events)
 
     def nuisance_in(self, series: np.ndarray) -> np.ndarray:
         """The drift and other conditions in `series` (time,), fitted beside a response of either order."""
@@ -87,9 +93,10 @@ class LinearityTest:
 
         known = orthonormal_basis(linear)
         added = orthonormal_basis(project_out(known, products))
-        errors = self._held_out(known, target)
+        errors = held_out_errors(known, project_out(known, target), self._blocks)
         p = self._p(target, errors, added, rng)
-        remaining = self._held_out(np.hstack([known, added]), target)
+        full = np.hstack([known, added])
+        remaining = held_out_errors(full, project_out(full, target), self._blocks)
         drop = float(1 - (remaining @ remaining) / max(errors @ errors, 1e-12 * (target @ target)))
         explained = ((both.T @ series) ** 2).sum()
         effect = float(1 - ((self._span.T @ series) ** 2).sum() / explained)
@@ -100,14 +107,6 @@ class LinearityTest:
         square = (self._linear @ np.linalg.lstsq(linear, target, rcond=1e-3)[0]) ** 2
         bends_down = project_out(known, project_out(drift, whiten(square, rho))) @ target < 0
         return Verdict("nonlinear", p, drop, effect, saturates=bool(bends_down) != falls, falls=falls)
-
-    def _held_out(self, span: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """The error (time,) in predicting each block of trials from all the others."""
-        residual = project_out(span, series)
-        shifts = leave_out_shifts(span, residual, self._blocks)
-        return np.concatenate(
-            [residual[block] - span[block] @ shift for block, shift in zip(self._blocks, shifts, strict=True)]
-        )
 
     def _p(
         self, series: np.ndarray, errors: np.ndarray, added: np.ndarray, rng: np.random.Generator
@@ -123,9 +122,11 @@ class LinearityTest:
         return float((1 + ((flipped**2).sum(axis=1) >= observed * (1 - 1e-9)).sum()) / (1 + _FLIPS))
 
 
-def _varies_enough(experiment: Experiment, condition: str | None) -> bool:
-    """Whether durations or overlaps vary. One kind of lone stimulus cannot show whether responses add up."""
-    events, length = experiment.events.select(condition), experiment.hrf_length_s
+def _varies_enough(experiment: Experiment, events: Events) -> bool:
+    """Whether weights, durations or overlaps vary. One kind of lone stimulus cannot show additivity."""
+    if np.ptp(events.weights) > 0.1 * np.abs(events.weights).max():
+        return True
+    length = experiment.hrf_length_s
     onsets, first = np.unique(events.onsets_s, return_index=True)
     if len(onsets) < 2:
         return False
@@ -136,7 +137,7 @@ def _varies_enough(experiment: Experiment, condition: str | None) -> bool:
     return bool(overlap_varies) or len(duration_groups(events.durations_s, experiment.rate_hz)) > 1
 
 
-def _linear_design(experiment: Experiment, condition: str | None) -> np.ndarray:
+def _linear_design(experiment: Experiment, source: Source) -> np.ndarray:
     """The responses (time, knot) of a piecewise linear HRF, fine near zero and long enough for any tail.
 
     It starts before zero, since a zero-phase filter or late onsets put some of a linear response there.
@@ -149,4 +150,4 @@ def _linear_design(experiment: Experiment, condition: str | None) -> np.ndarray:
         knots.append(knots[-1] + max(closest, 0.2 * knots[-1]))
     lags = np.arange(round(knots[0] / step), round(knots[-1] / step) + 1) * step
     tents = np.column_stack([np.interp(lags, knots, unit) for unit in np.eye(len(knots))[1:-1]])
-    return experiment.design(condition, lags) @ (tents / tents.sum(axis=0))
+    return experiment.design(source, lags) @ (tents / tents.sum(axis=0))
