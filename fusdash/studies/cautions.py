@@ -51,10 +51,12 @@ def about_recordings(analysed: Sequence[Analysed], unplaced: Sequence[Member]) -
 def about_design(layout: Layout, combined: pd.DataFrame, tests: pd.DataFrame) -> Iterator[str]:
     for names in (layout.group_of, layout.groups, layout.levels):
         spellings = pd.Series(list(names))
-        if len(twins := spellings[spellings.str.casefold().duplicated(keep=False)]):
-            yield (
-                f"{listed(list(twins))} differ only in capital letters, and were kept apart. Check the table."
-            )
+        if len(
+            twins := spellings[
+                spellings.str.casefold().str.replace(r"\s|\.$", "", regex=True).duplicated(keep=False)
+            ]
+        ):
+            yield (f"{listed(list(twins))} are spelled almost alike, and were kept apart. Check the table.")
     main = layout.comparisons()[0]
     subjects = list(layout.group_of)
     if within := layout.design.within:

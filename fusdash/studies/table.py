@@ -164,7 +164,7 @@ def _rows(
     for number, line in enumerate(lines, first):
         cells = [without_apostrophe(" ".join(cell.split())) for cell in line]
         is_header = [_column_name(cell, required) for cell in cells] == header
-        if not any(cells) or is_header or (cells[0].startswith("#") and not any(cells[1:])):
+        if not any(cells) or is_header or (cells[0].startswith(("#", "```")) and not any(cells[1:])):
             continue
         if any(cells[len(header) :]):
             raise InputError(

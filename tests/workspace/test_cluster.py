@@ -15,9 +15,10 @@ from fusdash.cli import main
 from fusdash.jobs import cluster
 from fusdash.jobs.keeper import Keeper
 from fusdash.model import InputError, Recording, Result
+from fusdash.model.study import Analysis, Study
 from fusdash.workspace import Workspace
 from tests.workspace.conftest import PLUGIN
-from tests.workspace.support import Gate, compound_frames, finished, run_queue, wait_until
+from tests.workspace.support import Gate, compound_frames, finished, run_queue, small_stack, wait_until
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -152,3 +153,16 @@ def test_a_lost_scheduler_is_told(address):
 
     with pytest.raises(InputError, match="was lost"), cluster.cluster_map(address) as each:
         list(each(abs, items()))
+
+
+def test_a_study_is_spread_and_equals_the_local_one(workspace, space, address):
+    study_id = space.studies.create("Study", Study(analysis=Analysis(method="average")))
+    space.studies.add_recordings(study_id, [space.recordings.add(small_stack(seed)) for seed in range(3)])
+    local = space.studies.submit(study_id)
+    run_queue(workspace)
+    space.recordings.clear_stages()
+    remote = space.studies.submit(study_id)
+    run_queue(workspace, partial(cluster.perform_on_cluster, address=address))
+    here, there = (space.results.open(job_id) for job_id in (local, remote))
+    assert len(there.summary["computed"]) == 3
+    np.testing.assert_allclose(there.tables["tests"].p, here.tables["tests"].p)

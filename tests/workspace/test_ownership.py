@@ -1,6 +1,7 @@
 import inspect
 import io
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -62,9 +63,8 @@ def calls_by_id(space, ids):
             parameters = list(inspect.signature(method).parameters.values())
             if name[0] != "_" and name not in FILTERS and parameters and parameters[0].name.endswith("_id"):
                 kind = parameters[0].name.removesuffix("_id")
-                needed = [p for p in parameters[1:] if p.default is p.empty and p.kind != p.VAR_KEYWORD]
-                rest = [ARGUMENTS.get(p.name, ()) for p in needed]
-                yield name, method, [getattr(ids, f"{kind}s", getattr(ids, shelf)), *rest]
+                rest = {p.name: ARGUMENTS.get(p.name, ()) for p in parameters[1:] if p.default is p.empty}
+                yield name, partial(method, **rest), getattr(ids, f"{kind}s", getattr(ids, shelf))
 
 
 @pytest.mark.parametrize("stranger", ["bob", None])
@@ -72,11 +72,11 @@ def test_what_is_foreign_looks_the_same_as_what_is_absent(workspace, ids, strang
     space = workspace.space(stranger)
     calls = list(calls_by_id(space, ids))
     assert len(calls) > 30
-    for _, method, (foreign, *rest) in calls:
+    for _, method, foreign in calls:
         messages = set()
         for entry_id in (foreign, "0" * 16, "../x", None, ["x"]):
             with pytest.raises(NotFound) as caught:
-                method(entry_id, *rest)
+                method(entry_id)
             messages.add(str(caught.value))
         assert len(messages) == 1
     assert [getattr(space, shelf).list() for shelf in SHELVES] == [[]] * len(SHELVES)
@@ -91,10 +91,10 @@ def test_others_may_use_what_is_shared_but_not_change_it(workspace, space, ids):
     space.results.share(ids.results)
     space.studies.share(ids.studies)
     space.atlases.share(ids.atlases)
-    for name, method, arguments in calls_by_id(bob, ids):
+    for name, method, entry_id in calls_by_id(bob, ids):
         if name in CHANGES:
             with pytest.raises(InputError, match="only its owner"):
-                method(*arguments)
+                method(entry_id)
 
     used = space.usage().used_bytes
     job_id = bob.jobs.submit(ids.recordings, "probe", previous_result=ids.results)
