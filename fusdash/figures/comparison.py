@@ -106,7 +106,7 @@ class Comparison:
             x=np.asarray(lines[0].x),
             lines=tuple(lines),
             stacked=region is None,
-            y_label="Response (fraction of peak)",
+            y_label="Response (share of peak)",
             note="Each HRF is scaled to its own peak, since a blind method finds its shape but not its size.",
         )
         colors = dict(zip(self.titles, SERIES_COLORS, strict=False))
