@@ -1,5 +1,7 @@
+import gzip
 import json
 import shutil
+from contextlib import suppress
 
 import nibabel
 import nrrd
@@ -169,6 +171,27 @@ def test_no_file_beside_an_upload_is_opened(tmp_path):
     shutil.rmtree(root / "sets/1/annotations_compressed.ome.zarr/s1/c")
     with pytest.raises(InputError, match="downloads them on first use"):
         read_atlas([root])
+
+
+def test_packed_values_beyond_the_stated_size_are_not_unpacked(tmp_path):
+    volume, names = as_nrrd(tmp_path)
+    volume.write_bytes(volume.read_bytes() + gzip.compress(bytes(2**24)))
+    with pytest.raises(InputError, match="more values than its header"):
+        read_atlas([volume, names])
+
+
+@pytest.mark.parametrize("save", [as_nifti, as_nrrd, as_brainglobe_2])
+def test_damaged_files_give_an_atlas_or_a_clear_error(tmp_path, save):
+    paths, rng = save(tmp_path), np.random.default_rng(0)
+    for file in sorted(path for path in tmp_path.rglob("*") if path.is_file()):
+        whole = file.read_bytes()
+        for _ in range(15):
+            damaged = np.frombuffer(whole, np.uint8).copy()
+            damaged[rng.integers(len(whole), size=2)] = rng.choice(list(b'0-9.,"e \n\xff'), 2)
+            file.write_bytes(damaged.tobytes())
+            with suppress(InputError):
+                assert np.isfinite(read_atlas(paths).affine).all()
+        file.write_bytes(whole)
 
 
 def test_the_command_adds_lists_and_removes(tmp_path, capsys):

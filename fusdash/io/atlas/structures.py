@@ -40,6 +40,8 @@ def read_structures(path: Path) -> tuple[tuple[Structure, ...], list[str]]:
         text = tidy(decode_text(raw)[0])
         if raw.startswith(b"PK"):
             found = _from_table(read_workbook(path), notes)
+        elif not re.search(r"\d", text):
+            found = []
         elif re.match(r'\s*(\[\s*)?\{\s*"', text):
             found = list(_from_json(json.loads(text)))
         elif lines := _SNAP_LINE.findall(text):

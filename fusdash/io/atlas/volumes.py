@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -105,6 +108,7 @@ def _read_nrrd(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
         sizes = tuple(map(int, header["sizes"]))
         _require_volume(sizes, path)
         limits.require_backed(path.name, math.prod(sizes), path.stat().st_size)
+        _require_bounded(file, str(header["encoding"]), 8 * math.prod(sizes), path)
         values = nrrd.read_data(header, file).squeeze()
     space = str(header.get("space", "")).lower()
     ends = [word[0] for word in space.split("-")] if "-" in space else list(space)
@@ -114,6 +118,17 @@ def _read_nrrd(path: Path) -> tuple[np.ndarray, np.ndarray | None]:
     affine[:3, :3], affine[:3, 3] = header["space directions"].T, header.get("space origin", 0)
     # NRRD names the side at which each axis of its space ends.
     return values, axis_aligned("".join(ends), -np.ones(3)) @ affine
+
+
+def _require_bounded(file: BinaryIO, encoding: str, most_bytes: int, path: Path) -> None:
+    """pynrrd unpacks all that follows the header before it checks the size."""
+    if encoding.startswith(("gz", "bz")):
+        start = file.tell()
+        with (gzip if encoding.startswith("gz") else bz2).open(file) as unpacked:
+            if any(not unpacked.read(2**22) for _ in range(most_bytes // 2**22 + 2)):
+                file.seek(start)
+                return
+        raise InputError(f"'{path.name}' holds more values than its header says. Save it again.")
 
 
 def _in_mm(values: np.ndarray, affine: np.ndarray | None) -> LabelVolume:
