@@ -174,7 +174,7 @@ def _save(task: Task, result: Result, output: Path, context: Context) -> Outcome
         size=tree_size(output),
         method=result.method,
         headline=result.headline,
-        warning_count=len(result.warnings),
+        warning_count=sum(warning not in result.origin.notes for warning in result.warnings),
         recording_id=job.recording_id or "",
         recording_name=job.recording_name,
         source=task.input.source,

@@ -94,7 +94,7 @@ def about_unequal_groups(layout: Layout, main_tests: pd.DataFrame) -> Iterator[s
 def about_regions(missing: pd.DataFrame) -> Iterator[str]:
     if len(missing):
         yield (
-            f"{counted(missing.recording.nunique(), 'recording')} gave no value for some regions "
+            f"{counted(missing.recording.nunique(), 'recording')} gave no value for some regions or sources "
             f"({listed(list(missing.region.unique()))}). Nothing was filled in, so n differs between tests."
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -32,15 +32,16 @@ def dots(cube: np.ndarray, layout: Layout, regions: Sequence[str], **part: Any) 
         x[subjects, level] = centres + scatter[:, None]
         values = cube[subjects, level]
         mean, low, high = mean_with_interval(values)
+        label = "" if is_one else name  # The axis names the cells, or else the legend does.
         lines += [
-            Line(name, values.ravel(), "estimate", "points", name, x[subjects, level].ravel(), faint=True),
-            Line(name, mean, "estimate", "points", name, centres + 0.25 * width, low, high),
+            Line(label, values.ravel(), "data", "points", name, x[subjects, level].ravel()),
+            Line(label, mean, "estimate", "points", name, centres + 0.25 * width, low, high),
         ]
-    note = "Pale dots are subjects. Beside them stands their mean, with its 95% confidence interval."
+    note = "Each dot is a subject. Beside the dots stands their mean, with its 95% confidence interval."
     if len(layout.levels) > 1:
         gap = np.full((len(cube), 1, len(regions)), np.nan)
         along, heights = (np.hstack([values, gap]).transpose(0, 2, 1).ravel() for values in (x, cube))
-        lines.append(Line("Same subject", heights, "members", x=along))
+        lines.append(Line("", heights, "members", x=along))
         note += " Lines join the values of one subject."
     names = tuple(name for name, *_ in cells) if is_one else tuple(regions)
     return Curves(x=np.arange(len(names)), x_names=names, x_label="", lines=tuple(lines), note=note, **part)
@@ -53,9 +54,8 @@ def effects(tests: pd.DataFrame, y_label: str, of_source: str) -> Curves:
     for name, chosen in ((f"Corrected p < {ALPHA}", is_clear), (f"Corrected p ≥ {ALPHA}", ~is_clear)):
         if chosen.any():
             estimate, low, high = tests[chosen][["estimate", "low", "high"]].to_numpy(float).T
-            lines.append(
-                Line(name, estimate, "estimate", "points", None, x[chosen], low, high, chosen is not is_clear)
-            )
+            role: Literal["estimate", "data"] = "estimate" if chosen is is_clear else "data"
+            lines.append(Line(name, estimate, role, "points", None, x[chosen], low, high))
     lines.append(Line("No effect", np.zeros(2), "baseline", x=np.array([-0.5, len(x) - 0.5])))
     return Curves(
         title=f"Effect{of_source}: {tests.comparison.iloc[0]}",

@@ -64,7 +64,7 @@ def analyse_study(
     results = [one.result for one in analysed if one.result]
 
     unplaced = [member for member in study.included if not has_levels(member, study.design)]
-    findings = Findings(headline="", description="", component_noun="region")
+    findings = Findings(headline="", description="")
     findings.warnings += cautions.about_recordings(everything, unplaced)
     matches = match_sources(analysed, declared, study.design.matches) if declared.blind else None
     panels = _compare(findings, study, analysed, layout, declared, matches)
@@ -80,15 +80,18 @@ def analyse_study(
                 ]
             )
         )
+    findings.component_noun = "map" if panels.tests.empty else "region" if panels.pairs is None else "pair"
     panels.add_regions(findings)
     _add_maps(findings, maps, panels)
     panels.add_overview(findings)
     _add_records(findings, study, everything, matches)
+    _add_remarks(findings, analysed)
 
     used = sum(1 + len(one.joined) for one in analysed)
-    findings.headline = _headline(panels, maps)
+    findings.headline = _headline(panels, maps, findings.component_noun)
     findings.description = " ".join(
         [
+            "Each recording was analysed as follows.",
             _typical([result.description for result in results], findings),
             wording.statistics_sentences(study, layout, declared, maps.alignment if maps.maps else ""),
         ]
@@ -183,15 +186,20 @@ def _compare(
 
 
 def _missing(values: pd.DataFrame, recordings: Sequence[str]) -> pd.DataFrame:
-    """The regions that some recordings have and others lack."""
-    wanted = pd.MultiIndex.from_product([recordings, values.region.unique()], names=["recording", "region"])
-    return wanted[~wanted.isin(pd.MultiIndex.from_frame(values[wanted.names]))].to_frame(index=False)
+    """The sources and regions that some recordings have and others lack."""
+    present = values[["recording", "source", "region"]].drop_duplicates()
+    wanted = pd.DataFrame({"recording": recordings}).merge(
+        present[["source", "region"]].drop_duplicates(), "cross"
+    )
+    found = wanted.merge(present, "left", indicator="side")
+    return wanted[found.side == "left_only"].reset_index(drop=True)
 
 
 def _add_maps(findings: Findings, maps: GroupMaps, panels: Panels) -> None:
-    findings.warnings += maps.warnings
     if not maps.maps:
+        findings.notes += maps.warnings
         return
+    findings.warnings += maps.warnings
     for found in maps.maps:
         panels.add_map(findings, found)
     for name in ("estimate", "statistic", "p_adjusted"):
@@ -227,21 +235,42 @@ def _add_records(
             )
         )
     if len(missing := findings.tables["missing"]):
-        by_recording = missing.groupby("recording", sort=False, as_index=False).region.agg(", ".join)
+        by_recording = missing.groupby(["recording", "source"], sort=False, as_index=False).region.agg(
+            ", ".join
+        )
+        by_recording["source"] = [
+            wording.source_title(name, matches is not None) for name in by_recording.source
+        ]
         findings.parts.append(
-            Table(title="Missing regions", frame=by_recording.set_axis(["Recording", "Regions"], axis=1))
+            Table(
+                title="Missing regions",
+                frame=by_recording.set_axis(["Recording", "Source", "Regions"], axis=1),
+            )
         )
     findings.parts.append(
         Table(title="Design", frame=design.drop(columns="excluded", errors="ignore"), diagnostic=True)
     )
-    warned = [(one.member.name, text) for one in analysed if one.result for text in one.result.warnings]
-    if warned:
-        frame = pd.DataFrame(warned, columns=["Recording", "Warning"])
-        findings.parts.append(Table(title="Warnings of single recordings", frame=frame, diagnostic=True))
-        findings.warnings.append(
-            f"The analysis of {counted(frame.Recording.nunique(), 'recording')} gave warnings, which the "
-            f"diagnostics list. The most common: {Counter(frame.Warning).most_common(1)[0][0]}"
-        )
+
+
+def _add_remarks(findings: Findings, analysed: Sequence[Analysed]) -> None:
+    """What the single recordings' results warned of, and what reading their files had to assume."""
+    rows = [
+        (one.member.name, text, text in one.result.origin.notes)
+        for one in analysed
+        if one.result
+        for text in one.result.warnings
+    ]
+    for is_reading, kind, remarks in (
+        (False, "warnings", findings.warnings),
+        (True, "reading notes", findings.notes),
+    ):
+        if own := [row[:2] for row in rows if row[2] == is_reading]:
+            frame = pd.DataFrame(own, columns=["Recording", "Text"])
+            findings.parts.append(Table(title=f"The recordings' own {kind}", frame=frame, diagnostic=True))
+            remarks.append(
+                f"{counted(frame.Recording.nunique(), 'recording')} had {kind}, which the diagnostics list. "
+                f"The most common: {Counter(frame.Text).most_common(1)[0][0]}"
+            )
 
 
 def _typical(descriptions: Sequence[str], findings: Findings) -> str:
@@ -254,11 +283,11 @@ def _typical(descriptions: Sequence[str], findings: Findings) -> str:
     return text
 
 
-def _headline(panels: Panels, maps: GroupMaps) -> str:
+def _headline(panels: Panels, maps: GroupMaps, noun: str) -> str:
     if len(main := panels.main_tests):
         source = main.loc[main.p.fillna(2).idxmin(), "source"]
         label = next(iter(panels.labels.values()))
-        return wording.headline(main[main.source == source], label, panels.source_name(str(source)))
+        return wording.headline(main[main.source == source], label, panels.source_name(str(source)), noun)
     first = maps.maps[0]
     count = int((first.p_adjusted < wording.ALPHA).sum())
     return (

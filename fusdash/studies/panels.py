@@ -15,7 +15,7 @@ from fusdash.studies.maps import GroupMap
 from fusdash.studies.measures import PAIR_COLUMNS
 from fusdash.studies.wording import ALPHA, effect_text, p_text, source_title, without_unit
 
-_MOST_COMPONENTS = 60
+_MOST_COMPONENTS = 40
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,7 +93,7 @@ class Panels:
         if self.curves is not None:
             means = self.curves[(self.curves.source == source) & (self.curves.region == region)]
             y_label = f"Response ({self.unit})" if self.unit else "Response"
-            title = f"Mean response in {region}"
+            title = f"Response over time in {region}"
             parts += (
                 [figures.curve_panel(means, title=title, y_label=y_label, component=component)]
                 if len(means)

@@ -164,7 +164,9 @@ def _analyse_unit(
         result = run_method(analysis.method, recording, values, analysis.preset, context)
     except InputError as error:
         return str(error)
-    except (Cancelled, MemoryError, OSError):
+    except OSError as error:
+        return f"Its files could not be used: {error.strerror or error}. Check them, and the free space."
+    except (Cancelled, MemoryError):
         raise
     except Exception as error:
         _log.error("The analysis of %s failed", unit[0].member.name, exc_info=error)

@@ -6,6 +6,7 @@ import csv
 import io
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 
@@ -72,9 +73,12 @@ def members_of(rows: Sequence[Row]) -> tuple[Member, ...]:
     """Each member's key is its `file`."""
     require_within(len(rows), MOST_RECORDINGS, "recordings in one study")
     members: list[Member] = []
-    for row in rows:
-        file = row["file"].replace("\\", "/")
-        name = unused_name(row.get("name") or stem(Path(PurePosixPath(file).name)), (m.name for m in members))
+    files = [row["file"].replace("\\", "/") for row in rows]
+    stems = Counter(stem(Path(file)) for file in set(files))
+    for row, file in zip(rows, files, strict=True):
+        short = stem(Path(file))
+        distinct = str(PurePosixPath(file).parent / short) if stems[short] > 1 else short
+        name = unused_name(row.get("name") or distinct, (member.name for member in members))
         if not file:
             raise InputError(f"A row of subject '{row['subject']}' names no file. Fill in the column file.")
         members.append(member_of(row, file, name))

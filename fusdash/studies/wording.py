@@ -60,7 +60,7 @@ def effect_text(estimate: float, low: float, high: float, unit: str = "") -> str
     return f"{estimate:.{digits}f}{unit} (95% CI {low:.{digits}f} to {high:.{digits}f})"
 
 
-def headline(tests: pd.DataFrame, label: str, source: str) -> str:
+def headline(tests: pd.DataFrame, label: str, source: str, noun: str) -> str:
     """Of one measure, source and comparison. `source` is empty where there is but one."""
     tested = tests.dropna(subset="p").sort_values("p", kind="stable")
     if tested.empty:
@@ -68,11 +68,11 @@ def headline(tests: pd.DataFrame, label: str, source: str) -> str:
     name, unit = without_unit(label)
     best, clear = tested.iloc[0], int((tested.p_adjusted < ALPHA).sum())
     p = p_text(best.p_adjusted)
+    place = f"{best.region} ({source})" if source else best.region
+    count = f"{clear or 'None'} of {counted(len(tested), noun)} {'are' if clear > 1 else 'is'} significant"
     return (
-        f"{name} in {best.region}{f' ({source})' if source else ''}, {best.comparison}: "
-        f"{effect_text(best.estimate, best.low, best.high, unit)}, corrected p "
-        f"{p if '<' in p else f'= {p}'}. It is significant in {clear or 'none'} of "
-        f"{counted(len(tested), 'region')}{'' if clear else ', and this is the closest'}."
+        f"{name} in {place}, {best.comparison}: {effect_text(best.estimate, best.low, best.high, unit)}, "
+        f"corrected p {p if '<' in p else f'= {p}'}. {count}{'' if clear else '; this one comes closest'}."
     )
 
 

@@ -24,7 +24,7 @@ def found_in(folder, names, contents=None):
 def test_columns_are_told_apart_and_stay_text():
     first, second = members(TABLE)
     assert (first.subject, first.factors, first.options) == ("007", {"group": "contrôle"}, {"rate": "2.5"})
-    assert (second.name, second.subject, second.options) == ("a 2", "7", {})
+    assert (second.name, second.subject, second.options) == ("b/a", "7", {})
 
 
 @pytest.mark.parametrize(
