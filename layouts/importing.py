@@ -78,7 +78,7 @@ def unreadable_page(upload: Upload, reason: str) -> Component:
     return _page(upload, w.card("This cannot be imported", w.notice(reason, "error"), advice, actions))
 
 
-def options_form(inspection: Inspection) -> Component:
+def options_form(inspection: Inspection, form: str = FORM) -> Component:
     """Variable, axes, rate and whatever is asked for or in use; the rest is folded away."""
     values = inspection.options.model_dump(exclude_none=True)
     needs = {need.option: need for need in inspection.needs}
@@ -106,7 +106,7 @@ def options_form(inspection: Inspection) -> Component:
         if setting.name not in ATLAS_OPTIONS and (setting.name != "region_names" or setting.name in prominent)
     ]
     return parameter_form(
-        FORM, settings, values, {name: listed for name, listed in options.items() if listed}
+        form, settings, values, {name: listed for name, listed in options.items() if listed}
     )
 
 

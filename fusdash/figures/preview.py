@@ -14,19 +14,19 @@ from fusdash.numerics.spatial.images import decibels
 
 
 def preview_figures(inspection: Inspection) -> list[tuple[Figure, int]]:
-    """The image or the traces, and the stimulus, each with the height in pixels that suits it."""
+    """The image, and the signals under the events, each with the height in pixels that suits it."""
     preview, figures = inspection.preview, []
     if preview.image is not None:
-        pixel_mm = inspection.summary.get("pixel_mm")
+        pixel_mm, step = inspection.summary.get("pixel_mm"), preview.image_step
         image, label = preview.image, preview.image_label
         if label == "Mean" and (image > 0).any():
             image, label = decibels(image), "Mean power (dB)"
-        figures.append(
-            (map_figure(image, grid=Grid(pixel_mm) if pixel_mm else None, background_label=label), 300)
-        )
+        grid = Grid((step * pixel_mm[0], step * pixel_mm[1])) if pixel_mm else None
+        figures.append((map_figure(image, grid=grid, background_label=label), 300))
     lines = tuple(Line(name, values, region=name) for name, values in preview.traces.items())
-    if preview.stimulus is not None:
-        lines = (*lines, Line("Stimulus", preview.stimulus, region="Stimulus"))
+    if not lines and preview.events and preview.times_s is not None and len(preview.times_s) > 1:
+        on = preview.events.boxcar(len(preview.times_s), 1 / preview.times_s[1])
+        lines = (Line("Stimulus", on, region="Stimulus"),)
     if lines:
         in_frames = preview.times_s is None
         part = TimeCourse(
@@ -37,7 +37,7 @@ def preview_figures(inspection: Inspection) -> list[tuple[Figure, int]]:
             lines=lines,
             stacked=True,
         )
-        figure = curves_figure(part)
+        figure = curves_figure(part, events=preview.events)
         figure["layout"]["showlegend"] = False
-        figures.append((figure, 70 + 60 * len(lines)))
+        figures.append((figure, 110 + 55 * len(lines)))
     return figures

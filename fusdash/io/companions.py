@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fusdash.io.contents import stem
 from fusdash.io.faults import reading
+from fusdash.io.formats import bids_signals
 from fusdash.io.formats.native import is_native
 from fusdash.io.formats.sidecar import bids_entities
 from fusdash.io.formats.zarr_store import store_folders
@@ -19,7 +20,7 @@ Paths = PathLike | Iterable[PathLike]
 _BIDS_LEVELS = 3  # a recording lies this far below its data set: subject, session, kind of data
 _BY_NAME = {
     r"pdi\.mat": r"params\.mat|stim\.mat",
-    r".*\.dat": r"scanparameters\.mat",
+    r".*\.dat": r"scanparameters\.mat|rf_?timetag.*\.dat",
     r"fus_block_pdi_float\.bin": r".*_planewave_fusi_data\.mat",
 }
 
@@ -69,7 +70,9 @@ def _companions(path: Path) -> Iterator[Path]:
         patterns.append(re.escape(base) + r"\.h?raw")
     if part := re.fullmatch(r"(bf.*part).*\.dat", name):
         patterns.append(re.escape(part[1]) + r".*\.dat")
-    if not name.endswith(("events.tsv", ".json")):
+    if kind := bids_signals.SIGNALS.search(name):
+        yield from _inherited(path, (f"{kind[1]}.json", "channels.tsv"), any_entities=True)
+    elif not name.endswith(("events.tsv", ".json")):
         # The events of run01_bold_1slice are run01_bold_events or run01_events.
         prefixes = [base, *(base[: cut.start()] for cut in re.finditer("_", base))]
         patterns.append(re.escape(base) + r"\.json")
@@ -78,9 +81,34 @@ def _companions(path: Path) -> Iterator[Path]:
             for prefix in sorted(prefixes, key=len, reverse=True)
         )
         yield from next(filter(None, events), [])
-        yield from _inherited(path)
+        yield from _inherited(path, (f"{base.rpartition('_')[2]}.json", "events.tsv"))
+        for signals in _bids_signals(path):
+            yield from (signals, *_companions(signals))
     for pattern in patterns:
         yield from _beside(path, pattern)
+
+
+def _bids_signals(path: Path) -> list[Path]:
+    """The _stim, _physio and _motion tables of the same run. Motion has a folder of its own."""
+    entities = bids_entities(path)
+    if not any(entity.startswith("sub-") for entity in entities):
+        return []
+    motion = path.parent.parent / "motion"
+    near = _entries(path.parent) + (
+        _entries(motion) if path.parent.name in ("fus", "fusi") and motion.is_dir() else []
+    )
+    return [
+        other
+        for other in near
+        if bids_signals.SIGNALS.search(other.name)
+        and {e for e in bids_entities(other) if not e.startswith(("recording-", "tracksys-"))} <= entities
+    ]
+
+
+def names_beside(labels: Path) -> list[Path]:
+    """The table that is called like a label image, and so may name its labels."""
+    tables = _beside(labels, re.escape(stem(labels).lower()) + r"\.(csv|tsv|txt)")
+    return [table for table in tables if table != labels and not table.is_symlink()][:1]
 
 
 def _beside(path: Path, pattern: str) -> list[Path]:
@@ -94,10 +122,10 @@ def _entries(folder: Path) -> list[Path]:
         return []
 
 
-def _inherited(path: Path) -> Iterator[Path]:
-    """The sidecars and events that apply by BIDS inheritance, from the folders of this subject's data set."""
-    entities, suffix = bids_entities(path), stem(path).rpartition("_")[2]
-    if not any(entity.startswith("sub-") for entity in entities):
+def _inherited(path: Path, endings: tuple[str, ...], any_entities: bool = False) -> Iterator[Path]:
+    """The files with these endings that apply by BIDS inheritance, within this subject's data set."""
+    entities = bids_entities(path)
+    if not any_entities and not any(entity.startswith("sub-") for entity in entities):
         return
     folders = path.parents[:_BIDS_LEVELS]
     subjects = [up for up in folders if up.name in entities and up.name.startswith("sub-")]
@@ -106,5 +134,9 @@ def _inherited(path: Path) -> Iterator[Path]:
         for other in _entries(folder):
             ending = other.name.rpartition("_")[2]
             plain = all("-" in part for part in other.name.split("_")[:-1])
-            if plain and ending in (f"{suffix}.json", "events.tsv") and bids_entities(other) <= entities:
+            if (
+                (plain or stem(other) == stem(path))
+                and ending.lower() in endings
+                and bids_entities(other) <= entities
+            ):
                 yield other

@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fusdash.io.storage.arrays import StoredArray
-from fusdash.io.tables.cells import Table
+from fusdash.io.storage.arrays import MemoryArray, StoredArray
+from fusdash.io.tables.table import ColumnRole, Table
 from fusdash.io.units import to_seconds
 from fusdash.model import Events, Grid
 from fusdash.model.space import World
@@ -30,14 +30,14 @@ class Timing:
     caveat: str = ""  # becomes a note if this statement is used
     may_lack_last: bool = True  # some rigs store no time for the last frame
     trusted: bool = False  # a user has confirmed it, so it may be unusual
+    in_hertz: bool = False  # stated as a rate, and not as a period
+    block_frames: int = 0  # of compound frames, where the format says how they come
     rules_bids_events: bool = True  # if not, the onsets of BIDS count from the first frame, whatever its time
 
     @classmethod
     def from_named_times(cls, source: str, times: np.ndarray, unit: str | None) -> Timing:
         """A column or vector that is called time. Without a unit, it may only number the frames."""
-        counts = (
-            unit is None and times[0] in (0, 1) and np.array_equal(times, times[0] + np.arange(len(times)))
-        )
+        counts = unit is None and times[0] in (0, 1) and bool((times[1:] == times[:-1] + 1).all())
         caveat = f"The times in {source} step by 1, taken as seconds. If they count frames, give the rate."
         return cls(source, times_s=to_seconds(times, unit), caveat=caveat if counts else "")
 
@@ -56,12 +56,16 @@ class Layout:
     affines: np.ndarray | None = None
     world: World = "image"
     nifti_header: Any = None
+    added_axes: int = 0  # leading axes that the file lacks, such as one that counts joined files
+    # Fields as release 1 read them, for recordings that it left in their files.
+    release_1: dict[str, Any] = field(default_factory=dict)
     plane_offsets_s: np.ndarray | None = None  # (stored plane,), after the frame's time
     orientation: str = ""  # where the stored axes point, such as RAS
     usual_axes: tuple[str, ...] | None = None  # where the name is too common to rule out other orders
     ensemble: int | None = None
     suggested_ensemble: int | None = None  # likely, but not stated
     ensemble_period_s: float | None = None
+    transmit_hz: float | None = None
     events: Events | None = None  # on the clock of the timings
     events_caveat: str = ""
     stimulus: str | None = None  # the variable with a value for each frame
@@ -84,15 +88,40 @@ class Contents:
     caveats: dict[str, str] = field(default_factory=dict)  # by array: a note if it is the recording
     layouts: dict[str, Layout] = field(default_factory=dict)  # by array; the first is the recording
     role: Role | None = None  # where the format fixes it
+    described_by: Contents | None = None  # the parameter file that its reader used
     wants: str = ""  # for a file that only describes another, which one
     used: set[str] = field(default_factory=set)  # the variables that reading took something from
     table: Table | None = None
-    stimulus_table: Table | None = None  # the columns of a region table that hold the stimulus
+    records: Table | None = None  # a struct array that was read as events
+    given_roles: dict[str, ColumnRole] = field(default_factory=dict)  # the user's, for columns of either
+    why_unused: str = ""  # where the role is unused
+
+    @property
+    def read_table(self) -> Table | None:
+        """The table in the form in which its columns were given their roles."""
+        return self.table and (self.table.reshaped or self.table)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in (self.table, self.table and self.table.reshaped, self.records) if table]
+
+    def set_aside(self, reason: str) -> None:
+        self.role, self.why_unused = "unused", reason
 
     def add_texts(self, name: str, texts: list[str]) -> None:
         """Store one text under `name`, and several as its cells."""
         cells = {f"{name}{{{i + 1}}}": text for i, text in enumerate(texts)}
         self.texts.update({name: texts[0]} if len(texts) == 1 else cells)
+
+    def add_records(self, name: str, records: np.ndarray) -> None:
+        """Store each field of a vector of records as `name.field`."""
+        for key in records.dtype.names or ():
+            values = records[key]
+            if values.dtype.kind in "biuf":
+                self.arrays[f"{name}.{key}"] = MemoryArray(values)
+            elif values.ndim == 1:
+                texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+                self.add_texts(f"{name}.{key}", texts)
 
     def text(self, name: str) -> str:
         self.used.add(name)
@@ -126,7 +155,7 @@ def leaf(name: str) -> str:
 
 def stem(path: Path) -> str:
     """A file's name without its extensions, `.nii.gz` and `.zarr.zip` included."""
-    return Path(re.sub(r"(?i)(?<=\.nii)\.gz$|(?<=\.zarr)\.zip$", "", path.name)).stem
+    return Path(re.sub(r"(?i)(?<=\.nii|\.[ct]sv)\.gz$|(?<=\.zarr)\.zip$", "", path.name)).stem
 
 
 def natural_order(path: Path) -> list[str]:

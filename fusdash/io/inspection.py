@@ -1,35 +1,31 @@
-"""What files hold, what was inferred and why, and what is still needed."""
+"""What files hold, what was inferred and why, what was not used, and what is still needed."""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from fusdash.io.accounting import Unused, unused_parts
 from fusdash.io.companions import Paths, absolute_paths
 from fusdash.io.contents import Contents, Role
-from fusdash.io.faults import Need, shape_text
+from fusdash.io.faults import Need, listing, shape_text
 from fusdash.io.inference.interpretation import Interpretation
+from fusdash.io.inference.leftovers import OTHER_RECORDING
 from fusdash.io.inference.reasoning import Inference
 from fusdash.io.inference.variables import candidates, list_variables
 from fusdash.io.opening import interpret_paths
 from fusdash.io.options import ReadOptions
-from fusdash.io.storage.frames import ArrangedFrames
-from fusdash.model import Recording
+from fusdash.io.preview import Preview, TableGlance, preview, table_glances
 from fusdash.model.codec import plain
-from fusdash.model.flips import flip_images
 from fusdash.model.recording import KIND_NAMES
 
 FORMAT_VERSION = 1
 _MOST_CANDIDATES = 200
-_LISTED_CANDIDATES = 12
-_PREVIEW_RUNS = 3
-_PREVIEW_RUN_VALUES = 2**20
-_PREVIEW_POINTS = 5000
-_PREVIEW_REGIONS = 8
-_SIGNED_SHARE = 0.1  # with more negative values the stack was centred, and its mean shows nothing
+_LISTED = 12
+_FIRST_EVENTS = 8
+_AXES = {2: "time x region", 3: "time x depth x lateral", 4: "time x plane x depth x lateral"}
 
 
 @dataclass(frozen=True)
@@ -47,17 +43,6 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
-    """A glance at the data. Until the rate is known, `times_s` and `stimulus` are None."""
-
-    image: np.ndarray | None = None  # (depth, lateral), from a few frames
-    image_label: str = ""
-    traces: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # (point,), of the first regions
-    times_s: np.ndarray | None = None  # (point,)
-    stimulus: np.ndarray | None = None  # (point,), 0 or 1
-
-
-@dataclass(frozen=True, eq=False)
 class Inspection:
     format: str
     files: tuple[FileRole, ...]
@@ -68,6 +53,8 @@ class Inspection:
     notes: tuple[str, ...]
     summary: dict[str, Any]  # of the recording: kind, shape, rate_hz, duration_s, and more once it is ready
     preview: Preview
+    tables: tuple[TableGlance, ...] = ()
+    unused: tuple[Unused, ...] = ()  # known once it is ready
 
     @property
     def ready(self) -> bool:
@@ -75,7 +62,7 @@ class Inspection:
 
     def to_json(self) -> dict[str, Any]:
         """Everything but the preview, as strict JSON values."""
-        lists = ("files", "candidates", "inferences", "needs")
+        lists = ("files", "candidates", "inferences", "needs", "tables", "unused")
         return plain(
             {
                 "format_version": FORMAT_VERSION,
@@ -89,14 +76,17 @@ class Inspection:
         )
 
     def to_text(self) -> str:
-        arrays = [f"{c.name}: {shape_text(c.shape)}, {c.dtype}" for c in self.candidates]
-        if len(arrays) > _LISTED_CANDIDATES:
-            arrays[_LISTED_CANDIDATES:] = [f"and {len(arrays) - _LISTED_CANDIDATES} more"]
         sections = {
-            "Files": [f"{file.name}: {file.format}, {file.role}" for file in self.files],
-            "Arrays": arrays,
+            "Files": _shortened([f"{file.name}: {file.format}, {file.role}" for file in self.files]),
+            "Arrays": _shortened([f"{c.name}: {shape_text(c.shape)}, {c.dtype}" for c in self.candidates]),
+            **{
+                f"Columns of {table.file} ({table.row_count} rows)": _column_lines(table)
+                for table in self.tables
+            },
             "Recording": _summary_lines(self.summary),
+            "First events": list(map(_event_line, self.summary.get("first_events", ()))),
             "Inferred": [f"{x.option} = {_spelled(x.value)}: {x.reason}" for x in self.inferences],
+            "Not used": _shortened(list(map(str, self.unused)), 4 * _LISTED),
             "Notes": list(self.notes),
             "Still needed": [str(need) for need in self.needs],
         }
@@ -109,10 +99,15 @@ def inspect_files(paths: Paths, options: ReadOptions | None = None, *, search: b
     """Describe the files without loading them. Raises only for what no option or further file mends."""
     options = options or ReadOptions()
     found = interpret_paths(paths, options, search)
-    data = found.data.file if found.data else None
+    data, ready = found.data.file if found.data else None, found.recording is not None
     files = [FileRole(file.path.name, file.format, _role(file, data)) for file in found.files]
     files = files or [FileRole(path.name, "unknown", "data") for path in absolute_paths(paths)]
-    arrays = candidates(list_variables(found.files))[:_MOST_CANDIDATES]
+    sources = [
+        dataclasses.replace(file, role=None)
+        for file in found.files
+        if file.role is None or file is data or file.why_unused == OTHER_RECORDING
+    ]
+    arrays = candidates(list_variables(sources))[:_MOST_CANDIDATES]
     return Inspection(
         format=data.format if data else files[0].format,
         files=tuple(files),
@@ -121,8 +116,10 @@ def inspect_files(paths: Paths, options: ReadOptions | None = None, *, search: b
         inferences=tuple(found.log.inferences),
         needs=tuple(found.log.needs),
         notes=tuple(found.log.notes),
-        summary=_summary(found.stored, found.recording),
-        preview=_preview(found),
+        summary=_summary(found),
+        preview=preview(found),
+        tables=table_glances(found.files, ready)[:_LISTED],
+        unused=tuple(unused_parts(found.files)) if ready else (),
     )
 
 
@@ -134,12 +131,15 @@ def _role(file: Contents, data: Contents | None) -> Role:
     return file.role or "unused"
 
 
-def _summary(stored: ArrangedFrames | None, recording: Recording | None) -> dict[str, Any]:
+def _summary(found: Interpretation) -> dict[str, Any]:
+    stored, recording = found.stored, found.recording
     if recording is None:
         if stored is None:
             return {}
         kind = "regions" if len(stored.shape) == 2 else "compound" if stored.dtype.kind == "c" else "pdi"
         return {"kind": kind, "shape": stored.shape}
+    events, space = recording.events, recording.space
+    rows = zip(events.onsets_s, events.durations_s, events.labels, events.weights, strict=True)
     return {
         "kind": recording.kind,
         "shape": recording.data.shape,
@@ -147,64 +147,70 @@ def _summary(stored: ArrangedFrames | None, recording: Recording | None) -> dict
         "duration_s": recording.duration_s,
         "ensemble": recording.ensemble,
         "pixel_mm": recording.grid.pixel_mm if recording.grid else None,
+        "plane_mm": float(space.voxel_mm[0]) if space.is_volume and space.voxel_mm is not None else None,
+        "plane_offsets_s": space.plane_offsets_s,
+        "left_edge": space.first_column,
         "regions": recording.regions,
-        "event_count": len(recording.events),
-        "conditions": list(recording.events.conditions),
+        "regressors": [regressor.name for regressor in recording.regressors],
+        "event_count": len(events),
+        "conditions": list(events.conditions),
+        "first_events": [
+            dict(zip(("onset_s", "duration_s", "condition", "weight"), row, strict=True))
+            for row in itertools.islice(rows, _FIRST_EVENTS)
+        ],
     }
+
+
+def axes_text(shape: tuple[int, ...]) -> str:
+    return _AXES[len(shape)]
+
+
+def detail_lines(summary: dict[str, Any]) -> list[str]:
+    """What is known of the recording beyond its shape, rate and events."""
+    lines = []
+    if summary.get("ensemble"):
+        lines.append(f"{summary['ensemble']} frames in a Doppler image")
+    if summary.get("pixel_mm"):
+        lines.append("pixels of {:.4g} x {:.4g} mm".format(*summary["pixel_mm"]))
+    if summary.get("plane_mm"):
+        lines.append(f"planes {summary['plane_mm']:.4g} mm apart")
+    if offsets := summary.get("plane_offsets_s"):
+        lines.append(
+            f"planes imaged at {listing([f'{offset:.4g}' for offset in offsets], 16)} s into a frame"
+        )
+    lines += [f"{key}: {listing(summary[key], 100)}" for key in ("regions", "regressors") if summary.get(key)]
+    return lines
 
 
 def _summary_lines(summary: dict[str, Any]) -> list[str]:
     if not summary:
         return []
-    axes = "time x region" if summary["kind"] == "regions" else "time x depth x lateral"
-    axes = axes.replace("depth", "plane x depth") if len(summary["shape"]) == 4 else axes
-    lines = [f"{KIND_NAMES[summary['kind']]}, {shape_text(summary['shape'])} ({axes})"]
+    lines = [f"{KIND_NAMES[summary['kind']]}, {shape_text(summary['shape'])} ({axes_text(summary['shape'])})"]
     if "rate_hz" in summary:
         lines.append(f"{summary['rate_hz']:.6g} Hz, {summary['duration_s']:.6g} s")
         lines.append(f"{summary['event_count']} events: {', '.join(summary['conditions'])}".rstrip(": "))
-    if summary.get("ensemble"):
-        lines.append(f"{summary['ensemble']} frames in a Doppler image")
-    if summary.get("pixel_mm"):
-        lines.append("pixels of {:.4g} x {:.4g} mm".format(*summary["pixel_mm"]))
-    if summary.get("regions"):
-        lines.append(f"regions: {', '.join(summary['regions'])}")
-    return lines
+    return lines + detail_lines(summary)
+
+
+def _column_lines(table: TableGlance) -> list[str]:
+    """Of many columns in the same role, only the first few."""
+    lines, width = [], max((len(column.title) for column in table.columns), default=0)
+    for role, group in itertools.groupby(table.columns, key=lambda column: column.role or "?"):
+        lines += _shortened(
+            [f"{c.title:<{min(width, 30)}}  {role:<9}  {', '.join(c.cells)}" for c in group], 6
+        )
+    more = table.column_count - len(table.columns)
+    return [*lines, f"and {more} further columns"] if more else lines
+
+
+def _event_line(event: dict[str, Any]) -> str:
+    weight = "" if event["weight"] == 1 else f", weight {event['weight']:g}"
+    return f"{event['onset_s']:.6g} s for {event['duration_s']:.6g} s: {event['condition']}{weight}"
+
+
+def _shortened(lines: list[str], most: int = _LISTED) -> list[str]:
+    return lines if len(lines) <= most + 1 else [*lines[:most], f"and {len(lines) - most} more"]
 
 
 def _spelled(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _preview(found: Interpretation) -> Preview:
-    stored, recording = found.stored, found.recording
-    if stored is None or found.data is None:
-        return Preview()
-    step = -(-(recording.sample_count if recording else len(stored)) // _PREVIEW_POINTS)
-    preview = Preview()
-    if recording is not None:
-        stimulus = recording.stimulus()[::step] if len(recording.events) else None
-        preview = Preview(times_s=recording.times_s[::step], stimulus=stimulus)
-    if len(stored.shape) > 2 and (source := found.source):
-        middle = ArrangedFrames(source.data.array, source.axes, [source.planes[len(source.planes) // 2]])
-        image, label = _image(middle if len(source.planes) > 1 else stored, found.data.array.sequential)
-        image = flip_images(image, set(source.flips) - {"plane"})
-        return dataclasses.replace(preview, image=image, image_label=label)
-    values = (recording.data if recording else stored)[:][::step, :_PREVIEW_REGIONS]
-    names = recording.region_names if recording else found.data.layout.region_names
-    names = names or tuple(f"region_{i + 1}" for i in range(values.shape[1]))
-    return dataclasses.replace(preview, traces=dict(zip(names, values.T, strict=False)))
-
-
-def _image(frames: ArrangedFrames, sequential: bool) -> tuple[np.ndarray, str]:
-    run = max(2, min(32, _PREVIEW_RUN_VALUES // (frames.shape[1] * frames.shape[2])))
-    runs = 1 if sequential or frames.unit_frames > run else _PREVIEW_RUNS
-    starts = np.unique(np.linspace(0, max(0, len(frames) - run), runs).astype(int))
-    sample = np.concatenate([frames[start : start + run] for start in starts])
-    known = np.ma.masked_invalid(sample)
-    if frames.dtype.kind == "c":
-        image, label = abs(known).mean(axis=0, dtype=float), "Mean echo amplitude"
-    elif np.mean(sample < 0) > _SIGNED_SHARE:
-        image, label = known.astype(float).std(axis=0), "Standard deviation"
-    else:
-        image, label = known.mean(axis=0, dtype=float), "Mean"
-    return image.filled(np.nan), label

@@ -15,9 +15,9 @@ def _words(text: str) -> frozenset[str]:
 
 TIME = _words(
     "t time times timestamp timestamps frametime frametimes taxis timeaxis tvec softtimes elapsed "
-    "elapsedtime zeit tijd"
+    "elapsedtime zeit tijd timepoint datetime"
 )
-COUNTER = _words("frame frames index idx sample samples n no nr row volume scan framenumber unnamed0")
+COUNTER = _words("frame frames index idx sample samples n no nr row volume scan slice framenumber unnamed0")
 RATE = _words(
     "fs fps rate ratehz fshz framerate frameratehz samplerate samplingrate samplingfrequency srate sfreq"
 )
@@ -35,24 +35,37 @@ LABEL = (
     "trialtype", "condition", "conditions", "label", "labels", "name", "names", "type", "stimulus", "stim",
     "event", "eventtype", "code", "value",
 )  # fmt: skip
+WEIGHT = _words("weight weights modulation parametricmodulation pmod")
+# What a table may repeat on every row to say where in the experiment it is.
+BOOKKEEPING = _words(
+    "trial trials trialnumber trialno trialnum trialindex trialid block blocknumber "
+    "run session subject animal"
+)
 REST = _words("0 rest off baseline blank iti false no")
 _STIMULUS = re.compile(
     r"stim(ulus|uli|ulation)?(on|vec|vector|\d+)?|ep|task|paradigm|events?|design|conditions?|trialtype|trigger|ttl"
+    r"|(stim|trigger|trig|ttl)(ulus)?(\d+|in|out|v|mv|volts?|voltage|signal|channel)|trig|photodiode"
 )
 _MOST_CODES = 64
 
 
-def split_unit(name: str) -> tuple[str, str | None]:
-    """A column's or variable's name and its unit: "Onset (ms)" gives ("onset", "ms")."""
+def split_words(name: str) -> tuple[list[str], str | None]:
+    """The words of a column's or variable's name, and its unit."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
     # In capitals, US is ultrasound or an unconditioned stimulus, and not microseconds.
     unit = time_unit(words[-1]) if words and not re.search(r"US\W*$", name) else None
     if unit and len(words) > 1:
-        return "".join(word for word in words[:-1] if word != "in"), unit
-    # A lone "seconds" is a column of times, but a lone "S" or "MS" may be a region.
-    if unit and unit != FRAMES and len(words[0]) > 2:
-        return "time", unit
-    return "".join(words), None
+        return [word for word in words[:-1] if word != "in"], unit
+    # A lone "seconds" is a column of times, but a lone "S" or "MS" may be a region, and "day" a session.
+    if unit and unit not in (FRAMES, "d") and len(words[0]) > 2:
+        return ["time"], unit
+    return words, None
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A name in one word, and its unit: "Onset (ms)" gives ("onset", "ms")."""
+    words, unit = split_words(name)
+    return "".join(words), unit
 
 
 def is_stimulus(name: str) -> bool:

@@ -5,18 +5,21 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fusdash.io.companions import PathLike, Paths, absolute_paths, with_companions
+from fusdash.io.companions import PathLike, Paths, absolute_paths, names_beside, with_companions
+from fusdash.io.detection import read_file
 from fusdash.io.events.files import checked_events
+from fusdash.io.formats.bids_signals import SIGNALS
 from fusdash.io.inference.interpretation import Interpretation, interpret
 from fusdash.io.options import ATLAS_OPTIONS, NOTHING, EventUnit, ReadOptions
+from fusdash.io.rois.label_names import is_name_table
 from fusdash.io.storage.stamped_frames import StampedFrames
-from fusdash.model import Events, InputError, Recording, Roi
+from fusdash.model import Events, InputError, Recording, Regressor, Roi
 from fusdash.model.typed_lists import split_list
 
 # A stack this small is read at once: it is then fast to use, and damage shows now and not within a job.
@@ -34,12 +37,16 @@ def load(
     ensemble: int | None = None,
     plane: int | None = None,
     region_names: str | Sequence[str] | None = None,
-    times: str | None = None,
+    times: PathLike | None = None,
     pixel_mm: float | str | Sequence[float] | None = None,
     event_unit: EventUnit | None = None,
     event_duration: float | None = None,
     shape: str | Sequence[int] | None = None,
     dtype: DTypeLike | None = None,
+    regressors: PathLike | Sequence[PathLike] | Sequence[Regressor] | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    first_row: str | None = None,
+    join: str | None = None,
     roi_names: PathLike | None = None,
     flip: str | Sequence[str] | None = None,
     left_edge: str | None = None,
@@ -56,12 +63,16 @@ def load(
     rate: frames per second; for complex data, the compound frame rate.
     events: a file, a variable, an `Events`, or "none".
     rois: a label image, ImageJ or fusdash ROI file, a variable, or `Roi` objects.
+    regressors: continuous signals: files, variables or columns, `Regressor` objects, or "none".
+    columns: roles for the columns of tables, such as {"speed": "regressor", "ttl": "stimulus"}.
+    first_row: whether a table's first row of numbers holds "names" or "data".
+    join: whether several files are parts in "time" or "planes" of a volume, or "none".
     variable: the array to read, such as "scan.Data"; for a table, the columns to keep.
     axes: the array's axes in order, from time, depth, lateral, region, plane and trial.
     ensemble: compound frames in one Doppler image.
     plane: one plane of a volume, counted from 1. Without it, a volume is read whole.
     region_names: a name for each of the region series, in order.
-    times: the variable with the frame times, or "none".
+    times: the file, variable or column with the frame times, or "none".
     pixel_mm: the pixel size along depth and along the probe, then the distance between planes.
     flip: the stored axes to reverse, from depth, lateral and plane, or "none".
     left_edge: the animal's side at the left edge of the image, "left" or "right".
@@ -75,7 +86,10 @@ def load(
     shape, dtype: of a file without a header, slowest axis first.
     """
     given_rois = None if rois is None or isinstance(rois, str | os.PathLike) else tuple(rois)
+    signals = [regressors] if isinstance(regressors, Regressor) else regressors
+    given_signals = isinstance(signals, list | tuple) and all(isinstance(each, Regressor) for each in signals)
     options = ReadOptions.checked(
+        regressors=NOTHING if given_signals else regressors, columns=columns, first_row=first_row, join=join,
         rate=rate, variable=variable, axes=axes, ensemble=ensemble, plane=plane, times=times,
         pixel_mm=pixel_mm, event_unit=event_unit, event_duration=event_duration, shape=shape, dtype=dtype,
         region_names=region_names, events=NOTHING if isinstance(events, Events) else events,
@@ -87,18 +101,23 @@ def load(
         notes = list(recording.notes)
         events = checked_events(events, recording.duration_s, notes)
         recording = dataclasses.replace(recording, events=events, notes=tuple(notes))
+    if given_signals:
+        recording = dataclasses.replace(recording, regressors=signals)  # type: ignore[arg-type]
     if given_rois and recording.kind == "regions":
         raise InputError("Region series have no image to place ROIs on. Leave the ROIs out.")
     return recording if given_rois is None else dataclasses.replace(recording, rois=given_rois)
 
 
-def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: bool = False) -> Recording:
+def open_recording(
+    paths: Paths, options: ReadOptions | None = None, *, search: bool = False, as_release_1: bool = False
+) -> Recording:
     """The recording in `paths`: the same every time for the same files and options.
 
     No other file is touched, unless `search` allows companions, and events and ROIs given by their path.
+    `as_release_1` is for a recording that release 1 imported and left in its files: its frames stay the same.
     """
     options = options or ReadOptions()
-    interpretation = interpret_paths(paths, options, search)
+    interpretation = interpret_paths(paths, options, search, as_release_1)
     recording = interpretation.recording
     if recording is None:
         raise InputError(" ".join(map(str, interpretation.log.needs)))
@@ -110,17 +129,19 @@ def open_recording(paths: Paths, options: ReadOptions | None = None, *, search: 
                 f"'{recording.name}' holds only missing values. Choose another variable or plane."
             )
         return dataclasses.replace(recording, data=values)
-    files = [file.path for file in interpretation.files]
+    files = [file.path for file in interpretation.files if file.role != "unused"]
     stamped = StampedFrames(data, files, options.model_dump_json(exclude_none=True))
     return dataclasses.replace(recording, data=stamped)
 
 
-def interpret_paths(paths: Paths, options: ReadOptions, search: bool) -> Interpretation:
+def interpret_paths(
+    paths: Paths, options: ReadOptions, search: bool, as_release_1: bool = False
+) -> Interpretation:
     """What the files settle, with the recording placed in an atlas if that is asked for."""
     wants_atlas = any(getattr(options, name) is not None for name in ATLAS_OPTIONS)
     if wants_atlas and not search:
         raise InputError("An atlas cannot be named here. Import the recording, then open its Atlas tab.")
-    found = interpret(_files_to_read(paths, options, search), options)
+    found = interpret(_files_to_read(paths, options, search), options, as_release_1)
     if wants_atlas and found.recording is not None:
         from fusdash.io.atlas.placing import with_atlas
 
@@ -139,7 +160,22 @@ def _files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Pat
     found = with_companions(given)
     if options.events is not None:  # a companion that is overruled need not even be readable
         found = [path for path in found if path in given or not path.name.endswith("events.tsv")]
-    named = absolute_paths(
-        name for name in (options.events, options.rois, options.roi_names) if name and name != NOTHING
+    items = [options.events, options.rois, options.roi_names, options.times, options.regressors]
+    texts = [item for item in (*items, *split_list(options.regressors)) if item and item != NOTHING]
+    # A variable or column may follow its file's name and a colon.
+    named = list(
+        filter(os.path.isfile, absolute_paths([*texts, *(text.rpartition(":")[0] for text in texts)]))
     )
-    return list(dict.fromkeys([*found, *filter(os.path.isfile, named)]))
+    signals = with_companions(path for path in named if SIGNALS.search(path.name))
+    labels = absolute_paths([options.rois] if options.rois and options.roi_names is None else [])
+    titles = [
+        table for path in labels if path in named for table in names_beside(path) if _names_labels(table)
+    ]
+    return list(dict.fromkeys([*found, *named, *signals, *titles]))
+
+
+def _names_labels(path: Path) -> bool:
+    try:
+        return is_name_table(read_file(path))
+    except InputError:
+        return False

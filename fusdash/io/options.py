@@ -5,11 +5,13 @@ from __future__ import annotations
 import os
 import re
 import reprlib
-from typing import Any, Literal
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from fusdash.io.tables.table import ColumnRole
 from fusdash.io.tables.text import parse_number
 from fusdash.model import InputError
 from fusdash.model.flips import Axis
@@ -17,6 +19,8 @@ from fusdash.model.space import Side
 from fusdash.model.typed_lists import as_typed, split_list
 
 EventUnit = Literal["s", "s0", "ms", "frame0", "frame1"]
+FirstRow = Literal["names", "data"]
+Join = Literal["time", "planes", "none"]
 NOTHING = "none"  # as events or times: ignore what the files hold
 SPATIAL_AXES: tuple[Axis, ...] = ("plane", "depth", "lateral")
 # These name files of the user's machine, so the browser has its Atlas tab instead.
@@ -25,7 +29,7 @@ _AXIS_NAMES = ("time", "depth", "lateral", "region", "plane", "trial", "angle")
 _AXIS_SYNONYMS = {"t": "time", "frame": "time", "elevation": "plane", "slice": "plane", "block": "trial"}
 _NAMES_ONLY = {
     "events": "name a file or variable, or give a fusdash.Events",
-    "times": "name the variable or column with the frame times",
+    "times": "name the file, variable or column with the frame times",
 }
 
 
@@ -43,7 +47,7 @@ class ReadOptions(BaseModel):
     variable: str | None = Field(
         default=None,
         title="Variable",
-        description="The array that holds the recording, such as scan.Data. For a table, columns to keep.",
+        description="The array with the recording, such as scan.Data. For a table, the columns to keep.",
     )
     axes: str | None = Field(
         default=None,
@@ -73,6 +77,12 @@ class ReadOptions(BaseModel):
     event_duration: float | None = Field(
         default=None, ge=0, title="Event duration (s)", description="For events that state no duration."
     )
+    regressors: str | None = Field(
+        default=None,
+        title="Regressors",
+        description="Files, variables or columns with continuous signals, such as running speed, or none. "
+        "They need a value for each frame, or times of their own.",
+    )
     rois: str | None = Field(
         default=None,
         title="ROIs",
@@ -88,10 +98,26 @@ class ReadOptions(BaseModel):
         title="Region names",
         description="A name for each of the region series, in order, such as SC,LGN,V1.",
     )
+    columns: str | None = Field(
+        default=None,
+        title="Roles of columns",
+        description="Such as speed=regressor,ttl=stimulus,depth=unused. Call a column without a name by its "
+        f"number. The roles are {', '.join(get_args(ColumnRole))}.",
+    )
+    first_row: FirstRow | None = Field(
+        default=None,
+        title="First row",
+        description="Whether a table's first row of numbers holds the names of its columns, or data.",
+    )
+    join: Join | None = Field(
+        default=None,
+        title="Join files",
+        description="Whether several files are parts in time, or planes of one volume, or none.",
+    )
     times: str | None = Field(
         default=None,
         title="Frame times",
-        description="The variable with each frame's time in seconds, or none to ignore stored times.",
+        description="The file, variable or column with each frame's time, or none to ignore stored times.",
     )
     pixel_mm: str | None = Field(
         default=None,
@@ -158,6 +184,8 @@ class ReadOptions(BaseModel):
         if info.field_name == "dtype":
             return str(_number_type(value))
         value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        if isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, item in value.items()]
         if isinstance(value, list | tuple):
             return as_typed([str(item) for item in value])
         return str(value) if info.field_name == "pixel_mm" else value
@@ -167,6 +195,13 @@ class ReadOptions(BaseModel):
     def _distinct_names(cls, text: str | None) -> str | None:
         if text is not None and len(set(names := split_list(text))) < len(names):
             raise ValueError("give each region a name of its own, with commas between them")
+        return text
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, text: str | None) -> str | None:
+        if any(not title or role not in get_args(ColumnRole) for title, role in column_roles(text).items()):
+            raise ValueError(f"write each as column=role, with a role from {', '.join(get_args(ColumnRole))}")
         return text
 
     @field_validator("axes")
@@ -225,6 +260,12 @@ class ReadOptions(BaseModel):
             remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             given = " ".join(reprlib.repr(fault["input"]).split())
             raise InputError(f"The option {fault['loc'][0]} is {given}: {remedy}.") from None
+
+
+def column_roles(text: str | None) -> dict[str, Any]:
+    """The option `columns` as each role by its column's title, which may begin with the file's name."""
+    pairs = (item.rpartition("=") for item in split_list(text))
+    return {title.strip(): role.strip().lower() for title, _, role in pairs}
 
 
 def _number_type(value: Any) -> np.dtype:

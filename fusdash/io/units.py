@@ -51,4 +51,4 @@ def millimetres(spelling: object) -> float | None:
 def to_seconds(values: Quantity, unit: str | None) -> Quantity:
     """`values` in a unit from `time_unit` other than `FRAMES`. Without one, they are seconds already."""
     multiplier, divisor = _SECONDS[unit or "s"]
-    return values * multiplier / divisor
+    return values if multiplier == divisor else values * multiplier / divisor

@@ -18,7 +18,7 @@ import numpy as np
 
 from fusdash.io import Inspection, ReadOptions
 from fusdash.io.atlas.transforms import Transform
-from fusdash.model import Events, InputError, Recording, Roi, Space
+from fusdash.model import Events, InputError, Recording, Regressor, Roi, Space
 from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import release, start_child
 
@@ -45,6 +45,11 @@ def read_rois(
     return _ask(tuple[tuple[Roi, ...], list[str]], "rois", str(path), plain, names and str(names))
 
 
+def read_regressors(path: Path, recording: Recording) -> tuple[tuple[Regressor, ...], list[str]]:
+    """As `fusdash.io.read_regressors`."""
+    return _ask(tuple[tuple[Regressor, ...], list[str]], "regressors", str(path), _timing(recording))
+
+
 def convert_atlas(paths: Sequence[Path], folder: Path, options: dict[str, Any]) -> None:
     """As `fusdash.io.atlas.library.convert_atlas`."""
     _ask(type(None), "atlas", list(map(str, paths)), str(folder), options)
@@ -57,9 +62,12 @@ def read_transform(path: Path) -> Transform:
 
 def read_events(path: Path, recording: Recording, **options: Any) -> tuple[Events, list[str]]:
     """As `fusdash.io.read_events`."""
-    timing = {name: getattr(recording, name) for name in ("rate_hz", "ensemble", "ensemble_period_s")}
-    frames = recording.data.shape, recording.data.dtype.str
-    return _ask(tuple[Events, list[str]], "events", str(path), frames, timing, options)
+    return _ask(tuple[Events, list[str]], "events", str(path), _timing(recording), options)
+
+
+def _timing(recording: Recording) -> dict[str, Any]:
+    fields = {name: getattr(recording, name) for name in ("rate_hz", "ensemble", "ensemble_period_s")}
+    return {"shape": recording.data.shape, "dtype": recording.data.dtype.str, **fields}
 
 
 def read_frames(

@@ -14,10 +14,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from fusdash.io import Inspection, ReadOptions, inspect_files, open_recording, read_events, read_rois
+from fusdash.io import (
+    Inspection,
+    ReadOptions,
+    inspect_files,
+    open_recording,
+    read_events,
+    read_regressors,
+    read_rois,
+)
 from fusdash.io.atlas.library import convert_atlas
 from fusdash.io.atlas.transforms import read_transform
-from fusdash.model import Events, Frames, InputError, Recording, Space
+from fusdash.model import Frames, InputError, Recording, Space
 from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import become_child
 
@@ -26,12 +34,9 @@ def _inspect(paths: list[str], options: dict[str, Any]) -> Inspection:
     return inspect_files(paths, ReadOptions(**options))
 
 
-def _read_events(
-    path: str, frames: tuple[tuple[int, ...], str], timing: dict[str, Any], options: dict[str, Any]
-) -> tuple[Events, list[str]]:
-    shape, dtype = frames
-    # Placing events takes a recording's length and timing, not its values.
-    return read_events(path, Recording(data=np.broadcast_to(np.zeros((), dtype), shape), **timing), **options)
+def _stand_in(shape: tuple[int, ...], dtype: str, **timing: Any) -> Recording:
+    """Placing events and regressors takes a recording's length and timing, not its values."""
+    return Recording(data=np.broadcast_to(np.zeros((), dtype), shape), **timing)
 
 
 def read_frames(
@@ -51,7 +56,8 @@ _SERVICES: dict[str, Callable[..., Any]] = {
     "rois": lambda path, space, names: read_rois(path, from_plain(Space, space), names),
     "atlas": convert_atlas,
     "transform": lambda path: read_transform(Path(path)),
-    "events": _read_events,
+    "events": lambda path, timing, options: read_events(path, _stand_in(**timing), **options),
+    "regressors": lambda path, timing: read_regressors(path, _stand_in(**timing)),
     "frames": read_frames,
 }
 

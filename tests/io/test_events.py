@@ -8,7 +8,8 @@ from numpy.testing import assert_array_equal
 import fusdash
 from fusdash import Events, InputError, Recording
 from fusdash.io import block_design, check_events, parse_events_text, read_events
-from fusdash.io.events.reader import Clock, EventReader
+from fusdash.io.events.clock import Clock
+from fusdash.io.events.reader import EventReader
 from tests.io import builders as build
 
 RECORDING = Recording(data=np.zeros((60, 1)), rate_hz=2)

@@ -72,7 +72,7 @@ def test_confirming_the_inferred_options_changes_nothing(tmp_path):
     first, second = open_recording(paths), open_recording(paths[::-1], confirmed)
     assert_array_equal(first.data, second.data)
     assert (first.rate_hz, first.events, first.rois) == (second.rate_hz, second.events, second.rois)
-    assert_array_equal(inspection.preview.stimulus, first.stimulus())
+    assert inspection.preview.events == first.events
 
 
 def test_a_signed_stack_is_kept_and_previewed_by_its_spread(tmp_path):

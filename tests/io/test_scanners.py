@@ -123,6 +123,7 @@ def test_an_echoframe_folder_gives_its_power_doppler_images(tmp_path, version):
     assert {file.name: file.role for file in inspect_files(tmp_path).files} == {
         "ScanParameters.mat": "parameters",
         "bf_acq.dat": "unused",
+        "notes.md": "unused",
         "pdi_acq.dat": "data",
         "rf_acq.dat": "unused",
     }

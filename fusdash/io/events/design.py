@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusdash.io import limits
+from fusdash.io.events.clock import overlaps
 from fusdash.model import Events, InputError
 from fusdash.model.events import DEFAULT_CONDITION
 
@@ -35,7 +36,7 @@ def block_design(
 def within_recording(events: Events, duration_s: float) -> np.ndarray:
     """For each event, whether any of it falls between 0 and `duration_s`."""
     onsets = np.array(events.onsets_s)
-    return (onsets < duration_s - _ROUNDING_S) & (onsets + events.durations_s >= -_ROUNDING_S)
+    return overlaps(onsets, onsets + events.durations_s, duration_s)
 
 
 def check_events(events: Events, duration_s: float) -> list[str]:
@@ -53,16 +54,16 @@ def check_events(events: Events, duration_s: float) -> list[str]:
             f"The events lie from {onsets[0]:g} to {onsets[-1]:g} s, but the recording lasts "
             f"{duration_s:g} s. Check the frame rate and the unit of the onsets."
         )
-    overlaps = 0
+    overlapping = 0
     for label in set(events.labels):
         starts, ends = onsets[labels == label], (onsets + durations)[labels == label]
-        overlaps += int((starts[1:] < np.maximum.accumulate(ends)[:-1] - _ROUNDING_S).sum())
+        overlapping += int((starts[1:] < np.maximum.accumulate(ends)[:-1] - _ROUNDING_S).sum())
     findings = {
         f"outside the recording's {duration_s:g} s, and ignored": (~inside).sum(),
         "cut short by the end of the recording": (
             inside & (onsets + durations > duration_s + _ROUNDING_S)
         ).sum(),
         "of no duration, each marking one frame": (inside & (durations == 0)).sum(),
-        "overlapping an earlier one of the same condition": overlaps,
+        "overlapping an earlier one of the same condition": overlapping,
     }
     return [f"Events {what}: {count} of {len(events)}." for what, count in findings.items() if count]

@@ -10,14 +10,20 @@ from pathlib import Path
 import numpy as np
 
 from fusdash.io import names
+from fusdash.io.accounting import column_notes
 from fusdash.io.contents import Contents
 from fusdash.io.detection import read_file
+from fusdash.io.events.clock import Clock
 from fusdash.io.events.design import check_events, within_recording
-from fusdash.io.events.reader import Clock, EventReader, OnsetList, bare_list, code_labels, is_vector
+from fusdash.io.events.lists import OnsetList, bare_list, code_labels, rises, runs_along_rows
+from fusdash.io.events.reader import EventReader, is_vector
+from fusdash.io.events.records import record_tables
 from fusdash.io.events.tables import table_events
+from fusdash.io.events.triggers import is_trigger
 from fusdash.io.faults import Question, listing, shape_text
 from fusdash.io.formats.table import parse_table
 from fusdash.io.options import EventUnit
+from fusdash.io.own_times import own_times
 from fusdash.io.storage.arrays import StoredArray
 from fusdash.model import Events, InputError, Recording
 
@@ -36,20 +42,24 @@ def read_events(
     """The events in a file, placed on `recording`, and notes on what was assumed or is odd."""
     reader = EventReader(Clock.of(recording), unit, duration_s)
     contents = read_file(Path(path))
-    return _finished(events_in(contents, reader, variable), reader)
+    events = events_in(contents, reader, variable)
+    reader.notes.extend(note for table in contents.tables for note in column_notes(table))
+    return _finished(events, reader)
 
 
 def parse_events_text(
     text: str, recording: Recording, *, unit: EventUnit | None = "s", duration_s: float | None = None
 ) -> tuple[Events, list[str]]:
-    """Like `read_events`, for typed or pasted rows of onset, duration and condition."""
+    """Like `read_events`, for typed or pasted rows of onset, duration, condition and weight."""
     if not text.strip():
         return Events(), []
     reader = EventReader(Clock.of(recording), unit, duration_s)
     table = parse_table(text, "The typed table")
     if any(names.split_unit(name)[1] for name in table.header or ()) and unit == "s":
         reader.unit = None
-    return _finished(table_events(table, reader), reader)
+    events = table_events(table, reader)
+    reader.notes.extend(column_notes(table))
+    return _finished(events, reader)
 
 
 def _finished(events: Events, reader: EventReader) -> tuple[Events, list[str]]:
@@ -60,20 +70,31 @@ def checked_events(events: Events, duration_s: float, notes: list[str]) -> Event
     """The events that fall within the recording. What is odd about them is added to `notes`."""
     notes.extend(check_events(events, duration_s))
     keep = np.flatnonzero(within_recording(events, duration_s))
-    return Events(
-        np.take(events.onsets_s, keep), np.take(events.durations_s, keep), [events.labels[i] for i in keep]
-    )
+    return events.take(keep.tolist())
 
 
 def events_in(contents: Contents, reader: EventReader, variable: str | None = None) -> Events:
+    reader.by_bids = bool(re.search(r"(^|_)(events|stim|physio)\.tsv(\.gz)?$", contents.path.name))
+    contents.used.add(contents.path.name)
     if contents.table is not None:
-        return table_events(contents.stimulus_table or contents.table, reader, variable)
+        return table_events(contents.table, reader, variable)
     stored = next((layout.events for layout in contents.layouts.values() if layout.events), None)
     if variable is None and stored:
         return reader.from_file_clock(stored)
-    found = [variable] if variable else stimulus_variables(contents) or _vectors(contents)
+    choices = stimulus_variables(contents) or _vectors(contents)
+    # A struct is named for the stimulus that it holds.
+    found = (
+        [name for name in choices if name.startswith(f"{variable}.")] or [variable] if variable else choices
+    )
+    if len(found) == 1 and (records := record_tables(contents).get(found[0])):
+        contents.used.update(
+            name
+            for name in (*contents.arrays, *contents.texts)
+            if name.startswith((f"{found[0]}(", f"{found[0]}{{"))
+        )
+        records.given, contents.records = contents.given_roles, records
+        return table_events(records, reader)
     if len(found) != 1 or not _members(contents, found[0]):
-        choices = stimulus_variables(contents) or _vectors(contents)
         raise Question(
             "events",
             f"Name the variable with the stimulus in '{contents.path.name}': {listing(choices)}."
@@ -96,12 +117,19 @@ def stimulus_variables(contents: Contents) -> list[str]:
     """The variables whose name and values say that they are onsets or a stimulus."""
     onsets = [re.sub(r"\{\d+\}$", "", name) for name, array in contents.arrays.items() if array.size]
     onsets = [name for name in dict.fromkeys(onsets) if "onset" in _word(name) and _word(name) in names.ONSET]
-    if onsets:
-        return onsets
+    records = [
+        name
+        for name, table in record_tables(contents).items()
+        if names.is_stimulus(_last(name)) or any("onset" in table.word(i) for i in table.all)
+    ]
+    if onsets or records:
+        return records + [name for name in onsets if re.sub(r"[({]\d+[)}]\.[^.]+$", "", name) not in records]
     named = [
         name for name in _vectors(contents) if names.is_stimulus(_last(name)) or _word(name) in names.ONSET
     ]
-    return [name for name in named if is_vector(values := contents.arrays[name].values()) or _is_list(values)]
+    return [
+        name for name in named if _is_sampled(values := contents.arrays[name].values()) or _is_list(values)
+    ]
 
 
 def _last(name: str) -> str:
@@ -123,6 +151,8 @@ def _members(contents: Contents, name: str) -> list[str]:
 
 def _is_list(values: np.ndarray) -> bool:
     flat = np.squeeze(values)
+    if flat.ndim == 2 and min(flat.shape) <= 3:
+        return rises(flat[0].astype(float)) or rises(flat[:, 0].astype(float))
     return flat.ndim == 1 and bool((np.diff(flat.astype(float)) > 0).all())
 
 
@@ -139,26 +169,38 @@ def _variable_events(contents: Contents, name: str, reader: EventReader) -> Even
     source = f"'{name}'"
     if name not in contents.arrays:
         return reader.from_list(_cell_onsets(contents, name))
+    contents.used.add(name)
     values = np.squeeze(contents.arrays[name].values())
     if values.ndim > 2 or values.dtype.kind == "c":
         raise Question("events", f"{source} is {shape_text(values.shape)} and no stimulus. Give a vector.")
+    values = values.astype(float)
     listed = _word(name) in names.ONSET and not (values.size > 2 and set(np.unique(values)) <= {0, 1})
-    if not listed and (is_vector(values) or reader.clock.count in values.shape):
-        return reader.from_vectors(values, source)
+    if not listed and (_is_sampled(values) or reader.clock.count in values.shape):
+        fits = abs(max(values.shape, default=0) - reader.clock.count) <= 1
+        times = None if fits or values.ndim != 1 else own_times(contents, name, len(values))
+        if times is None:
+            return reader.from_vectors(values, source)
+        edges = np.append(times, 2 * times[-1] - times[-2])
+        return reader.from_file_clock(reader.from_samples(values[None], edges, source, ()))
     if values.ndim == 2:
-        columns = values.astype(float).T if values.shape[1] <= 3 else values.astype(float)
+        columns = values if runs_along_rows(values) or values.shape[1] > 3 else values.T
         if len(columns) > 3:
             raise Question("events", f"{source} is neither a 0/1 matrix nor columns of onsets and durations.")
-        labels = code_labels(columns[2]) if len(columns) == 3 else None
-        return reader.from_list(bare_list(source, columns[0], columns[1], labels, reader))
-    onsets = OnsetList(source, values.astype(float).ravel(), unit=names.split_unit(_last(name))[1])
-    _add_siblings(contents, name, onsets)
+        onsets = bare_list(source, list(columns), reader.notes)
+    else:
+        onsets = OnsetList(source, values.ravel(), file_name=contents.path.name)
+        _add_siblings(contents, name, onsets)
+    onsets.unit = names.split_unit(_last(name))[1]
     return reader.from_list(onsets)
+
+
+def _is_sampled(values: np.ndarray) -> bool:
+    return is_vector(values) or (np.squeeze(values).ndim == 1 and is_trigger(values.ravel().astype(float)))
 
 
 def _add_siblings(contents: Contents, name: str, listed: OnsetList) -> None:
     count = len(listed.onsets)
-    for field, words in (("offsets", names.OFFSET), ("durations", names.DURATION)):
+    for field, words in (("weights", names.WEIGHT), ("offsets", names.OFFSET), ("durations", names.DURATION)):
         other = _sibling(contents, name, words)
         if other and (values := contents.vector(other)) is not None:
             if len(values) not in (1, count):
@@ -188,7 +230,7 @@ def _cell_onsets(contents: Contents, name: str) -> OnsetList:
             )
         onsets.extend(values)
         durations.extend(np.broadcast_to(np.nan if stated is None else stated, len(values)))
-        labels.extend([contents.texts.get(f"{titles}{cell}", f"condition_{cell.strip('{}')}")] * len(values))
+        labels.extend([contents.text(f"{titles}{cell}") or f"condition_{cell.strip('{}')}"] * len(values))
     return OnsetList(f"'{name}'", np.array(onsets), np.array(durations), labels=labels)
 
 

@@ -20,7 +20,8 @@ _SMALLEST_STEP_MM = 0.002  # a smaller step is in metres
 
 def read_headerless(path: Path, others: Sequence[Path], options: ReadOptions) -> Contents:
     layout, lengths, dtype = Layout(), options.shape, options.dtype
-    if lengths is None and (parameters := find_parameters(others, "BFConfig.Nz")):
+    parameters = find_parameters(others, "BFConfig.Nz") if lengths is None else None
+    if parameters:
         width, depth = (round(parameters.number(f"BFConfig.{size}") or 1) for size in ("Nx", "Nz"))
         lengths, dtype = f"-1,{width},{depth}", dtype or "<f4"
         dz, dx = (parameters.number(f"BFConfig.{step}") or 0.0 for step in ("ScaleZ", "ScaleX"))
@@ -42,7 +43,9 @@ def read_headerless(path: Path, others: Sequence[Path], options: ReadOptions) ->
         raise Question("dtype", f"Give the type of the numbers in '{path.name}', such as float32.", choices)
     shape = _fitted_shape(path, [int(length) for length in lengths.split(",")], np.dtype(dtype))
     array = BinaryArray(Stream(path), 0, shape, dtype)
-    return Contents(path, "headerless binary", {stem(path): array}, layouts={stem(path): layout})
+    return Contents(
+        path, "headerless binary", {stem(path): array}, layouts={stem(path): layout}, described_by=parameters
+    )
 
 
 def _fitted_shape(path: Path, lengths: list[int], dtype: np.dtype) -> list[int]:

@@ -36,7 +36,7 @@ def read_raw(path: Path, others: Sequence[Path]) -> Contents | None:
     if header_path.stem != path.stem and len(headers) > 1:
         raise Question(MORE_FILES, f"No .hraw file is named like '{path.name}'. Add the one that is.")
     with reading(header_path):
-        header = read_hdf5(header_path, matlab=False)
+        header = read_hdf5(header_path)
     if as_header(header) is None:
         raise InputError(
             f"'{header_path.name}' is not an Iconeus raw header. Add the scanner's own .hraw file."
@@ -52,6 +52,7 @@ def read_raw(path: Path, others: Sequence[Path]) -> Contents | None:
         grid_from_steps((dz, dx), (_field(header, 6)[0], -dx * (width - 1) / 2)),
         notes=["The .raw file has no block times, so its blocks were taken to follow without a pause."],
         complete=True,
+        transmit_hz=1e6 * float(_field(header, 1)[0]) if "F1" in header.arrays else None,
     )
     return Contents(
         path, layout.name, {"iq": BinaryArray(Stream(path), start, shape, "<c8")}, layouts={"iq": layout}

@@ -15,6 +15,7 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.contents import Contents
 from fusdash.io.faults import require_length
+from fusdash.io.formats.selection import UNOPENED, Selection, holds_images
 from fusdash.io.storage.arrays import BinaryArray, MemoryArray, StoredArray, fortran_strides
 from fusdash.io.storage.derived_arrays import ComplexArray
 from fusdash.io.storage.streams import Reader, Stream
@@ -46,10 +47,10 @@ def is_mat5(head: bytes) -> bool:
     return head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
-def read_mat5(path: Path) -> Contents:
+def read_mat5(path: Path, selection: Selection) -> Contents:
     contents = Contents(path, "MAT 5")
     with Stream(path).open() as reader:
-        parser = _Parser(contents, "<" if reader.read(126, 2) == b"IM" else ">")
+        parser = _Parser(contents, "<" if reader.read(126, 2) == b"IM" else ">", selection)
         position, file_bytes = _HEADER_BYTES, path.stat().st_size
         while position < file_bytes:
             element = parser.element(reader, position)
@@ -67,8 +68,9 @@ def read_mat5(path: Path) -> Contents:
 
 
 class _Parser:
-    def __init__(self, contents: Contents, byte_order: str) -> None:
-        self._contents, self._order, self._entries = contents, byte_order, 0
+    def __init__(self, contents: Contents, byte_order: str, selection: Selection) -> None:
+        self._contents, self._order, self._selection = contents, byte_order, selection
+        self._entries = self._entries_before = 0  # in all, and before this variable
 
     def element(self, reader: Reader, position: int) -> _Element:
         (tag,) = struct.unpack(self._order + "I", reader.read(position, 4))
@@ -79,6 +81,8 @@ class _Parser:
 
     def matrix(self, reader: Reader, matrix: _Element, name: str = "", depth: int = 0) -> None:
         self._entries += 1
+        if not depth:
+            self._entries_before = self._entries
         file_name = self._contents.path.name
         limits.require_within(self._entries, limits.ENTRIES, f"variables and fields in '{file_name}'")
         limits.require_within(depth, limits.NESTING, f"levels of nesting in '{file_name}'")
@@ -151,8 +155,14 @@ class _Parser:
             fields = packed.tobytes().decode("latin-1")
             step = max(1, int(width[0]))
             suffixes = ["." + fields[i : i + step].split("\0")[0] for i in range(0, len(fields), step)]
-        limits.require_within(count * len(suffixes), limits.ENTRIES, f"cells and fields in '{name}'")
+        opened = self._selection.opens(name, count, len(suffixes), self._entries - self._entries_before)
+        known = len(self._contents.arrays)
         for index in range(count if suffixes else 0):
+            if not opened and index == self._selection.images:
+                if not holds_images(self._contents, known):
+                    self._contents.skipped[name] = UNOPENED
+                    return
+                opened = True
             for suffix in suffixes:
                 element = self.element(reader, position)
                 self.matrix(reader, element, member_name(name, index, count, suffix), depth + 1)

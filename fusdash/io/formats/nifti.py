@@ -51,6 +51,10 @@ def read_nifti(path: Path, version: int, gzipped: bool) -> Contents:
     if slope is not None and (slope, intercept) != (1.0, 0.0):
         array = ScaledArray(array, slope, intercept)
     layout = Layout("NIfTI", _axes(shape, header), _timings(header, len(shape)), nifti_header=header)
+    layout.release_1 = {
+        "nifti_header": None,
+        "axes": layout.axes if 1 in shape[:3] else axes_with_planes_on(2, len(shape)),
+    }
     _add_geometry(layout, header)
     if (affine := _affine(header)) is not None:
         layout.orientation = "".join(code or "?" for code in nibabel.aff2axcodes(affine))

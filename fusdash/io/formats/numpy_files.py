@@ -54,5 +54,7 @@ def _add_array(contents: Contents, name: str, stream: Stream) -> None:
         contents.add_texts(name, [t.decode(errors="replace") if isinstance(t, bytes) else t for t in texts])
     elif dtype.hasobject:
         contents.skipped[name] = "pickled Python objects, which could run code and are never loaded"
+    elif dtype.names and len(shape) == 1 and 0 < shape[0] * dtype.itemsize <= _TEXT_BYTES:
+        contents.add_records(name, BinaryArray(stream, offset, shape, dtype).values())
     else:
         contents.skipped[name] = "records or text"

@@ -8,6 +8,7 @@ from pathlib import Path
 from fusdash.io.contents import Contents
 from fusdash.io.faults import reading
 from fusdash.io.formats.mat5 import is_mat5, read_mat5
+from fusdash.io.formats.selection import Selection
 
 
 def find_parameters(paths: Sequence[Path], variable: str) -> Contents | None:
@@ -24,7 +25,7 @@ def find_parameters(paths: Sequence[Path], variable: str) -> Contents | None:
 def _read_mat(path: Path) -> Contents:
     with path.open("rb") as file:
         if is_mat5(file.read(128)):
-            return read_mat5(path)
+            return read_mat5(path, Selection())
     from fusdash.io.formats.hdf5 import read_hdf5
 
-    return read_hdf5(path, matlab=True)
+    return read_hdf5(path, Selection())

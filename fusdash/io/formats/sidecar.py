@@ -89,6 +89,7 @@ def merged_sidecars(files: Sequence[Contents], data_path: Path) -> Contents:
             merged.arrays.pop("VolumeTiming", None)
         merged.arrays |= sidecar.arrays
         merged.texts |= sidecar.texts
+        sidecar.used = merged.used
     return merged
 
 

@@ -205,7 +205,8 @@ def _ome_axes(path: Path, pages: StoredArray, pixels: dict[str, str]) -> tuple[S
 
 def _add_ome_scales(layout: Layout, pixels: dict[str, str], description: str) -> None:
     interval, unit = float(pixels.get("TimeIncrement", 0)), pixels.get("TimeIncrementUnit", "s")
-    layout.timings = _ome_plane_times(pixels, description) + _timings("OME's time increment", interval, unit)
+    layout.release_1 = {"timings": _timings("OME's time increment", interval, unit)}
+    layout.timings = _ome_plane_times(pixels, description) + layout.release_1["timings"]
     step, down, across = (
         float(pixels.get(f"PhysicalSize{letter}", 0))
         * (millimetres(unescape(pixels.get(f"PhysicalSize{letter}Unit", "um"))) or 0)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import math
 import os
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
@@ -15,7 +17,7 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.contents import Contents, Layout, Timing, grid_from_axes, stem
 from fusdash.io.faults import reading
-from fusdash.io.formats.packing import unpack_integers
+from fusdash.io.formats.packing import apply_cf_attributes
 from fusdash.io.storage.archives import open_archive, read_member
 from fusdash.io.storage.arrays import Box, MemoryArray, StoredArray
 from fusdash.io.units import FRAMES, millimetres, time_unit, to_seconds
@@ -99,13 +101,17 @@ def read_zarr(path: Path) -> Contents:
                 limits.require_backed(name, math.prod(shape) * array.dtype.itemsize, sum(sizes.values()))
             contents.arrays[name] = ZarrArray(path, key, array)
             described[name] = _description(array)
-            _add_attributes(contents, name, dict(array.attrs))
+            _add_attributes(
+                contents,
+                name,
+                _fill_value(array) | {k: v for k, v in array.attrs.items() if k != "_FillValue"},
+            )
             if missing := _missing_chunks(array, key, sizes):
                 contents.caveats[name] = (
                     f"{missing} chunks of '{name}' are not stored and read as blank. "
                     "Unless they are, copy it again."
                 )
-    unpack_integers(contents)
+    apply_cf_attributes(contents)
     for name in sorted(described, key=lambda name: -contents.arrays[name].size):
         if len(contents.arrays[name].long_axes) > 1 and name not in ("time", "slice_time"):
             _add_layout(contents, name, described)
@@ -174,6 +180,16 @@ def _description(array: Any) -> dict[str, Any]:
     return attributes | {"_dimensions": tuple(dimensions)}
 
 
+def _fill_value(array: Any) -> dict[str, float]:
+    """The mark of a missing value. Zarr 2 keeps it as its fill value, whose default of 0 marks nothing."""
+    mark = array.attrs.get("_FillValue")
+    if isinstance(mark, str):  # xarray writes the bytes of a float to Zarr 3, since JSON has no NaN
+        mark = struct.unpack("<d", base64.b64decode(mark))[0] if mark.endswith("=") else float(mark)
+    if mark is None and array.dtype.kind in "iuf":
+        mark = array.fill_value or None
+    return {"_FillValue": float(mark)} if isinstance(mark, int | float | np.number) else {}
+
+
 def _add_attributes(contents: Contents, name: str, attributes: dict[str, Any]) -> None:
     for key, value in attributes.items():
         if type(value) in (int, float):
@@ -196,12 +212,14 @@ def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, An
     layout.timings = _timings(contents, name)
     if "depth" in axes and "lateral" in axes:
         _add_geometry(layout, contents, name, described)
+        layout.release_1 = {"affines": None}  # planes in their stored order
     if "slice_time" in described and layout.timings and layout.timings[0].times_s is not None:
         slices, frames = _starts_s(contents, "slice_time"), layout.timings[0].times_s
         if slices is not None and slices.ndim == 2 and frames.shape == slices.shape[:1]:
             layout.plane_offsets_s = (slices - frames[:, None]).mean(axis=0)
     if contents.arrays[name].dtype.kind == "c" and axes[0] == "time":
         chunk = contents.arrays[name].unit_length(0)
+        layout.transmit_hz = contents.number(f"{name}.transmit_frequency")
         layout.suggested_ensemble = chunk if 1 < chunk < contents.arrays[name].shape[0] else None
 
 

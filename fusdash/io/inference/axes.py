@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusdash.io import names
+from fusdash.io.events.columns import is_event_table
 from fusdash.io.events.files import is_indicator, stimulus_variables
 from fusdash.io.events.reader import is_vector
 from fusdash.io.faults import Question, shape_text
@@ -14,10 +15,10 @@ from fusdash.io.formats.nifti import axes_with_planes_on
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import Variable
 from fusdash.io.storage.arrays import StoredArray
-from fusdash.io.tables.cells import Table
-from fusdash.io.tables.regions import is_event_table
+from fusdash.io.tables.table import Table
 
 Axes = tuple[str, ...]
+_AS_USUAL = "files of this kind have this order"
 _FAR_LONGER = 2
 _LONGEST_IMAGE_SIDE = 512
 _SHORTEST_SERIES = 20  # samples; a shorter axis of a matrix plainly counts regions
@@ -40,12 +41,19 @@ def choose_axes(source: Source) -> Axes:
     """A name for every axis of the array. Those of length 1 that need no name are called planes."""
     data, log = source.data, source.log
     if source.options.axes is not None:
-        return _validated(data, _padded(data, tuple(source.options.axes.split(","))))
-    if data.layout.nifti_header is not None and len(data.array.shape) > 3 and min(data.array.shape[:3]) > 1:
+        axes = _padded(data, tuple(source.options.axes.split(",")))
+        is_still = "time" not in axes and axes.count("depth") == axes.count("lateral") == 1
+        return axes if is_still and data.array.dtype.kind != "c" else _validated(data, axes)
+    if (
+        data.layout.nifti_header is not None
+        and not data.layout.added_axes
+        and len(data.array.shape) > 3
+        and min(data.array.shape[:3]) > 1
+    ):
         return _validated(data, _nifti_volume_axes(source))
     if data.layout.axes is not None:
         axes = _validated(data, data.layout.axes)
-        log.infer("axes", ",".join(axes), f"{data.layout.name} files have this order")
+        log.infer("axes", ",".join(axes), _AS_USUAL)
         return axes
     long, reason = _inferred(source)
     axes = _validated(data, _padded(data, long))
@@ -93,7 +101,11 @@ def _validated(data: Variable, axes: Axes) -> Axes:
     frames = [n for axis, n in zip(axes, data.array.shape, strict=True) if axis in ("time", "trial")]
     if "time" not in axes or max(frames) < 2:
         lead = f"'{data.key}' is {shape_text(data.array.shape)} with no time axis, like a mask or angiogram"
-        raise Question("axes", f"{lead}. Give a series of frames; or, if one axis is time, name the axes.")
+        still = ",".join(axis for axis, n in zip(axes, data.array.shape, strict=True) if n > 1)
+        advice = f"To import it as a single image, give the axes {still}. " if "depth" in still else ""
+        raise Question(
+            "axes", f"{lead}. {advice}If one axis is time, name the axes.", [still] if advice else []
+        )
     space = sorted(axis for axis in axes if axis in ("depth", "lateral", "region"))
     if space not in (["depth", "lateral"], ["region"], []):
         raise _question(data, "and needs depth and lateral once each, or else region")
@@ -134,7 +146,7 @@ def _frame_counts(source: Source) -> dict[str, int]:
     counts = {v.key: v.array.size for v in source.vectors(names.TIME)}
     for file in source.files:
         if file.table is not None:
-            if file.role == "events" and _has_a_row_for_each_frame(file.table):
+            if file.role == "times" or (file.role == "events" and _has_a_row_for_each_frame(file.table)):
                 counts[file.path.name] = len(file.table.lines)
             continue
         stimuli = stimulus_variables(file)
@@ -149,7 +161,7 @@ def _frame_counts(source: Source) -> dict[str, int]:
 def _has_a_row_for_each_frame(table: Table) -> bool:
     """A table with times of its own may have any rate, so its length says nothing."""
     has_times = any(names.split_unit(name)[0] in names.TIME for name in table.header or ())
-    return len(set(table.columns[-1])) == 2 and not has_times and not is_event_table(table)
+    return not has_times and not is_event_table(table) and len(set(table.columns[-1])) == 2
 
 
 def _time_by_vectors(source: Source) -> tuple[int, str] | None:
@@ -171,7 +183,7 @@ def _time_by_onsets(source: Source) -> tuple[int, str] | None:
     titles = [title.lower() for title in tables[0].header or ()]
     if "onset" not in titles:
         return None
-    frames = np.fmax.reduce(tables[0].numbers(titles.index("onset")), initial=0) * source.options.rate
+    frames = np.fmax.reduce(tables[0].times(titles.index("onset"))[0], initial=0) * source.options.rate
     enough = [axis for axis, length in enumerate(source.data.array.long_axes) if length > frames]
     return (enough[0], "only one axis is long enough for the events") if len(enough) == 1 else None
 
@@ -186,7 +198,7 @@ def _time_by_array(data: Variable) -> tuple[int, str] | None:
         if (steady := _steady_axis(data.array)) is not None:
             votes[steady] = "the image barely changes along time"
         if data.layout.usual_axes:
-            votes[data.layout.usual_axes.index("time")] = f"{data.layout.name} files have this order"
+            votes[data.layout.usual_axes.index("time")] = _AS_USUAL
         if not votes and len(set(lengths)) == 2 and lengths[0] != lengths[2]:
             votes[0 if lengths[1] == lengths[2] else 2] = "the other two make a square image"
     return next(iter(votes.items())) if len(votes) == 1 else None

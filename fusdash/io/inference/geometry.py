@@ -47,9 +47,9 @@ def choose_flips(source: Source) -> tuple[Axis, ...]:
         if "plane" in flips and len(source.planes) == 1:
             raise Question("flip", "One plane is read, so there is no order of planes to reverse.")
         return flips
-    if header is None or "depth" not in source.axes[:3]:
+    if header is None or "depth" not in source.file_axes[:3]:
         return ()
-    upwards = nifti.runs_upwards(header, source.axes.index("depth"))
+    upwards = nifti.runs_upwards(header, source.file_axes.index("depth"))
     if upwards:
         source.log.infer("flip", "depth", "the NIfTI header says that the rows run upwards")
         source.log.note(
@@ -75,9 +75,8 @@ def choose_space(source: Source, shape: tuple[int, ...]) -> Space:
     else:
         grid = _stated_grid(source) or _coordinate_grid(source)
         space = Space.from_grid(grid, shape, layout.plane_mm or 1.0)
-    if layout.nifti_header is not None and (
-        stored := NiftiGeometry.from_header(layout.nifti_header, source.axes)
-    ):
+    is_one_image = layout.nifti_header is not None and "plane" not in source.axes[: layout.added_axes]
+    if is_one_image and (stored := NiftiGeometry.from_header(layout.nifti_header, source.file_axes)):
         to_file = np.eye(4)
         to_file[0, 3] = source.planes[0]
         space = replace(space, nifti=stored.reindexed(to_file))

@@ -12,16 +12,20 @@ import numpy as np
 from fusdash.io import limits, names
 from fusdash.io.contents import Contents, leaf, stem
 from fusdash.io.detection import read_files
+from fusdash.io.events.clock import Clock
 from fusdash.io.events.files import checked_events
-from fusdash.io.events.reader import Clock, EventReader
+from fusdash.io.events.reader import EventReader
 from fusdash.io.faults import Question
 from fusdash.io.inference.attachments import choose_events
 from fusdash.io.inference.axes import choose_axes
 from fusdash.io.inference.geometry import choose_flips, choose_planes, choose_space
+from fusdash.io.inference.joining import Series, add_first_axis, gather, join
+from fusdash.io.inference.leftovers import settle_roles
 from fusdash.io.inference.number_range import within_single_precision
 from fusdash.io.inference.reasoning import Reasoning
+from fusdash.io.inference.regressor_choice import choose_regressors
 from fusdash.io.inference.roi_choice import choose_rois, stored_fields
-from fusdash.io.inference.roles import assign_roles, set_aside_other_runs
+from fusdash.io.inference.roles import apply_options, assign_table_roles, set_aside_other_runs
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.time_clues import (
     choose_ensemble,
@@ -32,10 +36,13 @@ from fusdash.io.inference.time_clues import (
 from fusdash.io.inference.timing import Sampling, choose_sampling
 from fusdash.io.inference.variables import Variable, choose_variable
 from fusdash.io.options import ReadOptions
+from fusdash.io.regressors import RegressorReader
 from fusdash.io.storage.frames import ArrangedFrames, FirstFrames, ResampledFrames, with_read_ahead
 from fusdash.model import Events, Frames, Recording
 from fusdash.model.flips import flip_frames, flip_space
 from fusdash.model.typed_lists import split_list
+
+_LOWEST_ULTRASOUND_HZ = 1e5  # a smaller number is in another unit
 
 
 @dataclass(eq=False)
@@ -50,23 +57,34 @@ class Interpretation:
     recording: Recording | None = None
 
 
-def interpret(paths: Sequence[Path], options: ReadOptions) -> Interpretation:
+def interpret(paths: Sequence[Path], options: ReadOptions, as_release_1: bool = False) -> Interpretation:
+    """With `as_release_1`, the frames are those that release 1 read, where it overlooked what a file says."""
     found = Interpretation()
     with found.log.collecting_needs():
-        found.files = read_files(paths, options)
-        assign_roles(found.files, options)
-        found.data = choose_variable(found.files, options.variable, found.log)
-        set_aside_other_runs(found.files, found.data.file, options)
-        source = found.source = Source(found.files, found.data, options, found.log)
-        found.stored = _arranged(source)
+        files = found.files = read_files(paths, options)
+        for file in files if as_release_1 else ():
+            file.layouts = {name: dataclasses.replace(x, **x.release_1) for name, x in file.layouts.items()}
+        apply_options(files, options)
+        series = gather(files, options, found.log)
+        assign_table_roles(files, options)
+        found.data = choose_variable(files, options.variable, found.log)
+        set_aside_other_runs(files, found.data.file, options)
+        source = found.source = Source(files, found.data, options, found.log)
+        found.stored = _arranged(source, series)
         found.recording = _recording(source, found.stored)
     return found
 
 
-def _arranged(source: Source) -> ArrangedFrames:
-    log = source.log
-    log.note(*source.data.layout.notes, source.data.file.caveats.get(source.data.name, ""))
+def _arranged(source: Source, series: Series | None) -> ArrangedFrames:
+    log, data = source.log, source.data
+    log.note(*data.layout.notes, data.file.caveats.get(data.name, ""))
+    data.file.used.add(data.name)
     source.axes = choose_axes(source)
+    if series is not None:
+        join(series, source)
+    if "time" not in source.axes:  # an angiogram or a template
+        add_first_axis(data.file, data.name, [data.array], "time")
+        source.axes = ("time", *source.axes)
     _require_limits(source)
     with log.collecting_needs():
         source.planes = choose_planes(source)
@@ -77,7 +95,7 @@ def _arranged(source: Source) -> ArrangedFrames:
             f"{source.length('trial')} trials of {source.trial_frames} frames were joined end to end. "
             "The pauses between them are not on the time axis."
         )
-    return within_single_precision(source.data.array, source.axes, source.planes, log)
+    return within_single_precision(data.array, source.axes, source.planes, log)
 
 
 def _require_limits(source: Source) -> None:
@@ -96,12 +114,15 @@ def _require_limits(source: Source) -> None:
 
 
 def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
-    log, count = source.log, len(stored)
+    log, count, options = source.log, len(stored), source.options
     sampling, ensemble, rois, region_names = None, None, None, None
     with log.collecting_needs():
-        sampling = choose_sampling(
-            stated_timings(source, count), count, source.options.rate, source.compound, log
-        )
+        if count == 1:
+            sampling = Sampling(options.rate or 1.0, count)
+        else:
+            sampling = choose_sampling(
+                stated_timings(source, count), count, options.rate, source.compound, log
+            )
     with log.collecting_needs():
         ensemble = choose_ensemble(source, sampling, count) if source.compound else None
     with log.collecting_needs(optional="rois"):
@@ -111,13 +132,18 @@ def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
     if sampling is None or (source.compound and ensemble is None):
         return None
     recording = _assembled(source, stored, sampling, ensemble)
+    clock = _clock(source, recording, sampling, count)
     with log.collecting_needs(optional="events"):
-        clock = dataclasses.replace(_clock(source, recording, sampling), spare_frames=count - sampling.count)
         recording = dataclasses.replace(recording, events=_events(source, clock))
+    with log.collecting_needs(optional="regressors"):
+        reader = RegressorReader(clock, unit=options.event_unit, first_row=options.first_row)
+        recording = dataclasses.replace(recording, regressors=choose_regressors(source, reader))
+        log.note(*reader.notes)
     if log.needs:
         return None
     if len(source.planes) == 1:
         recording = _on_the_planes_clock(recording, source)
+    settle_roles(source)
     rois = recording.rois if rois is None else rois
     return dataclasses.replace(recording, rois=rois, region_names=region_names or (), notes=tuple(log.notes))
 
@@ -147,6 +173,12 @@ def _assembled(source: Source, stored: ArrangedFrames, sampling: Sampling, ensem
     elif sampling.count < len(stored):
         frames = FirstFrames(frames, sampling.count)
     extras = {"name": stem(source.data.file.path), **stored_fields(source)}
+    if source.compound:
+        stated = (source.sidecar.number(f"{prefix}TransmitFrequency") for prefix in ("", "Ultrasound"))
+        hertz = (*stated, source.data.layout.transmit_hz, extras.get("transmit_hz"))
+        extras["transmit_hz"] = next(
+            (value for value in hertz if value and value > _LOWEST_ULTRASOUND_HZ), None
+        )
     if len(stored.shape) > 2:
         space = choose_space(source, stored.shape[1:])
         if space.is_volume:
@@ -188,13 +220,20 @@ def _stored_region_names(data: Variable, count: int) -> tuple[str, ...]:
     return tuple(next(usable, ()))
 
 
-def _clock(source: Source, recording: Recording, sampling: Sampling) -> Clock:
-    even, uneven = Clock.of(recording), sampling.times_s
+def _clock(source: Source, recording: Recording, sampling: Sampling, stored_count: int) -> Clock:
+    clock, stalled_s = Clock.of(recording), None
+    if sampling.stalled_s is not None and sampling.block:
+        blocks = np.arange(clock.count) * clock.ensemble / sampling.block[0]
+        stalled_s = sampling.stalled_s[blocks.astype(int)] + blocks % 1 * sampling.block[1]
     return dataclasses.replace(
-        even,
-        edges_s=even.edges_s if uneven is None else np.append(uneven, uneven[-1] + 1 / sampling.rate_hz),
+        clock,
+        count=clock.count if sampling.times_s is None else len(sampling.times_s),
+        uneven_s=sampling.times_s,
         start_s=sampling.start_s,
+        rules_bids_events=sampling.rules_bids_events,
         trial_frames=None if source.compound else source.trial_frames,
+        spare_frames=stored_count - sampling.count,
+        stalled_s=stalled_s,
     )
 
 
@@ -202,10 +241,10 @@ def _events(source: Source, clock: Clock) -> Events:
     options, layout = source.options, source.data.layout
     reader = EventReader(clock, options.event_unit, options.event_duration)
     events = choose_events(source, reader)
-    already_checked = layout.extras and events is layout.events and options.rate is None
+    already_checked = layout.extras and events == layout.events and options.rate is None
     if not already_checked:
         events = checked_events(events, clock.duration_s, reader.notes)
-    if not len(events) and abs(clock.start_s) > 2 * clock.duration_s / clock.count:
+    if not len(events) and abs(clock.start_s) > 2 * clock.period_s:
         reader.notes.append(f"The first frame's time, {clock.start_s:.10g} s, is now 0 s.")
     source.log.note(*reader.notes)
     return events

@@ -7,18 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fusdash.io import names
 from fusdash.io.companions import absolute_paths
-from fusdash.io.contents import Contents, stem
-from fusdash.io.formats import sidecar
-from fusdash.io.formats.lab_layouts import URBAN
-from fusdash.io.options import ReadOptions
+from fusdash.io.contents import Contents, Role, stem
+from fusdash.io.events.columns import is_event_table
+from fusdash.io.events.lists import rises
+from fusdash.io.formats import bids_signals, sidecar
+from fusdash.io.options import ReadOptions, column_roles
 from fusdash.io.rois.label_names import is_name_table
-from fusdash.io.storage.arrays import StoredArray
-from fusdash.io.storage.derived_arrays import JoinedArray, SplitArray
-from fusdash.io.tables.regions import VARIABLE, is_event_table, region_contents
+from fusdash.io.tables.regions import VARIABLE, is_stimulus_column, region_contents
+from fusdash.io.tables.table import Table
+from fusdash.model.typed_lists import split_list
 
 _FRAMES_PER_EVENT = 4  # at the least
 _EVENT_COLUMNS = 3  # onset, duration and condition
+_FEWEST_SAMPLES = 20  # of a signal that comes without a word on what it is
 
 
 def file_named(files: Sequence[Contents], name: str | None) -> Contents | None:
@@ -29,53 +32,103 @@ def file_named(files: Sequence[Contents], name: str | None) -> Contents | None:
     return next(iter(exact or [file for file in files if file.path.name == name]), None)
 
 
-def assign_roles(files: Sequence[Contents], options: ReadOptions) -> None:
-    """Mark events and ROI files, turn other tables into region series, and join files of one trial each."""
-    events, rois = file_named(files, options.events), file_named(files, options.rois)
+def file_and_part(files: Sequence[Contents], text: str | None) -> tuple[Contents | None, str | None]:
+    """For "file", "file:column" or the name of a column: the file, and the column or variable if any."""
+    if text is None or (file := file_named(files, text)):
+        return file_named(files, text), None
+    name, _, part = text.rpartition(":")
+    if name and (file := file_named(files, name)):
+        return file, part
+    tables = (file for file in files if any(text in (table.header or ()) for table in file.tables))
+    return next(tables, None), text
+
+
+def regressor_items(files: Sequence[Contents], text: str | None) -> tuple[str, ...]:
+    """The option's list. A file's name may hold a comma without quotes."""
+    return (text,) if text and file_named(files, text) else split_list(text)
+
+
+def apply_options(files: Sequence[Contents], options: ReadOptions) -> None:
+    """Give the files and columns the roles that the user named."""
+    given = column_roles(options.columns)
+    for file in files:
+        prefix = f"{file.path.name}:"
+        file.given_roles = given | {
+            key.removeprefix(prefix): role for key, role in given.items() if key.startswith(prefix)
+        }
+        if file.table is not None:
+            file.table.given = file.given_roles
+    wanted: list[tuple[str | None, Role]] = [
+        (options.times, "times"),
+        *((item, "regressors") for item in regressor_items(files, options.regressors)),
+        (options.events, "events"),
+        (options.roi_names, "rois"),
+        (options.rois, "rois"),
+    ]
+    named: dict[Contents, Role] = {}
+    for text, role in wanted:
+        file, part = file_and_part(files, text)
+        if file and (part is None or (file.table and part != text)):
+            named[file] = role
     # The recording's own file may hold its events or ROIs as well.
-    if any(file not in (events, rois) and file.role is None for file in files):
-        if events is not None:
-            events.role = "events"
-        if rois is not None:
-            rois.role = "rois"
-    elif rois is not None and events not in (None, rois):
-        rois.role = "rois"
-    for file in files:
-        if file.table is not None and file.role is None:
-            if is_event_table(file.table):
-                file.role = "events"
-            elif file is file_named(files, options.roi_names) or (len(files) > 1 and is_name_table(file)):
-                file.role = "rois"
-            else:
-                region_contents(
-                    file, file.table, options.variable if _is_only_source(file, files) else None, options
-                )
-    for file in files:
-        if file.table is not None and file.role is None and _is_side_table(file, files):
+    holds_data = [file for file in files if file.role is None and file not in named] or sorted(
+        (file for file in named if file.role is None), key=lambda file: -file.path.stat().st_size
+    )[:1]
+    for file, role in named.items():
+        if file not in holds_data:
+            file.role = role
+
+
+def assign_table_roles(files: Sequence[Contents], options: ReadOptions) -> None:
+    """Mark tables of events, times, names and regressors, and turn the others into region series."""
+    has_stack = any(len(a.long_axes) > 2 for file in files if file.role is None for a in file.arrays.values())
+    tables = [(file, file.table) for file in files if file.table is not None and file.role is None]
+    for file, table in tables:
+        if is_event_table(table):
             file.role = "events"
-    for file in files:
-        _offer_joined_cells(file)
-    _join_trial_files([file for file in files if any(x.name == URBAN for x in file.layouts.values())])
+        elif len(files) > 1 and is_name_table(file):
+            file.role = "rois"
+        elif len(files) > 1 and _holds_only_times(table):
+            file.role = "times"
+        elif has_stack or (len(files) > 1 and table.given_as("regressor") and not table.open_columns()):
+            file.role = "regressors" if _holds_only_signals(table) else "events"
+    sources = [file for file in files if file.role is None]
+    for file, table in tables:
+        if file.role is None:
+            region_contents(file, table, options.variable if sources == [file] else None, options)
+    for file, table in tables:
+        if file.role is None and _is_side_table(file, files):
+            is_signal = VARIABLE not in file.arrays and not any(
+                r == "stimulus" for r, _ in table.roles.values()
+            )
+            file.role = (
+                "regressors"
+                if is_signal and any(r == "regressor" for r, _ in table.roles.values())
+                else "events"
+            )
+            file.arrays, file.layouts, table.reshaped, table.roles = {}, {}, None, {}
 
 
-def set_aside_other_runs(files: Sequence[Contents], data: Contents, options: ReadOptions) -> None:
-    """Where several runs were given, mark the sidecars and events of those not chosen as unused."""
-    others = [file for file in files if file.role is None and file is not data]
-    for file in files:
-        is_companion = file.format == sidecar.FORMAT or file.path.name.endswith("_events.tsv")
-        if not is_companion or file is file_named(files, options.events) or _is_named_after(file, data):
-            continue
-        if any(_is_named_after(file, other) for other in others):
-            file.role = "unused"
+def _holds_only_times(table: Table) -> bool:
+    time = table.time_column()
+    others = [i for i in table.all if i != time and not table.counts_rows(i)]
+    if time is None or others or len(table.lines) < _FEWEST_SAMPLES:
+        return False
+    steps = np.diff(table.times(time)[0])
+    # Onsets lie many seconds apart, and frames do not.
+    return bool(table.given_as("time")) or table.times(time)[1] not in (None, "s") or np.median(steps) < 5
 
 
-def _is_named_after(companion: Contents, data: Contents) -> bool:
-    return f"{stem(data.path)}_".startswith(f"{stem(companion.path).removesuffix('_events')}_")
-
-
-def _is_only_source(table: Contents, files: Sequence[Contents]) -> bool:
-    others = [file for file in files if file is not table and file.role is None]
-    return all(file.table is not None and is_event_table(file.table) for file in others)
+def _holds_only_signals(table: Table) -> bool:
+    """Whether the rows are samples of graded signals, with no stimulus among them."""
+    if table.given_as("stimulus", "regressor"):
+        return not table.given_as("stimulus")
+    columns = [i for i in table.open_columns() if i != table.time_column() and not table.counts_rows(i)]
+    if len(table.lines) < _FEWEST_SAMPLES or not columns or not all(map(table.is_numeric, columns)):
+        return False
+    if table.header is None and len(table.columns) <= _EVENT_COLUMNS and rises(table.numbers(0)):
+        return False
+    return not any(is_stimulus_column(table, i) or names.is_coded(table.numbers(i)) for i in columns)
 
 
 def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
@@ -84,35 +137,27 @@ def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
         return True
     array = file.arrays[VARIABLE]
     others = [a for other in files if other is not file and other.role is None for a in other.arrays.values()]
-    if not others:
+    if not others or (file.table and file.table.given_as("region")):
         return False
-    if len(np.unique(array.values())) <= 2:
-        return True
-    if any(len(other.long_axes) > 2 for other in others):
-        return True
     longest = max(max(other.shape, default=0) for other in others)
-    return array.shape[1] <= _EVENT_COLUMNS and _FRAMES_PER_EVENT * array.shape[0] <= longest
+    if array.shape[1] <= _EVENT_COLUMNS and _FRAMES_PER_EVENT * array.shape[0] <= longest:
+        return True
+    return array.shape[1] <= 64 and len(np.unique(array.values())) <= 2
 
 
-def _join_trial_files(trials: Sequence[Contents]) -> None:
-    if len(trials) < 2 or len({file.arrays["I"].shape[:-1] for file in trials}) > 1:
-        return
-    first, parts = trials[0], [file.arrays["I"] for file in trials]
-    first.arrays["I"] = JoinedArray(parts, len(parts[0].shape) - 1)
-    first.layouts["I"].notes.append(
-        f"{len(trials)} files of one trial each were joined end to end, from '{first.path.name}' to "
-        f"'{trials[-1].path.name}'. The pauses between them are not on the time axis."
-    )
-    for file in trials[1:]:
-        file.arrays, file.layouts, file.role = {}, {}, "data"
+def set_aside_other_runs(files: Sequence[Contents], data: Contents, options: ReadOptions) -> None:
+    """Where several runs were given, mark the sidecars, events and signals of those not chosen as unused."""
+    others = [file for file in files if file.role is None and file is not data]
+    for file in files:
+        is_companion = file.format in (sidecar.FORMAT, bids_signals.FORMAT) or file.path.name.endswith(
+            "_events.tsv"
+        )
+        if not is_companion or file is file_named(files, options.events) or _is_named_after(file, data):
+            continue
+        if any(_is_named_after(file, other) for other in others):
+            file.set_aside("it belongs to another recording")
 
 
-def _offer_joined_cells(file: Contents) -> None:
-    """A cell array of stacks of one shape becomes one array, whose first axis can be named trial."""
-    cells: dict[str, list[StoredArray]] = {}
-    for name, array in file.arrays.items():
-        if len(array.long_axes) == 3 and (cell := re.fullmatch(r"(.*)\{\d+\}", name)):
-            cells.setdefault(cell[1], []).append(array)
-    for name, parts in cells.items():
-        if len(parts) > 1 and len({part.shape for part in parts}) == 1:
-            file.arrays[name] = JoinedArray([SplitArray(part, 0, 1) for part in parts], 0)
+def _is_named_after(companion: Contents, data: Contents) -> bool:
+    own = re.sub(r"(_(recording|tracksys)-[^_]+)?_(events|stim|physio|motion)$", "", stem(companion.path))
+    return f"{stem(data.path)}_".startswith(f"{own}_")

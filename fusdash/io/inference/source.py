@@ -33,6 +33,10 @@ class Source:
     def compound(self) -> bool:
         return self.data.array.dtype.kind == "c"
 
+    @property
+    def file_axes(self) -> tuple[str, ...]:
+        return self.axes[self.data.layout.added_axes :]
+
     def length(self, axis: str) -> int:
         """The number of positions along the axes of this name."""
         return math.prod(n for name, n in zip(self.axes, self.data.array.shape, strict=True) if name == axis)

@@ -8,14 +8,17 @@ import math
 import numpy as np
 
 from fusdash.io import names
-from fusdash.io.contents import Timing
-from fusdash.io.faults import Question
+from fusdash.io.contents import Contents, Timing
+from fusdash.io.faults import Question, listing
 from fusdash.io.formats.nifti import slice_times
 from fusdash.io.formats.sidecar import sidecar_timings, slice_timing
+from fusdash.io.inference.roles import file_and_part
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.timing import Sampling
 from fusdash.io.inference.variables import Variable, find_variable, list_variables
 from fusdash.io.options import NOTHING
+from fusdash.io.own_times import is_time_name
+from fusdash.io.tables.regions import column_timings
 from fusdash.io.units import FRAMES, time_unit, to_seconds
 
 # Scanners also store their compound rate, and the echo's sampling rate in MHz, under names such as Fs.
@@ -30,7 +33,10 @@ def stated_timings(source: Source, frame_count: int) -> list[Timing]:
     if wanted == NOTHING:
         timings = [timing for timing in timings if timing.times_s is None]
     elif wanted is not None and wanted != data.layout.time_column:
-        timings = _timings_of(_chosen_times(source, wanted))
+        timings = _chosen_times(source, wanted)
+    elif wanted is None and len(tables := [file for file in source.files if file.role == "times"]) == 1:
+        source.log.infer("times", tables[0].path.name, "it holds nothing but times")
+        timings = _times_in(tables[0], None) + timings
     elif all(timing.times_s is None for timing in timings):
         vectors = source.vectors(names.TIME)
         fitting = [v for v in vectors if frame_count - v.array.size in (0, 1)]
@@ -40,12 +46,41 @@ def stated_timings(source: Source, frame_count: int) -> list[Timing]:
     return [_of_the_frames(timing, source) for timing in timings]
 
 
-def _chosen_times(source: Source, wanted: str) -> Variable:
+def _chosen_times(source: Source, wanted: str) -> list[Timing]:
+    """From a variable, a file, or a column, which may follow its file's name and a colon."""
     variable = find_variable(list_variables(source.files), wanted)
-    if variable is None or variable.array.dtype.kind == "c" or len(variable.array.long_axes) != 1:
+    if variable is not None and variable.array.dtype.kind != "c" and len(variable.array.long_axes) == 1:
+        return _timings_of(variable)
+    file, column = file_and_part(source.files, wanted)
+    if file is None or file is source.data.file:
         choices = [v.key for v in source.vectors(names.TIME)]
         raise Question("times", f"There is no vector '{wanted}' with frame times.", [*choices, NOTHING])
-    return variable
+    return _times_in(file, column)
+
+
+def _times_in(file: Contents, column_name: str | None) -> list[Timing]:
+    if (table := file.table) is None:
+        vectors = [
+            v for v in list_variables([file]) if len(v.array.long_axes) == 1 and v.array.dtype.kind != "c"
+        ]
+        vectors = [v for v in vectors if is_time_name(v.name)] or vectors
+        if len(vectors) == 1:
+            return _timings_of(vectors[0])
+        choices = [f"{file.path.name}:{v.name}" for v in vectors]
+    else:
+        if len(table.lines) == 1:
+            file.table = table = table.transposed()
+        column = table.time_column(column_name)
+        rest = [i for i in table.all if not table.counts_rows(i)] if len(table.columns) > 1 else [0]
+        rest = [i for i in rest if is_time_name(table.name(i))] or rest
+        if column is not None or len(rest) == 1:
+            column = rest[0] if column is None else column
+            table.mark(column, "time")
+            return column_timings(table, column)
+        choices = [f"{file.path.name}:{table.name(i)}" for i in rest if table.name(i)]
+    raise Question(
+        "times", f"Name the frame times in '{file.path.name}': {listing(choices)}.", [*choices, NOTHING]
+    )
 
 
 def _timings_of(variable: Variable) -> list[Timing]:
@@ -69,7 +104,9 @@ def _stated_rates(source: Source) -> list[Timing]:
             f"{rate:g} Hz in '{variable.key}' is fast for fUS images. If it is another rate, give theirs."
         )
         doubtful = are_images and rate > _FASTEST_USUAL_IMAGES_HZ
-        timings.append(Timing(f"'{variable.key}'", rate_hz=rate, caveat=caveat if doubtful else ""))
+        timings.append(
+            Timing(f"'{variable.key}'", rate_hz=rate, caveat=caveat if doubtful else "", in_hertz=True)
+        )
     for variable, period in () if timings else source.scalars(names.PERIOD):
         unit = names.split_unit(variable.last_name)[1]
         caveat = "" if unit else f"'{variable.key}' was taken as the frame period in seconds."
@@ -81,12 +118,12 @@ def _stated_rates(source: Source) -> list[Timing]:
 def plane_offsets_s(source: Source, period_s: float) -> np.ndarray:
     """How long after a frame's time each of the chosen planes was imaged."""
     layout, count = source.data.layout, source.length("plane")
-    in_header = layout.nifti_header is not None and "plane" in source.axes
+    in_header = layout.nifti_header is not None and "plane" in source.file_axes
     stated = (
         slice_timing(source.sidecar),
         layout.plane_offsets_s,
         *(_offsets(t.times_s) for t in layout.timings if t.times_s is not None and t.times_s.ndim == 2),
-        slice_times(layout.nifti_header, source.axes.index("plane")) if in_header else None,
+        slice_times(layout.nifti_header, source.file_axes.index("plane")) if in_header else None,
     )
     offsets = next((offsets for offsets in stated if offsets is not None), np.zeros(count))
     if len(offsets) != count or not np.isfinite(offsets).all():

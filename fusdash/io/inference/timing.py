@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusdash.io.contents import Timing
-from fusdash.io.faults import Question
+from fusdash.io.faults import Question, listing
 from fusdash.io.inference.reasoning import Reasoning
 
 _PLAUSIBLE_HZ = {False: (1 / 30, 200.0), True: (10.0, 1e5)}  # by whether the frames are compound
@@ -28,6 +28,7 @@ class Sampling:
     times_s: np.ndarray | None = None  # of the stored frames, from 0, where they are uneven
     positions: np.ndarray | None = None  # where the even frames lie among the stored
     block: tuple[int, float] | None = None  # frames and period (s) of compound blocks with pauses between
+    stalled_s: np.ndarray | None = None  # when each such block began, from 0, where that is uneven
     rules_bids_events: bool = True  # as in `Timing`
 
 
@@ -88,6 +89,9 @@ def _rate_question(usable: Sequence[Timing], problems: Sequence[str], compound: 
         cause = problems[0] if problems else f"The files state no {what}"
         return Question("rate", f"{cause}. Give the {what} in Hz.")
     rate = _rate(usable[0])
+    if usable[0].in_hertz:  # no mix-up of units explains it: it is some other rate
+        others = [f"{timing.source} ({_rate(timing):.6g} Hz)" for timing in usable]
+        return Question("rate", f"No plausible {what} is stated, only {listing(others, 4)}. Give it in Hz.")
     meant = next((r for r in (rate * 1000, rate / 1000) if _is_plausible(r, compound)), None)
     unit = "milliseconds" if meant and meant > rate else "seconds, and not milliseconds"
     hint = f" If it is really in {unit}, the rate is {meant:.6g} Hz." if meant else ""
@@ -164,7 +168,7 @@ def _even_sampling(
     if np.abs(times - period * np.arange(len(times))).max() <= _EVEN * period:
         return Sampling(rate, len(times), start)
     if compound:
-        return _blocks(times, start, given_hz, log)
+        return _blocks(times, start, given_hz, timing.block_frames, log)
     return Sampling(rate, len(times), start, times, _even_positions(times, rate, timing.source, log))
 
 
@@ -187,7 +191,9 @@ def _even_positions(times: np.ndarray, rate_hz: float, source: str, log: Reasoni
     return np.where(np.abs(positions - np.rint(positions)) < 1e-3, np.rint(positions), positions)
 
 
-def _blocks(times: np.ndarray, start_s: float, given_hz: float | None, log: Reasoning) -> Sampling:
+def _blocks(
+    times: np.ndarray, start_s: float, given_hz: float | None, stated_frames: int, log: Reasoning
+) -> Sampling:
     """Compound frames are never interpolated, since that would filter their Doppler signal."""
     steps = np.diff(times)
     paused = steps > _PAUSE * np.median(steps)
@@ -196,6 +202,8 @@ def _blocks(times: np.ndarray, start_s: float, given_hz: float | None, log: Reas
     if len(firsts) == 1:
         return Sampling(rate, len(times), start_s)
     frames = int(np.gcd.reduce(firsts))
+    if stated_frames and frames % stated_frames == 0:  # a lone stall says nothing about the other blocks
+        frames = stated_frames
     if frames < 2:
         raise Question(
             "times",
@@ -205,6 +213,12 @@ def _blocks(times: np.ndarray, start_s: float, given_hz: float | None, log: Reas
         )
     starts = times[::frames]
     period = float(starts[-1] / (len(starts) - 1))
-    if (error := np.abs(starts - period * np.arange(len(starts))).max()) > _EVEN * period:
-        log.note(f"The blocks were taken to start every {period:.4g} s, though some are {error:.3g} s off.")
-    return Sampling(rate, len(times), start_s, block=(frames, period))
+    if np.abs(starts - period * np.arange(len(starts))).max() <= _EVEN * period:
+        return Sampling(rate, len(times), start_s, block=(frames, period))
+    period = float(np.median(np.diff(starts)))
+    error = np.abs(starts - period * np.arange(len(starts))).max()
+    log.note(
+        f"The blocks were taken to start every {period:.4g} s, though some are {error:.3g} s off, as when a "
+        "scanner stalls. Events and regressors that were read with them were moved to stay with their frames."
+    )
+    return Sampling(rate, len(times), start_s, block=(frames, period), stalled_s=starts)

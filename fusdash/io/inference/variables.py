@@ -115,7 +115,7 @@ def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
         others = [v for v in stacks if v is not known[0] and v.name in v.file.layouts and _has_time(v)]
         if others:
             return known[0], f"it comes before {listing([v.key for v in others])}", False
-        return known[0], f"it is where {known[0].layout.name} files keep the recording", True
+        return known[0], "files of this kind keep the recording there", True
     signals = stacks or [v for v in possible if not _is_auxiliary(v)]
     if len(signals) == 1:
         return signals[0], f"it is the only {'stack of images' if stacks else 'array of signals'}", True
@@ -126,6 +126,12 @@ def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
         )
     if signals[0].array.size >= _FAR_LARGER * signals[1].array.size:
         return signals[0], "it is by far the largest array", False
+    if len({v.file.path for v in signals}) == len(signals):
+        raise _question(
+            "These files hold several recordings. Make them a study, or join them if they are parts of one, "
+            "or choose one",
+            signals,
+        )
     raise _question("Several arrays could be the recording. Choose one", signals)
 
 
@@ -153,9 +159,10 @@ def _question(lead: str, choices: Sequence[Variable]) -> Question:
 
 
 def _nothing_usable(files: Sequence[Contents]) -> InputError:
-    for file in files:
+    for file in sorted(files, key=lambda file: file.role == "unused"):
         if file.role is not None:
-            what = {"events": "events", "rois": "ROIs"}.get(file.role, "no images")
+            kinds = {"events": "events", "rois": "ROIs", "times": "times", "regressors": "regressors"}
+            what = kinds.get(file.role, "no images")
             return Question(
                 MORE_FILES, f"'{file.path.name}' holds {what}. Add {file.wants or 'the recording'}."
             )

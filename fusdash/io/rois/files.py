@@ -63,6 +63,7 @@ def rois_in(
     names: Mapping[int, str] | None = None,
 ) -> tuple[Roi, ...]:
     """The ROIs of a file, or of one variable in it. What had to be assumed is added to `notes`."""
+    contents.used.add(contents.path.name)
     with reading(contents.path):
         if contents.format == sidecar.ROI_FORMAT:
             if place.flips:

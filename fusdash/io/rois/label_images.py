@@ -61,6 +61,13 @@ def label_rois(
     """The ROIs in one variable, or in all that fit. What had to be assumed is added to `notes`."""
     variables = [variable] if variable else _label_variables(contents, place)
     contents.used.update(variables)
+    for column in contents.table.all if contents.table else ():
+        if (
+            contents.table
+            and contents.table.is_numeric(column)
+            and (column or contents.table.header is None or contents.table.name(0))
+        ):
+            contents.table.mark(column, "label")
     return [roi for name in variables for roi in _variable_rois(contents, name, place, notes, names)]
 
 

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from fusdash.io.contents import Contents, leaf
-from fusdash.io.tables.cells import Table
+from fusdash.io.tables.table import Table
 from fusdash.io.tables.text import is_missing, without_apostrophe
 from fusdash.model import InputError
 

@@ -34,29 +34,36 @@ class ComplexArray(_Derived):
 
 
 class ScaledArray(_Derived):
-    """`slope` times the stored values plus `intercept`, and NaN where the stored value is `missing`."""
+    """`slope` times the stored values plus `intercept`, and NaN where the stored value is among `missing`."""
 
     def __init__(
-        self, base: StoredArray, slope: float, intercept: float = 0.0, missing: float | None = None
+        self, base: StoredArray, slope: float, intercept: float = 0.0, missing: Sequence[float] = ()
     ) -> None:
         super().__init__(base)
-        self._slope, self._intercept, self._missing = slope, intercept, missing
-        self.dtype = np.result_type(base.dtype, np.float64)
+        self._slope, self._intercept = slope, intercept
+        # A mark such as 1e20 is often stated with more digits than the array holds.
+        with np.errstate(over="ignore"):
+            self._missing = np.array(missing, base.dtype if base.dtype.kind == "f" else None)
+        self.dtype = np.result_type(base.dtype, np.float32 if (slope, intercept) == (1, 0) else np.float64)
 
     def read(self, box: Box) -> np.ndarray:
         stored = self._base.read(box)
-        values = stored.astype(self.dtype) * self._slope + self._intercept
-        return values if self._missing is None else np.where(stored == self._missing, np.nan, values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.asarray(stored.astype(self.dtype) * self._slope + self._intercept)
+        for mark in self._missing:
+            values[stored == mark] = np.nan
+        return values
 
 
 class JoinedArray(_Derived):
-    """Arrays end to end along `axis`."""
+    """Arrays end to end along `axis`. Along the other axes, the shortest decides."""
 
     def __init__(self, parts: Sequence[StoredArray], axis: int) -> None:
         super().__init__(parts[0])
         self._parts, self._axis = tuple(parts), axis
         self._starts = [0, *itertools.accumulate(part.shape[axis] for part in parts)]
-        self.shape = (*self.shape[:axis], self._starts[-1], *self.shape[axis + 1 :])
+        least = [min(lengths) for lengths in zip(*(part.shape for part in parts), strict=True)]
+        self.shape = (*least[:axis], self._starts[-1], *least[axis + 1 :])
         self.dtype = np.result_type(*{part.dtype for part in parts})
 
     def read(self, box: Box) -> np.ndarray:
@@ -67,6 +74,22 @@ class JoinedArray(_Derived):
             if first < stop and start < end
         ]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, self._axis)
+
+
+class StackedArray(_Derived):
+    """Arrays side by side, along a new first axis. Along the other axes, the shortest decides."""
+
+    def __init__(self, parts: Sequence[StoredArray]) -> None:
+        super().__init__(parts[0])
+        self._parts = tuple(parts)
+        self.shape = (len(parts), *map(min, zip(*(part.shape for part in parts), strict=True)))
+        self.dtype = np.result_type(*{part.dtype for part in parts})
+
+    def unit_length(self, axis: int) -> int:
+        return self._base.unit_length(axis - 1) if axis else 1
+
+    def read(self, box: Box) -> np.ndarray:
+        return np.stack([part.read(box[1:]) for part in self._parts[box[0]]])
 
 
 class SplitArray(_Derived):
