@@ -122,7 +122,7 @@ def _register_placing(app: Dash) -> None:
         side = at.edge if at.edge in ("left", "right") else None
         return alignment_figure(
             vessels, sheet, outlines, shared.landmark_voxels(landmarks, affine), side
-        ), status  # type: ignore[arg-type]
+        ), status
 
     @app.callback(Input(AtlasTab.EDGE, "value"), *_controls(State), prevent_initial_call=True)
     def confirm_side(edge: Edge | None, *controls: Any) -> None:
@@ -173,7 +173,7 @@ def _register_placing(app: Dash) -> None:
             )
         notify(
             *save_placement(at.recording_id, at.atlas, at.affine, edge if edge in ("left", "right") else None)
-        )  # type: ignore[arg-type]
+        )
         reload_page()
 
     @app.callback(Input(AtlasTab.REMOVE, "n_clicks"), RECORDING_ID, prevent_initial_call=True)

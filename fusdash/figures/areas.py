@@ -38,7 +38,8 @@ def area_traces(anatomy: Anatomy, sheet: Sheet) -> list[dict[str, Any]]:
 
 
 def outline_trace(labels: np.ndarray, grid: Grid | None) -> dict[str, Any]:
-    x, y = to_axes(*label_outlines(labels).T, grid)
+    rows, columns = label_outlines(labels).T
+    x, y = to_axes(rows, columns, grid)
     return {
         "type": "scatter",
         "mode": "lines",

@@ -47,7 +47,7 @@ def name_areas(findings: Findings, recording: Recording) -> None:
             if shown.any():
                 peak = np.unravel_index(shown.argmax(), shown.shape)
                 named = {"component": titles.get(part.component or "", ""), "map": part.title}
-                rows.append(named | {"areas": anatomy.summary(shown)} | locate(space, peak))  # type: ignore[arg-type]
+                rows.append(named | {"areas": anatomy.summary(shown)} | locate(space, peak))
     if rows:
         table = pd.DataFrame(rows)
         headers = _TITLES | {"component": findings.component_noun.capitalize()}

@@ -32,7 +32,7 @@ def anatomy_of(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> Anat
     labels, right = np.divmod(sided_labels(atlas, to_atlas, shape), 2)
     areas = 2 * atlas.area_labels[labels].astype(np.int32) + right
     present = np.flatnonzero(np.bincount(areas.ravel())[1:]) + 1
-    named = [(atlas.structure(area // 2), SIDES[area % 2]) for area in present]
+    named = [(atlas.structure(area // 2), SIDES[area % 2]) for area in present.tolist()]
     return Anatomy.pack(
         np.searchsorted(present, areas, side="right"),
         [f"{structure.acronym} {side}" for structure, side in named],
@@ -70,7 +70,7 @@ def atlas_rois(atlas: Atlas, space: Space, names: Sequence[str]) -> tuple[list[R
         points = inside[np.outer(atlas.within(label), [side in sides for side in SIDES]).ravel()[values]]
         title = atlas.structure(label).acronym + (f" {sides[0]}" if len(sides) == 1 else "")
         if len(points):
-            rois[title] = Roi(title, "pixels", points, PALETTE[len(rois) % len(PALETTE)])  # type: ignore[arg-type]
+            rois[title] = Roi(title, "pixels", points, PALETTE[len(rois) % len(PALETTE)])
         else:
             missing.append(name)
     return list(rois.values()), missing
