@@ -1,4 +1,4 @@
-// Behaviour that all pages share: theme, menus, messages, the tab's title and accessible names.
+// Behaviour that all pages share: theme, menus, messages, view settings, the tab's title and accessible names.
 (() => {
   const root = document.documentElement;
   const prefersDark = matchMedia("(prefers-color-scheme: dark)").matches;
@@ -20,9 +20,31 @@
   });
   document.addEventListener("keydown", ({ key }) => key === "Escape" && closeMenus(null));
 
+  // A page puts its view settings into its address. A plain link to that page then leads back to them.
+  const keepView = (query) => {
+    const search = `?${new URLSearchParams(query)}`;
+    history.replaceState(history.state, "", search);
+    sessionStorage.setItem(`fusdash-view ${location.pathname}`, search);
+  };
+  document.addEventListener(
+    "click",
+    (event) => {
+      const link = event.target.closest("a[href]:not([download], [target])");
+      const kept = link && !link.search && sessionStorage.getItem(`fusdash-view ${link.pathname}`);
+      if (!kept || event.ctrlKey || event.metaKey || event.shiftKey) return;
+      event.preventDefault();
+      event.stopPropagation();
+      if (link.pathname !== location.pathname) dash_clientside.set_props("url", { href: link.pathname + kept });
+    },
+    true,
+  );
+  // dcc.Location does not see such a change, and a page that is drawn afresh must keep its settings.
+  const presentQuery = () => location.search;
+  window.dash_clientside = { ...window.dash_clientside, shell: { keepView, presentQuery } };
+
   const markCurrentLinks = () => {
     for (const link of document.querySelectorAll("#nav a, .tabs a")) {
-      if (link.pathname === location.pathname) link.setAttribute("aria-current", "page");
+      if (link.pathname === location.pathname && !link.hash) link.setAttribute("aria-current", "page");
       else link.removeAttribute("aria-current");
     }
   };

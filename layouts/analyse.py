@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
@@ -12,6 +12,7 @@ from dash.development.base_component import Component
 
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import field_id, parameter_form
+from fusdash.layouts.help import method_help
 from fusdash.methods.base import Method, Operation
 from fusdash.methods.settings import Setting, describe_settings
 from fusdash.methods.validation import obstacle
@@ -26,6 +27,7 @@ class Analyse(StrEnum):
     PRESET = "analyse-preset"
     SEED = "analyse-seed"
     OTHERS = "analyse-others"
+    JOINED = "analyse-joined"
     RUN = "analyse-run"
     ERROR = "analyse-error"
     # assets/forms.js knows these two.
@@ -49,6 +51,7 @@ class Draft:
     previous_name: str
     choices: Mapping[str, Mapping[str, str]]
     others: dict[str, str]  # further recordings that it could run on
+    joined: Sequence[str] = ()  # those of them that are analysed together with this one
 
 
 def analyse_page(
@@ -94,40 +97,59 @@ def _form_card(recording_id: str, recording: Recording, draft: Draft) -> Compone
             html.P(operation.question),
             w.notice(reason, "warning"),
             w.row(link if can_mend else None),
+            actions=[method_help(operation.name, "")],
         )
     reads_frames = isinstance(operation, Method) and operation.reads_compound
     kind = "pdi" if recording.kind == "compound" and not reads_frames else recording.kind
-    settings = [s for s in describe_settings(operation.parameters) if s.only_for in (None, kind)]
-    seed = w.field("Seed", w.text_input(Analyse.SEED, draft.seed), "The same seed gives the same numbers.")
-    others = w.field(
-        "Also run on",
-        w.select(
-            Analyse.OTHERS, draft.others, [], multi=True, clearable=True, placeholder="Only this recording"
-        ),
-        "Each recording uses its own ROIs and stimulus."
-        + (" You get one table for all." if isinstance(operation, Method) else ""),
+    settings = [
+        replace(s, choices="confounds") if s.name == "confounds" else s
+        for s in describe_settings(operation.parameters)
+        if s.only_for in (None, kind)
+    ]
+    seed = w.field(
+        "Random seed", w.text_input(Analyse.SEED, draft.seed), "The same random seed gives the same numbers."
     )
     request = {"operation": operation.name, "preset": draft.preset, "previous": draft.previous}
     return w.card(
         operation.title,
         html.P(operation.question),
-        *(_regions(recording, s, draft.values.get(s.name)) for s in settings if s.choices == "regions"),
+        *(_regions(recording, s, draft.values.get(s.name)) for s in settings if s.name == "regions"),
         w.notice(f"Builds on the result '{draft.previous_name}'.") if draft.previous else None,
         parameter_form(
-            FORM, [s for s in settings if s.choices != "regions"], draft.values, draft.choices, [seed]
+            FORM, [s for s in settings if s.name != "regions"], draft.values, draft.choices, [seed]
         ),
-        html.Div(others, hidden=not draft.others or bool(draft.previous), className="also-run"),
+        _other_recordings(draft),
         html.Div(id=Analyse.ERROR),
-        w.row(w.button("Run", Analyse.RUN, "primary"), w.hint("It goes on if you close this tab.")),
+        w.row(w.button("Run", Analyse.RUN, "primary"), w.hint("The job continues if you close this tab.")),
         dcc.Store(id=Analyse.REQUEST, data=request),
-        actions=[_presets(draft)] if operation.presets else [],
+        actions=[method_help(operation.name), _presets(draft) if operation.presets else None],
+    )
+
+
+def _other_recordings(draft: Draft) -> Component:
+    method = draft.operation if isinstance(draft.operation, Method) else None
+    choice: dict[str, Any] = {"multi": True, "clearable": True, "placeholder": "Only this recording"}
+    separately = w.field(
+        "Also run on",
+        w.select(Analyse.OTHERS, draft.others, [], **choice),
+        "Each recording is analysed by itself, with its own ROIs and stimulus."
+        + (" You get one table for all." if method else ""),
+    )
+    together = w.field(
+        "Join with other runs of this animal",
+        w.select(Analyse.JOINED, draft.others, list(draft.joined), **choice),
+        "The runs are fitted together and share their HRFs. They need regions of the same names.",
+    )
+    return html.Div(
+        [separately, html.Div(together, hidden=not (method and method.joins_runs))],
+        hidden=not draft.others or bool(draft.previous),
+        className="columns top other-recordings",
     )
 
 
 def _presets(draft: Draft) -> Component:
     names = {DEFAULT_PRESET: "Recommended", **{name: f"As {name}" for name in draft.operation.presets}}
-    options: Any = [{"value": value, "label": label} for value, label in names.items()]
-    return dcc.RadioItems(options, draft.preset, id=Analyse.PRESET, className="segmented")
+    return w.radios("Settings", Analyse.PRESET, names, draft.preset, "segmented")
 
 
 def _regions(recording: Recording, setting: Setting, chosen: Sequence[str] | None) -> Component:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,13 +11,20 @@ from dash.development.base_component import Component
 
 from fusdash.layouts.widgets import field, folded, hint, select, text_input
 from fusdash.methods.settings import Setting
+from fusdash.model import InputError
 
 # Stands for None in a drop-down list, which cannot hold None as a value.
 _AUTOMATIC = ""
+_EMPTY_CHOICES = {"conditions": "All", "regions": "None", "regressors": "None"}
 
 
 def field_id(form: str, setting: Setting) -> dict[str, str]:
     return {"form": form, "field": setting.name, "kind": setting.kind}
+
+
+def text_field_id(form: str, name: str) -> dict[str, str]:
+    """The id of a field that belongs to no parameter model."""
+    return {"form": form, "field": name, "kind": "text"}
 
 
 def form_state(form: str) -> State:
@@ -34,6 +42,19 @@ def form_values(form: str) -> dict[str, Any]:
                 value = value.strip() or None if isinstance(value, str) else value
                 values[item["id"]["field"]] = bool(value) if item["id"]["kind"] == "bool" else value
     return values
+
+
+def typed_number(label: str, text: Any, *, positive: bool = False) -> float:
+    """What a user typed into the field called `label`."""
+    try:
+        number = float(text or "")
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number) or (positive and number <= 0):
+        wanted = "a positive number" if positive else "a number"
+        given = f"'{text}'" if text else "empty"
+        raise InputError(f"{label} is {given}. Type {wanted}, with a point for decimals.")
+    return number
 
 
 def parameter_form(
@@ -66,13 +87,14 @@ def setting_field(
     if options is None and setting.options:
         options = {option: str(option).replace("_", " ") for option in setting.options}
     if options is not None and setting.kind == "list":
-        control = select(id, dict(options), list(value or ()), multi=True, clearable=True, placeholder="None")
+        lacks = setting.choices == "regressors" and not options
+        empty = "None. Add signals under Stimulus" if lacks else "None"
+        control = select(id, dict(options), list(value or ()), multi=True, clearable=True, placeholder=empty)
     elif options is not None:
-        empty = "Choose…" if setting.required else "All" if setting.choices == "conditions" else "Automatic"
+        empty = "Choose…" if setting.required else _EMPTY_CHOICES.get(setting.choices or "", "Automatic")
         listed = {_AUTOMATIC: empty, **options} if setting.optional else dict(options)
         control = select(id, listed, _AUTOMATIC if value is None and setting.optional else value)
     else:
-        control = text_input(
-            id, value, "Needed" if setting.required else "Optional" if setting.optional else ""
-        )
+        empty = "Found from the data" if setting.starts_empty else "Optional" if setting.optional else ""
+        control = text_input(id, value, "Needed" if setting.required else empty)
     return field(setting.label, control, setting.help)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.layouts import widgets as w
+from fusdash.layouts.help import help_link
+from fusdash.layouts.study_list import demo_study_button
 from fusdash.simulate.demo import DEMOS
 from fusdash.workspace.entries import Upload
 
@@ -18,6 +21,7 @@ POLL_MS = 1000
 
 class Home(StrEnum):
     SEARCH = "home-search"
+    START = "home-start"
     LIST = "home-list"
     POLL = "home-poll"
     # assets/upload.js knows these four.
@@ -31,29 +35,44 @@ def demo_button(name: Any) -> dict[str, Any]:
     return {"demo": name}
 
 
-def home(
-    recordings: Any, results: Any, uploads: Sequence[Upload], *, has_import_roots: bool, polls: bool
-) -> Component:
-    search = html.Label(
-        [
-            html.Span("Search the recordings", className="visually-hidden"),
-            w.text_input(Home.SEARCH, "", "Search", debounce=0.25),
-        ],
-        className="search",
-    )
+def home(stored: Any, uploads: Sequence[Upload], *, has_import_roots: bool, polls: bool) -> Component:
+    about = "Search recordings, results, methods and studies"
+    box = w.text_input(Home.SEARCH, "", about, debounce=0.25)
+    search = html.Label([html.Span(about, className="visually-hidden"), box], className="search")
+    start = html.Div([_upload_card(uploads, has_import_roots), _demo_card()], className="columns")
     return html.Div(
         [
             w.page_head(
                 "Recordings",
-                "Add a recording or open a demo. Then mark regions, run a method and browse what it finds.",
+                "Add a recording or open a demo. Then mark regions, run a method and look at its result.",
+                [search],
             ),
-            html.Div([_upload_card(uploads, has_import_roots), _demo_card()], className="columns"),
-            w.card("Stored recordings", html.Div(recordings, id=Home.LIST), actions=[search]),
-            w.card("Latest results", results) if results else None,
+            html.Div(start, id=Home.START),
+            html.Div(stored, id=Home.LIST, className="stack"),
+            # Loads Plotly while the user chooses, so that their first recording need not wait for it.
+            html.Div(dcc.Graph(config=GRAPH_CONFIG), hidden=True),
             dcc.Interval(id=Home.POLL, interval=POLL_MS, disabled=not polls),
         ],
         className="stack narrow",
     )
+
+
+def found_cards(words: str, tables: Mapping[str, tuple[int, Component]], most: int) -> list[Any]:
+    """A card for each kind of thing that was found. `tables` holds their number, and the first `most`."""
+    cards = [
+        w.card(
+            title,
+            table,
+            w.hint(f"These are the newest {most} of {count}. Add a word to narrow the search.")
+            if count > most
+            else None,
+        )
+        for title, (count, table) in tables.items()
+        if count
+    ]
+    manual = dcc.Link("Search the manual for these words", href=w.href("/help", search=words))
+    nothing = w.empty_state("Nothing was found", "Check the spelling, or try fewer words.", manual)
+    return [*cards, html.P(manual)] if cards else [w.card(None, nothing)]
 
 
 def _upload_card(uploads: Sequence[Upload], has_import_roots: bool) -> Component:
@@ -79,7 +98,9 @@ def _upload_card(uploads: Sequence[Upload], has_import_roots: bool) -> Component
         )
         for upload in uploads
     ]
-    return w.card("Your data", zone, html.Div(id=Home.STATUS), *waiting)
+    study = w.hint(["Several animals? ", dcc.Link("Start a study", href=w.href("/studies")), " instead."])
+    status = html.Div(id=Home.STATUS)
+    return w.card("Your data", zone, status, *waiting, study, actions=[help_link("formats")])
 
 
 def _demo_card() -> Component:
@@ -91,4 +112,8 @@ def _demo_card() -> Component:
         )
         for name, demo in DEMOS.items()
     ]
-    return w.card("Simulated data, with the truth known", html.Div(buttons, className="demos"))
+    return w.card(
+        "Simulated data with a known answer",
+        html.Div([*buttons, demo_study_button()], className="demos"),
+        actions=[help_link("tutorial", label="Tutorial")],
+    )

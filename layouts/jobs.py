@@ -9,7 +9,11 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.io import ReadOptions
 from fusdash.layouts import widgets as w
+from fusdash.layouts.help import help_link
+from fusdash.methods.registry import find_operation
+from fusdash.methods.settings import describe_settings
 from fusdash.workspace.entries import Job
 
 POLL_MS = 400
@@ -32,6 +36,8 @@ def cancel_button(job_id: Any) -> dict[str, Any]:
 
 
 def outcome_path(job: Job) -> str:
+    if job.study_id:
+        return f"/studies/{job.study_id}"
     if job.result_id:
         return f"/results/{job.result_id}"
     # The quality page shows a derived recording beside its parent.
@@ -39,17 +45,15 @@ def outcome_path(job: Job) -> str:
 
 
 def job_page(job: Job, *, follows: bool) -> Component:
-    settings = [f"{name} = {w.as_text(value) or 'automatic'}" for name, value in job.values.items()]
-    if job.preset:
-        settings.insert(0, f"preset {job.preset}")
+    settings = _settings(job)
     return html.Div(
         [
-            w.page_head(job.name, job.recording_name),
+            w.page_head(job.name, job.recording_name, [help_link("explore", "Jobs")]),
             w.card(
                 None,
                 html.Div(job_status(job), id=Jobs.STATUS, className="stack"),
                 html.Div(job_actions(job), id=Jobs.ACTIONS),
-                w.hint(f"Settings: {', '.join(settings)}") if settings else None,
+                w.hint(f"Settings: {'; '.join(settings)}") if settings else None,
             ),
             dcc.Store(id=Jobs.JOB, data=job.id),
             dcc.Interval(id=Jobs.POLL, interval=POLL_MS, disabled=not (job.active or follows)),
@@ -59,6 +63,20 @@ def job_page(job: Job, *, follows: bool) -> Component:
     )
 
 
+def _settings(job: Job) -> list[str]:
+    """What the user chose, under the labels that the form has."""
+    if job.kind not in ("import", "analysis", "transform"):
+        return []
+    model = ReadOptions if job.kind == "import" else find_operation(job.operation).parameters
+    labels = {setting.name: setting.label for setting in describe_settings(model)}
+    chosen = [
+        f"{labels.get(name, name)}: "
+        + (("no", "yes")[value] if isinstance(value, bool) else w.as_text(value) or "automatic")
+        for name, value in job.values.items()
+    ]
+    return [f"as {job.preset}", *chosen] if job.preset else chosen
+
+
 def job_status(job: Job) -> list[Any]:
     if job.state == "failed":
         return [w.row(state_badge(job.state)), w.notice(job.error, "error")]
@@ -66,7 +84,7 @@ def job_status(job: Job) -> list[Any]:
     if not job.active:
         return [heading]
     advice = w.hint(
-        "This opens when it is ready. You can close the tab meanwhile, and find it again under Jobs."
+        "The result opens when it is ready. You can close the tab meanwhile, and find it again under Jobs."
     )
     return [heading, w.progress_bar(job.fraction if job.state == "running" else None, "Progress"), advice]
 
@@ -78,8 +96,11 @@ def job_actions(job: Job) -> Component:
     if job.recording_id:
         again = w.href(f"/recordings/{job.recording_id}/analyse", again=job.id)
         return w.row(opened, w.link_button("Run again with changes", again))
-    retry = w.href(f"/import/{job.upload_id}" if job.upload_id else "/")
-    return w.row(opened or w.link_button("Try again", retry))
+    if job.study_id:
+        retry = f"/studies/{job.study_id}/" + (f"add/{job.upload_id}" if job.upload_id else "analyse")
+    else:
+        retry = f"/import/{job.upload_id}" if job.upload_id else "/"
+    return w.row(opened or w.link_button("Try again", w.href(retry)))
 
 
 def state_badge(state: str) -> Component:
@@ -101,7 +122,11 @@ def status_text(job: Job) -> str:
 def jobs_page(table: Any, page: int, polls: bool) -> Component:
     return html.Div(
         [
-            w.page_head("Jobs", "They run on the server, whether this page is open or not."),
+            w.page_head(
+                "Jobs",
+                "Jobs run on the server, whether this page is open or not.",
+                [help_link("explore", "Jobs")],
+            ),
             w.card(None, html.Div(table, id=Jobs.TABLE)),
             dcc.Store(id=Jobs.PAGE, data=page),
             dcc.Interval(id=Jobs.TABLE_POLL, interval=TABLE_POLL_MS, disabled=not polls),

@@ -1,4 +1,4 @@
-"""Tables of stored recordings and results."""
+"""Tables of stored recordings and results, and of methods."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.layouts import widgets as w
+from fusdash.layouts.help import method_help
 from fusdash.layouts.recording import facts
+from fusdash.methods.base import Operation
 from fusdash.model.wording import counted
 from fusdash.workspace.entries import Entry, RecordingEntry, ResultEntry
 
@@ -39,6 +41,17 @@ def results_table(entries: Sequence[ResultEntry]) -> Component:
         for entry in entries
     ]
     return w.table(["Result", "Finding", "Finished"], rows)
+
+
+def methods_table(operations: Sequence[Operation], recordings: Sequence[RecordingEntry]) -> Component:
+    """Each with a link to its form, on the newest of `recordings` that it suits."""
+    rows = []
+    for operation in operations:
+        entry = next((entry for entry in recordings if entry.kind in operation.kinds), None)
+        form = entry and w.href(f"/recordings/{entry.id}/analyse", operation=operation.name)
+        link = dcc.Link(entry.name, href=form) if entry and form else w.hint("No stored recording suits it.")
+        rows.append([method_help(operation.name, "", operation.title), operation.question, link])
+    return w.table(["Method", "Purpose", "Run it on"], rows)
 
 
 def _named(entry: Entry, path: str) -> Component:

@@ -10,9 +10,11 @@ from dash.development.base_component import Component
 from fusdash.layouts import widgets as w
 from fusdash.model.recording import KIND_NAMES
 from fusdash.model.wording import counted
+from fusdash.views.session import current_space
 from fusdash.workspace.entries import RecordingEntry
 
-_TABS = ("explore", "quality", "stimulus", "analyse", "results")
+_TABS = ("explore", "quality", "details", "stimulus", "atlas", "register", "analyse", "results")
+_IMAGE_TABS = ("atlas", "register")
 
 
 class RecordingHead(StrEnum):
@@ -20,6 +22,7 @@ class RecordingHead(StrEnum):
     NAME = "recording-name"
     SHARE = "recording-share"
     DELETE = "recording-delete"
+    DELETE_WITH_RESULTS = "recording-delete-with-results"
 
 
 def recording_head(entry: RecordingEntry, *, editable: bool, can_share: bool) -> Component:
@@ -32,7 +35,12 @@ def recording_head(entry: RecordingEntry, *, editable: bool, can_share: bool) ->
 
 
 def recording_tabs(recording_id: str) -> Component:
-    tabs = [dcc.Link(tab.capitalize(), href=w.href(f"/recordings/{recording_id}/{tab}")) for tab in _TABS]
+    has_images = current_space().recordings.entry(recording_id).kind != "regions"
+    tabs = [
+        dcc.Link(tab.capitalize(), href=w.href(f"/recordings/{recording_id}/{tab}"))
+        for tab in _TABS
+        if has_images or tab not in _IMAGE_TABS
+    ]
     label: dict = {"aria-label": "Pages of this recording"}
     return html.Nav(tabs, className="tabs", **label)
 
@@ -41,9 +49,11 @@ def facts(entry: RecordingEntry) -> str:
     size = (
         counted(entry.shape[1], "region")
         if entry.kind == "regions"
-        else f"{entry.shape[1]} × {entry.shape[2]} pixels"
+        else f"{entry.shape[-2]} × {entry.shape[-1]} pixels"
     )
     kind = KIND_NAMES[entry.kind]
+    if len(entry.shape) == 4:
+        kind, size = "volume", f"{counted(entry.shape[1], 'plane')} of {size}"
     return " · ".join(
         [
             kind[0].upper() + kind[1:],
@@ -68,9 +78,6 @@ def _menu_items(entry: RecordingEntry, editable: bool, can_share: bool) -> list[
         if can_share
         else None,
         *downloads,
-        w.confirm_button(
-            "Delete…",
-            RecordingHead.DELETE,
-            f"Delete '{entry.name}' and its ROIs for good? Its results are kept.",
-        ),
+        w.button("Move to the bin", RecordingHead.DELETE, "danger"),
+        w.button("Move to the bin with its results", RecordingHead.DELETE_WITH_RESULTS, "danger"),
     ]

@@ -11,7 +11,17 @@ from dash.development.base_component import Component
 from fusdash.layouts.ids import Shell
 from fusdash.layouts.widgets import button, href, row
 
-_SECTIONS = {"/": "Recordings", "/jobs": "Jobs", "/compare": "Compare", "/storage": "Storage"}
+_SECTIONS = {
+    "/": "Recordings",
+    "/studies": "Studies",
+    "/jobs": "Jobs",
+    "/compare": "Compare",
+    "/figure": "Figure",
+    "/atlases": "Atlases",
+    "/storage": "Storage",
+    "/storage#bin": "Bin",
+    "/help": "Help",
+}
 
 
 def shell() -> Component:

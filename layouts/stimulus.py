@@ -1,7 +1,8 @@
-"""The stimulus of a recording: type it, load it, or describe it as blocks."""
+"""The stimulus of a recording: type it, load it, or describe it as blocks. And its continuous signals."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import StrEnum
 from typing import Any
 
@@ -10,7 +11,8 @@ from dash.development.base_component import Component
 
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.layouts import widgets as w
-from fusdash.model import Events
+from fusdash.layouts.help import help_link
+from fusdash.model import Events, Recording, Regressor
 from fusdash.model.spreadsheet import bids_events, table_text
 
 BLOCK_FIELDS = {
@@ -23,8 +25,8 @@ _UNITS = {
     "": "As the file says",
     "s": "Seconds",
     "ms": "Milliseconds",
-    "frame0": "Frames, from 0",
-    "frame1": "Frames, from 1",
+    "frame0": "Frames, counted from 0",
+    "frame1": "Frames, counted from 1",
 }
 
 
@@ -39,6 +41,12 @@ class Stimulus(StrEnum):
     DURATION = "stimulus-duration"
     CONDITIONS = "stimulus-conditions"
     BLOCKS = "stimulus-blocks"
+    UNDO = "stimulus-undo"
+    REDO = "stimulus-redo"
+    PROPOSED = "stimulus-proposed"
+    SIGNAL_FILE = "stimulus-signal-file"
+    SIGNALS = "stimulus-signals"
+    REMOVE_SIGNALS = "stimulus-remove-signals"
 
 
 def block_field(name: str) -> str:
@@ -46,14 +54,21 @@ def block_field(name: str) -> str:
 
 
 def events_text(events: Events) -> str:
-    return table_text(bids_events(events), "\t") if len(events) else ""
+    table = bids_events(events)
+    if events.is_weighted:
+        table["weight"] = events.weights
+    return table_text(table, "\t") if len(events) else ""
 
 
-def stimulus_page(events: Events, figure: Figure, notes: Any, editable: bool) -> list[Component]:
+def stimulus_page(
+    recording: Recording, figure: Figure, notes: Any, *, editable: bool, can_undo: bool, can_redo: bool
+) -> list[Component]:
+    height = 180 + 50 * len(recording.regressors)
     timeline = w.card(
         "The stimulus over the mean signal",
-        dcc.Graph(id=Stimulus.GRAPH, figure=figure, config=GRAPH_CONFIG, style={"height": 190}),
+        dcc.Graph(id=Stimulus.GRAPH, figure=figure, config=GRAPH_CONFIG, style={"height": height}),
         html.Div(notes, id=Stimulus.NOTES, className="stack"),
+        actions=[help_link("explore", "The stimulus")],
     )
     if not editable:
         return [
@@ -61,29 +76,63 @@ def stimulus_page(events: Events, figure: Figure, notes: Any, editable: bool) ->
             w.hint("This recording is shared with you. Only its owner can change its stimulus."),
         ]
     text = dcc.Textarea(
-        id=Stimulus.TEXT, value=events_text(events), rows=9, placeholder="10\t4\tleft\n25\t4\tright"
+        id=Stimulus.TEXT, value=events_text(recording.events), rows=6, placeholder="10\t4\tleft\n25\t4\tright"
     )
     typed = w.card(
         "Events",
         w.field(
-            "Onset (s), duration (s), condition", text, "One event a line. You can paste from a spreadsheet."
+            "Onset (s), duration (s), condition",
+            text,
+            "One event on each line. You can paste from a spreadsheet. A fourth column, named weight, "
+            "scales the response that each event is expected to give.",
         ),
-        w.row(w.button("Save the stimulus", Stimulus.SAVE, "primary")),
+        w.row(
+            w.button("Save the stimulus", Stimulus.SAVE, "primary"),
+            w.button("Undo", Stimulus.UNDO, disabled=not can_undo),
+            w.button("Redo", Stimulus.REDO, disabled=not can_redo),
+        ),
+        dcc.Store(id=Stimulus.PROPOSED),
+        actions=[help_link("explore", "The stimulus")],
     )
-    return [timeline, html.Div([typed, _file_card(), _block_card()], className="columns top")]
+    cards = [typed, _file_card(), _block_card(), _signal_card(recording.regressors)]
+    return [timeline, html.Div(cards, className="columns top")]
+
+
+def _signal_card(regressors: Sequence[Regressor]) -> Component:
+    options: Any = [{"value": one.name, "label": _signal_label(one)} for one in regressors]
+    question = "Remove the ticked signals? To get them back, you need their file."
+    return w.card(
+        "Continuous signals",
+        w.hint(
+            "Running speed, pupil size, calcium or motion estimates: a table with a column for each signal. "
+            "It needs a row for each frame, or a time column in seconds from the first frame."
+        ),
+        dcc.Checklist(options, [], id=Stimulus.SIGNALS),
+        w.row(
+            w.small_upload("Add signals from a file", Stimulus.SIGNAL_FILE),
+            html.Div(w.confirm_button("Remove…", Stimulus.REMOVE_SIGNALS, question), hidden=not regressors),
+        ),
+        actions=[help_link("explore", "Continuous signals")],
+    )
+
+
+def _signal_label(regressor: Regressor) -> str:
+    unit, times_s = f" ({regressor.unit})" if regressor.unit else "", regressor.times_s
+    return f"{regressor.name}{unit}: {len(times_s):,} values from {times_s[0]:.4g} to {times_s[-1]:.5g} s"
 
 
 def _file_card() -> Component:
     fields = [
         w.field("Unit of the onsets", w.select(Stimulus.UNIT, _UNITS, "")),
-        w.field("Duration (s), if the file gives none", w.text_input(Stimulus.DURATION, "", "Optional")),
-        w.field("Variable, if it holds several", w.text_input(Stimulus.VARIABLE, "", "Optional")),
+        w.field("Duration (s), if it has none", w.text_input(Stimulus.DURATION, "", "Optional")),
+        w.field("Variable, if it has several", w.text_input(Stimulus.VARIABLE, "", "Optional")),
     ]
     return w.card(
         "Fill in from a file",
-        w.hint("An events table, a 0/1 or coded vector, or a list of onsets: CSV, TSV, XLSX, MAT or NumPy."),
+        w.hint("A table of events, a list of onsets, or a code for each frame (0 for rest)."),
         html.Div(fields, className="fields compact"),
         w.row(w.small_upload("Choose a file", Stimulus.FILE)),
+        actions=[help_link("formats", "Events")],
     )
 
 
@@ -93,8 +142,9 @@ def _block_card() -> Component:
         "Fill in from a block design",
         html.Div(fields, className="fields compact"),
         w.field(
-            "Conditions, taken in turn",
+            "Conditions, which alternate in this order",
             w.text_input(Stimulus.CONDITIONS, "", "Optional, such as left, right"),
         ),
         w.row(w.button("Make the blocks", Stimulus.BLOCKS)),
+        actions=[help_link("explore", "The stimulus")],
     )

@@ -105,6 +105,14 @@ def select(id: Any, options: dict[Any, str], value: Any, **props: Any) -> Compon
     return dcc.Dropdown(id=id, options=listed, value=value, **settings)
 
 
+def radios(label: str, id: Any, options: dict[Any, str], value: Any, className: str = "") -> Component:
+    """A choice among `options`, value to label. The class "segmented" makes it one row of buttons."""
+    listed: Any = [{"value": key, "label": text} for key, text in options.items()]
+    control = dcc.RadioItems(listed, value, id=id, className=className)
+    legend = html.Legend(label, className="visually-hidden" if className else "field-label")
+    return html.Fieldset([legend, control], className="radios")
+
+
 def slider(label: str, id: Any, low: float, high: float, step: float, value: float) -> Component:
     """A labelled slider with a box for the number. assets/shell.js gives both the label's name."""
     control = dcc.Slider(id=id, min=low, max=high, step=step, value=value, marks=None, updatemode="drag")

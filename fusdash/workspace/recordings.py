@@ -12,7 +12,7 @@ from typing import Any
 
 from fusdash.model import Events, InputError, Recording, Regressor, Roi, Space
 from fusdash.model.flips import Axis, flip_images, flip_roi, flip_space, flips_between
-from fusdash.model.roi import unused_name
+from fusdash.model.roi import unused_name, with_added
 from fusdash.numerics.spatial.images import VesselImage
 from fusdash.workspace import lifecycle, recording_folder
 from fusdash.workspace.annotations import Annotations, Corrections, RoiState
@@ -118,6 +118,21 @@ class Recordings(SharedShelf[RecordingEntry]):
             if [(roi, roi.id) for roi in rois] == [(roi, roi.id) for roi in old.rois]:
                 return old.rois, old.revision
             return self._list_rois(entry, history.set_rois(rois))
+
+    def copy_rois(self, recording_id: str, targets: Sequence[str]) -> None:
+        """Add the ROIs to other recordings with images of the same size, except where they are already."""
+        source, (rois, _) = self.entry(recording_id), self.rois(recording_id)
+        if not (rois and targets):
+            raise InputError(
+                "Tick the recordings to copy to." if rois else "There is no ROI to copy. Draw one."
+            )
+        with self._store.transaction():
+            for target in map(self.entry, targets):
+                if target.shape[1:] != source.shape[1:]:
+                    raise InputError(
+                        f"The images of '{target.name}' have another size. Use the Register tab."
+                    )
+                self.edit_rois(target.id, lambda own: with_added(own, _lacking(rois, own)))
 
     def can_undo_rois(self, recording_id: str, *, redo: bool = False) -> bool:
         state = self._history(recording_id).rois()
@@ -236,6 +251,11 @@ class Recordings(SharedShelf[RecordingEntry]):
 
 def _correct(history: History, **fields: Any) -> None:
     history.set_corrections(replace(history.corrections(), **fields))
+
+
+def _lacking(rois: Sequence[Roi], own: Sequence[Roi]) -> list[Roi]:
+    present = {(roi.name, roi.points, roi.planes) for roi in own}
+    return [roi for roi in rois if (roi.name, roi.points, roi.planes) not in present]
 
 
 def _require_images(entry: RecordingEntry) -> None:

@@ -30,7 +30,7 @@ def test_no_page_has_a_serious_violation_or_scrolls_sideways(page, server, theme
         f"compare?results={result_id}",
         "storage",
     ]
-    tabs = ["explore", "quality", "stimulus", "analyse", "results"]
+    tabs = ["explore", "quality", "details", "stimulus", "analyse", "results"]
 
     found = []
     for url in [

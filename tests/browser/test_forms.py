@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from fusdash import Events
 from fusdash.simulate.regions import simulate_regions
 from tests.browser import driver
+from tests.browser.test_explore import planted
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_a_missing_stimulus_leads_to_where_it_is_typed_loaded_or_designed(page, 
 def test_a_typo_is_refused_and_a_cancelled_job_runs_again_with_changes(page, regions, space):
     _, recording = regions()
     driver.launch(page, recording, "btd", {"Restarts": "2o"})
-    expect(page.locator("#analyse-error")).to_contain_text("Restarts (restarts) is '2o'")
+    expect(page.locator("#analyse-error")).to_contain_text(re.compile("Restarts .*is '2o'"))
     page.get_by_label("Restarts").fill("500")
     page.get_by_role("button", name="Run", exact=True).click()
     page.get_by_role("button", name="Cancel").click()
@@ -82,6 +83,7 @@ def test_a_failure_shows_its_cause_in_words_and_its_remedy_works(page, regions, 
     expect(page.locator("#job-status .notice.error")).to_contain_text("is constant")
     page.get_by_role("link", name="Jobs").click()
     expect(page.locator("#jobs-table tbody tr").first).to_contain_text("is constant")
+    assert page.locator("#jobs-table td").first.bounding_box()["width"] > 200
 
     page.get_by_role("link", name="Run again with changes").first.click()
     page.get_by_role("checkbox", name="dead").uncheck()
@@ -102,7 +104,7 @@ def test_one_set_up_runs_on_several_recordings(page, regions):
     expect(table).to_contain_text("second mouse")
 
 
-def test_a_recording_is_renamed_found_and_deleted(page, regions):
+def test_a_recording_is_renamed_found_and_moved_to_the_bin(page, regions, space):
     page.goto(f"{regions()[1]}/results")
     page.get_by_text("Recording", exact=True).click()
     page.get_by_label("Name").fill("=zebra <b>1</b>")
@@ -114,9 +116,43 @@ def test_a_recording_is_renamed_found_and_deleted(page, regions):
     expect(page.locator("#home-list tbody tr")).to_have_count(1)
     page.get_by_role("link", name="=zebra <b>1</b>").click()
     page.get_by_text("Recording", exact=True).click()
-    page.get_by_role("button", name="Delete…").click()
+    page.get_by_role("button", name="Move to the bin", exact=True).click()
     page.get_by_label("Search").fill("zebra")
-    expect(page.locator("#home-list")).to_contain_text("No recording has that")
+    expect(page.locator("#home-list")).to_contain_text("Nothing was found")
+    page.get_by_role("link", name="Bin", exact=True).click()
+    expect(page.locator("#bin")).to_contain_text("=zebra <b>1</b>")
+
+
+def test_search_finds_methods_and_results(page, server, regions, space):
+    job_id = space.jobs.submit(regions(name="okapi")[0], "hrf")
+    page.goto(f"{server.url}/jobs/{job_id}?follow=1")
+    driver.wait_for_result(page)
+    page.get_by_role("link", name="Recordings").click()
+    page.get_by_label("Search").fill("okapi hrf")
+    expect(page.locator("#home-list h2")).to_have_text(["Results"])
+    page.get_by_label("Search").fill("volterra")
+    page.locator("#home-list .card", has_text="Purpose").get_by_role("link", name="okapi").click()
+    page.wait_for_url(re.compile("operation=volterra"))
+
+
+def test_a_contrast_with_a_typo_never_reaches_the_queue(page, server, space):
+    recording_id = space.recordings.add(planted())
+    driver.launch(page, f"{server.url}/recordings/{recording_id}", "glm", {"Contrast": "left - rihgt"})
+    expect(page.locator("#analyse-error")).to_contain_text("rihgt")
+    assert not space.jobs.count(recording_id)
+
+
+def test_blind_forms_leave_the_count_open_and_join_runs(page, regions, space):
+    other_id, _ = regions(name="second run")
+    page.goto(f"{regions()[1]}/analyse?operation=btd")
+    expect(page.get_by_placeholder("Found from the data")).to_have_value("")
+    driver.choose(page, "#analyse-joined", "second run")
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Run", exact=True).click()
+    page.wait_for_url(re.compile("/jobs/|/results/"))
+    job = space.jobs.list(limit=1)[0]
+    space.jobs.cancel(job.id)
+    assert (job.values, job.other_runs) == ({"task_sources": None}, (other_id,))
 
 
 def test_a_job_that_ends_before_its_page_opens_leads_on_once(page, server, regions, space):
