@@ -12,11 +12,12 @@
 
   // The threshold's range follows the overlay's quantity: r, z, standard deviations.
   const scales = new WeakMap();
-  const fitThresholdSlider = (base, { trace, quantity, threshold }) => {
+  const fitThresholdSlider = ({ trace, quantity, threshold }) => {
+    const page = document.getElementById("explore-map") ?? {};
     const max = Math.max(Math.abs(trace.zmin), Math.abs(trace.zmax));
-    const isFirst = !scales.has(base);
-    const before = scales.get(base) ?? { quantity: "Pearson r", max: 1 };
-    scales.set(base, { quantity, max });
+    const isFirst = !scales.has(page);
+    const before = scales.get(page) ?? { quantity: "Pearson r", max: 1 };
+    scales.set(page, { quantity, max });
     if (before.quantity === quantity && before.max === max) return;
     const step = Number(`1e${Math.round(Math.log10(max)) - 2}`);
     const range = { max: Number((Math.ceil(max / step) * step).toPrecision(4)), step };
@@ -33,26 +34,39 @@
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
   const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
-    const images = overlay ? [withBar(base.data[0], 0.25), withBar(overlay.trace, 0.75)] : base.data;
+    const [vessels, ...areas] = base.data;
+    const images = overlay?.trace ? [withBar(vessels, 0.25), withBar(overlay.trace, 0.75)] : [vessels];
     const figure = {
-      data: [...images, ...(layer?.traces ?? [])],
+      data: [...images, ...areas, ...(layer?.traces ?? [])],
       layout: {
         ...structuredClone(base.layout),
-        shapes: structuredClone(layer?.shapes ?? []),
-        annotations: layer?.annotations ?? [],
+        // The ROIs come first, since an edit names a shape by its place in this list.
+        shapes: structuredClone([...(layer?.shapes ?? []), ...base.layout.shapes]),
+        annotations: [...(layer?.annotations ?? []), ...base.layout.annotations],
         dragmode: tool.startsWith("draw") ? tool : "zoom",
         newshape: { line: { color: "#ffffff", width: 2 } },
         activeshape: { opacity: 0.25, fillcolor: "#ffffff" },
-        uirevision: "explore",
         editrevision: layer ? revisionOf(layer) : 0,
       },
     };
     return dash_clientside.figures.withThreshold(figure, threshold, opacity);
   };
 
-  const keepInAddress = debounced((path, query) => {
-    if (location.pathname === path) history.replaceState(history.state, "", `?${new URLSearchParams(query)}`);
+  // The address holds what the map and the list show, for a bookmark, a saved figure and the way back.
+  let listing = {};
+  const shownQuery = () => {
+    const { overlay, threshold, opacity } = document.getElementById("explore-map") ? shown : {};
+    const map = overlay && { ...overlay.query, threshold: threshold ?? 0, opacity: opacity ?? 1 };
+    return { ...map, ...Object.fromEntries(Object.entries(listing).filter(([, value]) => value)) };
+  };
+  const keepInAddress = debounced((path) => {
+    const isLoading = document.getElementById("explore-map") && !shown.overlay;
+    if (location.pathname === path && !isLoading) dash_clientside.shell.keepView(shownQuery());
   }, 200);
+  const keepListing = (listed) => {
+    listing = listed;
+    keepInAddress(location.pathname);
+  };
 
   // A full redraw takes some 70 ms. Where the picture can be repainted, the rest waits until the user pauses.
   const PAUSE_MS = 250;
@@ -61,13 +75,11 @@
   const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
     const before = shown;
     shown = { base, overlay, layer, threshold, opacity, tool };
-    if (overlay) {
-      fitThresholdSlider(base, overlay);
-      keepInAddress(location.pathname, { ...overlay.query, threshold: threshold ?? 0 });
-    }
+    if (overlay?.trace) fitThresholdSlider(overlay);
+    keepInAddress(location.pathname);
     clearTimeout(redraw);
     const plot = document.querySelector("#explore-map .js-plotly-plot");
-    const canWait = overlay && before.layer && before.base === base && before.tool === tool;
+    const canWait = overlay?.trace && before.overlay?.trace && before.layer && before.base === base && before.tool === tool;
     if (!canWait || !dash_clientside.figures.repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) {
       return mapFigure(shown);
     }
@@ -90,8 +102,11 @@
   );
 
   document.addEventListener("click", ({ target }) => {
-    const link = target.closest(".explore .figure-link");
-    if (link) link.search = new URLSearchParams({ ...shown.overlay?.query, threshold: shown.threshold ?? 0 });
+    const link = target.closest(":is(.explore, .explore-regions) .figure-link");
+    if (!link) return;
+    const zoom = (id, axis) => document.querySelector(`#${id} .js-plotly-plot`)?._fullLayout?.[axis].range ?? "";
+    const zooms = { x: zoom("explore-map", "xaxis"), y: zoom("explore-map", "yaxis"), time: zoom("explore-traces", "xaxis") };
+    link.search = new URLSearchParams({ ...shownQuery(), ...zooms });
   });
 
   const reportRestingPointer = debounced((hover) => {
@@ -101,6 +116,6 @@
 
   window.dash_clientside = {
     ...window.dash_clientside,
-    explore: { composeMap, reportRestingPointer },
+    explore: { composeMap, keepListing, reportRestingPointer },
   };
 })();

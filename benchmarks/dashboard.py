@@ -142,7 +142,7 @@ def store(space: UserSpace, frames: int) -> str:
     return recording_id
 
 
-def first_opening_s(page: Page, recording: str) -> float:
+def opening_s(page: Page, recording: str) -> float:
     started = time.perf_counter()
     page.goto(f"{recording}/explore")
     driver.wait_for_explore(page)
@@ -175,11 +175,11 @@ def main() -> None:
         space = Workspace(folder).space()
         short_id = store(space, 1500)
         short = f"{server.url}/recordings/{short_id}"
-        first = [first_opening_s(page, short)]
+        first = [opening_s(page, short)]
         columns = {"1,500 frames": medians(page, short, repeats)}
         if not quick:
             long = f"{server.url}/recordings/{store(space, 15_000)}"
-            first.append(first_opening_s(page, long))
+            first.append(opening_s(page, long))
             columns["15,000 frames"] = medians(page, long, repeats)
             # Enough jobs, on another recording, to keep the workers busy to the end.
             busy_id = space.recordings.add(DEMOS["two-stimuli"].build())

@@ -1,4 +1,4 @@
-"""Explore: the map over the vessels, the ROIs and their time courses."""
+"""Explore: the map over the vessels, beside the ROIs and their time courses."""
 
 from __future__ import annotations
 
@@ -10,18 +10,25 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.figures.theme import GRAPH_CONFIG, Figure
+from fusdash.figures.sheets import LAYOUT_NAMES, Layout
+from fusdash.figures.theme import Figure
 from fusdash.layouts import widgets as w
-from fusdash.layouts.part_panels import figure_links
-from fusdash.model import Roi
-from fusdash.views.explore_data import BLANK, SEED
+from fusdash.layouts.explore_rois import ListView, filling_graph, regions_card, roi_card
+from fusdash.layouts.help import help_link
+from fusdash.layouts.recording_details import orientation_controls
+from fusdash.model import Space
+from fusdash.views.explore_overlays import SEED
+from fusdash.views.explore_sheet import Position
 
 _TOOLS = {
-    "zoom": ("Zoom", "Drag to zoom; double-click to reset. Click an ROI's outline to move or reshape it."),
+    "zoom": (
+        "Zoom",
+        "Drag to zoom; double-click to reset. Click an ROI's outline to edit it.",
+    ),
     "drawrect": ("Rectangle", "Drag from corner to corner."),
     "drawcircle": ("Ellipse", "Drag from the centre outward."),
-    "drawclosedpath": ("Polygon", "Drag around the region."),
-    "grow": ("Grow", "Click a pixel: neighbours with a similar time course join it."),
+    "drawclosedpath": ("Polygon", "Click each corner, then the first one again. Or drag freehand."),
+    "grow": ("Grow", "Click a pixel. Neighbours with a similar time course join it."),
     SEED: ("Seed", "Click a pixel to correlate all others with it."),
 }
 
@@ -33,6 +40,11 @@ class Explore(StrEnum):
     ROI_LAYER = "explore-roi-layer"
     SEED_PIXEL = "explore-seed-pixel"
     HOVERED_POINT = "explore-hovered-point"
+    POSITION = "explore-position"  # what the map shows; the next three ask for another
+    LAYOUT = "explore-layout"
+    PLANE = "explore-plane"
+    CROSSING = "explore-crossing"
+    PEAK = "explore-peak"
     MAP = "explore-map"
     TOOL = "explore-tool"
     SOURCE = "explore-source"
@@ -42,11 +54,6 @@ class Explore(StrEnum):
     THRESHOLD = "explore-threshold"
     OPACITY = "explore-opacity"
     CAPTION = "explore-caption"
-    ROI_LIST = "explore-roi-list"
-    BLOBS = "explore-blobs"
-    UNDO = "explore-undo"
-    IMPORT = "explore-import"
-    TRACES = "explore-traces"
     PIXEL = "explore-pixel"
     PIXEL_CAPTION = "explore-pixel-caption"
 
@@ -55,7 +62,10 @@ class Explore(StrEnum):
 class MapView:
     """The state in which the map's controls open."""
 
+    space: Space
     figure: Figure
+    position: Position
+    layouts: Sequence[Layout]
     sources: dict[str, str]
     source: str
     choices: dict[str, str]
@@ -63,23 +73,25 @@ class MapView:
     lags_s: Sequence[float]
     lag_s: float
     threshold: float
+    opacity: float
     seed: Sequence[int] | None
 
 
-def roi_control(action: str, roi_id: Any) -> dict[str, Any]:
-    return {"roi-action": action, "roi": roi_id}
-
-
-def explore_images(recording_id: str, view: MapView, editable: bool) -> Component:
+def explore_images(
+    recording_id: str, view: MapView, listing: ListView, others: dict[str, str], editable: bool
+) -> Component:
+    """`others` are the recordings that the ROIs can be copied to."""
     stores: dict[str, Any] = {
         Explore.RECORDING: recording_id,
         Explore.BASE_FIGURE: view.figure,
         Explore.SEED_PIXEL: view.seed or [],
+        Explore.POSITION: vars(view.position),
+        Explore.CROSSING: view.position.at[1:],
     }
     pixel = w.card(
         None,
         html.P("Point at the map to see a pixel's time course.", id=Explore.PIXEL_CAPTION, className="hint"),
-        _graph(Explore.PIXEL, displayModeBar=False),
+        filling_graph(Explore.PIXEL, displayModeBar=False),
         className="pixel-card",
     )
     return html.Div(
@@ -87,76 +99,47 @@ def explore_images(recording_id: str, view: MapView, editable: bool) -> Componen
             *(dcc.Store(id=id, data=data) for id, data in stores.items()),
             *map(dcc.Store, [Explore.OVERLAY_TRACE, Explore.ROI_LAYER, Explore.HOVERED_POINT]),
             _map_card(view, editable),
-            html.Div([_roi_card(recording_id, editable), pixel], className="stack"),
+            html.Div(
+                [roi_card(recording_id, view.space, listing, others, editable), pixel], className="stack"
+            ),
         ],
         className="explore",
     )
 
 
-def explore_regions(recording_id: str, figure: Figure, region_count: int) -> Component:
-    row_height = min(200, max(56, 480 // region_count))
-    graph = dcc.Graph(figure=figure, config=GRAPH_CONFIG, style={"height": 90 + row_height * region_count})
-    actions = [w.menu("Save", _figure_links(recording_id)), _analyse_button(recording_id)]
-    return w.card("Regions", w.hint("Drag to zoom in time."), graph, actions=actions)
-
-
-def roi_list(rois: Sequence[Roi], problems: Sequence[str]) -> list[Component]:
-    if not rois:
-        return [w.hint("No ROI yet. Pick a tool and draw on the map, or take the blobs above the threshold.")]
-    rows = [_roi_row(roi) for roi in rois]
-    return [html.Div(rows, className="roi-rows"), *(w.notice(text, "warning") for text in problems)]
-
-
-def _roi_row(roi: Roi) -> Component:
-    recolour: dict[str, Any] = {"aria-label": f"Next colour for {roi.name}", "title": "Next colour"}
-    delete: dict[str, Any] = {"aria-label": f"Delete {roi.name}", "title": "Delete"}
-    name = w.text_input(roi_control("rename", roi.id), roi.name, debounce=True, maxLength=80)
-    return html.Div(
-        [
-            html.Button(
-                id=roi_control("recolour", roi.id),
-                className="swatch",
-                style={"background": roi.color},
-                **recolour,
-            ),
-            html.Label([html.Span("ROI name", className="visually-hidden"), name]),
-            w.button("×", roi_control("delete", roi.id), "quiet", **delete),
-        ],
-        className="roi-row",
-    )
+def explore_regions(recording_id: str, listing: ListView) -> Component:
+    stores = [dcc.Store(id=Explore.RECORDING, data=recording_id), dcc.Store(id=Explore.POSITION)]
+    return html.Div([*stores, regions_card(recording_id, listing)], className="explore-regions")
 
 
 def _map_card(view: MapView, editable: bool) -> Component:
-    tools: Any = [
-        {"value": tool, "label": label}
-        for tool, (label, _) in _TOOLS.items()
-        if editable or tool in ("zoom", SEED)
-    ]
+    tools = {tool: label for tool, (label, _) in _TOOLS.items() if editable or tool in ("zoom", SEED)}
     step = view.lags_s[1] - view.lags_s[0]
     return w.card(
         None,
         html.Div(
             [
                 w.field("Overlay", w.select(Explore.SOURCE, view.sources, view.source)),
-                w.field("Condition or component", w.select(Explore.CHOICE, view.choices, view.choice)),
+                w.field("Condition or source", w.select(Explore.CHOICE, view.choices, view.choice)),
                 w.slider("Lag (s)", Explore.LAG, view.lags_s[0], view.lags_s[-1], step, view.lag_s),
                 w.button("Best lag", Explore.BEST_LAG),
             ],
             className="overlay-controls",
         ),
         w.row(
-            dcc.RadioItems(
-                tools, SEED if view.source == SEED else "zoom", id=Explore.TOOL, className="segmented"
-            ),
+            w.radios("Tool", Explore.TOOL, tools, SEED if view.source == SEED else "zoom", "segmented"),
             *(html.P(advice, className=f"hint tool-advice {tool}") for tool, (_, advice) in _TOOLS.items()),
             className="tools",
         ),
-        _graph(Explore.MAP, modeBarButtons=[["zoomIn2d", "zoomOut2d", "resetScale2d"]]),
+        _plane_controls(view),
+        filling_graph(Explore.MAP, modeBarButtons=[["zoomIn2d", "zoomOut2d", "resetScale2d"]]),
+        html.P("Correlating…", id=Explore.CAPTION, className="hint"),
         html.Div(
             [
-                html.P("Correlating…", id=Explore.CAPTION, className="hint"),
-                w.slider("Threshold", Explore.THRESHOLD, 0, 1, 0.01, view.threshold),
-                w.slider("Opacity", Explore.OPACITY, 0, 1, 0.05, 0.85),
+                w.slider("Threshold", Explore.THRESHOLD, 0, max(1, view.threshold), 0.01, view.threshold),
+                w.slider("Opacity", Explore.OPACITY, 0, 1, 0.05, view.opacity),
+                html.Div(w.menu("Orientation", orientation_controls(view.space)), hidden=not editable),
+                help_link("explore", "The map"),
             ],
             className="display-controls",
         ),
@@ -164,54 +147,12 @@ def _map_card(view: MapView, editable: bool) -> Component:
     )
 
 
-def _roi_card(recording_id: str, editable: bool) -> Component:
-    files = f"/download/recordings/{recording_id}"
-    save = [
-        *_figure_links(recording_id),
-        w.download_link("Time courses as CSV", w.href(f"{files}/courses.csv")),
-        w.download_link("ROIs as JSON", w.href(f"{files}/rois.json")),
+def _plane_controls(view: MapView) -> Component:
+    names = {layout: LAYOUT_NAMES[layout] for layout in view.layouts}
+    controls = [
+        w.radios("View", Explore.LAYOUT, names, view.position.layout, "segmented"),
+        w.slider("Plane", Explore.PLANE, 1, max(view.space.plane_count, 2), 1, view.position.at[0] + 1),
+        w.hint("With the Zoom tool, click a plane to open it."),
+        w.button("Go to the peak", Explore.PEAK),
     ]
-    more = [
-        w.small_upload("Import a label image, ImageJ ROIs or JSON…", Explore.IMPORT),
-        dcc.Link(
-            "Find regions with spatial ICA",
-            href=w.href(f"/recordings/{recording_id}/analyse", operation="ica"),
-        ),
-    ]
-    actions = [
-        w.button(
-            "Take blobs",
-            Explore.BLOBS,
-            title="Make an ROI of each blob above the threshold",
-            disabled=not editable,
-        ),
-        w.button("Undo", Explore.UNDO, disabled=not editable),
-        w.menu("More", more),
-        w.menu("Save", save),
-        _analyse_button(recording_id),
-    ]
-    return w.card(
-        "ROIs",
-        None
-        if editable
-        else w.hint("This recording is shared with you. Only its owner can change its ROIs."),
-        html.Fieldset(id=Explore.ROI_LIST, disabled=not editable),
-        _graph(Explore.TRACES),
-        actions=actions,
-        className="roi-card",
-    )
-
-
-def _figure_links(recording_id: str) -> list[Component]:
-    """assets/explore.js adds the overlay that is shown."""
-    return figure_links(f"/download/recordings/{recording_id}/explore")
-
-
-def _analyse_button(recording_id: str) -> Component:
-    return w.link_button("Analyse →", w.href(f"/recordings/{recording_id}/analyse"), "primary")
-
-
-def _graph(id: str, **config: Any) -> Component:
-    return dcc.Graph(
-        id=id, figure=BLANK, config=GRAPH_CONFIG | config, responsive=True, style={"height": "auto"}
-    )
+    return html.Div(controls, className="plane-controls", hidden=view.space.plane_count == 1)

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fusdash.figures.geometry import to_axes, to_pixels
-from fusdash.figures.maps import roi_trace
-from fusdash.figures.theme import escape
-from fusdash.model import Grid, Roi
+from fusdash.figures.geometry import mask_outline, to_axes, to_pixels
+from fusdash.figures.sheets import Sheet
+from fusdash.figures.theme import escape, shortened, typed
+from fusdash.model import Grid, InputError, Roi
 from fusdash.model.roi import RoiShape
+from fusdash.numerics.spatial.regions import roi_weights
 
 Shape = dict[str, Any]
 Points = tuple[tuple[float, float], ...]
@@ -20,31 +24,66 @@ _SHAPE_BY_TYPE: dict[str, RoiShape] = {"rect": "rectangle", "circle": "ellipse",
 _TYPE_BY_SHAPE = {shape: name for name, shape in _SHAPE_BY_TYPE.items()}
 _NUMBER = re.compile(r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?")
 _EDITED_KEY = re.compile(r"shapes\[(\d+)\]\.(\w+)")
-_SIMPLIFY_PIXELS = 0.3
+_SIMPLIFY_PIXELS, _MOST_VERTICES = 0.3, 12
+_MOST_TAGS = 9  # more names would hide the map; pointing still names an ROI
 
 
-def roi_layer(rois: Sequence[Roi], image_shape: tuple[int, int], grid: Grid | None) -> dict[str, Any]:
-    """What a map needs to show ROIs: shapes for drawn ones, outline traces for pixel sets, and names."""
+def roi_layer(rois: Sequence[Roi], sheet: Sheet, plane: int) -> dict[str, Any]:
+    """What a map needs to show ROIs: shapes for those drawn on `plane`, outlines for all else, and names."""
+    shapes, tags, loops = [], [], defaultdict(list)
+    front = np.s_[: sheet.shape[-2], : sheet.shape[-1]]
+    for roi in rois:
+        inside = np.zeros(math.prod(sheet.shape) + 1, bool)  # the last stands for the gaps
+        inside[roi_voxels(roi, sheet.shape)] = True
+        shown = inside[sheet.voxels]
+        if (
+            is_shape := roi.shape != "pixels"
+            and sheet.layout != "montage"
+            and plane in (roi.planes or [plane])
+        ):
+            shapes.append(_shape(roi, sheet.grid))
+            tags.append((roi.name, np.array(roi.points)))
+            shown[front] = False
+        if shown.any():
+            loops[roi.color].append(mask_outline(shown, sheet.grid))
+            if not is_shape:
+                tags.append((roi.name, np.argwhere(_first_tile(shown, sheet))))
     return {
-        "shapes": [_shape(roi, grid) for roi in rois if roi.shape != "pixels"],
-        "traces": [roi_trace(roi, image_shape, grid) for roi in rois if roi.shape == "pixels"],
-        "annotations": [_name_tag(roi, grid) for roi in rois],
+        "shapes": shapes,
+        # One trace a colour, since Plotly is slow with hundreds.
+        "traces": [_trace(*np.hstack(points), color) for color, points in loops.items()],
+        "annotations": [_name_tag(*tag, sheet.grid) for tag in tags] if len(tags) <= _MOST_TAGS else [],
     }
 
 
-def drawn_outlines(relayout: Mapping[str, Any], grid: Grid | None) -> list[tuple[RoiShape, Points]]:
-    """The shapes in a relayout event that are no ROI yet. Those of ROIs are named by its id."""
+@lru_cache(maxsize=1024)
+def roi_voxels(roi: Roi, shape: tuple[int, ...]) -> np.ndarray:
+    """The ROI's rising flat indices. Do not write to them."""
+    return np.flatnonzero(roi_weights(roi, shape))
+
+
+def drawn_rois(relayout: Mapping[str, Any], sheet: Sheet) -> list[Roi]:
+    """The shapes in a relayout event that are no ROI yet, each on the plane under it. Others have a name."""
     from skimage.measure import approximate_polygon
 
-    outlines = []
+    rois = []
     for shape in relayout.get("shapes", ()):
-        if not shape.get("name"):
-            points = _points(shape, grid)
-            if shape["type"] == "path":
-                # A freehand stroke has hundreds of vertices; a few can be dragged afterwards.
-                points = approximate_polygon(points, _SIMPLIFY_PIXELS)
-            outlines.append((_SHAPE_BY_TYPE[shape["type"]], tuple(map(tuple, points.tolist()))))
-    return outlines
+        if shape.get("name"):
+            continue
+        points, planes = _points(shape, sheet.grid), ()
+        if shape["type"] == "path" and len(points) > _MOST_VERTICES:
+            # A freehand stroke has hundreds of vertices; a few can be dragged afterwards.
+            points = approximate_polygon(points, _SIMPLIFY_PIXELS)
+        if len(sheet.shape) == 3:
+            centre = np.rint(points.mean(axis=0))
+            voxel = sheet.voxel_at(*map(float, to_axes(*centre, sheet.grid)))
+            if voxel is None or (sheet.layout == "cuts" and (centre != voxel[1:]).any()):
+                raise InputError(
+                    "An ROI is drawn on one plane. Draw it there, then type its planes in the list."
+                )
+            points, planes = (points - centre + voxel[1:]).round(2), voxel[:1]
+        rois.append(Roi("ROI", _SHAPE_BY_TYPE[shape["type"]], points.tolist(), planes=planes))
+    return rois
 
 
 def moved_outlines(
@@ -67,7 +106,7 @@ def _points(shape: Shape, grid: Grid | None) -> np.ndarray:
 
 
 def _shape(roi: Roi, grid: Grid | None) -> Shape:
-    x, y = _on_axes(roi, grid)
+    x, y = to_axes(*np.transpose(roi.points), grid)
     if roi.shape == "polygon":
         place: Shape = {"path": "M" + "L".join(f"{a:.5f},{b:.5f}" for a, b in zip(x, y, strict=True)) + "Z"}
     else:
@@ -76,10 +115,31 @@ def _shape(roi: Roi, grid: Grid | None) -> Shape:
     return {"type": _TYPE_BY_SHAPE[roi.shape], "name": roi.id, "editable": True, "line": line, **place}
 
 
-def _name_tag(roi: Roi, grid: Grid | None) -> dict[str, Any]:
-    x, y = _on_axes(roi, grid)
+def _first_tile(mask: np.ndarray, sheet: Sheet) -> np.ndarray:
+    """The part of a mask that lies on the first plane of the sheet that shows any of it."""
+    planes = sheet.voxels // math.prod(sheet.shape[-2:])
+    tile = mask & (planes == planes[mask][0])
+    if sheet.layout == "cuts" and tile[: sheet.shape[-2], : sheet.shape[-1]].any():
+        tile[sheet.shape[-2] :] = tile[:, sheet.shape[-1] :] = False
+    return tile
+
+
+def _trace(x: np.ndarray, y: np.ndarray, color: str) -> dict[str, Any]:
+    line = {"color": color, "width": 1.5}
     return {
-        "text": escape(roi.name if len(roi.name) <= 20 else f"{roi.name[:19]}…"),
+        "type": "scatter",
+        "mode": "lines",
+        "x": typed(x),
+        "y": typed(y),
+        "line": line,
+        "hoverinfo": "skip",
+    }
+
+
+def _name_tag(name: str, points: np.ndarray, grid: Grid | None) -> dict[str, Any]:
+    x, y = to_axes(*points.T, grid)
+    return {
+        "text": escape(shortened(name, 20)),
         "x": (x.min() + x.max()) / 2,
         "y": y.min(),
         "yanchor": "bottom",
@@ -87,8 +147,3 @@ def _name_tag(roi: Roi, grid: Grid | None) -> dict[str, Any]:
         "showarrow": False,
         "bgcolor": "rgba(0,0,0,0.65)",
     }
-
-
-def _on_axes(roi: Roi, grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
-    rows, columns = np.transpose(roi.points)
-    return to_axes(rows, columns, grid)

@@ -1,29 +1,30 @@
-"""The maps and traces of Explore, computed once for each recording and then cached."""
+"""A recording as Explore shows it, and its time courses, which are computed once and then cached."""
 
 from __future__ import annotations
 
 import hashlib
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from fusdash.figures.curves import curves_figure
-from fusdash.figures.geometry import to_pixels
-from fusdash.figures.overlays import Overlay, best_lag_index, lag_frames, lagged_maps, result_overlays
+from fusdash.figures.geometry import position_text
+from fusdash.figures.sheets import Voxel
 from fusdash.figures.theme import Figure
 from fusdash.methods.power_doppler import as_power_doppler
-from fusdash.methods.region_series import roi_trace
-from fusdash.model import InputError, Recording, Roi
-from fusdash.model.parts import CORRELATION, Line, Map, TimeCourse
-from fusdash.numerics.spatial.images import SIGNED_LABEL
+from fusdash.methods.region_series import region_series, roi_trace
+from fusdash.model import InputError, Recording, Regressor, Roi
+from fusdash.model.parts import Line, TimeCourse
+from fusdash.numerics.spatial.images import SIGNED_LABEL, VesselImage
 from fusdash.numerics.spatial.masker import Masker
-from fusdash.views.query import Query
 from fusdash.views.session import cached, current_space
+from fusdash.workspace.shelf import matches
 
-STIMULUS, SEED = "stimulus", "seed"
+T = TypeVar("T")
+MEAN, REST, RAW = "mean", "rest", "raw"
 BLANK: Figure = {
     "data": [],
     "layout": {
@@ -33,24 +34,9 @@ BLANK: Figure = {
         "plot_bgcolor": "rgba(0,0,0,0)",
     },
 }
-
-# One pass over the stack serves this many conditions, so that changing between them is immediate.
-_CONDITIONS_A_PASS = 9
-_MOST_ROWS = 6
-
-
-@dataclass(frozen=True)
-class OverlayChoice:
-    """What the overlay controls hold. `source` is STIMULUS, SEED or a result's id."""
-
-    source: str
-    choice: str
-    seed: Sequence[int] | None
-
-    @classmethod
-    def from_query(cls, query: Query, source: str) -> OverlayChoice:
-        seed = re.fullmatch(r"(\d{1,6}),(\d{1,6})", query.get("seed", ""))
-        return cls(source, query.get("choice", "0"), (int(seed[1]), int(seed[2])) if seed else None)
+ROIS_A_PAGE = 9
+_MOST_ROWS, _MOST_SIGNALS = 6, 3
+_Y_LABELS = {MEAN: "Change (%)", REST: "Change from rest (%)", RAW: "Signal (a.u.)"}
 
 
 class Explored:
@@ -61,133 +47,145 @@ class Explored:
         self.recording: Recording = as_power_doppler(current_space().recordings.open(recording_id))
 
     @cached_property
-    def lags_s(self) -> np.ndarray:
-        return lag_frames(self.recording.rate_hz) / self.recording.rate_hz
+    def vessels(self) -> VesselImage:
+        return current_space().recordings.vessels(self.id)
 
-    def choices(self, source: str) -> dict[str, str]:
-        if source == SEED:
-            return {"0": "The clicked pixel"}
-        return {str(i): overlay.title for i, overlay in enumerate(self._overlays(source))}
+    @cached_property
+    def rest(self) -> np.ndarray:
+        """Which frames (time,) lie before the first event, or in the later half of a pause after one."""
+        recording, frames = self.recording, np.arange(self.recording.sample_count)
+        offsets_s = recording.space.offsets_s
+        on = recording.stimulus(lag_s=-offsets_s.min()) + recording.stimulus(lag_s=-offsets_s.max()) > 0
+        last = np.maximum.accumulate(np.where(on, frames, -np.inf))
+        coming = np.minimum.accumulate(np.where(on, frames, len(frames))[::-1])[::-1]
+        return ~on & (frames - last >= coming - frames)
 
-    def map_at(self, wanted: OverlayChoice, lag_s: float) -> tuple[Map, float | None] | None:
-        """The overlay, and the lag nearest to `lag_s` if it has lags. None while there is nothing to show."""
-        maps = self._maps(wanted)
-        if isinstance(maps, np.ndarray):
-            index = int(np.abs(self.lags_s - lag_s).argmin())
-            return Map(title="Correlation", values=maps[index], label=CORRELATION), float(self.lags_s[index])
-        return None if maps is None else (maps, None)
+    @cached_property
+    def scales(self) -> dict[str, str]:
+        """The scales on offer for time courses, the usual one first. A signed signal has no percent."""
+        if self.recording.kind == "regions":
+            values = self.recording.data[:]
+            signed = bool(np.any([_mean(column) <= 0 for column in values.T]))
+        else:
+            signed = self.vessels.label == SIGNED_LABEL
+        names = {MEAN: "% of mean", REST: "% of rest", RAW: "Raw"}
+        has_rest = len(self.recording.events) > 0 and self.rest.any()
+        order = (RAW, MEAN, REST) if self.recording.kind == "regions" else (MEAN, REST, RAW)
+        return {
+            scale: names[scale]
+            for scale in order
+            if scale == RAW or (not signed and (has_rest or scale == MEAN))
+        }
 
-    def best_lag_s(self, wanted: OverlayChoice) -> float:
-        maps = self._maps(wanted)
-        if not isinstance(maps, np.ndarray):
-            raise InputError("Only a correlation map has a lag. Choose the stimulus, or click a seed pixel.")
-        return float(self.lags_s[best_lag_index(maps)])
+    @property
+    def drawn_signals(self) -> tuple[Regressor, ...]:
+        """The newest few. The Stimulus page draws all."""
+        return self.recording.regressors[-_MOST_SIGNALS:]
 
-    def pixel_at(self, x: float, y: float) -> tuple[int, int]:
-        position = np.rint(to_pixels(x, y, self.recording.grid))
-        row, column = np.clip(position, 0, np.subtract(self.recording.image_shape, 1)).astype(int).tolist()
-        return row, column
+    def cached(self, key: tuple[object, ...], compute: Callable[[], T]) -> T:
+        """Kept through changes that leave the numbers alone, such as a new place in the atlas."""
+        return cached(self.id, key, compute, version=self._version)
 
-    def pixel_course(self, row: int, column: int) -> np.ndarray:
-        rows, columns = self.recording.image_shape
-        if not (0 <= row < rows and 0 <= column < columns):
-            raise InputError("That pixel lies outside the image. Click on the map.")
+    @cached_property
+    def _version(self) -> str:
+        annotations = current_space().recordings.annotations(self.id)
+        return _digest((annotations.events, replace(annotations.corrections, space=None)))
+
+    def place_of(self, voxel: Voxel) -> str:
+        """Where a voxel lies, in words: as on the map's axes, and with its area of the atlas."""
+        space = self.recording.space
+        area = space.anatomy and space.anatomy.title_at(voxel)
+        return position_text(voxel, space.grid) + (f" ({area})" if area else "")
+
+    def offset_s(self, voxel: Voxel) -> float:
+        """How long after a frame's time the voxel was imaged."""
+        return float(self.recording.space.offsets_s[voxel[0] if len(voxel) == 3 else 0])
+
+    def holds(self, voxel: Sequence[int]) -> bool:
+        shape = self.recording.space.shape
+        return len(voxel) == len(shape) and all(0 <= i < n for i, n in zip(voxel, shape, strict=True))
+
+    def voxel_course(self, voxel: Voxel) -> np.ndarray:
         mask = np.zeros(self.recording.space.shape, bool)
-        mask[row, column] = True
+        mask[tuple(voxel)] = True
         course = next(Masker(mask).voxel_blocks(self.recording.data))[1][:, 0].astype(float)
         return np.where(np.isfinite(course), course, np.nan)
 
     def roi_course(self, roi: Roi) -> np.ndarray:
-        outline = hashlib.sha256(repr((roi.shape, roi.points, roi.weights)).encode()).hexdigest()
-        return cached(self.id, ("trace", outline), lambda: roi_trace(self.recording.data, roi))
+        """At the frames' times, whenever its planes were imaged."""
 
-    def roi_courses(self) -> tuple[dict[str, np.ndarray], list[str]]:
-        """The ROIs' courses by name, and why any ROI has none."""
-        courses, problems = {}, []
-        for roi in self.recording.rois:
+        def compute() -> np.ndarray:
+            if self.recording.space.offsets_s.any():
+                return region_series(replace(self.recording, rois=(roi,))).values[:, 0]
+            return roi_trace(self.recording.data, roi)
+
+        return self.cached(("trace", _outline_digest(roi)), compute)
+
+    def courses(self, names: Sequence[str]) -> tuple[dict[str, np.ndarray], list[str]]:
+        """The courses of these regions by name, and why any ROI has none."""
+        recording, courses, problems = self.recording, {}, []
+        if recording.kind == "regions":
+            columns = dict(zip(recording.regions, recording.data[:].T, strict=True))
+            return {name: columns[name].astype(float) for name in names}, []
+        for roi in (roi for roi in recording.rois if roi.name in names):
             try:
                 courses[roi.name] = self.roi_course(roi)
             except InputError as error:
                 problems.append(str(error))
         return courses, problems
 
-    def series_part(self) -> TimeCourse:
-        """The series of a region recording, as they are."""
-        columns = zip(self.recording.region_names, self.recording.data[:].T, strict=True)
-        lines = tuple(Line(name, column, region=name) for name, column in columns)
-        times_s = self.recording.times_s
-        return TimeCourse(title="Regions", x=times_s, lines=lines, y_label="Signal (a.u.)", stacked=True)
-
-    def courses_part(self, courses: dict[str, np.ndarray]) -> TimeCourse:
-        """Courses by region name: in percent of their mean, unless the stack is signed."""
-        signed = current_space().recordings.vessels(self.id).label == SIGNED_LABEL
-        colors = self.recording.region_colors
+    def courses_part(self, courses: dict[str, np.ndarray], scale: str, offset_s: float = 0.0) -> TimeCourse:
+        scale = scale if scale in self.scales else next(iter(self.scales))
+        baseline, colors = self.rest if scale == REST else slice(None), self.recording.region_colors
         lines = tuple(
-            Line(name, y if signed else _percent_change(y), region=name if name in colors else None)
+            Line(
+                name,
+                y if scale == RAW else _percent_change(y, _mean(y[baseline])),
+                region=name if name in colors else None,
+            )
             for name, y in courses.items()
         )
         return TimeCourse(
             title="Time courses",
-            x=self.recording.times_s,
+            x=self.recording.times_s + offset_s,
             lines=lines,
-            y_label="Signal (a.u.)" if signed else "Change (%)",
-            stacked=1 < len(lines) <= _MOST_ROWS,
+            y_label=_Y_LABELS[scale],
+            stacked=self.recording.kind == "regions" or 1 < len(lines) <= _MOST_ROWS,
         )
 
-    def courses_figure(self, courses: dict[str, np.ndarray]) -> Figure:
-        if not courses:
+    def courses_figure(self, part: TimeCourse, *, with_signals: bool = True) -> Figure:
+        if not part.lines:
             return BLANK
-        events, colors = self.recording.events, self.recording.region_colors
-        figure = curves_figure(self.courses_part(courses), events=events, colors=colors)
+        recording = self.recording
+        figure = curves_figure(
+            part,
+            events=recording.events,
+            colors=recording.region_colors,
+            regressors=self.drawn_signals if with_signals else (),
+        )
         figure["layout"]["xaxis"]["uirevision"] = self.id
         return figure
 
-    def _overlays(self, source: str) -> list[Overlay]:
-        recording = self.recording
-        if source != STIMULUS:
-            return result_overlays(current_space().results.open(source), recording)
-        conditions = recording.events.conditions
-        pooled = [Overlay("All conditions", recording.stimulus())] if len(conditions) > 1 else []
-        return [*pooled, *(Overlay(name, recording.stimulus(name)) for name in conditions)]
 
-    def _maps(self, wanted: OverlayChoice) -> np.ndarray | Map | None:
-        """A result's own map, or r (lag, depth, lateral)."""
-        if wanted.source == SEED:
-            if not wanted.seed:
-                return None
-            row, column = map(int, wanted.seed)
-            return cached(
-                self.id, (SEED, row, column), lambda: self._correlate([self.pixel_course(row, column)])[0]
-            )
-        overlays = self._overlays(wanted.source)
-        if wanted.choice not in map(str, range(len(overlays))):
-            return None
-        index = int(wanted.choice)
-        content = overlays[index].content
-        if isinstance(content, Map):
-            return content
+def listed_regions(names: Sequence[str], search: str | None, page: int) -> tuple[list[str], int, int]:
+    """One page of the names that match, that page's number within bounds, and how many match in all."""
+    found = [name for name in names if matches(search, name)]
+    page = max(0, min(page, (len(found) - 1) // ROIS_A_PAGE))
+    return found[page * ROIS_A_PAGE : (page + 1) * ROIS_A_PAGE], page, len(found)
 
-        def compute() -> np.ndarray:
-            if wanted.source != STIMULUS:
-                return self._correlate([content])[0]
-            first = index - index % _CONDITIONS_A_PASS
-            series = [np.asarray(overlay.content) for overlay in overlays[first : first + _CONDITIONS_A_PASS]]
-            stacks = lagged_maps(self.recording.data, series, lag_frames(self.recording.rate_hz))
-            for other, stack in enumerate(stacks, start=first):
-                cached(self.id, (STIMULUS, other), stack.copy)
-            return stacks[index - first]
 
-        return cached(self.id, (wanted.source, index), compute)
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
 
-    def _correlate(self, series: list[np.ndarray]) -> np.ndarray:
-        centred = [np.nan_to_num(one - _mean(one)) for one in series]
-        return lagged_maps(self.recording.data, centred, lag_frames(self.recording.rate_hz))
+
+@lru_cache(maxsize=256)
+def _outline_digest(roi: Roi) -> str:
+    return _digest((roi.shape, roi.points, roi.weights, roi.planes))
 
 
 def _mean(course: np.ndarray) -> float:
-    return float(np.nanmean(course)) if np.isfinite(course).any() else 0.0
+    return float(np.nanmean(course)) if np.isfinite(course).any() else np.nan
 
 
-def _percent_change(course: np.ndarray) -> np.ndarray:
-    mean = _mean(course)
-    return 100 * (course - mean) / abs(mean) if mean else course * 0
+def _percent_change(course: np.ndarray, baseline: float) -> np.ndarray:
+    return 100 * (course - baseline) / abs(baseline) if baseline else course * np.nan

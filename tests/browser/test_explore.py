@@ -1,6 +1,7 @@
 """Explore's map and ROIs, on a small stack with two planted regions."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def explore(page, server, space):
     return open_recording
 
 
-def test_condition_best_lag_and_threshold_survive_a_reload(page, explore):
+def test_condition_best_lag_and_threshold_survive_a_reload_and_a_change_of_tab(page, explore):
     explore()
     driver.choose(page, "#explore-choice", "left")
     page.get_by_role("button", name="Best lag").click()
@@ -55,6 +56,12 @@ def test_condition_best_lag_and_threshold_survive_a_reload(page, explore):
     page.reload()
     expect(page.locator("#explore-caption")).to_contain_text("at a lag of 2 s")
     expect(page.locator("#explore-choice")).to_contain_text("left")
+
+    page.get_by_role("link", name="Details").click()
+    page.wait_for_selector("#details-save")
+    page.get_by_role("link", name="Explore").click()
+    expect(page.locator("#explore-caption")).to_contain_text("at a lag of 2 s")
+    expect(page.get_by_role("slider", name="Threshold")).to_have_attribute("aria-valuenow", "0.31")
 
 
 def test_an_roi_is_drawn_moved_renamed_recoloured_deleted_and_brought_back(page, explore, space):
@@ -88,13 +95,41 @@ def test_an_roi_is_drawn_moved_renamed_recoloured_deleted_and_brought_back(page,
     page.get_by_role("button", name="Undo").click()
     driver.wait_for_rois(page, 1)
     assert [roi.name for roi in stored()] == ["<i>V1</i>"]
+    page.get_by_role("button", name="Redo").click()
+    driver.wait_for_rois(page, 0)
+
+
+def test_rois_come_from_clicked_corners_or_the_keyboard_and_are_copied(page, explore, space):
+    target = space.recordings.add(replace(planted(), name="next session"))
+    recording_id = explore()
+    driver.pick_tool(page, "Polygon")
+    corners = [(4, 4), (14, 5), (9, 12)]
+    for corner in (*corners, corners[0]):
+        page.mouse.click(*driver.screen_point(page, *corner))
+    driver.wait_for_rois(page, 1)
+
+    page.get_by_text("Add", exact=True).press("Enter")
+    page.get_by_text("By typing its position").press("Enter")
+    for keys in ("Tab", "ArrowRight", "Tab", *"23.5", "Tab", *"16.5", "Tab", "8", "Tab", "6", "Tab", "Enter"):
+        page.keyboard.press(keys)
+    driver.wait_for_rois(page, 2)
+    polygon, typed = space.recordings.rois(recording_id)[0]
+    np.testing.assert_allclose(np.fliplr(polygon.points), corners, atol=0.15)
+    assert (typed.shape, typed.points) == ("rectangle", ((13.5, 19.5), (19.5, 27.5)))
+
+    page.get_by_text("Copy", exact=True).click()
+    page.get_by_role("checkbox", name="next session").check()
+    page.get_by_role("button", name="Copy the ROIs").click()
+    expect(page.locator("#toast")).to_contain_text("copied to 1 recording")
+    assert space.recordings.rois(target)[0] == (polygon, typed)
 
 
 def test_blobs_and_growing_find_the_planted_regions_and_export_imports_again(page, explore, space, tmp_path):
     recording_id = explore()
     driver.choose(page, "#explore-choice", "right")
     expect(page.locator("#explore-caption")).to_contain_text("r = 0.9")
-    page.get_by_role("button", name="Take blobs").click()
+    page.get_by_text("Add", exact=True).click()
+    page.get_by_role("button", name="From the map").click()
     driver.wait_for_rois(page, 1)
     driver.pick_tool(page, "Grow")
     driver.click_map(page, 7, 6)
@@ -102,7 +137,7 @@ def test_blobs_and_growing_find_the_planted_regions_and_export_imports_again(pag
     blob, grown = space.recordings.rois(recording_id)[0]
     assert set(blob.points) == {(row, column) for row in range(14, 20) for column in range(20, 28)}
     assert set(grown.points) == {(row, column) for row in range(4, 10) for column in range(4, 12)}
-    expect(page.locator("#explore-pixel-caption")).to_have_text("The pixel at row 6, column 7")
+    expect(page.locator("#explore-pixel-caption")).to_contain_text("The pixel at row 6, column 7")
 
     page.get_by_text("Save", exact=True).click()
     with page.expect_download() as download:

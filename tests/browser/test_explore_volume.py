@@ -1,0 +1,86 @@
+"""Explore on a volume: its layouts, ROIs across planes, many ROIs and orientation."""
+
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from fusdash import Roi
+from fusdash.numerics.spatial.regions import roi_weights
+from tests.browser import driver
+from tests.explore.support import ACTIVE, planted_volume
+
+
+@pytest.fixture
+def volume(page, server, space):
+    def open_volume(**changes):
+        recording_id = space.recordings.add(planted_volume(**changes))
+        page.goto(f"{server.url}/recordings/{recording_id}/explore")
+        driver.wait_for_explore(page)
+        return recording_id
+
+    return open_volume
+
+
+def overlay_shape(page, shape):
+    z = f"document.querySelector('{driver.MAP}')._fullData[1].z"
+    page.wait_for_function(
+        f"([rows, columns]) => {z}.length === rows && {z}[0].length === columns", arg=shape
+    )
+
+
+def test_cuts_montage_and_plane_lead_to_an_roi_across_planes(page, volume, space):
+    recording_id = volume()
+    plane = page.get_by_role("slider", name="Plane")
+    page.get_by_role("button", name="Go to the peak").click()
+    expect(plane).to_have_attribute("aria-valuenow", re.compile("[234]"))
+    driver.click_map(page, 24, 3)  # in the view from the side, which begins at column 17
+    expect(plane).to_have_attribute("aria-valuenow", "8")
+
+    page.get_by_role("radio", name="All planes").check()
+    overlay_shape(page, [38, 50])
+    driver.click_map(page, 20, 5)
+    overlay_shape(page, [12, 16])
+    expect(plane).to_have_attribute("aria-valuenow", "2")
+    assert driver.plotted(page, "#explore-map", "Lateral")["overlay"][1][ACTIVE[1:]].min() > 0.8
+
+    driver.draw_roi(page, "Rectangle", (3.5, 2.5), (8.5, 6.5))
+    page.get_by_label("Planes", exact=True).fill("2-4")
+    with page.expect_response(lambda response: "2-4" in (response.request.post_data or "")):
+        page.get_by_label("Planes", exact=True).press("Enter")
+    expected = np.zeros((8, 12, 16))
+    expected[ACTIVE] = 1
+    np.testing.assert_array_equal(
+        roi_weights(space.recordings.rois(recording_id)[0][0], (8, 12, 16)), expected
+    )
+    plane.press("ArrowLeft")
+    expect(page.locator("#explore-map .annotation")).to_have_count(0)
+
+
+def test_many_rois_are_found_by_name_and_a_flip_moves_them_with_the_side(page, volume, space):
+    voxels = np.argwhere(np.ones((8, 12, 16)))[::7][:200].tolist()
+    recording_id = volume(rois=[Roi(f"Area {i}", "pixels", [voxel]) for i, voxel in enumerate(voxels)])
+    expect(page.locator("#explore-count")).to_have_text("1–9 of 200")
+    page.get_by_role("button", name="Next", exact=True).click()
+    expect(page.get_by_label("ROI name").first).to_have_value("Area 9")
+    page.get_by_label("Find by name").fill("199")
+    expect(page.locator(".roi-row")).to_have_count(1)
+    assert list(driver.plotted(page, "#explore-traces", "Time")) == ["Area 199"]
+    page.wait_for_url(re.compile("find=199"))
+
+    def left_mark():
+        marks = page.locator("#explore-map .annotation")
+        left, right = (marks.get_by_text(letter, exact=True).bounding_box()["x"] for letter in "LR")
+        return "L" if left < right else "R"
+
+    page.get_by_text("Orientation").click()
+    page.get_by_role("radio", name="The animal's left").check()
+    assert left_mark() == "L"
+    page.get_by_text("Orientation").click()
+    page.get_by_role("button", name="Flip left and right").click()
+    expect(page.get_by_role("radio", name="The animal's right", include_hidden=True)).to_be_checked()
+    driver.wait_for_explore(page)
+    assert left_mark() == "R"
+    expect(page.get_by_label("Find by name")).to_have_value("199")
+    assert space.recordings.rois(recording_id)[0][0].points == ((0, 0, 15),)
