@@ -80,8 +80,13 @@ def about_design(layout: Layout, combined: pd.DataFrame, tests: pd.DataFrame) ->
         )
 
 
-def about_unequal_groups(layout: Layout, main_tests: pd.DataFrame) -> Iterator[str]:
-    """Welch's degrees of freedom fall towards those of the smallest group as that varies more."""
+def notes_on_design(layout: Layout, main_tests: pd.DataFrame) -> Iterator[str]:
+    if not (layout.design.between or layout.design.within):
+        yield (
+            "No factor is compared, so each mean is tested against 0. For a latency or a width, only the "
+            "interval tells anything."
+        )
+    # Welch's degrees of freedom fall towards those of the smallest group as that varies more.
     sizes = Counter(layout.group_of.values()).values()
     is_welch = len(set(sizes)) > 1 and not layout.design.permutation and main_tests.df2.notna().any()
     if is_welch and main_tests.df2.median() < 1.5 * (min(sizes) - 1):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fusdash.model import InputError
 from fusdash.model.study import Design, Member, Study
+from fusdash.numerics.stats.group import GroupTest
 
 _MOST_LEVELS = 12
 
@@ -28,6 +29,10 @@ class Comparison:
     def is_signed(self) -> bool:
         """Whether its effect is one difference, and not the largest of several."""
         return not ((self.between and len(self.groups) > 2) or (self.within and len(self.levels) > 2))
+
+    def statistic(self, found: GroupTest) -> np.ndarray:
+        """t, or F for more than two levels."""
+        return np.sign(found.estimate) * np.sqrt(found.f) if self.is_signed else found.f
 
     @property
     def test(self) -> str:

@@ -13,11 +13,10 @@ import pandas as pd
 from fusdash.methods.base import Context, Measures, Progress
 from fusdash.model import Events, Findings, InputError, Result, Space
 from fusdash.model.findings import Origin
-from fusdash.model.parts import Table
 from fusdash.model.roi import PALETTE
 from fusdash.model.study import Study
 from fusdash.model.wording import counted
-from fusdash.studies import cautions, wording
+from fusdash.studies import cautions, records, wording
 from fusdash.studies.alignment import AtlasRegions
 from fusdash.studies.design import Layout, has_levels
 from fusdash.studies.figures import mean_curves
@@ -34,11 +33,9 @@ from fusdash.studies.measures import (
 )
 from fusdash.studies.panels import Panels
 from fusdash.studies.runs import Analysed, Run, analyse_runs, checked_measures
-from fusdash.studies.table import members_table
 
 METHOD_NAME = "study"
 _ANALYSIS_SHARE = 0.85  # of the progress bar
-_MATCH_TITLES = {"matched_to": "Matched to", "r": "r with it", "next_best": "Next best"}
 
 
 def check_study(study: Study) -> Measures:
@@ -68,33 +65,25 @@ def analyse_study(
     findings.warnings += cautions.about_recordings(everything, unplaced)
     matches = match_sources(analysed, declared, study.design.matches) if declared.blind else None
     panels = _compare(findings, study, analysed, layout, declared, matches)
-    findings.notes += cautions.about_unequal_groups(layout, panels.main_tests)
+    findings.notes += cautions.notes_on_design(layout, panels.main_tests)
     maps = group_maps(analysed, study, layout, declared, context)
     if panels.tests.empty and not maps.maps:
-        raise InputError(
-            " ".join(
-                [
-                    "The recordings gave nothing to compare.",
-                    *maps.warnings,
-                    "Give them ROIs with the same names.",
-                ]
-            )
-        )
+        reasons = ["The recordings gave nothing to compare. Give them ROIs.", *maps.warnings]
+        raise InputError(" ".join(reasons))
     findings.component_noun = "map" if panels.tests.empty else "region" if panels.pairs is None else "pair"
     panels.add_regions(findings)
     _add_maps(findings, maps, panels)
     panels.add_overview(findings)
-    _add_records(findings, study, everything, matches)
-    _add_remarks(findings, analysed)
+    if matches is not None:
+        records.add_matches(findings, matches)
+    records.add_design(findings, study, everything, declared.blind)
+    records.add_remarks(findings, analysed)
 
     used = sum(1 + len(one.joined) for one in analysed)
     findings.headline = _headline(panels, maps, findings.component_noun)
-    findings.description = " ".join(
-        [
-            "Each recording was analysed as follows.",
-            _typical([result.description for result in results], findings),
-            wording.statistics_sentences(study, layout, declared, maps.alignment if maps.maps else ""),
-        ]
+    statistics = wording.statistics_sentences(study, layout, declared, maps.alignment if maps.maps else "")
+    findings.description = (
+        f"Each recording was analysed as follows. {_typical(results, findings)} {statistics}"
     )
     findings.summary |= {
         "study": asdict(study),
@@ -103,11 +92,7 @@ def analyse_study(
         "computed": [one.member.name for one in everything if one.is_new and one.result],
         "failed": {one.member.name: one.error for one in everything if one.error},
     }
-    steps = (
-        wording.design_sentences(study, layout, used),
-        wording.region_sentence(study),
-        *results[0].origin.steps,
-    )
+    steps = (wording.design_sentences(study, layout, used), wording.region_sentence(study))
     return Result(
         **vars(findings),
         method=METHOD_NAME,
@@ -210,70 +195,9 @@ def _add_maps(findings: Findings, maps: GroupMaps, panels: Panels) -> None:
     ]
 
 
-def _add_records(
-    findings: Findings, study: Study, analysed: Sequence[Analysed], matches: pd.DataFrame | None
-) -> None:
-    """The tables that tell what went in."""
-    failures = {one.member.name: f"It could not be analysed. {one.error}" for one in analysed if one.error}
-    members = [replace(m, excluded=m.excluded or failures.get(m.name, "")) for m in study.members]
-    findings.tables["recordings"] = design = members_table(members)
-    if matches is not None:
-        findings.tables["matches"] = matches
-        shown = matches.assign(**{c: matches[c].map(wording.source_title) for c in ("source", "matched_to")})
-        note = (
-            "Likeness is the mean agreement, up to 1, with the other subjects' sources of that name, in "
-            "their HRFs and in following the stimulus. Next best is the same for the group's other sources."
-        )
-        shown = shown.dropna(axis=1, how="all").rename(columns=lambda c: _MATCH_TITLES.get(c, c.capitalize()))
-        findings.parts.append(Table(title="Matched sources", frame=shown, note=note))
-    if "excluded" in design:
-        left_out = design.loc[design.excluded != "", ["recording", "subject", "excluded"]]
-        findings.parts.append(
-            Table(
-                title="Recordings left out",
-                frame=left_out.set_axis(["Recording", "Subject", "Reason"], axis=1),
-            )
-        )
-    if len(missing := findings.tables["missing"]):
-        by_recording = missing.groupby(["recording", "source"], sort=False, as_index=False).region.agg(
-            ", ".join
-        )
-        by_recording["source"] = [
-            wording.source_title(name, matches is not None) for name in by_recording.source
-        ]
-        findings.parts.append(
-            Table(
-                title="Missing regions",
-                frame=by_recording.set_axis(["Recording", "Source", "Regions"], axis=1),
-            )
-        )
-    findings.parts.append(
-        Table(title="Design", frame=design.drop(columns="excluded", errors="ignore"), diagnostic=True)
-    )
-
-
-def _add_remarks(findings: Findings, analysed: Sequence[Analysed]) -> None:
-    """What the single recordings' results warned of, and what reading their files had to assume."""
-    rows = [
-        (one.member.name, text, text in one.result.origin.notes)
-        for one in analysed
-        if one.result
-        for text in one.result.warnings
-    ]
-    for is_reading, kind, remarks in (
-        (False, "warnings", findings.warnings),
-        (True, "reading notes", findings.notes),
-    ):
-        if own := [row[:2] for row in rows if row[2] == is_reading]:
-            frame = pd.DataFrame(own, columns=["Recording", "Text"])
-            findings.parts.append(Table(title=f"The recordings' own {kind}", frame=frame, diagnostic=True))
-            remarks.append(
-                f"{counted(frame.Recording.nunique(), 'recording')} had {kind}, which the diagnostics list. "
-                f"The most common: {Counter(frame.Text).most_common(1)[0][0]}"
-            )
-
-
-def _typical(descriptions: Sequence[str], findings: Findings) -> str:
+def _typical(results: Sequence[Result], findings: Findings) -> str:
+    """The most common account of a recording's cleaning and analysis."""
+    descriptions = [" ".join([*result.origin.steps, result.description]) for result in results]
     text, count = Counter(descriptions).most_common(1)[0]
     if count < len(descriptions):
         findings.notes.append(

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from fusdash.methods.base import Context, Measures
+from fusdash.methods.base import Context, Measures, Progress
 from fusdash.model import Result
 from fusdash.model.study import Member, Study
 from fusdash.numerics.spatial.resampling import resample
@@ -20,7 +21,7 @@ PERMUTATIONS = 2000
 _LEAST_VESSEL_R = 0.8
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class GroupMap:
     """The arrays have the shape of the common space, and are NaN where any subject lacks data."""
 
@@ -55,48 +56,55 @@ def group_maps(
         dict.fromkeys(name for _, result in mapped for name in result.summary[str(measures.map_names)])
     )
     comparisons = [comparison for comparison in layout.comparisons() if not comparison.family]
+    count = len(sources) * len(comparisons)
     for source in sources:
         cube = _subject_maps(mapped, source, found.target, layout, measures)
         for comparison in comparisons:
-            start = len(found.maps) / len(sources) / len(comparisons)
+            progress = partial(_report, context.progress, len(found.maps), count)
             values, groups = layout.select(cube, comparison)
-            complete = np.isfinite(values).all(axis=1).any(axis=1)
-            values, groups = values[complete], groups[complete]
-            seen = np.isfinite(values).all(axis=(0, 1))
-            if np.bincount(groups, minlength=len(comparison.groups)).min() < 2 or not seen.any():
+            if made := _test_map(source, comparison, values, groups, study.analysis.seed, progress):
+                found.maps.append(made)
+            else:
                 found.warnings.append(
                     f"There is no group map of {source} for {comparison.name}: too few subjects have that "
                     "map in the same place."
                 )
-                continue
-            test = group_test(values[..., seen], groups, between=comparison.between, within=comparison.within)
-            permuted = permutation_test(
-                values[..., seen],
-                groups,
-                between=comparison.between,
-                within=comparison.within,
-                rng=np.random.default_rng(study.analysis.seed),
-                draws=PERMUTATIONS,
-                adjusted_only=True,
-                progress=lambda done, start=start: context.progress(  # type: ignore[misc]
-                    "Permuting the maps", start + done / len(sources) / len(comparisons)
-                ),
-            )
-            statistic = np.sign(test.estimate) * np.sqrt(test.f) if comparison.is_signed else test.f
-            images = np.full((3, len(seen)), np.nan, np.float32)
-            images[:, seen] = test.estimate, statistic, permuted.p_adjusted
-            estimate, statistic, p_adjusted = images.reshape(3, *found.target.origin.space.shape)
-            found.maps.append(
-                GroupMap(
-                    source=source,
-                    comparison=comparison,
-                    subject_count=len(groups),
-                    estimate=estimate,
-                    statistic=statistic,
-                    p_adjusted=p_adjusted,
-                )
-            )
     return found
+
+
+def _report(progress: Progress, finished: int, count: int, done: float) -> None:
+    progress("Permuting the maps", (finished + done) / count)
+
+
+def _test_map(
+    source: str,
+    comparison: Comparison,
+    values: np.ndarray,
+    groups: np.ndarray,
+    seed: int,
+    progress: Callable[[float], None],
+) -> GroupMap | None:
+    """From (subject, level, [plane,] depth, lateral). None if too few subjects have a voxel in common."""
+    complete = np.isfinite(values).all(axis=1).reshape(len(values), -1).any(axis=1)
+    values, groups = values[complete], groups[complete]
+    seen = np.isfinite(values).all(axis=(0, 1))
+    if np.bincount(groups, minlength=len(comparison.groups)).min() < 2 or not seen.any():
+        return None
+    values, between, within = values[:, :, seen], comparison.between, comparison.within
+    test = group_test(values, groups, between=between, within=within)
+    permuted = permutation_test(
+        values,
+        groups,
+        between=between,
+        within=within,
+        rng=np.random.default_rng(seed),
+        draws=PERMUTATIONS,
+        adjusted_only=True,
+        progress=progress,
+    )
+    images = np.full((3, *seen.shape), np.nan, np.float32)
+    images[:, seen] = test.estimate, comparison.statistic(test), permuted.p_adjusted
+    return GroupMap(source, comparison, len(groups), *images)
 
 
 def _common_space(mapped: Sequence[tuple[Member, Result]], reference: str | None) -> GroupMaps:
@@ -132,7 +140,7 @@ def _vessel_r(first: Result, second: Result) -> float:
 def _subject_maps(
     mapped: Sequence[tuple[Member, Result]], source: str, target: Result, layout: Layout, measures: Measures
 ) -> np.ndarray:
-    """(subject, level, voxel). Runs are averaged first, then whatever else is not compared."""
+    """(subject, level, ...). Runs are averaged first, then whatever else is not compared."""
     shape, subjects = target.origin.space.shape, list(layout.group_of)
     cells: dict[tuple[int, int], dict[object, list[Result]]] = {}
     for member, result in mapped:
@@ -155,9 +163,7 @@ def _subject_maps(
             values, np.linalg.solve(result.arrays["to_common"], target.arrays["to_common"]), shape
         )
 
-    cube = np.full((len(subjects), len(layout.levels), np.prod(shape)), np.nan)
+    cube = np.full((len(subjects), len(layout.levels), *shape), np.nan)
     for place, kinds in cells.items():
-        cube[place] = np.mean(
-            [sum(map(on_target, runs)) / len(runs) for runs in kinds.values()], axis=0
-        ).ravel()
+        cube[place] = np.mean([sum(map(on_target, runs)) / len(runs) for runs in kinds.values()], axis=0)
     return cube

@@ -86,7 +86,7 @@ def run_tests(combined: pd.DataFrame, layout: Layout, seed: int) -> pd.DataFrame
 def _test(cube: np.ndarray, layout: Layout, comparison: Comparison, seed: int) -> dict[str, object]:
     values, groups = layout.select(cube, comparison)
     found = group_test(values, groups, between=comparison.between, within=comparison.within)
-    statistic = np.sign(found.estimate) * np.sqrt(found.f) if comparison.is_signed else found.f
+    statistic = comparison.statistic(found)
     name, p, adjusted = comparison.test, found.p, found.p
     if layout.design.permutation and np.isfinite(p).any():
         complete = np.isfinite(values).all(axis=1).any(axis=1)
