@@ -17,6 +17,7 @@ _PAGE_MODULES = [
     "jobs",
     "result",
     "compare",
+    "figure",
     "batch",
     "storage",
     "study",

@@ -1,10 +1,11 @@
-"""Writes the manual's parameter tables from the parameter models: `python -m docs.make_tables`."""
+"""Writes the manual's parameter tables and Python reference from the code: `python -m docs.make_tables`."""
 
 from __future__ import annotations
 
 import re
 from pathlib import Path
 
+from docs.make_reference import reference
 from fusdash.methods.registry import find_operation
 from fusdash.methods.settings import describe_settings
 from fusdash.model.typed_lists import as_typed
@@ -38,3 +39,4 @@ def _code(value: object) -> str:
 if __name__ == "__main__":
     for path in DOCS.rglob("*.md"):
         path.write_text(with_tables(path.read_text(encoding="utf-8")), encoding="utf-8")
+    (DOCS / "reference.md").write_text(reference(), encoding="utf-8")

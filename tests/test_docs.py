@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fusdash
+from docs.make_reference import PUBLIC, reference
 from docs.make_tables import with_tables
 from fusdash.cli import main
 from fusdash.methods.base import Context
@@ -45,6 +46,11 @@ def test_the_example_method_works():
 @every_page
 def test_parameter_tables_are_current(path):
     assert with_tables(PAGES[path]) == PAGES[path], "Run: python -m docs.make_tables"
+
+
+def test_the_reference_is_current_and_covers_the_public_names():
+    assert PAGES[ROOT / "docs/reference.md"] == reference(), "Run: python -m docs.make_tables"
+    assert set(fusdash.__all__) - set(PUBLIC) == {"__version__"}
 
 
 def test_every_method_has_a_parameter_table():

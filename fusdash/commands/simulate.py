@@ -9,7 +9,7 @@ from typing import Any
 from fusdash.io import write_recording
 from fusdash.model import InputError
 
-_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "resting", "regions", "study")
+_KINDS = ("pdi", "two-stimuli", "durations", "compound", "volume", "running", "resting", "regions", "study")
 
 
 def add_parser(subparsers: Any) -> None:

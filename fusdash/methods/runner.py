@@ -38,10 +38,42 @@ def run(
     other_runs: Sequence[Recording] = (),
     **parameters: Any,
 ) -> Result:
-    """Run a method, such as `run("btd", recording, task_sources=2)`.
+    """Run a method on a recording.
 
-    `progress` is called with the stage and the share done. `cache_dir` keeps costly stages for later runs.
-    `previous` is an earlier result to start from, for methods that can.
+    Parameters
+    ----------
+    method : str
+        Its name, such as "btd", "glm" or "connectivity".
+    recording : Recording
+        From `load`, or built from an array.
+    seed : int
+        The same seed gives the same numbers, here, on the command line and in the dashboard.
+    preset : str, optional
+        "published" takes the settings of the method's paper.
+    progress : callable, optional
+        Is called with the stage in words and the share done, from 0 to 1.
+    cache_dir : path, optional
+        Keeps costly stages for later runs.
+    previous : Result, optional
+        An earlier result to build on: a CPD to start from, or HRFs for a GLM.
+    other_runs : sequence of Recording
+        Further runs of the same animal and regions, which share their HRFs in "btd" and "iva".
+    **parameters
+        The method's own, as its page lists them.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If a parameter or the recording does not suit the method.
+
+    Examples
+    --------
+    >>> result = fusdash.run("btd", recording, task_sources=1, restarts=10)
+    >>> latencies = result.tables["hrf_metrics"]
     """
     context = Context(
         seed=seed,
@@ -62,9 +94,28 @@ def transform(
     previous: Result | None = None,
     **parameters: Any,
 ) -> Recording:
-    """A new recording from `clean` or `denoise`, such as `transform("clean", recording, low_pass_hz=0.3)`.
+    """Make a new recording from a recording, which is not changed.
 
-    `previous` is the decomposition whose components `denoise` removes. `recording` is not changed.
+    Parameters
+    ----------
+    name : str
+        "clean", "denoise" or "power-doppler".
+    recording : Recording
+    progress : callable, optional
+        Is called with the stage in words and the share done, from 0 to 1.
+    previous : Result, optional
+        For "denoise", the decomposition whose components are removed.
+    **parameters
+        The step's own, as its page lists them.
+
+    Returns
+    -------
+    Recording
+        Its `steps` say what was done.
+
+    Examples
+    --------
+    >>> smooth = fusdash.transform("clean", recording, low_pass_hz=0.3)
     """
     context = Context(progress=progress or ignore_progress, previous=previous)
     return run_transform(name, recording, parameters, context)

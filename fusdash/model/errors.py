@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A fault that the user can mend. The message names the cause, then the remedy."""
+    """A fault in the input that the user can mend. A ValueError whose text gives cause and remedy."""
 
 
 class Cancelled(Exception):

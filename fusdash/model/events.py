@@ -17,10 +17,27 @@ _FRAME_TOLERANCE = 0.01
 
 @dataclass(frozen=True, init=False)
 class Events:
-    """Onsets and durations in seconds from the first frame, sorted by onset, each with its condition.
+    """The stimulus, as events sorted by onset. One duration, label or weight stands for all events.
 
-    One duration, label or weight stands for all events. A weight scales an event's expected response.
-    Public: `onsets_s`, `durations_s`, `labels`, `weights` and `conditions`.
+    Parameters
+    ----------
+    onsets_s : array_like
+        Seconds from the first frame.
+    durations_s : array_like
+        Seconds. An event without duration is an impulse.
+    labels : str or sequence of str, optional
+        Each event's condition.
+    weights : array_like, optional
+        Each scales the response that is expected of its event.
+
+    Attributes
+    ----------
+    conditions : tuple of str
+        The distinct labels, sorted.
+
+    Examples
+    --------
+    >>> events = fusdash.Events([10, 40, 70], 4, ["left", "right", "left"])
     """
 
     onsets_s: tuple[float, ...]

@@ -53,13 +53,42 @@ class ClutterRecord:
 class Recording:
     """Evenly spaced frames, the first at 0 s, with what is known about them.
 
-    `data` is (time, depth, lateral), real for power Doppler and complex for compound frames; or a power
-    Doppler volume, (time, plane, depth, lateral); or (time, region).
-    For a compound recording `rate_hz` is the compound frame rate, and `ensemble` frames make
-    one Doppler image. The stimulus, traces and results use the time axis of those images.
+    Only the members below are public. The others serve the dashboard and may change.
 
-    Public: `data`, `rate_hz`, `name`, `events`, `rois`, `regressors`, `region_names`, `ensemble`, `kind`,
-    `times_s`, `notes` and `steps`. The other members serve the dashboard and may change.
+    Parameters
+    ----------
+    data : array
+        (time, depth, lateral), real for power Doppler and complex for compound frames; a power Doppler
+        volume, (time, plane, depth, lateral); or region series, (time, region). Large data from `load` stay on
+        disk: read them by slices of time.
+    rate_hz : float
+        Frames a second. For compound frames, their rate and not that of the Doppler images.
+    name : str
+    events : Events
+        The stimulus.
+    rois : sequence of Roi
+    region_names : sequence of str
+        For region series, the name of each column.
+    regressors : sequence of Regressor
+        Continuous signals.
+    ensemble : int, optional
+        For compound frames, how many make one Doppler image. The stimulus and all results use the time
+        axis of those images.
+
+    Attributes
+    ----------
+    kind : str
+        "pdi", "compound" or "regions".
+    times_s : numpy.ndarray
+        The time of each image or sample.
+    notes : tuple of str
+        What reading had to assume or mend.
+    steps : tuple of str
+        The processing behind these data, one sentence a step.
+
+    Examples
+    --------
+    >>> series = fusdash.Recording(data=np.ones((100, 2)), rate_hz=4.0, region_names=("SC", "V1"))
     """
 
     data: Frames

@@ -11,7 +11,22 @@ from fusdash.model.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Regressor:
-    """A signal on its own clock. Its times rise, and count in seconds from the recording's first frame."""
+    """A continuous signal on its own clock, such as running speed.
+
+    Parameters
+    ----------
+    name : str
+        By which methods take it, as one of their `inputs` or `confounds`.
+    values : array_like
+        One for each time; NaN where one is missing.
+    times_s : array_like
+        Rising, in seconds from the recording's first frame.
+    unit : str, optional
+
+    Examples
+    --------
+    >>> speed = fusdash.Regressor("speed", np.zeros(3000), np.arange(3000) / 30, "cm/s")
+    """
 
     name: str
     values: np.ndarray  # (sample,); NaN where one is missing

@@ -24,14 +24,25 @@ _FEWEST_POINTS = {"polygon": 3, "rectangle": 2, "ellipse": 2, "pixels": 1}
 
 @dataclass(frozen=True)
 class Roi:
-    """A named set of pixels.
+    """A region of interest: a named set of pixels.
 
-    `points` are (row, column) pairs, with pixel centres at whole numbers: a polygon's vertices, two opposite
-    corners of a rectangle or of an ellipse's box, or the pixels themselves. `weights`, one for each point of
-    a "pixels" ROI, make its time course a weighted mean. In a volume, the outline holds on each of `planes`,
-    or a "pixels" ROI lists (plane, row, column) points.
+    Parameters
+    ----------
+    name : str
+    shape : str
+        "polygon", "rectangle", "ellipse" or "pixels".
+    points : sequence of tuple
+        (row, column) pairs, with pixel centres at whole numbers: a polygon's vertices, two opposite
+        corners of a rectangle or of an ellipse's box, or the pixels themselves. In a volume, pixels may
+        be (plane, row, column).
+    weights : sequence of float, optional
+        One for each point of a "pixels" ROI. They make its time course a weighted mean.
+    planes : sequence of int, optional
+        The planes of a volume on which (row, column) points hold, counted from 0. The default is all.
 
-    Public: `name`, `shape`, `points`, `weights` and `from_mask`.
+    Examples
+    --------
+    >>> roi = fusdash.Roi("V1", "rectangle", ((5, 10), (12, 20)))
     """
 
     name: str
@@ -70,7 +81,18 @@ class Roi:
 
     @classmethod
     def from_mask(cls, name: str, mask: ArrayLike, color: str = PALETTE[0]) -> Roi:
-        """The pixels where `mask` ([plane,] depth, lateral) is positive. A float mask gives weights."""
+        """Make an ROI of the pixels where a mask is positive.
+
+        Parameters
+        ----------
+        name : str
+        mask : array_like
+            (depth, lateral), or (plane, depth, lateral). A mask of floats also gives the weights.
+
+        Returns
+        -------
+        Roi
+        """
         mask = np.asarray(mask)
         inside = mask > 0
         if mask.ndim not in (2, 3) or not inside.any():

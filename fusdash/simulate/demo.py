@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from fusdash.model import Recording
 from fusdash.simulate import visual
+from fusdash.simulate.behaviour import running_mouse
 from fusdash.simulate.resting import resting_networks
 from fusdash.simulate.volume import visual_volume
 
@@ -58,6 +59,13 @@ DEMOS = {
         "btd",
         visual_volume,
         {"sources": 1},
+    ),
+    "running": Demo(
+        "Demo: adaptation and running",
+        "SC and V1 adapt to the stimulus. RSC only follows running: choose speed as an input to see that.",
+        "hrf",
+        running_mouse,
+        {},
     ),
     "resting": Demo(
         "Demo: resting networks",
