@@ -10,6 +10,7 @@ _PAGE_MODULES = [
     "home",
     "importing",
     "recording",
+    "recording_details",
     "explore",
     "quality",
     "stimulus",
