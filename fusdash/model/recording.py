@@ -59,8 +59,8 @@ class Recording:
     ----------
     data : array
         (time, depth, lateral), real for power Doppler and complex for compound frames; a power Doppler
-        volume, (time, plane, depth, lateral); or region series, (time, region). Large data from `load` stay on
-        disk: read them by slices of time.
+        volume, (time, plane, depth, lateral); or region series, (time, region). Large data from `load`
+        stay on disk: read them by slices of time.
     rate_hz : float
         Frames a second. For compound frames, their rate and not that of the Doppler images.
     name : str

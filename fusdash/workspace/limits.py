@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fusdash.workspace.errors import NoRoom
-from fusdash.workspace.machine import usable_cores, usable_memory  # noqa: F401
 
 
 @dataclass(frozen=True, kw_only=True)
