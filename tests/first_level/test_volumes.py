@@ -8,6 +8,7 @@ from fusdash import Events, Recording, Roi
 from fusdash.model import Grid, Space
 from fusdash.model.frames import LazyFrames
 from fusdash.numerics.hrf.gamma import Gamma
+from fusdash.simulate.durations import coloured_noise
 
 
 def four_poses(frame_s, peak_s):
@@ -69,6 +70,21 @@ def test_glm_fits_every_plane_at_its_own_time(hrf):
 def test_volterra_kernels_are_equal_across_planes():
     kernels = fusdash.run("volterra", four_poses(2.4, 5.0), penalty=1e-3).arrays["h1_order1"]
     assert np.ptp(kernels, axis=0).max() < 0.05 * kernels.max()
+
+
+def test_single_precision_agrees_with_double_and_finds_nothing_in_pure_drift():
+    recording = four_poses(0.5, 1.5)
+    recording.data[:, :, 2:] += coloured_noise(
+        np.random.default_rng(0), recording.data[:, :, 2:].shape, 0.9, 0
+    )
+    recording.data[:, 0, 5, 0] = 100 + recording.times_s
+    double, single = (
+        fusdash.run("glm", replace(recording, data=recording.data.astype(kind))).arrays["z"] for kind in "df"
+    )
+    assert abs(single[0, 5, 0]) < 1
+    single[0, 5, 0] = double[0, 5, 0]
+    # Where two spectra are almost equally likely, the choice may differ.
+    assert np.median(np.abs(single - double)) < 0.02 and np.abs(single - double).max() < 0.2
 
 
 class Lazy(LazyFrames):

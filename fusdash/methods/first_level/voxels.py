@@ -11,11 +11,11 @@ from fusdash.methods.base import Context
 from fusdash.model import InputError, Recording, frame_blocks
 from fusdash.numerics.parallel import spread
 from fusdash.numerics.preprocessing.cleaning import bridge_gaps, interpolate_frames
-from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero, varying
+from fusdash.numerics.spatial.images import decibels, pixel_moments, swings_about_zero, varying
 from fusdash.numerics.spatial.masker import Masker
 
 _SAMPLE_VALUES, _FEWEST_SAMPLED = 2**21, 200
-_CHUNK_VALUES = 2**20
+_CHUNK_VALUES, _FEWEST_IN_CHUNK = 2**18, 64  # small enough for the processor's cache
 _LEAST_PRESENT = 0.8  # of a voxel's samples
 
 # From time courses (time, voxel) to arrays (..., voxel).
@@ -31,7 +31,13 @@ class Voxels:
     def __init__(self, recording: Recording, bad: np.ndarray) -> None:
         self._frames, self._bad, self.space = recording.data, np.flatnonzero(bad), recording.space
         self.noun = "voxel" if self.space.is_volume else "pixel"
+        # A volume is large, and single precision fits it twice as fast.
+        self._dtype = (
+            np.result_type(self._frames.dtype, np.float32) if self.space.is_volume else np.dtype(float)
+        )
         mean, deviation = pixel_moments(self._frames)
+        is_signed = swings_about_zero(self._frames)
+        self.vessels = deviation.astype(np.float32) if is_signed else decibels(mean)
         missing = np.zeros(mean.shape, int)
         for start, block in frame_blocks(self._frames, 2**22):
             if not (finite := np.isfinite(block)).all():
@@ -42,7 +48,7 @@ class Voxels:
             raise InputError("Every pixel is constant or mostly missing. Check that this is the right array.")
         self.masker = Masker(usable)
         self.offsets_s = self.space.offsets_s[self.masker.planes]
-        self.unit = "%" if (mean[usable] > 0).all() and not swings_about_zero(self._frames) else "a.u."
+        self.unit = "%" if (mean[usable] > 0).all() and not is_signed else "a.u."
         self.warnings = []
         if gappy := np.count_nonzero(missing[usable]):
             self.warnings.append(f"{gappy} {self.noun}s lack some samples, which were interpolated.")
@@ -87,7 +93,9 @@ class Voxels:
             for part, block in self.masker.voxel_blocks(self._frames, scratch=context.cache_dir):
                 offsets_s = self.offsets_s[part]
                 cuts = np.flatnonzero(np.diff(offsets_s)) + 1
-                starts = np.union1d(np.arange(0, len(offsets_s), max(16, _CHUNK_VALUES // len(block))), cuts)
+                starts = np.union1d(
+                    np.arange(0, len(offsets_s), max(_FEWEST_IN_CHUNK, _CHUNK_VALUES // len(block))), cuts
+                )
                 for start, stop in zip(starts, [*starts[1:], len(offsets_s)], strict=True):
                     context.progress(stage, span[0] + (span[1] - span[0]) * (part.start + start) / len(self))
                     yield fitter(offsets_s[start]), block[:, start:stop]
@@ -98,12 +106,14 @@ class Voxels:
 
     def _scaled(self, block: np.ndarray) -> np.ndarray:
         # Each time course is contiguous, as the transforms along time want it.
-        values = np.array(block, float, order="F")
+        values = np.array(block, self._dtype, order="F")
         if len(self._bad):
             interpolate_frames(values, self._bad)
-        if not np.isfinite(values).all():
+        with np.errstate(invalid="ignore"):
+            mean = values.mean(axis=0)
+        if not np.isfinite(mean).all():
             bridge_gaps(values)
-        mean = values.mean(axis=0)
+            mean = values.mean(axis=0)
         values -= mean
         if self.unit == "%":
             values *= 100 / np.where(mean > 0, mean, np.inf)

@@ -46,6 +46,7 @@ def report(
         "peak_latency_s": latency,
         "fwhm_s": width,
         "amplitude": amplitude,
+        "vessels": voxels.vessels,
     }
     parts = [*_maps(arrays, image(labels.astype(float)), classes.names, unit), _embedding_part(classes)]
     parts.insert(1, _hrf_part(found.hrfs, groups, lags, unit))

@@ -82,6 +82,7 @@ def report(recording: Recording, model: Model, fit: GlsFit, voxels: Voxels, fdr:
             "q": q[0],
             "significant": significant[0],
             "effects": image(comparable.astype(np.float32)),
+            "vessels": voxels.vessels,
         },
         tables={
             "design": _design_table(model, regressors),

@@ -3,6 +3,7 @@
     y = X b + e,    e ~ N(0, V),    b = (X' V^-1 X)^-1 X' V^-1 y    (Worsley et al. 2002)
 
 y is (time,), X (time, regressor) and V (time, time).
+
 The cosine transform all but diagonalises stationary noise, so whitening is one weight a coefficient. Each
 series takes one of a fixed family of noise spectra. The likeliest is judged by Whittle's likelihood, counting
 only the part of each coefficient that the design leaves free, since fitting makes residuals look too white.
@@ -12,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ Noise = Literal["white", "ar1", "spectrum"]
 _STOP_BAND = 3e-3
 _NARROWEST_BAND = 12
 _CALIBRATION_SERIES = 300
+_KNOTS = 48
 
 
 class GlsFit(NamedTuple):
@@ -51,20 +54,23 @@ class Gls:
     "ar1" takes each residual's lag-one correlation, as fMRI packages do. That is too low in short series, so
     all variances are raised by the one factor that the likeliest coefficients call for. "spectrum" is AR(1)
     plus white noise for each series, times a smooth common spectrum. `sample` (time, series) teaches both.
+
+    A `sample` in single precision asks for speed: series are then transformed in single precision, and each
+    one's spectrum is chosen from its power in a few dozen bands.
     """
 
     def __init__(
         self, design: np.ndarray, contrasts: np.ndarray, noise: Noise, sample: np.ndarray, joint: bool = False
     ) -> None:
         self._contrasts, self._noise, self._joint = contrasts, noise, joint
-        self._family = _family(noise)
+        self._family, self._dtype = _family(noise), np.float32 if sample.dtype == np.float32 else np.float64
         self._design = dct(design, axis=0, norm="ortho")
         self._use_band(len(design))
         if noise == "spectrum":
             self._use_band(self._pass_band(self._residual_power(sample)))
             power = self._residual_power(sample)
             whitened = power * self._weights[self._likeliest(power)]
-            self._weights /= self._pooled(whitened).astype(np.float32)
+            self._use_common_spectrum(self._pooled(whitened).astype(np.float32))
         self._by_spectrum: dict[int, _Weighted] = {}
         self._inflation = np.ones((len(contrasts), 1))
         if noise == "ar1":
@@ -82,14 +88,16 @@ class Gls:
         coefficients, residual, scale = self._ordinary(series)
         choice = choose(np.square(residual, dtype=np.float32))
         scaled = residual * self._weights[choice]
-        score = scaled @ self._basis
+        score = (scaled @ self._fast_basis).astype(float)
         step = np.zeros_like(score)
         spectra, position = np.unique(choice, return_inverse=True)
         weighted = [self._weighted(index) for index in spectra]
         for index, each in zip(spectra, weighted, strict=True):
-            step[choice == index] = score[choice == index] @ each.covariance
+            members = choice == index
+            step[members] = score[members] @ each.covariance
         squares = np.einsum("pt,pt->p", scaled, residual) - np.einsum("pk,pk->p", step, score)
-        sd = np.sqrt(np.maximum(squares, 1e-12) / self._free.sum()) * self._inflation
+        rounding = 10 * np.finfo(self._dtype).eps * np.abs(coefficients).max(axis=1)
+        sd = np.maximum(np.sqrt(np.maximum(squares, 1e-12) / self._free.sum()), rounding) * self._inflation
         effect = self._rows @ (coefficients + step).T
         covariances = np.array([each.contrast_covariance for each in weighted])
         error = sd * np.sqrt(np.einsum("sqq->qs", covariances))[:, position]
@@ -107,29 +115,46 @@ class Gls:
         left, values, right = np.linalg.svd(design / lengths, full_matrices=False)
         kept = values > 1e-7 * values[0]
         self._basis = left[:, kept]
+        self._fast_basis = self._basis.astype(self._dtype, copy=False)
         self._rows = (self._contrasts / lengths) @ right[kept].T / values[kept]
         self._free = np.maximum(1 - (self._basis**2).sum(axis=1), 0)
-        self._angles = np.pi * np.arange(count) / len(self._design)
-        self._weights = (1 / _spectra(self._family, self._angles)).astype(np.float32)
+        self._cosines = np.cos(np.pi * np.arange(count) / len(self._design))
+        self._weights = np.empty((len(self._family), count), np.float32)  # one over each spectrum
+        for row, member in zip(self._weights, self._family, strict=True):
+            row[:] = 1 / _spectra(member[None], self._cosines)
+        self._use_common_spectrum(np.ones(count, np.float32))
+
+    def _use_common_spectrum(self, common: np.ndarray) -> None:
+        """Multiply all spectra by `common` (frequency,), and prepare the terms of Whittle's likelihood."""
+        self._factors, rows = [self._weights.T], iter(self._weights)
+        if self._dtype == np.float32:
+            # The family's weights are smooth, so lines between a few frequencies follow them closely.
+            knots = np.unique(np.rint(np.geomspace(1, len(common), _KNOTS))).astype(int) - 1
+            tents = np.array([np.interp(np.arange(len(common)), knots, each) for each in np.eye(len(knots))])
+            self._factors = [(tents / common).T.astype(np.float32), self._weights[:, knots].T]
+            rows = (self._factors[0] @ each for each in self._factors[1].T)
+        self._weights /= common
+        self._log_sizes = np.array([-np.log(row) @ self._free for row in rows]) / self._free.sum()
 
     def _ordinary(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Coefficients and residual (series, frequency) of ordinary least squares, in units of `scale`."""
-        transformed = dct(np.ascontiguousarray(series.T, dtype=float), norm="ortho")[:, : len(self._basis)]
-        coefficients = transformed @ self._basis
-        residual = transformed - coefficients @ self._basis.T
+        residual = dct(np.ascontiguousarray(series.T, self._dtype), norm="ortho")[:, : len(self._basis)]
+        coefficients = residual @ self._fast_basis
+        residual -= coefficients @ self._fast_basis.T
         # The floor keeps rounding errors from passing for an effect where the design explains everything.
-        scale = np.maximum(np.abs(residual).max(axis=1), 1e-6 * np.abs(coefficients).max(axis=1) + 1e-300)
-        return coefficients / scale[:, None], residual / scale[:, None], scale
+        largest = np.maximum(residual.max(axis=1), -residual.min(axis=1))
+        scale = np.maximum(largest, 1e-6 * np.abs(coefficients).max(axis=1) + np.finfo(self._dtype).tiny)
+        residual *= 1 / scale[:, None]
+        return coefficients / scale.astype(float)[:, None], residual, scale
 
     def _residual_power(self, series: np.ndarray) -> np.ndarray:
         return np.square(self._ordinary(series)[1], dtype=np.float32)
 
     def _likeliest(self, power: np.ndarray) -> np.ndarray:
-        log_size = -np.log(self._weights) @ self._free / self._free.sum()
-        return np.argmin(np.log(power @ self._weights.T + 1e-30) + log_size, axis=1)
+        return np.argmin(np.log(reduce(np.matmul, self._factors, power) + 1e-30) + self._log_sizes, axis=1)
 
     def _by_correlation(self, power: np.ndarray) -> np.ndarray:
-        rho = power @ np.cos(self._angles) / (power.sum(axis=1) + 1e-30)
+        rho = power @ self._cosines / (power.sum(axis=1) + 1e-30)
         return np.abs(rho[:, None] - self._family[:, 0]).argmin(axis=1)
 
     def _pooled(self, power: np.ndarray) -> np.ndarray:
@@ -162,7 +187,7 @@ class Gls:
             else:
                 shares = reach**2 / np.diag(of_contrasts)
             # Satterthwaite: the noise's shape is estimated too, which costs degrees of freedom.
-            slopes = _log_slopes(self._family[index], self._angles, self._noise)
+            slopes = _log_slopes(self._family[index], self._cosines, self._noise)
             gradients = slopes * weights @ shares
             information = slopes * self._free @ slopes.T + 1e-10 * np.eye(len(slopes))
             dofs = 1 / (gradients * np.linalg.solve(information, gradients)).sum(axis=0)
@@ -191,16 +216,16 @@ def _family(noise: Noise) -> np.ndarray:
     return np.array(members)
 
 
-def _spectra(family: np.ndarray, angles: np.ndarray) -> np.ndarray:
+def _spectra(family: np.ndarray, cosines: np.ndarray) -> np.ndarray:
     rho, floor = family.T[:, :, None]
-    return (1 - rho) ** 2 / (1 - 2 * rho * np.cos(angles) + rho**2) + floor
+    return (1 - rho) ** 2 / (1 - 2 * rho * cosines + rho**2) + floor
 
 
-def _log_slopes(member: np.ndarray, angles: np.ndarray, noise: Noise) -> np.ndarray:
+def _log_slopes(member: np.ndarray, cosines: np.ndarray, noise: Noise) -> np.ndarray:
     """The log spectrum's derivatives (parameter, frequency) by its size and each estimated parameter."""
     count = 0 if noise == "white" else 1 if member[1] == 0 else 2
-    nudged = np.log(_spectra(member + np.vstack([np.zeros(2), 1e-6 * np.eye(2)[:count]]), angles))
-    slopes = np.vstack([np.ones(len(angles)), nudged[1:] - nudged[0]])
+    nudged = np.log(_spectra(member + np.vstack([np.zeros(2), 1e-6 * np.eye(2)[:count]]), cosines))
+    slopes = np.vstack([np.ones(len(cosines)), nudged[1:] - nudged[0]])
     return slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
 
 
