@@ -38,7 +38,9 @@ def part_table(part: Part, origin: Origin) -> pd.DataFrame:
                 np.array(part.y_names or part.y), np.array(part.x_names or part.x), indexing="ij"
             )
             table = pd.DataFrame({"y": y.ravel(), "x": x.ravel(), "value": part.values.ravel()})
-            return table.set_axis(_distinct(part.y_label, part.x_label, part.label), axis=1)
+            return table.set_axis(
+                _distinct(part.y_label or "row", part.x_label or "column", part.label), axis=1
+            )
         case Map() | Movie():
             return _map_table(part, origin)
     raise TypeError(f"{type(part).__name__} has no table")
@@ -59,7 +61,9 @@ def curves_table(part: Curves) -> pd.DataFrame:
             }
             frames.append(pd.DataFrame({name: value for name, value in columns.items() if value is not None}))
     table = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["x", "y"])
-    return table.rename(columns=dict(zip("xy", _distinct(part.x_label, part.y_label), strict=True)))
+    return table.rename(
+        columns=dict(zip("xy", _distinct(part.x_label or "category", part.y_label), strict=True))
+    )
 
 
 def result_tables(result: Result) -> dict[str, pd.DataFrame]:

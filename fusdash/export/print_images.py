@@ -31,7 +31,7 @@ _MOST_NAMES = 12  # of outlines and classes: more would print over one another
 _TAG: dict[str, Any] = {
     "color": "white",
     "size": "small",
-    "bbox": {"boxstyle": "square,pad=0.15", "facecolor": "black", "alpha": 0.6, "linewidth": 0},
+    "bbox": {"boxstyle": "square,pad=0.15", "facecolor": "black", "alpha": 0.75, "linewidth": 0},
     "textcoords": "offset points",
     "in_layout": False,
 }

@@ -153,6 +153,9 @@ def compose(panels: Sequence[Panel], style: PageStyle) -> Any:
                 cell.suptitle(
                     literal(wrapped), x=0.04 / inches, ha="left", size=style.font_pt + 1, weight="bold"
                 )
+        if any(isinstance(panel.shown.part, Matrix) and panel.shown.part.x_names for panel in panels):
+            # Names beside a square plot take the layout a further round to fit.
+            figure.get_layout_engine().execute(figure)
         _line_up(figure, over_time)
     return figure
 
@@ -190,8 +193,11 @@ def _height(shown: Shown, width: float) -> float:
             return 0.9 + 0.65 * (len(page_of(part, shown.view).shown) + len(shown.regressors))
         case Curves() if part.x_names:
             return 2.9
+        case Curves(stacked=False) if not is_on_time_axis(part):
+            legend = 0.07 * max(0, len(page_of(part, shown.view).shown) - 4)
+            return min(2.5, 1.2 + 0.45 * width) + legend
         case Table():
             return 0.3 + 0.16 * (min(len(part.frame), MOST_TABLE_ROWS + 1) + 2)
         case EventTrain():
             return 1.15
-    return 1.9 + 0.65 * len(shown.regressors) if is_on_time_axis(part) else min(2.5, 1.2 + 0.45 * width)
+    return 1.9 + 0.65 * len(shown.regressors) if is_on_time_axis(part) else 2.4

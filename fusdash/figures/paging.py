@@ -52,4 +52,4 @@ def _others(part: Curves, lines: list[Line]) -> list[Line]:
     """The regions of the other pages, in grey behind those of this one."""
     drawn = [line for line in lines if (line.role, line.style) == ("estimate", "line")]
     same = [line.y for line in drawn if np.array_equal(line.x, drawn[0].x)]
-    return [Line("Other regions", np.array(same), "members", x=drawn[0].x, faint=True)] if same else []
+    return [Line("Other regions", np.array(same), "members", x=drawn[0].x)] if same else []

@@ -16,7 +16,7 @@ from fusdash.export.cautions import stored_cautions
 from fusdash.export.names import file_stem
 from fusdash.export.printing import PRINT_DPI, Panel, packed, render_panels
 from fusdash.export.report import report_html
-from fusdash.export.reproduction import EVENTS, PREVIOUS, ROIS, reproduce
+from fusdash.export.reproduction import EVENTS, PREVIOUS, RECORDING, ROIS, recording_as_it_was, reproduce
 from fusdash.figures.parts import find_component, map_at, part_at, parts_of, reading_order, shown_part
 from fusdash.figures.shading import png_bytes
 from fusdash.figures.thumbnails import member_sheet, thumbnail
@@ -148,6 +148,13 @@ def frozen_rois(id: str) -> Response:
     return send(ROIS, rois_json(origin.rois, origin.shape[1:]))
 
 
+@routes.get(f"/results/<id>/inputs/{RECORDING}")
+def frozen_recording(id: str) -> Response:
+    recording = recording_as_it_was(current_space(), id)
+    nifti.require_scratch_space(recording)
+    return send_written(RECORDING, partial(write_native, recording))
+
+
 @routes.get("/results/<id>/inputs/events.tsv")
 def frozen_events(id: str) -> Response:
     events = bids_events(current_space().results.open(id).origin.events)
@@ -167,7 +174,10 @@ def recording_file(id: str, format: str) -> Response:
 @routes.get("/recordings/<id>/rois.json")
 def recording_rois(id: str) -> Response:
     recording = current_space().recordings.open(id)
-    return send(f"{file_stem(recording.name)}_rois.json", rois_json(recording.rois, recording.image_shape))
+    return send(
+        f"{file_stem(recording.name)}_rois.json",
+        rois_json(recording.rois, recording.space.shape or recording.image_shape),
+    )
 
 
 @routes.get(f"/recordings/<id>/explore.{_FIGURE}")

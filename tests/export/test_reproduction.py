@@ -13,7 +13,7 @@ from scipy.io import savemat
 import fusdash
 from fusdash.cli import main
 from fusdash.export.reproduction import reproduce
-from fusdash.model import Events, Result
+from fusdash.model import Events, Regressor, Result, Roi
 from fusdash.workspace import Source
 from tests.export.stored import sample_recording, store_result
 from tests.figures.samples import FRAMES, RATE_HZ, ROIS, sample_result
@@ -73,6 +73,29 @@ def test_a_result_that_builds_on_another_brings_it_along(workspace, recording_id
     result = fusdash.run("glm", sample_recording(), previous=first, contrast="left - right")
     previous_id = store_result(workspace, first, recording_id)
     assert_same(rerun(store_result(workspace, result, recording_id, previous_result=previous_id)), result)
+
+
+def test_regressors_and_weights_are_carried(workspace, recording_id, rerun):
+    rng = np.random.default_rng(0)
+    clocks = {"speed, smoothed": np.arange(0, 121, 0.13), "pupil": np.arange(-1, 122, 0.7)}
+    regressors = tuple(Regressor(name, rng.normal(size=len(t)), t) for name, t in clocks.items())
+    events = Events(EVENTS.onsets_s, 8, weights=np.linspace(0.3, 2, 6))
+    recording = replace(sample_recording(), events=events, regressors=regressors)
+    result = fusdash.run("average", recording, confounds=tuple(clocks))
+    assert_same(rerun(store_result(workspace, result, recording_id, source=Source(files=("a.mat",)))), result)
+
+
+def test_a_volume_is_read_with_its_rois_and_weights(workspace, recording_id, rerun, tmp_path):
+    frames = sample_recording().data
+    np.save(tmp_path / "volume.npy", np.stack([frames, frames[:, ::-1], frames[:, :, ::-1]], axis=1))
+    options = {"rate": RATE_HZ, "axes": "time,plane,depth,lateral"}
+    rois = (replace(ROIS[0], planes=(0, 2)), Roi("deep", "pixels", ((1, 5, 6), (2, 5, 7)), "#009E73"))
+    events = Events(EVENTS.onsets_s, 8, weights=np.linspace(0.3, 2, 6))
+    result = fusdash.run(
+        "hrf", replace(fusdash.load("volume.npy", **options), rois=rois, events=events), model="fir"
+    )
+    source = Source(files=("volume.npy",), options=options)
+    assert_same(rerun(store_result(workspace, result, recording_id, source=source)), result)
 
 
 def test_a_deleted_recording_is_mentioned_and_not_offered(workspace):
