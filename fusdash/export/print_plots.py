@@ -33,7 +33,7 @@ from fusdash.figures.parts import last_time_s
 from fusdash.figures.theme import literal, short_names
 from fusdash.figures.view import Shown
 from fusdash.model import Events
-from fusdash.model.parts import EventTrain, Hrfs, Table, TimeCourse
+from fusdash.model.parts import Curves, EventTrain, Hrfs, Table, TimeCourse
 
 # Finer than a printer resolves across a page.
 _MOST_POINTS = 10_000
@@ -53,7 +53,7 @@ def draw_curves(cell: SubFigure, page: Page, shown: Shown, x_label: str | None, 
         heights = row_heights(part, len(names))
         plots = cell.subplots(len(names), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     drawn = [
-        (stroke, _draw_stroke(plots[stroke.row], stroke, bool(part.x_names)))
+        (stroke, _draw_stroke(plots[stroke.row], stroke, part))
         for stroke in strokes(part, shown.origin.region_colors, shown.regressors)
         if stroke.label not in view.hidden
     ]
@@ -103,7 +103,7 @@ def _characters_across(cell: SubFigure) -> int:
     return int((cell.bbox.width / cell.dpi - 0.5) * 72 / (_CHARACTER_WIDTH * rcParams["font.size"]))
 
 
-def _draw_stroke(axes: Axes, stroke: Stroke, has_categories: bool) -> Any:
+def _draw_stroke(axes: Axes, stroke: Stroke, part: Curves) -> Any:
     line = stroke.line
     look: dict[str, Any] = {"color": stroke.color, "alpha": stroke.opacity}
     x = stroke.x if stroke.x.dtype.kind in "biuf" else np.array([literal(name) for name in stroke.x])
@@ -112,13 +112,13 @@ def _draw_stroke(axes: Axes, stroke: Stroke, has_categories: bool) -> Any:
         if line.style == "bars":
             width = 0.85 * np.diff(np.unique(x)).min() if x.dtype.kind in "iuf" and len(x) > 1 else 0.8
             return axes.bar(x, line.y, width, yerr=errors, linewidth=0, **look)
-        size = 1.5 if len(x) > 80 else 0.55 * dot_size(stroke)
+        size = 0.5 * dot_size(part, line)
         return axes.errorbar(x, line.y, errors, fmt="o", ms=size, mew=0, rasterized=len(x) > 2000, **look)
     pen: dict[str, Any] = {
         "linewidth": _POINTS_PER_PIXEL * stroke.width,
         "linestyle": _LINE_STYLES[stroke.dash] if line.style == "line" else "none",
     }
-    if line.y.ndim == 2 and (has_categories or line.style == "points"):
+    if line.y.ndim == 2 and (part.x_names or line.style == "points"):
         pen |= {"marker": "o", "ms": 2.5, "mew": 0}
     handle = None
     for y in np.atleast_2d(line.y):

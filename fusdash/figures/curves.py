@@ -195,7 +195,7 @@ def _traces(part: Curves, stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
             trace["error_y"] = {"array": above, "arrayminus": below, "color": stroke.color, "thickness": 1}
         if line.style == "bars":
             return [trace | {"type": "bar", "marker": {"color": stroke.color, "line": {"width": 0}}}]
-        return [trace | {"mode": "markers", "marker": {"color": stroke.color, "size": dot_size(stroke)}}]
+        return [trace | {"mode": "markers", "marker": {"color": stroke.color, "size": dot_size(part, line)}}]
     if not bounds:
         return [trace | pen]
     known = np.isfinite(bounds[0]) & np.isfinite(bounds[1])

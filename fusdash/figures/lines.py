@@ -82,11 +82,11 @@ def strokes(
     return sorted(found, key=lambda stroke: _DRAWING_ORDER.index(stroke.line.role))
 
 
-def dot_size(stroke: Stroke) -> float:
-    """In pixels. Single observations are smaller than the estimate in front of them."""
-    return (
-        4 if len(stroke.x) > 80 else 5 if stroke.line.faint or stroke.line.role in ("data", "members") else 7
-    )
+def dot_size(part: Curves, line: Line) -> float:
+    """In pixels. Single observations are smaller than an estimate, and a crowd is smallest."""
+    if line.y.size > 80 and not part.x_names:
+        return 3.5
+    return 5 if line.faint or line.role in ("data", "members") else 7
 
 
 def lag_range(part: Curves) -> tuple[float, float]:

@@ -48,9 +48,10 @@ def part_shading(
         return Shading(tuple(classes), 0, len(classes) - 1)
     finite = part.values[np.isfinite(part.values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    shared = part.limit if isinstance(part, Matrix) else None
     if isinstance(part, Movie) or part.scale == "signed":
         colors = theme.SIGNED_MATRIX if isinstance(part, Matrix) else theme.SIGNED_MAP
-        high = 1.0 if part.label == CORRELATION else max(-low, high) or 1.0
+        high = shared or (1.0 if part.label == CORRELATION else max(-low, high) or 1.0)
         low = -(high if view.high is None else abs(view.high))
     else:
         colors = theme.SEQUENTIAL
@@ -58,7 +59,7 @@ def part_shading(
             # A few stray pixels would otherwise take up most of the scale.
             inner = np.percentile(finite.astype(float), [1, 99])
             low, high = inner if inner[1] > inner[0] else (low, high)
-        low, high = _spread(low, high)
+        low, high = (0.0, shared) if shared else _spread(low, high)
     low, high = low if view.low is None else view.low, high if view.high is None else view.high
     if low >= high:
         raise InputError(f"The colours would run from {low:.3g} to {high:.3g}. Make the first the smaller.")

@@ -94,6 +94,7 @@ class Matrix(Part):
     y_label: str
     label: str
     scale: Literal["signed", "sequential"] = "signed"
+    limit: float | None = None  # the end of the colour scale, where several matrices share one
     x_names: tuple[str, ...] = ()  # where the columns are regions or trials
     y_names: tuple[str, ...] = ()
     cluster_order: tuple[int, ...] = ()  # of a square matrix: another order that the user may choose

@@ -32,10 +32,31 @@ _RECORD_FIELDS = (
 
 @dataclass(eq=False, kw_only=True)
 class Result(Findings):
-    """The outcome of `fusdash.run`.
+    """The outcome of `fusdash.run`. Members that are not listed here serve the dashboard and may change.
 
-    Public: `method`, `parameters`, `seed`, `headline`, `summary`, `warnings`, `arrays`, `tables`, `plot`,
-    `save` and `open`. The other fields serve the dashboard and may change.
+    Attributes
+    ----------
+    method : str
+        The name of the method that made it.
+    parameters : dict
+        The value of every parameter, by name. None stands for one that was chosen from the data.
+    seed : int
+        The seed of the method's random numbers.
+    headline : str
+        The answer, in a sentence or two.
+    summary : dict
+        The main numbers, as plain JSON values.
+    warnings : list of str
+        Reasons to doubt the answer, the gravest first, and then the notes from reading the files.
+    arrays : dict of numpy.ndarray
+        Maps and other arrays, by name.
+    tables : dict of pandas.DataFrame
+        The tables, by the name of their CSV file without its suffix.
+
+    Examples
+    --------
+    >>> result = fusdash.run("hrf", recording)
+    >>> result.tables["hrf_metrics"]
     """
 
     method: str
@@ -49,7 +70,18 @@ class Result(Findings):
     _draw: ClassVar[Callable[[Result, str | None, str | None], Any]]
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `result.json` and the method's files into `folder`."""
+        """Write `result.json` and the method's files.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if need be. An earlier result in it is replaced, and any other file is spared.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
         return _write(self, Path(folder))
 
     def plot(self, component: str | None = None, *, panel: str | None = None) -> Any:
@@ -70,13 +102,23 @@ class Result(Findings):
 
         Examples
         --------
-        >>> result.plot(panel="HRFs").savefig("hrfs.pdf")  # doctest: +SKIP
+        >>> result.plot(panel="HRFs").savefig("hrfs.pdf")
         """
         return Result._draw(self, component, panel)
 
     @staticmethod
     def open(folder: str | os.PathLike[str]) -> Result:
-        """Read a folder that `save` wrote."""
+        """Read a result back.
+
+        Parameters
+        ----------
+        folder : str or path
+            One that `save` or `fusdash run` wrote, or that was downloaded from the dashboard and unpacked.
+
+        Returns
+        -------
+        Result
+        """
         return _read(Path(folder))
 
 

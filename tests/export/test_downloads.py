@@ -219,7 +219,7 @@ def test_roi_time_courses_come_in_the_recordings_own_unit(fetch, recording_id):
 @pytest.mark.parametrize(
     ("query", "title"),
     [
-        ({"overlay": "seed", "seed": "3,4", "lag": 0}, "Correlation with row 3, column 4, lag 0 s"),
+        ({"overlay": "seed", "seed": "3,4", "lag": 0}, "Correlation with depth 1.30 mm"),
         ({}, "Vessels"),
     ],
 )

@@ -1,0 +1,22 @@
+from playwright.sync_api import expect
+
+from fusdash.workspace import Workspace
+from tests.browser.results_driver import from_menu, panel, wait_until
+from tests.browser.test_accessibility import serious_violations
+from tests.export.stored import store_result
+from tests.figures.samples import sample_result
+
+
+def test_a_panel_leads_to_its_section_and_the_manual_needs_no_outside_request(page, server):
+    page.goto(f"{server.url}/results/{store_result(Workspace(server.workspace), sample_result(), '0' * 16)}")
+    page.goto(
+        server.url + from_menu(panel(page, "Map"), "Help", "How to read this result").get_attribute("href")
+    )
+    expect(page.locator("mjx-container svg").first).to_be_attached()
+    expect(page.get_by_role("heading", name="Reading the result")).to_be_in_viewport()
+    assert serious_violations(page) == []
+
+    page.get_by_label("Search the manual").fill("demo ten minutes")
+    page.get_by_label("Search the manual").press("Enter")
+    page.locator("article").get_by_role("link", name="ten minutes").first.click()
+    wait_until(page.locator("article img").first, "plot.naturalWidth > 0")
