@@ -24,7 +24,7 @@ from fusdash.model.parts import Line, TimeCourse
 from fusdash.model.wording import counted
 from fusdash.views.query import Query
 from fusdash.views.session import cached, current_space
-from fusdash.workspace import isolated
+from fusdash.workspace.isolated import read_events, read_regressors
 
 
 def _view(query: Query, recording_id: str) -> Any:
@@ -94,7 +94,7 @@ def register(app: Dash) -> None:
         recordings = current_space().recordings
         recording = recordings.open(recording_id)
         with received_file(Stimulus.SIGNAL_FILE, contents, name or "") as path:
-            regressors, notes = isolated.read_regressors(path, recording)
+            regressors, notes = read_regressors(path, recording)
         added = f"Added {', '.join(recordings.add_regressors(recording_id, regressors))}."
         notify(" ".join([added, *notes]), "warning" if notes else "success")
         reload_page()
@@ -129,7 +129,7 @@ def register(app: Dash) -> None:
         recording = current_space().recordings.open(recording_id)
         duration_s = typed_number("The duration", duration) if duration else None
         with received_file(Stimulus.FILE, contents, name) as path:
-            found = isolated.read_events(
+            found = read_events(
                 path, recording, variable=variable or None, unit=unit or None, duration_s=duration_s
             )
         _propose(recording_id, *found)
