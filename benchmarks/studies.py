@@ -80,11 +80,13 @@ def null_runs(case: Case, studies: int, rng: np.random.Generator) -> np.ndarray:
     return np.where((np.arange(_MOST_RUNS) < counts[..., None])[..., None], values, np.nan)
 
 
-def study_tests(case: Case, runs: np.ndarray) -> pd.DataFrame:
-    """The main comparison by the study's own code. Each null study passes as one source of a large one."""
-    places = np.argwhere(np.isfinite(runs))
-    table = pd.DataFrame(places, columns=["source", "subject", "session", "run", "region"]).astype(str)
-    table = table.assign(measure="value", value=runs[np.isfinite(runs)])
+def study_p(case: Case, runs: np.ndarray) -> np.ndarray:
+    """The main comparison's p (study, region) by the study's own code, with all studies side by side."""
+    study, subject, session, _, region = np.nonzero(np.isfinite(runs))
+    table = pd.DataFrame({"subject": subject.astype(str), "session": session.astype(str)})
+    table = table.assign(
+        source="", measure="", region=study * _REGIONS + region, value=runs[np.isfinite(runs)]
+    )
     members = [
         Member(key="", name="", subject=str(subject), session=str(session), factors={"group": str(group)})
         for subject, group in enumerate(case.groups)
@@ -95,21 +97,22 @@ def study_tests(case: Case, runs: np.ndarray) -> pd.DataFrame:
     )
     layout = Layout.of(members, design)
     tests = run_tests(combine_runs(table, ["subject", "session"]), layout, seed=0)
-    return tests[tests.comparison == layout.comparisons()[0].name]
+    main = tests[tests.comparison == layout.comparisons()[0].name]
+    return main.sort_values("region").p.to_numpy().reshape(-1, _REGIONS)
 
 
 def region_rows(studies: int, rng: np.random.Generator) -> Iterator[tuple[object, ...]]:
     for case in CASES:
         runs = null_runs(case, studies, rng)
-        tests = study_tests(case, runs)
+        p = study_p(case, runs)
         permuted = [
             permutation_test(one, case.groups, **case.contrast, rng=rng, draws=_DRAWS)
             for one in np.nanmean(runs, axis=3)
         ]
         yield (
             case,
-            (tests.p <= 0.05).mean(),
-            (tests.groupby("source").p_adjusted.min() <= 0.05).mean(),
+            (p <= 0.05).mean(),
+            np.mean([holm(family).min() <= 0.05 for family in p]),
             np.mean([one.p <= 0.05 for one in permuted]),
             np.mean([one.p_adjusted.min() <= 0.05 for one in permuted]),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -80,9 +81,12 @@ def _handle(options: argparse.Namespace) -> None:
             rewrite_line("")
     (options.out / _REPORT).unlink(missing_ok=True)
     if not options.no_report:
+        from fusdash.export.cautions import cautions_of
         from fusdash.export.report import report_html
+        from fusdash.export.shells import commands_for
 
-        report = report_html(result, result.origin.name, result.summary["command"], {})
+        commands = commands_for(shlex.split(result.summary["command"]))
+        report = report_html(result, result.origin.name, commands, {}, cautions_of(result))
         (options.out / _REPORT).write_text(report, encoding="utf-8")
     for warning in result.warnings:
         print(f"Warning: {warning}", file=sys.stderr)

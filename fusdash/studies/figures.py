@@ -109,33 +109,21 @@ def matrices(
     """Each cell's mean, and the effect, of a measure on pairs of regions. All list the pairs in one order."""
     names = pd.Index(pd.unique(pairs[PAIR_COLUMNS].to_numpy().ravel()))
     rows, columns = (names.get_indexer(pairs[column]) for column in PAIR_COLUMNS)
-    comparison = tests.comparison.iloc[0]
-    panels = {
-        f"Mean: {name}": mean_with_interval(cube[subjects, level])[0]
-        for name, subjects, level in layout.cells()
-    }
-    panels[f"Effect: {comparison}"] = tests.estimate.to_numpy()
-    if (tests.p_adjusted < ALPHA).any():
-        panels[f"Effect where corrected p < {ALPHA}"] = tests.estimate.where(
-            tests.p_adjusted < ALPHA
-        ).to_numpy()
-    parts, axis = [], np.arange(len(names))
-    for title, values in panels.items():
-        square = np.full((len(names), len(names)), np.nan)
-        square[rows, columns] = square[columns, rows] = values
-        parts.append(
-            Matrix(
-                title=title,
-                values=square,
-                x=axis,
-                y=axis,
-                x_names=tuple(names),
-                y_names=tuple(names),
-                x_label="",
-                y_label="",
-                label=label,
+    axis, labels = np.arange(len(names)), tuple(names)
+    means = {f"Mean: {name}": mean_with_interval(cube[who, level])[0] for name, who, level in layout.cells()}
+    differences = {f"Effect: {tests.comparison.iloc[0]}": tests.estimate.to_numpy()}
+    if (is_clear := tests.p_adjusted < ALPHA).any():
+        differences[f"Effect where corrected p < {ALPHA}"] = tests.estimate.where(is_clear).to_numpy()
+    parts = []
+    for panels in (means, differences):
+        limit = float(np.nanmax(np.abs(list(panels.values())), initial=0)) or None
+        for title, values in panels.items():
+            square = np.full((len(names), len(names)), np.nan)
+            square[rows, columns] = square[columns, rows] = values
+            axes: dict[str, Any] = {"x": axis, "y": axis, "x_names": labels, "y_names": labels}
+            parts.append(
+                Matrix(title=title, values=square, x_label="", y_label="", label=label, limit=limit, **axes)
             )
-        )
     return parts
 
 

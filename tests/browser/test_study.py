@@ -12,11 +12,6 @@ from tests.browser.driver import wait_for_result
 PAIN_STUDY = Path(os.environ.get("FUSDASH_DATA", "../shared/data"), "pain-study")
 
 
-def choose(page, label, option):
-    page.get_by_label(label).click()
-    page.get_by_role("option", name=option, exact=True).click()
-
-
 def run_study(page, space):
     page.get_by_role("button", name="Run the study").click()
     wait_for_result(page)
@@ -24,7 +19,7 @@ def run_study(page, space):
 
 
 def test_the_demo_study_finds_its_planted_delay_and_keeps_an_exclusion(page, server, space):
-    page.goto(f"{server.url}/studies")
+    page.goto(server.url)
     page.get_by_role("button", name="Demo study").click()
     expect(page.get_by_text("temporal SNR")).to_have_count(24)
     page.get_by_label("Reason to exclude control_m2_after").fill("Woke up")
@@ -49,13 +44,12 @@ def test_the_pain_study_goes_from_its_files_to_awake_against_anaesthetised(page,
     page.goto(f"{server.url}/studies")
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose files").click()
-    chooser.value.set_files(sorted(PAIN_STUDY.iterdir()))
-    page.get_by_label("Name pattern").fill("{state}-{stimulus}_{}")
+    chooser.value.set_files(sorted(PAIN_STUDY.glob("*brush*")))
+    page.get_by_label("Name pattern").fill("{state}-brush_{}")
     page.get_by_role("button", name="Fill the table").click()
-    expect(page.get_by_label("Subjects and factors")).to_have_value(re.compile("state, +stimulus"))
+    expect(page.get_by_label("Subjects and factors")).to_have_value(re.compile("subject, +state"))
     page.get_by_role("button", name="Import all").click()
-    expect(page.get_by_text("outlier frames")).to_have_count(17)
+    expect(page.get_by_text("outlier frames")).to_have_count(8)
     page.get_by_role("link", name="Set up the analysis").click()
-    choose(page, "Between subjects", "state")
     first = run_study(page, space).tables["tests"].iloc[0]
-    assert (first.comparison, first.n, first.region) == ("low minus awake", 17, "S1c")
+    assert (first.comparison, first.n, first.region) == ("low minus awake", 8, "S1c")

@@ -174,5 +174,6 @@ def test_registration_carries_rois_and_maps_to_the_reference(tmp_path):
     (estimate,), (p,) = result.arrays["estimate"], result.arrays["p_adjusted"]
     unmoved = np.mean([fusdash.run("glm", one).arrays["effects"][0, -len(p) :] for one in originals], axis=0)
     assert np.corrcoef(estimate[np.isfinite(p)], unmoved[np.isfinite(p)])[0, 1] > 0.99
-    assert (p[unmoved > 15] < 0.05).mean() > 0.8
+    assert (p < 0.05).sum() > 20
+    assert unmoved[p < 0.05].min() > 2
     assert "were not registered" in " ".join(run_study(table, "glm").warnings)

@@ -48,19 +48,17 @@ def permutation_test(
     is_exact = arrangement_count(groups, between) <= draws
     members = _arrangements(groups, between, None if is_exact else draws, rng)
     observed = _deviates(moments(contrasts, members[0]), between) - _TIE
-    standard, scale = _standardised(contrasts, groups) if between else (contrasts, None)
+    residuals = _Residuals(contrasts, groups) if between else None
     reached, tested, largest = np.zeros_like(observed), np.zeros_like(observed), []
     step = max(1, _VALUES_AT_ONCE // contrasts[0].size)
     for start in range(0, len(members), step):
         progress(start / len(members))
-        if scale is None or not adjusted_only:
+        if residuals is None or not adjusted_only:
             z = _deviates(moments(contrasts, members[start : start + step]), between)
             reached += (z >= observed).sum(axis=0)
             tested += np.isfinite(z).sum(axis=0)
-        if scale is not None:
-            sample = moments(standard, members[start : start + step])
-            sample = Moments(sample.count, sample.mean * scale, sample.covariance * scale[:, None] ** 2)
-            z = _deviates(sample, between)
+        if residuals is not None:
+            z = _deviates(residuals.rearranged(members[start : start + step]), between)
         largest.append(np.fmax.reduce(z, axis=1, initial=-np.inf))
     p = reached / np.where(np.isfinite(observed) & (tested > 0), tested, np.nan)
     beyond = 1 - np.searchsorted(np.sort(np.concatenate(largest)), observed) / len(members)
@@ -80,14 +78,42 @@ def smallest_p(groups: np.ndarray, between: bool) -> float:
     return swaps / arrangement_count(groups, between)
 
 
-@np.errstate(divide="ignore", invalid="ignore")
-def _standardised(contrasts: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Residuals about the common mean in units of their group's spread, and that spread (group, 1, feature).
+class _Residuals:
+    """The subjects' values under the null hypothesis, made exchangeable although the groups' spreads differ.
+
+        y* = S H P H S^-1 (y - m)
+
+    S holds each subject's group spread, m is the precision-weighted mean and P a permutation. Removing m
+    leaves the scaled residuals orthogonal to S^-1 1, which P would not preserve. The reflection H turns that
+    direction into the constant one, which P does preserve. H shifts whole groups, so it acts on their means.
+    """
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def __init__(self, contrasts: np.ndarray, groups: np.ndarray) -> None:
+        sample = moments(contrasts, np.equal.outer(np.arange(groups.max() + 1), groups))
+        self._count, self._scale = count, scale = sample.count[:, None], _spreads(sample)[:, None]
+        precision = (count / scale**2).sum(axis=0)
+        centre = np.nansum(count / scale**2 * sample.mean, axis=0) / precision
+        normal = 1 / scale / np.sqrt(precision) + 1 / np.sqrt(count.sum(axis=0))
+        self._normal = normal / np.sqrt((count * normal**2).sum(axis=0))
+        shift = self._shift((sample.mean - centre) / scale)
+        self._values = (contrasts - centre) / scale[groups] + shift[groups]
+
+    def rearranged(self, members: np.ndarray) -> Moments:
+        sample, scale = moments(self._values, members), self._scale
+        mean = (sample.mean + self._shift(sample.mean)) * scale
+        return Moments(sample.count, mean, sample.covariance * scale[:, None] ** 2)
+
+    def _shift(self, means: np.ndarray) -> np.ndarray:
+        return -2 * self._normal * (self._count * self._normal * means).sum(axis=-3, keepdims=True)
+
+
+def _spreads(sample: Moments) -> np.ndarray:
+    """The groups' standard deviations (group, feature), up to a common factor.
 
     A few subjects tell little of a variance. So the groups' log variances are averaged over the features, and
     a feature departs from that only as far as the features differ by more than sampling explains.
     """
-    sample = moments(contrasts, np.equal.outer(np.arange(groups.max() + 1), groups))
     half_df = (sample.count - 1) / 2
     logs = np.log(np.einsum("gccf->gf", sample.covariance) * sample.count * half_df) - digamma(half_df)
     logs -= logs.mean(axis=0)
@@ -97,10 +123,7 @@ def _standardised(contrasts: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray
         common = logs[:, known].mean(axis=1, keepdims=True)
         by_chance = polygamma(1, half_df[:, known]).mean() * (1 - 1 / len(logs))
         kept = np.sqrt(np.fmax(1 - by_chance / np.mean((logs[:, known] - common) ** 2), 0))
-    scale = np.exp((common + kept * np.where(known, logs - common, 0)) / 2)[:, None]
-    weights = sample.count[:, None] / scale**2
-    centre = np.nansum(weights * sample.mean, axis=0) / weights.sum(axis=0)
-    return (contrasts - centre) / scale[groups], scale
+    return np.exp((common + kept * np.where(known, logs - common, 0)) / 2)
 
 
 def _deviates(sample: Moments, between: bool) -> np.ndarray:
