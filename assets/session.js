@@ -6,11 +6,10 @@
     location.replace(prefix + path + location.search);
   }
 
-  const lost = Object.assign(document.createElement("div"), {
-    className: "notice toast error",
-    role: "alert",
-    textContent: "The server does not answer. Check that fusdash is running, then try again.",
-  });
+  const alert = Object.assign(document.createElement("div"), { className: "notice toast error", role: "alert" });
+  const say = (textContent) => document.body.append(Object.assign(alert, { textContent }));
+  const LOST = "The server does not answer. Check that fusdash is running, then try again.";
+  const TOO_LARGE = "This file is too large to add here. Make it smaller, or import it together with the recording.";
   let isLeaving = false; // Leaving a page also ends its requests.
   addEventListener("pagehide", () => (isLeaving = true));
   addEventListener("pageshow", () => (isLeaving = false));
@@ -19,11 +18,12 @@
   const plainFetch = window.fetch;
   window.fetch = async (...request) => {
     const response = await plainFetch(...request).catch((error) => {
-      if (!isLeaving && error.name !== "AbortError") document.body.append(lost);
+      if (!isLeaving && error.name !== "AbortError") say(LOST);
       throw error;
     });
-    if ([502, 503, 504].includes(response.status)) document.body.append(lost);
-    else lost.remove();
+    if ([502, 503, 504].includes(response.status)) say(LOST);
+    else if (response.status === 413 && response.url.includes("_dash-update-component")) say(TOO_LARGE);
+    else alert.remove();
     if (response.status !== 401) return response;
     location.assign(`${prefix}login?next=${encodeURIComponent(location.pathname + location.search)}`);
     return new Promise(() => {}); // The page is leaving, so its caller has nothing to handle.

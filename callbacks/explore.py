@@ -49,8 +49,13 @@ def _view(query: Query, recording_id: str) -> Any:
         return recording_page(recording_id, explore_regions(recording_id, listing))
     overlays = Overlays(explored)
     sources = overlays.sources(query.get("overlay"))
-    is_offered = query.get("overlay") in sources
-    source = query["overlay"] if is_offered else next(iter(sources))
+    source = query.get("overlay", "")
+    # A kept view may name a result that is gone, or date from before there was a stimulus.
+    if source not in sources or (source == SEED and "seed" not in query):
+        query = {
+            name: text for name, text in query.items() if not (source and name in ("choice", "threshold"))
+        }
+        source = next(iter(sources))
     choices, wanted = overlays.choices(source), OverlayChoice.from_query(query, source)
     position = Position.within(recording.space, query.get("layout"), voxel_in(query, "at"))
     view = MapView(
@@ -64,9 +69,7 @@ def _view(query: Query, recording_id: str) -> Any:
         choice=wanted.choice if wanted.choice in choices else "0",
         lags_s=_slider_lags(overlays),
         lag_s=number_in(query, "lag", 0.0),
-        threshold=number_in(
-            query if is_offered or "overlay" not in query else {}, "threshold", CORRELATION_THRESHOLD
-        ),
+        threshold=number_in(query, "threshold", CORRELATION_THRESHOLD),
         opacity=number_in(query, "opacity", 0.85),
         seed=wanted.seed,
     )

@@ -36,10 +36,10 @@ def cancel_button(job_id: Any) -> dict[str, Any]:
 
 
 def outcome_path(job: Job) -> str:
-    if job.study_id:
-        return f"/studies/{job.study_id}"
     if job.result_id:
         return f"/results/{job.result_id}"
+    if job.study_id:
+        return f"/studies/{job.study_id}"
     # The quality page shows a derived recording beside its parent.
     return f"/recordings/{job.new_recording_id}/{'quality' if job.kind == 'transform' else 'explore'}"
 

@@ -119,7 +119,7 @@ def plotted(page, within, x_title):
     traces = page.wait_for_function(
         """([within, title]) => {
             const plot = [...document.querySelectorAll(`${within} .js-plotly-plot`)]
-                .find((plot) => plot._fullLayout?.xaxis?.title.text.startsWith(title));
+                .find((plot) => plot._fullLayout?.xaxis?.title?.text.startsWith(title));
             const list = (values) => values && Array.from(values, (one) => (one?.length ? list(one) : one));
             return plot?._fullData.map((trace) => [trace.name, list(trace.x), list(trace.z ?? trace.y)]);
         }""",

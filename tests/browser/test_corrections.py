@@ -84,7 +84,7 @@ def test_a_signal_is_added_correlated_offered_and_removed(page, opened, tmp_path
     expect(page.locator("#explore-traces")).to_contain_text("speed")
 
     page.goto(page.url.partition("/explore")[0] + "/analyse?operation=clean")
-    page.get_by_label("Confounds").click()
+    page.locator("label", has_text="Confounds").locator(".dash-dropdown").click()
     expect(page.get_by_role("option")).to_contain_text(["Motion", "speed", "Region Area"])
     page.keyboard.press("Escape")
     page.get_by_role("link", name="Stimulus", exact=True).click()
@@ -92,3 +92,14 @@ def test_a_signal_is_added_correlated_offered_and_removed(page, opened, tmp_path
     page.get_by_role("button", name="Remove…").click()
     expect(page.get_by_role("checkbox", name="speed")).to_have_count(0)
     assert stored().regressors == ()
+
+
+def test_a_file_that_is_too_large_to_add_is_named(page, opened):
+    opened(planted(), "stimulus")
+    page.wait_for_selector("#stimulus-save")
+    page.route("**/_dash-update-component*", lambda route: route.fulfill(status=413))
+    file = {"name": "wheel.csv", "mimeType": "text/csv", "buffer": b"speed\n1\n2\n"}
+    page.locator("#stimulus-signal-file input").set_input_files(file)
+    expect(page.get_by_role("alert")).to_contain_text("too large")
+    page.wait_for_load_state("networkidle")
+    page.faults.clear()

@@ -65,22 +65,19 @@ def test_many_rois_are_found_by_name_and_a_flip_moves_them_with_the_side(page, v
     page.get_by_role("button", name="Next", exact=True).click()
     expect(page.get_by_label("ROI name").first).to_have_value("Area 9")
     page.get_by_label("Find by name").fill("199")
-    expect(page.locator(".roi-row")).to_have_count(1)
+    expect(page.locator("#explore-traces .scatterlayer .trace")).to_have_count(1)
     assert list(driver.plotted(page, "#explore-traces", "Time")) == ["Area 199"]
     page.wait_for_url(re.compile("find=199"))
 
-    def left_mark():
-        marks = page.locator("#explore-map .annotation")
-        left, right = (marks.get_by_text(letter, exact=True).bounding_box()["x"] for letter in "LR")
-        return "L" if left < right else "R"
+    def expect_at_left_edge(letter):
+        marks = f"document.querySelector('{driver.MAP}')?.layout?.annotations"
+        page.wait_for_function(f"() => {marks}?.some((mark) => mark.text === '{letter}' && mark.x < 0)")
 
     page.get_by_text("Orientation").click()
     page.get_by_role("radio", name="The animal's left").check()
-    assert left_mark() == "L"
+    expect_at_left_edge("L")
     page.get_by_text("Orientation").click()
     page.get_by_role("button", name="Flip left and right").click()
-    expect(page.get_by_role("radio", name="The animal's right", include_hidden=True)).to_be_checked()
-    driver.wait_for_explore(page)
-    assert left_mark() == "R"
+    expect_at_left_edge("R")
     expect(page.get_by_label("Find by name")).to_have_value("199")
     assert space.recordings.rois(recording_id)[0][0].points == ((0, 0, 15),)

@@ -81,7 +81,7 @@ def test_a_failure_shows_its_cause_in_words_and_its_remedy_works(page, regions, 
     data[:, 1] = 5
     driver.launch(page, regions(data=data, region_names=("SC", "dead", "V1, left"))[1], "hrf")
     expect(page.locator("#job-status .notice.error")).to_contain_text("is constant")
-    page.get_by_role("link", name="Jobs").click()
+    page.get_by_role("link", name="Jobs", exact=True).click()
     expect(page.locator("#jobs-table tbody tr").first).to_contain_text("is constant")
     assert page.locator("#jobs-table td").first.bounding_box()["width"] > 200
 
