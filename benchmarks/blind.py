@@ -1,46 +1,44 @@
-"""Blind deconvolution beside its papers, plain baselines and peers: `python -m benchmarks.blind [--quick]`.
+"""Blind deconvolution beside plain baselines, its papers and peers: `python -m benchmarks.blind [--quick]`.
 
-rsHRF is compared where it is installed (`pip install rsHRF`).
+rsHRF is compared where it is installed (`pip install rsHRF`). Times are CPU seconds.
 """
 
 from __future__ import annotations
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
-from threadpoolctl import threadpool_limits
-
-from benchmarks import blind_iva, blind_misfit, blind_real, blind_simulated
-from benchmarks.blind_peers import HAS_RSHRF
+from benchmarks import blind_ablation, blind_iva, blind_real, blind_scores, blind_simulated
+from benchmarks.blind_data import DATA
 
 _SECTIONS = {
-    "real": blind_real.rows,
+    "fmri": blind_real.fmri_rows,
+    "mouse": blind_real.mouse_rows,
+    "misfit": blind_simulated.misfit_rows,
     "simulation": blind_simulated.accuracy_rows,
-    "iva": blind_iva.rows,
     "robustness": blind_simulated.robustness_rows,
-    "misfit": blind_misfit.rows,
+    "iva": blind_iva.rows,
     "warning": blind_simulated.warning_rows,
+    "stability": blind_scores.stability_rows,  # of the runs of the sections before it
+    "calibration": blind_simulated.calibration_rows,
+    "ablation": blind_ablation.rows,
 }
+_NEED_DATA = {"fmri", "mouse", "ablation"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a few draws only")
+    parser.add_argument("--quick", action="store_true", help="one draw of each simulation")
+    parser.add_argument("--draws", type=int, default=4, help="of each simulation; the main ones get more")
     parser.add_argument("--only", nargs="+", choices=_SECTIONS, default=_SECTIONS, help="these sections only")
-    parser.add_argument("--workers", type=int, default=2, help="processes, each with one thread")
     arguments = parser.parse_args()
-    print("| Work | Target | Default | Published preset and peers |\n|---|---|---|---|")
-    with ProcessPoolExecutor(arguments.workers, get_context("spawn"), _use_one_thread) as pool:
-        for section in arguments.only:
-            for row in _SECTIONS[section](arguments.quick, pool.map):
-                print(f"| {' | '.join(row)} |", flush=True)
-    if not HAS_RSHRF:
-        print("\nrsHRF was left out, since it is not installed.")
-
-
-def _use_one_thread() -> None:
-    threadpool_limits(1)
+    for section in arguments.only:
+        if section in _NEED_DATA and not DATA.is_dir():
+            print(f"\n{section}: skipped. Set FUSDASH_DATA to the folder of the public data.")
+            continue
+        print()
+        for number, row in enumerate(_SECTIONS[section](1 if arguments.quick else arguments.draws)):
+            cells = [f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row]
+            print(f"| {' | '.join(cells)} |" + f"\n{'|---' * len(cells)}|" * (number == 0), flush=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d, shift
 from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
-from fusdash.methods.blind import standardise
+from fusdash.numerics.deconvolution.series import standardise
 
 HAS_RSHRF = find_spec("rsHRF") is not None
 
@@ -41,7 +41,7 @@ def rshrf(values: np.ndarray, rate_hz: float) -> np.ndarray:
         warnings.simplefilter("ignore")
         hrfs = hrf_estimation.compute_hrf(series, settings, [], 1)[0][:-2]
         sources = [
-            rsHRF_iterative_wiener_deconv(own, hrf, TR=1 / rate_hz, Mode="task")
-            for own, hrf in zip(series.T, hrfs.T, strict=True)
+            rsHRF_iterative_wiener_deconv(region, hrf, TR=1 / rate_hz, Mode="task")
+            for region, hrf in zip(series.T, hrfs.T, strict=True)
         ]
     return standardise(np.column_stack(sources))

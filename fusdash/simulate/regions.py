@@ -15,6 +15,7 @@ from fusdash.numerics.hrf.gamma import gamma_hrf
 _TRUTH_STEP_S = 0.05
 # The undershoot is the HRF itself, this many times slower.
 _UNDERSHOOT_STRETCH = 2.5
+_ADAPTATION_S = 1.5  # its time constant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ class Scenario:
     local_activity: float = 0.0  # the same, but each region's own
     alike: bool = False  # all regions have nearly the same HRF
     undershoot: float = 0.0  # its area, as a share of the main lobe's
+    adaptation: float = 0.0  # the height of a transient at each onset, relative to the plateau
     falling: int = 0  # so many of the last regions respond by a decrease
     smoothing_s: float = 0.0  # the standard deviation of a Gaussian low-pass on the finished series
 
@@ -83,8 +85,11 @@ def simulate_regions(seed: int = 0, **changes: Any) -> Recording:
         if scenario.trial_spread:
             strengths = rng.lognormal(0, scenario.trial_spread, len(events))
             source = source * strengths[np.cumsum(np.diff(source, prepend=0) > 0) - 1]
+        frames = np.arange(count)
+        age_s = (frames - np.maximum.accumulate(frames * (np.diff(source != 0, prepend=False)))) / rate_hz
+        drive = source * (1 + scenario.adaptation * np.exp(-age_s / _ADAPTATION_S))
         sampled, fine = _draw_hrfs(rng, scenario)
-        response += fftconvolve(source[:, None], sampled, axes=0)[:count] / rate_hz
+        response += fftconvolve(drive[:, None], sampled, axes=0)[:count] / rate_hz
         truth.sources[name], truth.hrfs[name] = source, dict(zip(names, fine.T, strict=True))
         onsets += events.onsets_s
         labels += [name] * len(events)

@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 
 from benchmarks.blind_simulated import warns_without_source
-from fusdash.methods.blind import BlindEstimate, TaskSource, blind_findings, standardise
+from fusdash.methods.base import Context
 from fusdash.methods.blind.anchor import anchor_to_stimulus
-from fusdash.methods.blind.reliability import check_reliability
-from fusdash.methods.blind.scoring import match_sources, score_events
-from fusdash.methods.blind.series import close_loop
+from fusdash.methods.blind.cautions import nothing_shared
+from fusdash.methods.blind.estimate import BlindEstimate, TaskSource
+from fusdash.methods.blind.findings import blind_findings
+from fusdash.methods.blind.fitting import read_runs
 from fusdash.methods.region_series import region_series
-from fusdash.model import Events, Recording, Roi
-from fusdash.model.parts import Map
+from fusdash.model import Events, Recording, Regressor, Roi
+from fusdash.model.parts import Hrfs, Map
+from fusdash.numerics.deconvolution.hrfs import HrfModel
+from fusdash.numerics.deconvolution.scoring import match_sources, score_events
+from fusdash.numerics.deconvolution.series import standardise
+from fusdash.numerics.deconvolution.sharing import sharing_test
 from fusdash.numerics.hrf.gamma import PRIORS, gamma_hrf
 from fusdash.simulate.regions import simulate_regions
 
@@ -31,7 +36,8 @@ def estimate_of(recording, course, draws=None):
 
 
 def findings_of(estimate, recording):
-    return blind_findings(estimate, recording, region_series(recording), PRIOR, "")
+    hrfs = HrfModel(PRIOR, recording.rate_hz, 8.0, np.zeros(3))
+    return blind_findings(estimate, read_runs(recording, Context(), True), hrfs)
 
 
 def test_a_common_delay_widens_latencies_but_not_their_differences():
@@ -75,8 +81,42 @@ def test_a_stimulus_that_never_comes_on_and_a_silent_region_are_named():
 
 def test_a_source_without_events_is_named():
     recording = simulate_regions(0)
-    (warning,) = findings_of(estimate_of(recording, np.zeros(recording.sample_count)), recording).warnings
-    assert "task_1 has no events" in warning
+    warnings = findings_of(estimate_of(recording, np.zeros(recording.sample_count)), recording).warnings
+    assert any("Source 1 has no events" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(
+    ("lag_s", "words"), [(8.0, "does not follow the stimulus"), (1.5, "timing is what differs")]
+)
+def test_a_source_that_misses_the_stimulus_or_trails_a_baseline_is_not_reliable(lag_s, words):
+    recording = simulate_regions(0)
+    findings = findings_of(estimate_of(recording, recording.stimulus(lag_s=lag_s)), recording)
+    assert words in findings.warnings[0]
+    assert not findings.summary["reliable"] and findings.headline.startswith("Doubtful")
+    assert {"Hit rate", "False events"} <= set(findings.components[0].metrics)
+
+
+def test_an_unstable_source_is_drawn_faint_and_the_other_leads():
+    recording = replace(simulate_regions(0), events=Events())
+    estimate = estimate_of(recording, recording.truth.sources["stimulus"])
+    tasks = tuple(replace(estimate.tasks[0], stability=stability) for stability in (0.3, 0.95))
+    findings = findings_of(replace(estimate, tasks=tasks), recording)
+    faint = [[line.faint for line in part.lines] for part in findings.parts if isinstance(part, Hrfs)]
+    assert faint == [[True] * 3, [False] * 3]
+    assert (findings.lead, findings.summary["unstable_sources"]) == ("task_2", ["task_1"])
+
+
+def test_a_source_that_follows_a_continuous_signal_is_scored_and_excused():
+    recording = simulate_regions(0)
+    running = np.repeat(np.random.default_rng(0).random(recording.sample_count) > 0.7, 6)[
+        : recording.sample_count
+    ]
+    signal = Regressor("running", 1.0 * running, recording.times_s)
+    recording = replace(recording, regressors=(signal,))
+    findings = findings_of(estimate_of(recording, np.roll(signal.values, 2)), recording)
+    score = findings.tables["regressor_scores"].iloc[0]
+    assert (score.regressor, score.lag_s, score.best_r) == ("running", 1.0, pytest.approx(1, abs=0.01))
+    assert not any("does not follow" in warning for warning in findings.warnings)
 
 
 def test_an_unrelated_source_is_not_anchored():
@@ -101,7 +141,7 @@ def test_with_fewer_sources_than_conditions_one_may_match_them_pooled():
     findings = findings_of(replace(pooled, tasks=pooled.tasks + one.tasks), recording)
     assert findings.tables["scores"].condition.tolist() == ["all conditions", "c"]
     assert findings.summary["false_correlation"] == 0
-    assert "pooled, task_1 has r = 1.00" in findings.headline
+    assert "pooled, Source 1 has r = 1.00" in findings.notes[0]
 
 
 def test_an_image_stack_gets_a_map_of_its_rois():
@@ -129,18 +169,9 @@ def test_noise_and_unrelated_regions_warn_and_simulations_do_not():
     assert np.mean([warns_without_source(seed) for seed in range(20)], axis=0).min() >= 0.9
     for seed in range(20):
         values = simulate_regions(seed, independent_share=seed % 2 * 0.3).data
-        assert check_reliability(values, 2.0, PRIOR).warning is None
+        assert not nothing_shared(sharing_test(values, 2.0, PRIOR))
 
 
 def test_the_simulation_has_the_stated_signal_to_noise_ratio():
     clean, noisy = (simulate_regions(0, snr_db=snr_db).data for snr_db in (300, -10))
     np.testing.assert_allclose((noisy - clean).var(axis=0) / clean.var(axis=0), 10)
-
-
-def test_ends_that_lie_in_responses_are_joined_through_rest():
-    responses = (np.arange(1000) + 5) % 60 < 12
-    values = np.column_stack([responses, 2 * responses])[:965] - 0.2 * np.array([1, 2])
-    gap = close_loop(values, 1025)[965:]
-    assert values[0, 0] == values[-1, 0] == 0.8
-    assert np.abs(gap[20:40, 0]).max() < 0.4
-    np.testing.assert_allclose(gap[:, 1], 2 * gap[:, 0], atol=1e-9)

@@ -3,11 +3,10 @@ import pytest
 from scipy.linalg import convolution_matrix
 from scipy.optimize import approx_fprime
 
-from fusdash.methods.btd.events import peak_events
-from fusdash.methods.btd.published import truncated_inverse
-from fusdash.methods.btd.selection import cluster, low_cost, tightest_cluster
-from fusdash.methods.btd.switching import Evidence, Sweep, code_length, spell_costs
-from fusdash.methods.btd.tensor_cost import TensorCost
+from fusdash.numerics.deconvolution.peaks import peak_events
+from fusdash.numerics.deconvolution.selection import below_otsu_threshold, cluster, tightest_cluster
+from fusdash.numerics.deconvolution.tensor import truncated_inverse
+from fusdash.numerics.deconvolution.tensor_cost import TensorCost
 
 
 def mixing_matrix(filters, window):
@@ -53,27 +52,9 @@ def test_the_pseudo_inverse_undoes_a_noise_free_mixture():
 def test_selection_prefers_a_tight_cluster_to_the_lowest_cost():
     costs = np.array([1.0, 1.2, 1.2, 1.3, 1.1, 1.1, 9.0, 9.1])
     latencies_s = np.array([4.0, 1.0, 1.02, 1.04, 2.0, 2.3, 3.0, 3.0]).reshape(-1, 1, 1)
-    assert low_cost(costs).tolist() == [True] * 6 + [False] * 2
-    clusters = cluster(latencies_s, low_cost(costs), 0.5)
+    assert below_otsu_threshold(costs).tolist() == [True] * 6 + [False] * 2
+    clusters = cluster(latencies_s, below_otsu_threshold(costs), 0.5)
     assert np.flatnonzero(tightest_cluster(latencies_s, clusters, costs)).tolist() == [1, 2, 3]
-
-
-def test_sweeps_find_the_most_probable_source_from_a_wrong_start():
-    count, rng = 90, np.random.default_rng(0)
-    true, on = np.zeros((2, count))
-    true[10:18] = true[40:43] = true[70:82] = on[12:16] = on[25:30] = on[36:50] = 1
-    coupling = 60 * 0.5 ** np.arange(count)
-    matrix = coupling[np.abs(np.subtract.outer(np.arange(count), np.arange(count)))]
-    for _ in range(8):
-        on = Sweep(on, Evidence(matrix @ (true - on), coupling), spell_costs(on, 2.0), rng).run()
-    np.testing.assert_array_equal(on, true)
-
-
-def test_a_regular_design_has_a_shorter_code_than_an_irregular_one():
-    regular = np.tile(np.repeat([0, 1], [20, 8]), 12)
-    irregular = np.repeat([0, 1] * 12, np.random.default_rng(0).integers(3, 26, 24))
-    lengths = [code_length(on, spell_costs(on, 2.0)) for on in (regular, irregular)]
-    assert lengths[0] < lengths[1] / 2
 
 
 def test_events_are_found_around_weak_and_strong_peaks():

@@ -4,22 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.blind_real import load_experiment
-from benchmarks.blind_scores import judge
-from fusdash.methods.blind import standardise
-from fusdash.methods.blind.gammas import Gammas
-from fusdash.methods.blind.scoring import correlation_matrix, match_sources
-from fusdash.methods.blind.spectral.problem import Problem
-from fusdash.methods.btd.turns import taking_turns
+from benchmarks.blind_data import load_experiment, pain_runs
+from benchmarks.blind_real import FMRI_LAG, fmri_baseline
+from benchmarks.blind_scores import judge, trial, true_peaks_s
 from fusdash.methods.runner import run
-from fusdash.model import Events, InputError, Recording
-from fusdash.numerics.hrf.gamma import PRIORS, measure_hrf
+from fusdash.model import Events, InputError, Recording, Roi
+from fusdash.model.space import Space
+from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.simulate.regions import simulate_regions
-
-
-def true_peaks_s(recording):
-    hrfs = recording.truth.hrfs["stimulus"].values()
-    return np.array([measure_hrf(np.arange(len(hrf)) * 0.05, hrf).peak_latency_s for hrf in hrfs])
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +26,11 @@ def result(recording):
 
 def test_the_papers_simulation_is_recovered(recording, result):
     assert result.summary["mean_r"] > 0.97
-    np.testing.assert_allclose(result.tables["hrf_metrics"].peak_latency_s, true_peaks_s(recording), atol=0.1)
+    np.testing.assert_allclose(
+        result.tables["hrf_metrics"].peak_latency_s,
+        list(true_peaks_s(recording.truth, "stimulus").values()),
+        atol=0.1,
+    )
     assert all(judge(result, recording).differences_covered)
     assert np.corrcoef(result.tables["sources"].artifact_1, recording.truth.sources["artifact"])[0, 1] > 0.95
     assert (result.summary["suggested_task_sources"], result.warnings) == (1, [])
@@ -74,7 +70,7 @@ def test_harder_cases(changes, least_r):
         simulate_regions(101, **({"blocks": 10} | changes)),
         "slow" if "slow" in changes else "rodent",
     )
-    result = run("btd", recording, restarts=1, prior=prior, task_sources=changes.get("sources", 1))
+    result = run("btd", recording, restarts=4, prior=prior, task_sources=changes.get("sources", 1))
     recovery = judge(result, recording)
     assert recovery.r > least_r
     assert np.median(recovery.difference_errors_s) < max(0.25, 1 / recording.rate_hz)
@@ -89,6 +85,42 @@ def test_anchoring_takes_the_common_delay_from_the_stimulus(recording, result):
     np.testing.assert_allclose(moved, 1.0, atol=0.06)
     assert anchored.summary["mean_r"] > 0.97
     assert "not blind" in anchored.summary["delay_rule"]
+
+
+def test_the_number_of_sources_is_found_whatever_is_asked_for():
+    recording = simulate_regions(101, blocks=10, sources=2, regions=4)
+    found, asked = (run("btd", recording, restarts=2, task_sources=count) for count in (None, 1))
+    assert found.summary["mean_r"] > 0.9 and len(found.summary["stability"]) == 2
+    assert asked.summary["log_evidence_by_count"] == found.summary["log_evidence_by_count"]
+    assert "suggest 2 sources" in asked.warnings[0]
+
+
+def test_runs_share_their_hrfs_whatever_their_scale_and_bad_frames():
+    whole = simulate_regions(102, blocks=12, independent_share=0.3)
+    on, cut = whole.stimulus(), 220
+    first, second = (
+        Recording(data=scale * whole.data[at], rate_hz=2.0, events=Events.from_indicator(on[at], 2.0))
+        for scale, at in ((1, slice(cut)), (1000, slice(cut, None)))
+    )
+    second.data[50:53] = second.data.max()
+    result = run("btd", first, other_runs=[replace(second, bad_frames=(50, 51, 52))], restarts=2)
+    assert result.tables["run_scores"].r.min() > 0.85
+    assert result.tables["run_sources"].groupby("run").size().tolist() == [cut, len(on) - cut]
+    with pytest.raises(InputError, match="one run at a time"):
+        run("btd", first, other_runs=[second], preset="published")
+
+
+def test_regions_on_planes_imaged_at_different_times_get_equal_latencies():
+    rng, offsets_s = np.random.default_rng(0), (0.0, 0.4, 0.8)
+    on = np.repeat(np.arange(200) % 16 > 11, 10)
+    response = np.convolve(on, gamma_hrf(np.arange(80) / 10, 5.0, 2.5) / 10)[: len(on)]
+    planes = np.column_stack([response[round(10 * offset_s) :: 10] for offset_s in offsets_s])
+    volume = planes[..., None, None] + 0.05 * rng.standard_normal((200, 3, 2, 2))
+    rois = tuple(Roi(f"plane {i}", "pixels", ((i, 0, 0), (i, 1, 1))) for i in range(3))
+    recording = Recording(
+        data=volume, rate_hz=1.0, rois=rois, space=Space(shape=(3, 2, 2), plane_offsets_s=offsets_s)
+    )
+    assert np.ptp(run("btd", recording, restarts=2).tables["hrf_metrics"].peak_latency_s) < 0.1
 
 
 def test_the_published_preset_finds_the_source(recording):
@@ -130,18 +162,18 @@ def test_a_pure_trend_is_refused(method):
 def test_the_single_stimulus_mouse_recording(public_data):
     result = run("btd", load_experiment("exp1", public_data), seed=7, restarts=12)
     colliculus, geniculate, cortex = result.tables["hrf_metrics"].peak_latency_s
-    assert result.summary["mean_r"] >= 0.62
+    assert result.summary["mean_r"] >= 0.75
     assert colliculus < geniculate < cortex
     assert result.summary["reliable"]
 
 
-def test_states_part_the_five_stimulus_positions(public_data):
-    recording = load_experiment("exp2", public_data)
-    gammas, values = Gammas(PRIORS["rodent"], recording.rate_hz, 8.0), standardise(recording.data)
-    problem = Problem.of(values, gammas, 5, 1)
-    solution, supported = taking_turns(problem, 8, np.random.default_rng(7), lambda share: None)
-    stimuli = np.column_stack([recording.stimulus(name) for name in recording.events.conditions])
-    matches = match_sources(correlation_matrix(solution.courses, stimuli))
-    assert supported
-    assert np.mean([match.r for match in matches]) >= 0.6
-    assert np.mean([match.false_correlation for match in matches]) <= 0.2
+def test_the_five_stimulus_positions_are_found_and_counted(public_data):
+    summary = run("btd", load_experiment("exp2", public_data), task_sources=None, restarts=10).summary
+    assert 4 <= summary["suggested_task_sources"] <= 6
+    assert summary["mean_r"] >= 0.6 and summary["false_correlation"] <= 0.2
+
+
+def test_short_fmri_runs_beat_the_smoothed_mean(public_data):
+    runs = pain_runs(public_data)[::4]
+    ours = [trial("btd", each, lag=FMRI_LAG, prior="slow", restarts=6).r for each in runs]
+    assert np.mean(ours) > np.mean([fmri_baseline(each) for each in runs]) + 0.05

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.blind_data import load_experiment
 from benchmarks.blind_iva import event_trains, train_score
-from benchmarks.blind_real import load_experiment
 from benchmarks.blind_scores import judge
 from fusdash.methods.runner import run
 from fusdash.model import Events, InputError, Recording
@@ -32,6 +32,12 @@ def test_the_default_recovers_events_and_hrfs(draw, result):
     assert np.median(recovery.difference_errors_s) < 0.15
     assert np.mean(recovery.latencies_covered) > 0.8
     assert result.summary["suggested_sources"] == 2 and result.warnings == []
+
+
+def test_what_iva_alone_separated_is_shown_and_credited_apart(result):
+    assert list(result.tables["separated_sources"]) == ["time_s", "task_1", "task_2"]
+    assert 0.3 < result.summary["baselines"]["iva_alone"]["mean_r"] < result.summary["mean_r"]
+    assert "fusdash's own" in result.description and "IVA alone" in result.headline
 
 
 def test_count_and_duration_need_not_be_known(draw):
@@ -84,7 +90,7 @@ def test_one_source_holds_up_at_0_db(changes):
     recovery = judge(result, recording)
     assert result.summary["recovery"] == ("graded" if "graded" in changes else "events")
     assert (result.tables["hrf_metrics"].amplitude < 0).sum() == changes.get("falling", 0)
-    assert recovery.r > 0.85 and not recovery.warned
+    assert recovery.r > 0.85 and not result.headline.startswith("There is no reliable source")
     assert np.median(recovery.difference_errors_s) < max(0.25, 1 / recording.rate_hz)
 
 

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from fusdash.methods.iva.peaks import waveform_train
-from fusdash.methods.iva.pursuit import Pulse, PulsePrior, Pursuit, render
-from fusdash.methods.iva.separation import separate, short_time_transform, spectra, whitening_matrices
-from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer
-from fusdash.numerics.hrf.gamma import PRIORS, measure_hrf
+from fusdash.numerics.deconvolution.iva import separate, short_time_transform, spectra, whitening_matrices
+from fusdash.numerics.deconvolution.peaks import waveform_train
+from fusdash.numerics.deconvolution.transfer import GammaFitter
+from fusdash.numerics.hrf.gamma import PRIORS, Gamma, measure_hrf
 from fusdash.numerics.stats.correlation import pearson
 
 
@@ -41,27 +40,14 @@ def test_iva_parts_a_convolutive_mixture_and_restores_its_scale(mixture, auxilia
 
 
 def test_the_gamma_transfer_function_is_the_fourier_transform_and_is_fitted_back():
-    gamma = np.array([[[0.7, 3.0, 1.8]]])
+    gamma = Gamma(area=np.array([[0.7]]), shape=3.0, rate=1.8)
     frequencies = fft.rfftfreq(4000, 0.01)[:10]
-    raw = 0.01 * fft.rfft(gamma_curves(gamma, np.arange(4000) * 0.01), axis=0)[:10]
-    assert np.allclose(gamma_transfer(gamma, frequencies), raw, atol=1e-6)
-    assert GammaFitter(frequencies, PRIORS["rodent"]).fit(raw) == pytest.approx(gamma, rel=1e-3)
+    raw = 0.01 * fft.rfft(gamma.sampled(np.arange(4000) * 0.01), axis=0)[:10]
+    assert np.allclose(gamma.transfer(frequencies), raw, atol=1e-6)
+    fitted = GammaFitter(frequencies, PRIORS["rodent"]).fit(raw)
+    assert np.ravel([fitted.area, fitted.shape, fitted.rate]) == pytest.approx([0.7, 3.0, 1.8], rel=1e-3)
 
 
 def test_the_waveform_is_as_wide_at_half_height_as_the_event_is_long():
     metrics = measure_hrf(np.arange(80) / 4, waveform_train(np.array([20]), 12, 80))
     assert metrics.fwhm_s == pytest.approx(3, abs=0.05)
-
-
-def test_pursuit_finds_overlapping_events_and_an_odd_length():
-    planted = [Pulse(20, 28, 0), Pulse(23, 31, 1), Pulse(70, 83, 0), Pulse(120, 128, 1)]
-    hrfs = gamma_curves(np.array([[[1, 3, 1], [0.3, 4, 1]], [[0.4, 3, 2], [1, 5, 1]]]), np.arange(200.0))
-    transfer = fft.rfft(hrfs, axis=0)
-    transfer[0] = 0
-    gram = 400 * transfer.conj().swapaxes(1, 2) @ transfer
-    matched = (gram @ fft.rfft(render(planted, 200, 2), axis=0)[..., None])[..., 0]
-    prior = PulsePrior(np.array([8, 8]), np.full(2, 25.0), np.full(2, 8.0), np.full(2, 8.0))
-    found = []
-    for _ in range(5):
-        found = Pursuit(matched, gram, prior, (160, 6)).improve(found)
-    assert np.array(found) == pytest.approx(np.array(planted), abs=0.02)

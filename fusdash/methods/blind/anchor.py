@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import shift
 
-from fusdash.methods.blind.estimate import BlindEstimate, TaskSource, standardise
-from fusdash.methods.blind.scoring import match_sources
+from fusdash.methods.blind.estimate import BlindEstimate, TaskSource, source_title
 from fusdash.methods.blind.stimulus_report import condition_events
 from fusdash.model import Events, InputError, Recording
+from fusdash.numerics.deconvolution.scoring import match_sources
+from fusdash.numerics.deconvolution.series import standardise
 from fusdash.numerics.hrf.gamma import Prior
 
 _LEAST_R = 0.2  # below this, the best lag would be a matter of chance
@@ -21,7 +22,7 @@ def require_stimulus(recording: Recording) -> None:
     if not condition_events(recording, 1):
         raise InputError(
             "Anchoring needs a stimulus that switches on or off within the recording. "
-            "Add one under Stimulus or with --events, or run without the anchor."
+            "Add one under Stimulus, or switch off Anchor to the stimulus."
         )
 
 
@@ -33,9 +34,9 @@ def anchor_to_stimulus(estimate: BlindEstimate, recording: Recording, prior: Pri
     stimuli = standardise(np.column_stack([events.boxcar(count, rate_hz) for events in conditions.values()]))
     reach = max(1, round(prior.length_s / 2 * rate_hz))
     products = [_lagged_products(task.course, stimuli, reach) for task in estimate.tasks]
-    names, tasks = list(estimate.named_tasks), list(estimate.tasks)
+    names, tasks = list(map(source_title, estimate.named_tasks)), list(estimate.tasks)
     moves, warnings = {}, list(estimate.warnings)
-    for match in match_sources(np.array([own.sum(axis=0).max(axis=1) for own in products])):
+    for match in match_sources(np.array([part.sum(axis=0).max(axis=1) for part in products])):
         if match.r < _LEAST_R:
             continue
         task, stretches = tasks[match.source], products[match.source][:, match.condition]
@@ -88,7 +89,7 @@ def _moved(
     task: TaskSource, move_s: float, errors_s: np.ndarray, lags_s: np.ndarray, rate_hz: float
 ) -> TaskSource:
     def earlier(hrfs: np.ndarray, seconds: float) -> np.ndarray:
-        return np.column_stack([np.interp(lags_s + seconds, lags_s, own, left=0, right=0) for own in hrfs.T])
+        return np.column_stack([np.interp(lags_s + seconds, lags_s, hrf, left=0, right=0) for hrf in hrfs.T])
 
     def mean_delay_s(hrfs: np.ndarray) -> float:
         return float(np.average(lags_s, weights=np.abs(hrfs).sum(axis=1)))
@@ -99,8 +100,13 @@ def _moved(
         offsets_s = np.array([mean_delay_s(draw) for draw in draws]) - mean_delay_s(task.hrfs)
         draws = np.array([earlier(*pair) for pair in zip(draws, move_s + offsets_s + errors_s, strict=True)])
     onsets_s = np.add(task.events.onsets_s, move_s)
-    return TaskSource(
-        course=shift(task.course, move_s * rate_hz, order=1, mode="nearest"),
+    course, *others = (
+        shift(c, move_s * rate_hz, order=1, mode="nearest") for c in (task.course, *task.other_runs)
+    )
+    return replace(
+        task,
+        course=course,
+        other_runs=tuple(others),
         events=Events(onsets_s.clip(0), (task.events.durations_s + onsets_s.clip(None, 0)).clip(0)),
         hrfs=earlier(task.hrfs, move_s),
         hrf_draws=draws,

@@ -2,79 +2,110 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fusdash.methods.base import Context
-from fusdash.methods.blind import blind_findings, standardise
 from fusdash.methods.blind.anchor import anchor_to_stimulus, require_stimulus
-from fusdash.methods.blind.gammas import Gammas
-from fusdash.methods.btd.likelihood import decompose_by_likelihood
+from fusdash.methods.blind.estimate import ArtifactSource, BlindEstimate
+from fusdash.methods.blind.findings import blind_findings
+from fusdash.methods.blind.fitting import Run, fit_sources, read_runs
 from fusdash.methods.btd.parameters import BtdParameters
-from fusdash.methods.btd.published import decompose_tensor
-from fusdash.methods.btd.restart_report import add_restarts
-from fusdash.methods.region_series import region_series
+from fusdash.methods.btd.published import published_estimate
 from fusdash.model import Findings, InputError, Recording
+from fusdash.numerics.deconvolution.hrfs import HrfModel
+from fusdash.numerics.deconvolution.search import SourcePrior
+from fusdash.numerics.deconvolution.series import standardise
+from fusdash.numerics.deconvolution.tensor import tensor_start
 from fusdash.numerics.hrf.gamma import PRIORS
 
 _FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS = 40, 3
-_MOST_FILTERS = 240  # a Newton step takes time in proportion to their cube
+_MOST_FILTERS = 240  # a Gauss-Newton step takes time in proportion to their cube
 
 
 def analyse(recording: Recording, parameters: BtdParameters, context: Context) -> Findings:
-    prior = PRIORS[parameters.prior]
-    gammas = Gammas(prior, recording.sample_rate_hz, parameters.hrf_length_s or prior.length_s)
-    _check(recording, parameters, gammas)
-    context.progress("Reading the regions", 0.0)
-    series = region_series(recording)
-    decompose = decompose_tensor if parameters.algorithm == "tensor" else decompose_by_likelihood
+    prior, published = PRIORS[parameters.prior], parameters.algorithm == "tensor"
+    length_s = parameters.hrf_length_s or prior.length_s
+    hrfs = HrfModel(prior, recording.sample_rate_hz, length_s, np.zeros(len(recording.regions)))
+    _check(recording, parameters, hrfs)
+    runs = read_runs(recording, context, published)
+    hrfs, tasks = replace(hrfs, offsets_s=np.array(runs[0].series.offsets_s)), parameters.task_sources
     # The matrices are too small to gain from threads, whose number would also change the last digits.
     with threadpool_limits(1):
-        outcome = decompose(standardise(series.values), gammas, parameters, context)
+        if published:
+            tasks = tasks or len(_fitted_estimate(runs, hrfs, parameters, context).tasks)
+            estimate = published_estimate(runs[0], hrfs, tasks, parameters, context)
+        else:
+            estimate = _fitted_estimate(runs, hrfs, parameters, context)
     context.progress("Checking the result", 0.97)
-    estimate = outcome.estimate
     if parameters.anchor:
         estimate = anchor_to_stimulus(estimate, recording, prior)
-    description = (
-        f"The {len(series.names)} standardised region series were modelled, after Erol et al. (2022), as "
-        f"{_sources(parameters.task_sources, 'task')} through gamma HRFs of {gammas.length_s:g} s, plus "
-        f"{_sources(parameters.artifact_sources, 'artifact')}, from {parameters.restarts} random starts. "
-        f"{outcome.description}"
-    )
-    findings = blind_findings(estimate, recording, series, prior, description)
-    findings.warnings += _too_many_sources(len(series.names), parameters)
-    findings.warnings += _outside_prior(findings.tables["hrf_metrics"].peak_latency_s.to_numpy(), gammas)
-    findings.summary.update(outcome.summary)
-    if "suggested_task_sources" in outcome.summary and findings.summary["reliable"]:
-        _add_suggestion(findings)
-    add_restarts(findings, outcome.restarts, series.names)
+    findings = blind_findings(estimate, runs, hrfs)
+    sources, regions = len(estimate.tasks) + len(estimate.artifacts) * published, len(recording.regions)
+    if sources > regions:
+        findings.warnings.append(
+            f"There are more sources ({sources}) than regions ({regions}), so the sources may be mixed up. "
+            "Add regions, or ask for fewer sources."
+        )
     return findings
 
 
-def _add_suggestion(findings: Findings) -> None:
-    suggested = findings.summary["suggested_task_sources"]
-    aside = ", and background activity that could be a second" if findings.summary["background_term"] else ""
-    findings.headline += f" The data suggest {_sources(suggested, 'task')}{aside}."
-    if suggested == 0:
-        findings.warnings.append(
-            "Artifacts alone describe these regions as well: there is no reliable source with HRFs that "
-            "differ between them. Choose regions that respond differently, or record for longer."
-        )
+def _fitted_estimate(
+    runs: list[Run], hrfs: HrfModel, parameters: BtdParameters, context: Context
+) -> BlindEstimate:
+    fitted = fit_sources(
+        runs,
+        hrfs,
+        context,
+        sources=parameters.task_sources,
+        start=partial(tensor_start, artifacts=parameters.artifact_sources, seed=context.seed),
+        start_name="the block-term decomposition of Erol et al. (2022)",
+        prior=SourcePrior(parameters.source_shape),
+        restarts=parameters.restarts,
+    )
+    estimate, best = fitted.estimate, fitted.deconvolution.posterior.best
+    summary = {
+        "source_shape": "graded"
+        if best.graded
+        else "states"
+        if len(best.trains) < len(best.theta)
+        else "on_off",
+        "background_term": best.noise.coloured,
+        "spike_frames": fitted.spike_count,
+        "suggested_task_sources": estimate.suggested_sources,
+    }
+    artifacts = _artifacts(runs[0].values - estimate.fit, parameters.artifact_sources)
+    return replace(estimate, artifacts=artifacts, summary=estimate.summary | summary)
 
 
-def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> None:
-    needed = max(_FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS * len(gammas.lags_s))
+def _artifacts(residual: np.ndarray, count: int) -> tuple[ArtifactSource, ...]:
+    """The leading principal components of all that the task sources leave, spikes and trend included."""
+    axes = np.linalg.svd(residual - residual.mean(axis=0), full_matrices=False)[2][:count]
+    axes = np.pad(
+        axes * np.where(axes.sum(axis=1, keepdims=True) < 0, -1, 1), ((0, count - len(axes)), (0, 0))
+    )
+    return tuple(
+        ArtifactSource(course=course, weights=course @ residual / len(course))
+        for course in standardise(residual @ axes.T).T
+    )
+
+
+def _check(recording: Recording, parameters: BtdParameters, hrfs: HrfModel) -> None:
+    needed = max(_FEWEST_SAMPLES, _FEWEST_HRF_LENGTHS * hrfs.tap_count)
     if recording.sample_count < needed:
         raise InputError(
-            f"BTD needs at least {needed} samples ({needed / gammas.rate_hz:.0f} s) at these settings, "
+            f"BTD needs at least {needed} samples ({needed / hrfs.rate_hz:.0f} s) at these settings, "
             f"but this recording has {recording.sample_count}. Use a longer recording."
         )
-    if gammas.length_s < 1.2 * gammas.prior.peak_range_s[1]:
+    if hrfs.length_s < 1.2 * hrfs.prior.peak_range_s[1]:
         raise InputError(
-            f"HRFs of {gammas.length_s:g} s would end before a '{parameters.prior}' HRF has passed its peak. "
+            f"HRFs of {hrfs.length_s:g} s would end before a '{parameters.prior}' HRF has passed its peak. "
             "Make the HRF length longer, or leave it empty."
         )
-    filters = len(recording.regions) * (parameters.task_sources + parameters.artifact_sources)
+    filters = len(recording.regions) * ((parameters.task_sources or 1) + parameters.artifact_sources)
     if filters > _MOST_FILTERS:
         raise InputError(
             f"Regions times sources make {filters}, and BTD fits at most {_MOST_FILTERS}. "
@@ -82,27 +113,3 @@ def _check(recording: Recording, parameters: BtdParameters, gammas: Gammas) -> N
         )
     if parameters.anchor:
         require_stimulus(recording)
-
-
-def _too_many_sources(regions: int, parameters: BtdParameters) -> list[str]:
-    sources = parameters.task_sources + parameters.artifact_sources
-    if sources <= regions:
-        return []
-    return [
-        f"There are more sources ({sources}) than regions ({regions}), so the sources may be mixed up. "
-        "Add regions, or ask for fewer sources."
-    ]
-
-
-def _outside_prior(peaks_s: np.ndarray, gammas: Gammas) -> list[str]:
-    low, high = gammas.prior.peak_range_s
-    if peaks_s.min() <= high and peaks_s.max() >= low:
-        return []
-    return [
-        f"Every HRF peaks outside the {low:g} to {high:g} s that the prior expects, so the timing is "
-        "doubtful. Check the frame rate and the kind of HRF."
-    ]
-
-
-def _sources(count: int, kind: str) -> str:
-    return f"{count or 'no'} {kind} source{'s' if count > 1 else ''}"

@@ -9,8 +9,14 @@ from fusdash.numerics.hrf.gamma import PriorName
 
 
 class BtdParameters(RegionParameters):
-    task_sources: int = setting(
-        1, "Task sources", "How many separate inputs drive the regions through HRFs.", ge=1, le=12
+    task_sources: int | None = setting(
+        1,
+        "Task sources",
+        "How many separate inputs drive the regions through HRFs. Leave it empty to find the number from "
+        "the data.",
+        starts_empty=True,
+        ge=1,
+        le=12,
     )
     artifact_sources: int = setting(
         1, "Artifact sources", "How many disturbances, such as motion, reach the regions at once.", ge=0, le=8
@@ -29,23 +35,23 @@ class BtdParameters(RegionParameters):
     algorithm: Literal["likelihood", "tensor"] = setting(
         "likelihood",
         "Algorithm",
-        "'likelihood' weighs the correlations by their noise; 'tensor' is the paper's least-squares fit.",
+        "'tensor' is the paper's decomposition. 'likelihood' goes on from it to fit a probabilistic model.",
         advanced=True,
     )
     source_shape: Literal["auto", "graded", "on_off"] = setting(
         "auto",
         "Source shape",
-        "For 'likelihood': 'auto' takes on/off sources only where the data support them.",
+        "For 'likelihood': 'auto' takes on/off or graded sources, whichever are more probable.",
         advanced=True,
     )
     hrf_length_s: float | None = setting(
-        None, "HRF length", "Empty: 8 s, or 24 s for slow HRFs.", unit="s", advanced=True, ge=2, le=60
+        None, "HRF length", "If empty, 8 s, or 24 s for slow HRFs.", unit="s", advanced=True, ge=2, le=60
     )
     window_s: float | None = setting(
         None,
         "Window",
         "For 'tensor': the stretch of each region in one correlation matrix (the paper's L'). "
-        "Empty: the shortest that the paper's rule allows.",
+        "If empty, the shortest that the paper's rule allows.",
         unit="s",
         advanced=True,
         gt=0,

@@ -1,10 +1,11 @@
 """Blind recovery of independent event trains and their HRFs, by independent vector analysis (Tao 2022)."""
 
 from fusdash.methods.base import Method
-from fusdash.methods.blind import MEASURES
+from fusdash.methods.blind.findings import MEASURES
 from fusdash.methods.citations import TAO_2022
 from fusdash.methods.iva.analysis import analyse
 from fusdash.methods.iva.parameters import PUBLISHED, IvaParameters
+from fusdash.methods.region_tables import map_with_hrfs
 
 METHOD = Method(
     name="iva",
@@ -15,5 +16,7 @@ METHOD = Method(
     presets={"published": PUBLISHED},
     analyse=analyse,
     measures=MEASURES,
+    joins_runs=True,
+    next_steps=map_with_hrfs,
     citations=(TAO_2022,),
 )

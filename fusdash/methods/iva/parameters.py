@@ -11,14 +11,29 @@ HrfMethod = Literal["sequential", "simultaneous", "revised"]
 
 
 class IvaParameters(RegionParameters):
-    sources: int = setting(
-        2, "Sources", "How many independent event trains to seek; at most one for each region.", ge=1, le=12
+    sources: int | None = setting(
+        2,
+        "Sources",
+        "How many independent trains of events to seek; at most one for each region. Leave it empty to find "
+        "the number from the data.",
+        starts_empty=True,
+        ge=1,
+        le=12,
     )
     event_count: int | None = setting(
-        None, "Events of each source", "If you know it. Empty finds it from the data.", ge=1, le=10_000
+        None,
+        "Events of each source",
+        "If you know the number, only so many of the strongest are listed.",
+        ge=1,
+        le=10_000,
     )
     event_duration_s: float | None = setting(
-        None, "Event duration", "If you know it. Empty finds it from the data.", unit="s", gt=0, le=600
+        None,
+        "Event duration",
+        "Give it if you know it. Otherwise it is found from the data.",
+        unit="s",
+        gt=0,
+        le=600,
     )
     prior: PriorName = setting(
         "rodent", "HRF prior", "rodent: peaks 0.5 to 2.5 s after an impulse. slow: 3 to 7 s (primates, fMRI)."
@@ -26,7 +41,7 @@ class IvaParameters(RegionParameters):
     conditions: tuple[str, ...] = setting(
         (),
         "Only the periods of",
-        "Analyse only the time around these conditions' events. Empty takes the whole recording.",
+        "Analyse only the time around these conditions' events. If empty, the whole recording is used.",
         choices="conditions",
         advanced=True,
     )
@@ -39,14 +54,14 @@ class IvaParameters(RegionParameters):
     recovery: Literal["auto", "events", "graded", "peaks"] = setting(
         "auto",
         "Source recovery",
-        "events: on/off events fitted with the HRFs. graded: smooth sources. auto: events if they explain "
-        "the data, else graded. peaks: the thesis's waveform at each peak of IVA's output.",
+        "events: on/off events fitted with the HRFs. graded: smooth sources. auto: whichever is more "
+        "probable. peaks: the thesis's waveform at each peak of IVA's output.",
         advanced=True,
     )
     restarts: int = setting(
         8,
         "Restarts",
-        "Starts of the graded fit, and of the event fit for each source. Not used by peaks.",
+        "Random starts of the fit, beside IVA's own. Not used by peaks.",
         advanced=True,
         ge=1,
         le=200,
@@ -59,15 +74,23 @@ class IvaParameters(RegionParameters):
         advanced=True,
     )
     updates: Literal["auxiliary", "natural-gradient"] = setting(
-        "auxiliary", "IVA updates", "For peaks. The revised estimate always uses the gradient.", advanced=True
+        "auxiliary",
+        "IVA updates",
+        "How IVA is optimised. The revised estimate always uses the gradient.",
+        advanced=True,
     )
     low_pass_hz: float | None = setting(
-        None, "Low-pass", "For peaks. Empty follows the prior.", unit="Hz", advanced=True, ge=0.001
+        None,
+        "Low-pass",
+        "Applied before IVA. If empty, it follows the prior.",
+        unit="Hz",
+        advanced=True,
+        ge=0.001,
     )
     window_s: float | None = setting(
         None,
         "STFT window",
-        "For peaks and the raw transfer functions. Empty follows the prior.",
+        "For IVA and the raw transfer functions. If empty, it follows the prior.",
         unit="s",
         advanced=True,
         gt=0,
@@ -75,7 +98,7 @@ class IvaParameters(RegionParameters):
     hrf_length_s: float | None = setting(
         None,
         "HRF length",
-        "Of the reported HRFs. Empty follows the prior.",
+        "Of the reported HRFs. If empty, it follows the prior.",
         unit="s",
         advanced=True,
         ge=1,

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from fusdash.methods.blind.estimate import BlindEstimate
+from fusdash.methods.blind.fitting import Run
 from fusdash.model import Events, Recording
 from fusdash.numerics.hrf.gamma import Prior
 
@@ -11,9 +15,9 @@ from fusdash.numerics.hrf.gamma import Prior
 def chosen_events(events: Events, conditions: tuple[str, ...]) -> Events:
     chosen = [events.select(name) for name in dict.fromkeys(conditions)]
     return Events(
-        np.concatenate([own.onsets_s for own in chosen]),
-        np.concatenate([own.durations_s for own in chosen]),
-        [label for own in chosen for label in own.labels],
+        np.concatenate([each.onsets_s for each in chosen]),
+        np.concatenate([each.durations_s for each in chosen]),
+        [label for each in chosen for label in each.labels],
     )
 
 
@@ -38,8 +42,16 @@ def period_samples(recording: Recording, conditions: tuple[str, ...], prior: Pri
     return np.flatnonzero(kept)
 
 
-def spread_out(values: np.ndarray, samples: np.ndarray, sample_count: int) -> np.ndarray:
-    """`values` (time, column) back at their `samples` of the recording, and at their median in between."""
-    whole = np.tile(np.median(values, axis=0), (sample_count, 1))
-    whole[samples] = values
-    return whole
+def on_whole_recording(estimate: BlindEstimate, run: Run) -> BlindEstimate:
+    """An estimate of the joined periods, back on the recording's time axis."""
+    rate_hz, frames, tasks = run.series.rate_hz, run.frames, []
+    for task in estimate.tasks:
+        starts, lengths = np.round(
+            np.multiply([task.events.onsets_s, task.events.durations_s], rate_hz)
+        ).astype(int)
+        # An event that straddles two joined periods belongs to the one that holds its middle.
+        onsets = np.maximum(frames[starts + lengths // 2] - lengths // 2, 0)
+        course, separated = run.spread_out(np.column_stack([task.course, task.separated])).T
+        events = Events(onsets / rate_hz, lengths / rate_hz)
+        tasks.append(replace(task, course=course, events=events, separated=separated))
+    return replace(estimate, tasks=tuple(tasks), fit=run.spread_out(estimate.fit))

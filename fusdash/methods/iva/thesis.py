@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.signal import fftconvolve
 
 from fusdash.methods.base import Progress
-from fusdash.methods.iva.peaks import pick_peaks, waveform_train
-from fusdash.methods.iva.separation import Revision, reference_scales, separate
-from fusdash.methods.iva.solution import Problem, Solution
-from fusdash.methods.iva.transfer import GammaFitter, gamma_curves, gamma_transfer
-from fusdash.numerics.preprocessing.filters import butterworth
+from fusdash.methods.blind.estimate import BlindEstimate, TaskSource
+from fusdash.methods.blind.fitting import Run
+from fusdash.methods.iva.parameters import IvaParameters
+from fusdash.methods.iva.transfer_report import with_transfers
+from fusdash.methods.iva.transform import SEPARATING, Transform
+from fusdash.methods.validation import skipped_filter
+from fusdash.model import Events
+from fusdash.model.wording import counted
+from fusdash.numerics.deconvolution.hrfs import HrfModel
+from fusdash.numerics.deconvolution.iva import reference_scales, separate
+from fusdash.numerics.deconvolution.peaks import pick_peaks, waveform_train
+from fusdash.numerics.deconvolution.transfer import GammaFitter, sequential_transfer
+from fusdash.numerics.hrf.gamma import Gamma
+from fusdash.numerics.preprocessing.filters import zero_phase_butterworth
 
 _TYPICAL_SHAPE = 4.5
+_LAGS_PER_HRF = 160
 _CAVEAT = (
     "HRFs taken from IVA's unmixing matrices are unreliable: Tao (2022) found large errors in both "
     "simultaneous estimates, since nothing mends the errors of the separation. Use the sequential estimate."
@@ -25,42 +37,66 @@ _HRF_SENTENCES = {
 }
 
 
-def solve_as_published(problem: Problem, progress: Progress) -> Solution:
-    parameters, transform, passed = problem.parameters, problem.transform, problem.passed_bins
+def published_estimate(
+    run: Run, hrfs: HrfModel, count: int, parameters: IvaParameters, progress: Progress
+) -> BlindEstimate:
+    values, rate_hz, prior = run.values, hrfs.rate_hz, hrfs.prior
+    transform = Transform.of(parameters, rate_hz, len(values), SEPARATING)
+    stft, passed = transform.stft, transform.passed
     sequential, revised = parameters.hrf_method == "sequential", parameters.hrf_method == "revised"
     auxiliary = parameters.updates == "auxiliary" and not revised
-    warnings: list[str] = []
-    fitter = GammaFitter(transform.f[passed], problem.prior)
+    fitter = GammaFitter(stft.f[passed], prior)
+    typical = Gamma.from_peak(peak_s=np.mean(prior.peak_range_s), shape=_TYPICAL_SHAPE).transfer(stft.f)
+
+    def absolute(mixing: np.ndarray) -> np.ndarray:
+        """`mixing` after equation 4.27, which leaves only ratios between regions, times a typical HRF."""
+        scales = reference_scales(mixing)
+        return (mixing / np.where(scales == 0, 1, scales)[:, None] * typical[:, None, None])[passed]
+
+    def revise(mixing: np.ndarray) -> np.ndarray:
+        """Section 4.4.2: the mixing matrices replaced by their nearest gamma transfer functions."""
+        return fitter.nearest(absolute(mixing)).transfer(stft.f)
 
     progress("Separating the sources", 0.1)
-    smooth = butterworth(problem.values, problem.rate_hz, problem.low_pass_hz, warnings)
-    filtered = "" if warnings else f", low-pass filtered at {problem.low_pass_hz:g} Hz (zero phase)"
-    revise = _revision(problem, fitter) if revised else None
-    separation = separate(smooth, transform, parameters.sources, auxiliary=auxiliary, revise=revise)
+    warnings = skipped_filter(rate_hz, transform.low_pass_hz)
+    filtered = "" if warnings else f", low-pass filtered at {transform.low_pass_hz:g} Hz (zero phase)"
+    smooth = zero_phase_butterworth(values, rate_hz, transform.low_pass_hz)
+    separation = separate(smooth, stft, count, auxiliary=auxiliary, revise=revise if revised else None)
 
     progress("Recovering events and HRFs", 0.6)
-    picked = [pick_peaks(own, problem.design.count, problem.design.length) for own in separation.sources.T]
-    spans = [np.column_stack([peaks + 1 - length, peaks + 1]) for peaks, length in picked]
-    courses = np.column_stack([waveform_train(peaks + 1 - n, n, len(smooth)) for peaks, n in picked])
-    if sequential:
-        raw = problem.raw_transfer(problem.values, courses)
-    else:
-        raw = _absolute(separation.mixing, problem)[passed]
+    length = max(1, round(parameters.event_duration_s * rate_hz)) if parameters.event_duration_s else None
+    picked = [pick_peaks(course, parameters.event_count, length) for course in separation.sources.T]
+    courses = np.column_stack([waveform_train(peaks + 1 - n, n, len(values)) for peaks, n in picked])
+    raw = sequential_transfer(stft, values, courses)[passed] if sequential else absolute(separation.mixing)
     gammas = fitter.fit(raw)
-    responses = _responses(problem, courses, gammas)
+    responses = _responses(courses, gammas, hrfs)
     # The unmixing matrices say nothing of a source's size, so that is fitted to the data.
-    gains = np.ones(parameters.sources) if sequential else _gains(responses, problem.values)
-    gammas[..., 0] *= gains
-    return Solution(
-        courses=courses,
-        spans=spans,
-        gammas=gammas,
+    gains = (
+        np.ones(count)
+        if sequential
+        else np.linalg.lstsq(responses.reshape(values.size, -1), values.ravel())[0]
+    )
+    gammas = replace(gammas, area=gammas.area * gains)
+    order = np.argsort(-np.linalg.norm(gammas.area, axis=0) * courses.std(axis=0), kind="stable")
+    step_s = prior.length_s / _LAGS_PER_HRF
+    lags_s = np.arange(0, hrfs.length_s + step_s / 2, step_s)
+    tasks = []
+    for i in order:
+        stops = picked[i][0] + 1
+        onsets = np.maximum(stops - picked[i][1], 0)
+        events = Events(onsets / rate_hz, (stops - onsets) / rate_hz)
+        curves = gammas.sampled(lags_s)[..., i]
+        tasks.append(
+            TaskSource(course=courses[:, i], events=events, hrfs=curves, separated=separation.sources[:, i])
+        )
+    estimate = BlindEstimate(
+        tasks=tuple(tasks),
+        lags_s=lags_s,
         fit=responses @ gains,
-        raw_transfer=raw * gains,
-        separated=separation.sources,
         description=(
-            f"Region series were standardised{filtered} and separated into {parameters.sources} source(s) by "
-            f"frequency-domain independent vector analysis ({transform.m_num / problem.rate_hz:.3g} s Hann "
+            f"Following Tao (2022), region series were standardised{filtered} and separated into "
+            f"{counted(count, 'source')} by "
+            f"frequency-domain independent vector analysis ({stft.m_num / rate_hz:.3g} s Hann "
             f"window, Laplacian prior, {'auxiliary-function' if auxiliary else 'natural-gradient'} updates). "
             "A stimulus waveform was placed at each peak of the rescaled sources. "
             f"{_HRF_SENTENCES[parameters.hrf_method]}, and each was fitted by that of a gamma HRF."
@@ -73,33 +109,16 @@ def solve_as_published(problem: Problem, progress: Progress) -> Solution:
             "prior's typical HRF."
         ),
         summary={"recovery": "peaks"},
-        warnings=warnings if sequential else [_CAVEAT, *warnings],
+        warnings=tuple(warnings if sequential else [_CAVEAT, *warnings]),
+    )
+    fitted = gammas.transfer(stft.f[passed])
+    return with_transfers(
+        estimate, run.series.names, stft.f[passed], (raw * gains)[..., order], fitted[..., order]
     )
 
 
-def _absolute(mixing: np.ndarray, problem: Problem) -> np.ndarray:
-    """`mixing` after equation 4.27, which leaves only ratios between regions, times a typical HRF."""
-    typical = np.array([1, _TYPICAL_SHAPE, (_TYPICAL_SHAPE - 1) / np.mean(problem.prior.peak_range_s)])
-    scales = reference_scales(mixing)
-    relative = mixing / np.where(scales == 0, 1, scales)[:, None]
-    return relative * gamma_transfer(typical, problem.transform.f)[:, None, None]
-
-
-def _revision(problem: Problem, fitter: GammaFitter) -> Revision:
-    """Section 4.4.2: the mixing matrices replaced by their nearest gamma transfer functions."""
-    frequencies_hz, passed = problem.transform.f, problem.passed_bins
-    return lambda mixing: gamma_transfer(fitter.nearest(_absolute(mixing, problem)[passed]), frequencies_hz)
-
-
-def _responses(problem: Problem, courses: np.ndarray, gammas: np.ndarray) -> np.ndarray:
+def _responses(courses: np.ndarray, gammas: Gamma, hrfs: HrfModel) -> np.ndarray:
     """Each source through each HRF (time, region, source), with zero mean."""
-    step_s = 1 / problem.rate_hz
-    # Each tap holds the HRF's area over one frame, which stays right when frames are long.
-    fine_s = (np.arange(20 * int(2 * problem.prior.length_s / step_s + 2)) - 9.5) * step_s / 20
-    taps = gamma_curves(gammas, fine_s).reshape(-1, 20, *gammas.shape[:2]).mean(axis=1) * step_s
-    responses = fftconvolve(courses[:, None], taps, axes=0)[: len(courses)]
+    lags_s = np.arange(int(2 * hrfs.prior.length_s * hrfs.rate_hz + 2)) / hrfs.rate_hz
+    responses = fftconvolve(courses[:, None], gammas.binned(lags_s) / hrfs.rate_hz, axes=0)[: len(courses)]
     return responses - responses.mean(axis=0)
-
-
-def _gains(responses: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.linalg.lstsq(responses.reshape(values.size, -1), values.ravel())[0]

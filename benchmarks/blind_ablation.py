@@ -1,0 +1,67 @@
+"""What each rule of the blind engine is worth: the mean r with that one rule switched off."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.blind_data import MIXED, load_experiment, pain_runs
+from benchmarks.blind_real import FMRI_LAG
+from benchmarks.blind_scores import Row, held_out_seeds, stimulus_r
+from fusdash.methods.runner import run
+from fusdash.numerics.deconvolution.starts import advanced
+from fusdash.simulate.regions import simulate_regions
+
+_ENGINE = "fusdash.numerics.deconvolution"
+_WITHOUT: dict[str, dict[str, Any]] = {
+    "Nothing": {},
+    "BTD's own start (single regions instead)": {
+        "fusdash.methods.btd.analysis.tensor_start": lambda series, count, **_: advanced(
+            series, series.values
+        )[:, :count]
+    },
+    "Averaging over fits": {f"{_ENGINE}.posterior.TEMPERATURE": 1e-3},
+    "Coloured noise": {f"{_ENGINE}.noise._RIDGES": np.array([1e6])},
+    "Heavy tails, and leaving out spikes": {
+        f"{_ENGINE}.noise._DEGREES_OF_FREEDOM": 1e6,
+        f"{_ENGINE}.series._SPIKE_IN_STEPS": np.inf,
+    },
+    "Unequal amplitudes": {f"{_ENGINE}.events._AMPLITUDE_SPREAD": 1e-3},
+    "Regular dwell times": {f"{_ENGINE}.dwell._PRIOR_SPREAD": 2.0},
+    "Starts with white noise": {f"{_ENGINE}.search._WHITE_ITERATIONS": 0},
+    "Shifts of whole trains": {f"{_ENGINE}.search._SHIFTS": ()},
+}
+
+
+def rows(draws: int) -> Iterator[Row]:
+    seeds = held_out_seeds(-(-draws // 2))
+    # Each set: its recordings, the lag allowed, and the parameters.
+    sets: dict[str, tuple[list, int, dict[str, Any]]] = {
+        "`pain-study`": (pain_runs(), FMRI_LAG, {"prior": "slow"}),
+        "`exp1`": ([load_experiment("exp1")] * len(seeds), 0, {}),
+        "`exp2`": ([load_experiment("exp2")], 0, {"task_sources": 5}),
+        "1 s blocks with spikes": (
+            [simulate_regions(s, block_s=1.0, spikes=10, **MIXED) for s in seeds],
+            0,
+            {},
+        ),
+    }
+    yield "Without", *sets
+    for rule, changes in _WITHOUT.items():
+        with ExitStack() as stack:
+            # The suggested number of sources is not scored here, and would double the time.
+            for target, value in (changes | {f"{_ENGINE}.deconvolve._MOST_SOURCES": 1}).items():
+                stack.enter_context(patch(target, value))
+            yield rule, *(_mean_r(*each) for each in sets.values())
+
+
+def _mean_r(recordings: list, lag: int, parameters: dict[str, Any]) -> float:
+    scores = []
+    for seed, recording in enumerate(recordings):
+        sources = run("btd", recording, seed=seed, restarts=8, **parameters).tables["sources"]
+        scores.append(stimulus_r(sources.filter(like="task_").to_numpy(), recording, lag))
+    return float(np.mean(scores))

@@ -1,0 +1,162 @@
+"""The search for the most probable fits with a given number of sources."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, product
+from typing import Literal
+
+import numpy as np
+
+from fusdash.numerics.deconvolution import starts
+from fusdash.numerics.deconvolution.engine import Fit, Train, iterate, maximise
+from fusdash.numerics.deconvolution.noise import Noise, noise_alone
+from fusdash.numerics.deconvolution.series import Series, standardise
+
+# Iterations of each round of the search. Only the best third of the fits goes on to the next.
+ROUNDS = (3, 5, 8)
+# A start may first take the noise as white for so many iterations, so that it cannot absorb the response.
+_WHITE_ITERATIONS = 2
+# By how many samples all onsets and all ends of a train move together.
+_SHIFTS = ((1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
+_REGROUPINGS = 3
+_LEAST_GAIN = 2.0  # nats, for another round of shifts
+# The prior log odds against graded sources. They can imitate weak on/off ones, and recover those poorly.
+_GRADED_COST = 10.0
+
+
+@dataclass(frozen=True)
+class SourcePrior:
+    shape: Literal["auto", "on_off", "graded"] = "auto"
+    turns: bool = True  # whether sources may take turns, rather than all be independent
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    start: Literal["method", "random", "grown", "regrouped"]  # "grown" from a fit with one source less
+    fit: Fit
+
+    @property
+    def log_evidence(self) -> float:
+        return self.fit.log_evidence - _GRADED_COST * self.fit.graded
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    series: Series
+    prior: SourcePrior
+    rng: np.random.Generator
+
+    @cached_property
+    def noises(self) -> tuple[Noise, Noise]:
+        """Of the model without sources: coloured, and white."""
+        return noise_alone(self.series), noise_alone(self.series, white=True)
+
+    def run(
+        self, guess: np.ndarray, below: list[Candidate], restarts: int, progress: Callable[[float], None]
+    ) -> list[Candidate]:
+        """Fits, the best first, from the method's `guess` (time, source) and from further starts.
+
+        `below` are the fits with one source less. Graded sources are tried for as long as they lead.
+        """
+        series, rng, shape = self.series, self.rng, self.prior.shape
+        found, first = list[Candidate](), list[Candidate]()
+        if not below or below[0].fit.graded:
+            # Coloured noise could stand in for graded sources from the start.
+            mean = starts.advanced(series, series.values.mean(axis=1, keepdims=True))
+            trains = starts.graded_trains(guess if below else standardise(guess) + standardise(mean))
+            graded = iterate(self._begin(trains, True), rng, sum(ROUNDS), white=True)
+            # Its Wiener estimates are sharper than any smoothed region, and its HRFs are near the truth.
+            events = [starts.thresholded(series, course) for course in graded.courses.T]
+            fit = maximise(series, events, graded.theta, graded.noise, white=True)
+            first.append(Candidate("method", iterate(fit, rng, _WHITE_ITERATIONS, white=True)))
+            if shape != "on_off":
+                found.append(Candidate("method", iterate(graded, rng, ROUNDS[-1])))
+        if shape != "graded":
+            smaller = next((c.fit for c in below if not c.fit.graded), None)
+            raced = self._race(chain(first, self._on_off_starts(guess, smaller, restarts)), progress)
+            found += [*raced, *(self._regrouped(raced[0].fit) if smaller else ())]
+        return _best_first(found)
+
+    def polished(self, fit: Fit) -> list[Fit]:
+        """Fits near `fit`, which may be on a coarser grid, the best first.
+
+        EM is slow to move all events of a train against their HRFs, so those moves are tried outright.
+        """
+        series, rng = self.series, self.rng
+        if (factor := fit.series.hrfs.step / series.hrfs.step) != 1:
+            trains = [train.resampled(factor, len(series.values)) for train in fit.trains]
+            fit = maximise(series, trains, fit.theta, self.noises[0])
+            fit = iterate(maximise(series, trains, fit.theta, fit.noise), rng, ROUNDS[1])
+        tried = []
+        for _ in range(0 if fit.graded else ROUNDS[1]):
+            before = fit.log_evidence
+            for index, shift in product(range(len(fit.trains)), _SHIFTS):
+                trains = [t.moved(*shift) if i == index else t for i, t in enumerate(fit.trains)]
+                moved = maximise(series, trains, fit.theta, fit.noise, 5)
+                tried.append(iterate(maximise(series, trains, moved.theta, moved.noise), rng))
+                fit = max(fit, tried[-1], key=lambda f: f.log_evidence)
+            if fit.log_evidence < before + _LEAST_GAIN:
+                break
+        tried += [fit := iterate(fit, rng) for _ in range(ROUNDS[1])]
+        return sorted(tried, key=lambda f: -f.log_evidence)
+
+    def _begin(self, trains: Sequence[Train], white: bool) -> Fit:
+        theta = self.series.hrfs.typical(sum(train.drive.shape[2] for train in trains))
+        white = white and _WHITE_ITERATIONS > 0
+        fit = maximise(self.series, trains, theta, self.noises[white], white=white)
+        return iterate(fit, self.rng, white * _WHITE_ITERATIONS, white)
+
+    def _on_off_starts(self, guess: np.ndarray, smaller: Fit | None, restarts: int) -> Iterator[Candidate]:
+        """The method's own, and then further ones, of which every other begins with white noise."""
+        series, rng, count = self.series, self.rng, guess.shape[1]
+        yield Candidate("method", self._begin([starts.thresholded(series, c) for c in guess.T], False))
+        if smaller is None:
+            for index in range(restarts):
+                yield Candidate(
+                    "random", self._begin([starts.random_events(series, series.values, rng)], index % 2 == 1)
+                )
+            return
+        for index in range(-(-restarts // 2)):
+            kind = index % 5
+            trains: list[Train]
+            if kind == 0:
+                trains = [starts.split(smaller, rng)]
+            elif kind == 1:
+                further = starts.random_events(series, starts.unexplained(smaller), rng)
+                trains = [*starts.independent(smaller.courses), further]
+            elif kind == 4:
+                pooled = starts.thresholded(series, smaller.courses.max(axis=1))
+                trains = [starts.clustered(series, pooled, count, rng)]
+            else:
+                trains = [starts.random_turns(series, count, rng)]
+            yield Candidate("random" if kind in (2, 3) else "grown", self._begin(trains, index % 2 == 1))
+
+    def _race(self, entrants: Iterator[Candidate], progress: Callable[[float], None]) -> list[Candidate]:
+        """Successive halving (Jamieson and Talwalkar 2016), by thirds."""
+        found = list(entrants)
+        running = len(found)
+        for number, iterations in enumerate(ROUNDS):
+            for index, candidate in enumerate(found[:running]):
+                progress((number + index / running) / len(ROUNDS))
+                found[index] = replace(candidate, fit=iterate(candidate.fit, self.rng, iterations))
+            found, running = _best_first(found), -(-running // 3)
+        return found
+
+    def _regrouped(self, fit: Fit) -> Iterator[Candidate]:
+        """The sources of `fit` taking turns and running independently, in alternation.
+
+        Only sources of one train can exchange an event, and only independent ones can overlap.
+        """
+        for _ in range(_REGROUPINGS):
+            trains = (
+                [starts.in_turns(fit.courses)] if len(fit.trains) > 1 else starts.independent(fit.courses)
+            )
+            fit = iterate(maximise(self.series, trains, fit.theta, fit.noise), self.rng, ROUNDS[1])
+            yield Candidate("regrouped", fit)
+
+
+def _best_first(candidates: list[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: -candidate.log_evidence)
