@@ -114,4 +114,7 @@ def _for_the_app(text: str, page: str) -> str:
             return f"]({href(f'/download/manual/{path}')})"
         return f"]({href('/help/' + path.removesuffix('.md'))}{mark}{section})"
 
-    return _CODE_OR_LINK.sub(link, re.sub(r"<!--.*?-->", "", text, flags=re.DOTALL))
+    text = re.sub(r"<!--.*?-->", "", text, flags=re.DOTALL)
+    # Dash sets an equation apart only if its dollar signs have lines of their own.
+    text = re.sub(r"^\$\$(?=[^\n])(.+?)\$\$$", "$$\n\\1\n$$", text, flags=re.DOTALL | re.MULTILINE)
+    return _CODE_OR_LINK.sub(link, text)

@@ -115,10 +115,12 @@ class PartGrid:
             pick("course", "fit"),
             pick("hrfs", "spectrum", "regions"),
         )
-        for index, part in parts.items():
-            fits = size_of(part) != "wide" or (isinstance(part, Table) and part.frame.shape[1] < 7)
-            if fits and index not in (*image, *small) and len(small) < (2 if image or timed else 3):
-                small.append(index)
+        others = [
+            index for index, part in parts.items() if index not in (*image, *small) and _is_filler(part)
+        ]
+        small += others[: max(0, (2 if image or timed else 3) - len(small))]
+        if not (timed or small):
+            small = [i for i, part in parts.items() if i not in image and isinstance(part, Map | Movie)][:1]
         # A method's first figure is its main one. If that needs the whole width, the plain order is best.
         main = next((index for index, part in parts.items() if not isinstance(part, Table)), None)
         return (image, timed, small) if main in (*image, *timed, *small) else ([], [], [])
@@ -160,6 +162,11 @@ class PartGrid:
             choice("All pixels as one ROI, weighted by the map", weighted=True),
             *(negative if (part.values < 0).any() else []),
         ]
+
+
+def _is_filler(part: Part) -> bool:
+    """Whether it can be read in a quarter of the screen."""
+    return part.frame.shape[1] < 7 if isinstance(part, Table) else size_of(part) in ("small", "medium")
 
 
 def _is_cut_at_a_glance(part: Part) -> bool:

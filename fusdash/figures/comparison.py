@@ -101,8 +101,9 @@ class Comparison:
                 replace(_to_unit_peak(one), name="Planted", region=None if region else name)
                 for one in planted
             ]
+        with_hrfs = [title for own, title in zip(estimated, self.titles, strict=True) if own]
         part = Hrfs(
-            title=f"HRFs of {region or 'all results'}",
+            title=f"HRFs of {region or ('all results' if all(estimated) else ', '.join(with_hrfs))}",
             x=np.asarray(lines[0].x),
             lines=tuple(lines),
             stacked=region is None,

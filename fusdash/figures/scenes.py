@@ -19,7 +19,7 @@ from fusdash.model.parts import Map, Movie
 from fusdash.model.space import Side
 from fusdash.numerics.spatial.regions import roi_weights
 
-# A movie has no test to set a threshold by. This share of its peak lets the vessels show through.
+# A movie has no test to set a threshold by. This share of its scale lets the vessels show through.
 _MOVIE_THRESHOLD = 0.25
 
 
@@ -63,19 +63,19 @@ def scene_of(shown: Shown) -> Scene:
     """Without a choice, it shows the plane and the time of the strongest value."""
     whole, origin, view = shown.part, shown.origin, shown.view
     assert isinstance(whole, Map | Movie)
-    strength = np.nan_to_num(np.abs(whole.values, dtype=np.float32), posinf=0)
-    largest, frame, captions = float(strength.max(initial=0)), 0, []
     if isinstance(whole, Movie):
-        peak = int(strength.reshape(len(strength), -1).sum(axis=1).argmax())
-        frame = int(np.clip(peak if view.frame is None else view.frame, 0, len(strength) - 1))
-        captions.append(f"{whole.times_s[frame]:.3g} s")
-        values, strength, threshold = whole.values[frame], strength[peak], _MOVIE_THRESHOLD * largest
-        part = Map(title=whole.title, values=values, label=whole.label, threshold=float(f"{threshold:.2g}"))
+        largest = part_shading(whole).high
+        frame = _strongest_frame(whole, largest) if view.frame is None else view.frame
+        frame = int(np.clip(frame, 0, len(whole.values) - 1))
+        threshold, captions = float(f"{_MOVIE_THRESHOLD * largest:.2g}"), [f"{whole.times_s[frame]:.3g} s"]
+        part = Map(title=whole.title, values=whole.values[frame], label=whole.label, threshold=threshold)
     else:
-        part = whole
+        part, frame, captions, largest = whole, 0, [], float(_magnitudes(whole.values).max(initial=0))
     space = space_of(part.values.shape, origin)
     lengths = (space.plane_count, *space.shape[-2:])
-    strongest = np.unravel_index(strength.argmax(), lengths) if largest else np.array(lengths) // 2
+    strongest = (
+        np.unravel_index(_magnitudes(part.values).argmax(), lengths) if largest else np.array(lengths) // 2
+    )
     at = tuple(
         int(np.clip(default if chosen is None else chosen, 0, length - 1))
         for chosen, default, length in zip(
@@ -115,6 +115,14 @@ def scale_bar(left: float, right: float, bottom: float, top: float) -> tuple[flo
     length = max(step * decade for step in (1, 2, 5) if step * decade <= most)
     end = right - 0.1 * (right - left)
     return end - length, end, bottom + 0.04 * (top - bottom), f"{length:g} mm"
+
+
+def _magnitudes(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.abs(values.astype(float)), posinf=0)
+
+
+def _strongest_frame(movie: Movie, limit: float) -> int:
+    return int(np.argmax([np.square(_magnitudes(frame).clip(max=limit)).sum() for frame in movie.values]))
 
 
 def _outlines(shown: Shown, sheet: Sheet, space: Space) -> list[Outline]:

@@ -15,6 +15,7 @@ from fusdash.model import InputError
 from fusdash.model.parts import CORRELATION, Map, Matrix, Movie
 
 OPACITY = 0.9
+_MOVIE_SAMPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def part_shading(
     if isinstance(part, Map) and part.scale == "classes":
         classes = theme.named_colors(class_names(part), region_colors or {})
         return Shading(tuple(classes), 0, len(classes) - 1)
-    finite = part.values[np.isfinite(part.values)]
+    finite = _typical(part) if isinstance(part, Movie) else part.values[np.isfinite(part.values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
     shared = part.limit if isinstance(part, Matrix) else None
     if isinstance(part, Movie) or part.scale == "signed":
@@ -104,6 +105,14 @@ def png_bytes(pixels: np.ndarray) -> bytes:
 def png_address(pixels: np.ndarray) -> str:
     """Pixels as an address that an image element can show."""
     return f"data:image/png;base64,{base64.b64encode(png_bytes(pixels)).decode()}"
+
+
+def _typical(movie: Movie) -> np.ndarray:
+    """Magnitudes without the extremes: frames are noisy, and their wildest pixels would set the scale."""
+    values = movie.values.ravel()
+    sample = np.abs(values[np.random.default_rng(0).integers(values.size, size=_MOVIE_SAMPLE)])
+    sample = sample[np.isfinite(sample) & (sample > 0)]
+    return sample[sample <= np.percentile(sample, 99.5)] if sample.size else sample
 
 
 def _spread(low: float, high: float) -> tuple[float, float]:

@@ -12,8 +12,9 @@ def test_a_panel_leads_to_its_section_and_the_manual_needs_no_outside_request(pa
     page.goto(
         server.url + from_menu(panel(page, "Map"), "Help", "How to read this result").get_attribute("href")
     )
-    expect(page.locator("mjx-container svg").first).to_be_attached()
     expect(page.get_by_role("heading", name="Reading the result")).to_be_in_viewport()
+    page.get_by_role("link", name="Connectivity", exact=True).first.click()
+    expect(page.locator("mjx-container[display] svg").first).to_be_visible()
     assert serious_violations(page) == []
 
     page.get_by_label("Search the manual").fill("demo ten minutes")

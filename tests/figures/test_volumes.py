@@ -44,7 +44,7 @@ def test_a_volume_opens_on_its_peak_and_keeps_its_colours_in_every_plane_and_fra
     assert (scene().at, scene(MOVIE).frame) == (PEAK, PEAK_FRAME)
     weak = scene(MOVIE, layout="plane", plane=0, frame=0)
     np.testing.assert_array_equal(weak.part.values, MOVIE.values[0, 0])
-    assert (weak.shading.high, weak.caption) == (8, "Plane 1 of 10, 0 s")
+    assert (weak.shading.high, weak.caption) == (scene(MOVIE).shading.high, "Plane 1 of 10, 0 s")
 
 
 def test_sides_scale_bar_and_outlines_are_marked():
