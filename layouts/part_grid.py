@@ -48,7 +48,9 @@ class PartGrid:
                 [timed, small], key=lambda row: min(map(list(parts).index, row), default=0) * (not image)
             )
         else:
-            rows = [small[:1], small[1:]] if image else [small]
+            rows = (
+                [small[: len(small) // 2], small[len(small) // 2 :]] if image or len(small) > 3 else [small]
+            )
         beside = [html.Div([self._compact(i) for i in row], className="panels") for row in rows if row]
         children = [
             *(self._compact(i, narrow=True) for i in image),
@@ -118,7 +120,7 @@ class PartGrid:
         others = [
             index for index, part in parts.items() if index not in (*image, *small) and _is_filler(part)
         ]
-        small += others[: max(0, (2 if image or timed else 3) - len(small))]
+        small += others[: max(0, (2 if image or timed else 4) - len(small))]
         if not (timed or small):
             small = [i for i, part in parts.items() if i not in image and isinstance(part, Map | Movie)][:1]
         # A method's first figure is its main one. If that needs the whole width, the plain order is best.

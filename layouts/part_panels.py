@@ -77,7 +77,7 @@ def legend(entries: Sequence[LegendEntry]) -> list[Component]:
         look |= {"data-lines": entry.group, "aria-pressed": str(entry.is_shown).lower()}
         return html.Button(text, type="button", key=f"{entry.name} {entry.is_shown}", **look)
 
-    texts = short_names([entry.name for entry in entries], KEY_CHARACTERS * (1 if len(entries) > 3 else 2))
+    texts = short_names([entry.name for entry in entries], KEY_CHARACTERS * (1 if len(entries) > 4 else 2))
     return [html.Div(list(map(item, entries, texts)), className="key")] if entries else []
 
 

@@ -19,6 +19,7 @@ _NAME_ROOM = 0.27  # of a row's height
 _NAME_HEIGHT = 14  # pixels
 _CHARACTERS_ACROSS = 132  # for the names of all plots side by side
 _CATEGORY_CHARACTERS = 22
+_FEW_CATEGORIES = 6  # their names have room for two lines
 
 
 def axis_name(letter: str, index: int) -> str:
@@ -51,6 +52,12 @@ def axes_layout(part: Curves, names: Sequence[str], drawn: Sequence[Stroke]) -> 
 def category_ticks(names: Sequence[str], shown: range) -> dict[str, Any]:
     """For an axis whose whole numbers stand for `names`."""
     texts = [escape(name) for name in short_names([names[i] for i in shown], _CATEGORY_CHARACTERS)]
+    if len(shown) <= _FEW_CATEGORIES:
+        lines = (textwrap.wrap(names[i], 12, break_long_words=False) for i in shown)
+        texts = [
+            "<br>".join(map(escape, own)) if len(own) < 3 else text
+            for own, text in zip(lines, texts, strict=True)
+        ]
     ticks = {"tickvals": list(shown), "ticktext": texts, "autotickangles": [0, -90]}
     return ticks | {"range": [shown.start - 0.5, shown.stop - 0.5], "automargin": True, "showgrid": False}
 

@@ -65,7 +65,7 @@ def scene_of(shown: Shown) -> Scene:
     assert isinstance(whole, Map | Movie)
     if isinstance(whole, Movie):
         largest = part_shading(whole).high
-        frame = _strongest_frame(whole, largest) if view.frame is None else view.frame
+        frame = _first_frame(whole, largest) if view.frame is None else view.frame
         frame = int(np.clip(frame, 0, len(whole.values) - 1))
         threshold, captions = float(f"{_MOVIE_THRESHOLD * largest:.2g}"), [f"{whole.times_s[frame]:.3g} s"]
         part = Map(title=whole.title, values=whole.values[frame], label=whole.label, threshold=threshold)
@@ -121,7 +121,9 @@ def _magnitudes(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.abs(values.astype(float)), posinf=0)
 
 
-def _strongest_frame(movie: Movie, limit: float) -> int:
+def _first_frame(movie: Movie, limit: float) -> int:
+    if movie.start_s is not None:
+        return int(np.abs(movie.times_s - movie.start_s).argmin())
     return int(np.argmax([np.square(_magnitudes(frame).clip(max=limit)).sum() for frame in movie.values]))
 
 

@@ -49,7 +49,7 @@ def part_shading(
         return Shading(tuple(classes), 0, len(classes) - 1)
     finite = _typical(part) if isinstance(part, Movie) else part.values[np.isfinite(part.values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-    shared = part.limit if isinstance(part, Matrix) else None
+    shared = None if isinstance(part, Map) else part.limit
     if isinstance(part, Movie) or part.scale == "signed":
         colors = theme.SIGNED_MATRIX if isinstance(part, Matrix) else theme.SIGNED_MAP
         high = shared or (1.0 if part.label == CORRELATION else max(-low, high) or 1.0)

@@ -109,6 +109,8 @@ class Movie(Part):
     values: np.ndarray  # (time, [plane,] depth, lateral)
     times_s: np.ndarray
     label: str
+    limit: float | None = None  # the end of the colour scale; else a percentile of the values
+    start_s: float | None = None  # the time that it opens at; else that of its strongest frame
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -42,7 +42,8 @@ def parameters_section(operation: str) -> tuple[str, str]:
         for section in sections
         if f"<!-- parameters: {operation} -->" in section.text
     )
-    return next(found, ("choosing", ""))
+    # A group result is the one kind that no method's page describes.
+    return next(found, ("studies", ""))
 
 
 def search(words: str) -> list[tuple[str, Section]]:
