@@ -135,6 +135,9 @@ def _tables(
 
 def _pixel_parts(trials: Trials, name: str, pixels: PixelAverages, index: int, label: str) -> list[Part]:
     errors = pixels.errors[index][np.isfinite(pixels.errors[index])]
+    # The movie opens where it is most like the mean response, and is scaled for that, not for an artifact.
+    response, movie = np.nan_to_num(pixels.responses[index]), np.nan_to_num(pixels.movies[index])
+    peak = int(np.tensordot(movie, response, response.ndim).argmax())
     return [
         Map(
             title="Mean response",
@@ -149,6 +152,8 @@ def _pixel_parts(trials: Trials, name: str, pixels: PixelAverages, index: int, l
             component=name,
             values=pixels.movies[index],
             times_s=trials.lags_s,
+            start_s=float(trials.lags_s[peak]),
+            limit=float(np.quantile(np.abs(movie[peak]), 0.999)) or None,
             label=label,
         ),
     ]
