@@ -10,7 +10,7 @@ from dash import Dash, Input, Output, State, set_props
 from fusdash.callbacks.feedback import navigate, notify, require_click
 from fusdash.io import Inspection
 from fusdash.layouts.forms import form_state, form_values
-from fusdash.layouts.importing import FORM, inspection_report, options_form
+from fusdash.layouts.importing import inspection_report, options_form
 from fusdash.layouts.study import StudyPage
 from fusdash.layouts.study_import import StudyImport, import_page
 from fusdash.layouts.widgets import as_text
@@ -23,6 +23,7 @@ from fusdash.views.session import current_space
 from fusdash.workspace.isolated import inspect_files
 from fusdash.workspace.study_files import StudyFiles
 
+_FORM = "study-reading"
 _MOST_TRIED = 5
 
 
@@ -42,7 +43,7 @@ def _view(query: Query, upload_id: str, study_id: str | None = None) -> Any:
         known = {}
     inspection = _inspect_first(files, members, {})
     listed = [known.get(member.name, member) for member in members]
-    form, report = options_form(inspection), inspection_report(inspection)
+    form, report = options_form(inspection, _FORM), inspection_report(inspection)
     return import_page(
         {"upload": upload_id, "study": study_id}, name, listed, form, report, _shown(inspection, {})
     )
@@ -55,7 +56,7 @@ def register(app: Dash) -> None:
     @app.callback(
         Input(StudyImport.PREVIEW, "n_clicks"),
         Input(StudyImport.CONFIRM, "n_clicks"),
-        form_state(FORM),
+        form_state(_FORM),
         State(StudyImport.SHOWN, "data"),
         State(StudyImport.NAME, "value"),
         State(StudyPage.TEXT, "value"),
@@ -77,7 +78,7 @@ def register(app: Dash) -> None:
         members = with_edits(files.members(), text or "")
         # Only what the user changed holds for all. The rest is inferred for each recording.
         options = {
-            key: value for key, value in form_values(FORM).items() if value and value != shown.get(key)
+            key: value for key, value in form_values(_FORM).items() if value and value != shown.get(key)
         }
         inspection = _inspect_first(files, members, options)
         unseen = {key for key, value in _shown(inspection, options).items() if shown.get(key) != value}
@@ -86,7 +87,7 @@ def register(app: Dash) -> None:
             count = studies.import_files(study_id, target["upload"], members, options)
             notify(f"Importing {counted(count, 'recording')}.")
             return navigate(f"/studies/{study_id}/recordings")
-        set_props(StudyImport.FORM, {"children": options_form(inspection)})
+        set_props(StudyImport.FORM, {"children": options_form(inspection, _FORM)})
         set_props(StudyImport.REPORT, {"children": inspection_report(inspection)})
         set_props(StudyImport.SHOWN, {"data": _shown(inspection, options)})
         if confirmed:
