@@ -25,6 +25,7 @@ from fusdash.model.errors import require_readable_format
 FORMAT_VERSION = 1
 # From Iconeus's brain space, whose unit is 4 mm, to mm behind, below and right of Allen's first corner.
 _FROM_ICONEUS = np.array([[0, -4, 0, 5.5], [0, 0, -4, 5.3], [-4, 0, 0, 6.1], [0, 0, 0, 1]])
+_ICONEUS_DOUBT = "Iconeus's brain coordinates fit this atlas only roughly, and may mirror it."
 _SCALES = (0.5, 2.0)  # a placement that changes sizes by more has mistaken a unit
 _LEAST_IN_BRAIN = 0.15
 _CHECK_SIDES = "Check the outlines, and that left and right are not swapped."
@@ -107,7 +108,7 @@ def to_atlas(
         )
     else:
         to_brain = np.linalg.solve(matrix, np.diag([1e-3] * 3 + [1]) @ space.affine)
-        readings = {"": _from_corner(atlas) @ _FROM_ICONEUS @ to_brain}
+        readings = {_ICONEUS_DOUBT: _from_corner(atlas) @ _FROM_ICONEUS @ to_brain}
     for how, affine in readings.items():
         scales = (
             1 if space.voxel_mm is None else (np.linalg.norm(affine[:3, :3], axis=0) / space.voxel_mm)[1:]
@@ -192,7 +193,7 @@ def _sform_readings(transform: Transform, space: Space, atlas: Atlas) -> dict[st
         from_file = atlas.affine @ np.linalg.inv(atlas.file_affine)
         readings["Its sform was read in the coordinates of the atlas's own file."] = from_file @ in_mm
     if _is_allen(atlas):
-        readings["Its sform was read in Iconeus's brain coordinates."] = (
+        readings[f"Its sform is in Iconeus's units. {_ICONEUS_DOUBT}"] = (
             _from_corner(atlas) @ _FROM_ICONEUS @ raw
         )
     return readings | {f"Its sform was read in mm from {atlas.origin_name}.": in_mm}
