@@ -8,13 +8,15 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, set_props
 
 from fusdash.callbacks.feedback import follow_job, navigate, notify, require_click
 from fusdash.io import Inspection, ReadOptions
+from fusdash.io.faults import MORE_FILES
+from fusdash.io.inference.leftovers import OTHER_RECORDING
 from fusdash.layouts.forms import form_state, form_values
+from fusdash.layouts.import_report import inspection_report, need_text
 from fusdash.layouts.importing import (
     FORM,
     Import,
     browse_page,
     import_page,
-    inspection_report,
     options_form,
     unreadable_page,
 )
@@ -33,8 +35,20 @@ def _import_view(query: Query, upload_id: str) -> Any:
     try:
         inspection = inspect_files(uploads.paths(upload_id))
     except InputError as error:
-        return unreadable_page(upload, str(error))
-    return import_page(upload, inspection, _inferred(inspection))
+        return unreadable_page(upload, str(error), _recording_count(upload_id))
+    has_others = any(unused.reason == OTHER_RECORDING for unused in inspection.unused)
+    is_open = has_others or any(need.option in ("variable", "join", MORE_FILES) for need in inspection.needs)
+    return import_page(
+        upload, inspection, _inferred(inspection), _recording_count(upload_id) if is_open else 1
+    )
+
+
+def _recording_count(upload_id: str) -> int:
+    """How many recordings a study would find among the files."""
+    try:
+        return len(current_space().studies.files(upload_id).members())
+    except InputError:
+        return 0
 
 
 def _browse_view(query: Query) -> Any:
@@ -84,7 +98,7 @@ def register(app: Dash) -> None:
         set_props(Import.SHOWN, {"data": _inferred(inspection)})
         if confirmed:
             notify(
-                inspection.needs[0].message if inspection.needs else "Check the new preview, then import.",
+                need_text(inspection.needs[0]) if inspection.needs else "Check the new preview, then import.",
                 "warning",
             )
 
@@ -94,12 +108,17 @@ def register(app: Dash) -> None:
         current_space().uploads.discard(upload_id)
         navigate("/")
 
-    @app.callback(Input(Import.IN_PLACE, "n_clicks"), State(Import.PATHS, "value"), prevent_initial_call=True)
-    def read_in_place(_clicks: int, paths: list[str] | None) -> None:
-        require_click()
+    @app.callback(
+        Input(Import.IN_PLACE, "n_clicks"),
+        Input(Import.AS_STUDY, "n_clicks"),
+        State(Import.PATHS, "value"),
+        prevent_initial_call=True,
+    )
+    def read_in_place(_one: int, _study: int, paths: list[str] | None) -> None:
+        page = "/studies/new" if require_click() == Import.AS_STUDY else "/import"
         if not paths:
-            raise InputError("No file is ticked. Tick the files of one recording.")
-        navigate(f"/import/{current_space().uploads.from_import_root(paths).id}")
+            raise InputError("No file is ticked. Tick the files to import.")
+        navigate(f"{page}/{current_space().uploads.from_import_root(paths).id}")
 
 
 def _inferred(inspection: Inspection) -> dict[str, Any]:
@@ -110,4 +129,4 @@ def _inferred(inspection: Inspection) -> dict[str, Any]:
 def _chosen_options(inferred: dict[str, Any]) -> ReadOptions:
     """What the user changed. The rest is inferred again, so it follows, and is not rounded by the form."""
     changed = {name: value for name, value in form_values(FORM).items() if value != inferred.get(name)}
-    return ReadOptions.checked(**changed)
+    return ReadOptions.from_form(changed)

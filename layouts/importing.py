@@ -10,15 +10,14 @@ from typing import Any
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from fusdash.figures.preview import preview_figures
-from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.io import Inspection, ReadOptions
+from fusdash.io.faults import listing
 from fusdash.io.options import ATLAS_OPTIONS
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import parameter_form
+from fusdash.layouts.help import help_link
+from fusdash.layouts.import_report import inspection_report, shape_title
 from fusdash.methods.settings import describe_settings
-from fusdash.model.recording import KIND_NAMES
-from fusdash.model.wording import counted
 from fusdash.workspace.entries import Upload
 from fusdash.workspace.import_roots import Listing
 from fusdash.workspace.limits import format_bytes
@@ -26,8 +25,29 @@ from fusdash.workspace.limits import format_bytes
 FORM = "import"
 _ALWAYS_CONFIRMED = {"variable", "axes", "rate"}
 # What a reader suggests for these may all be wrong, so they are never a closed list.
-_TYPED = {"axes", "rate", "ensemble", "event_duration"}
-_OPTION_TITLES = {name: field.title or name for name, field in ReadOptions.model_fields.items()}
+_TYPED = {"axes", "rate", "ensemble", "event_duration", "columns"}
+_FLIPS = {"depth": "Upside down", "lateral": "Mirrored", "depth,lateral": "Upside down and mirrored"}
+_WORDED_CHOICES = {
+    "flip": {"": "As the file says", "none": "None: as stored", **_FLIPS},
+    "left_edge": {"": "Not known", "left": "The animal's left", "right": "The animal's right"},
+    "first_row": {"names": "Names of the columns", "data": "Data"},
+    "join": {"time": "As parts in time", "planes": "As planes of one volume", "none": "None: read one file"},
+    "event_unit": {
+        "s": "s: seconds, on the clock of the frame times",
+        "s0": "s0: seconds from the first frame",
+        "ms": "ms: milliseconds",
+        "frame0": "Frames, counted from 0",
+        "frame1": "Frames, counted from 1",
+    },
+}
+# Where the command line's help spells out values that the form lists.
+_FORM_HELP = {
+    "flip": "Turn the stored images so that the brain is upright.",
+    "left_edge": "Confirm it to have images marked L and R.",
+    "plane": "Read the whole volume, or one plane of it.",
+    "event_unit": "How the times of the stimulus count.",
+    "join": "For one recording that comes in several files.",
+}
 
 
 class Import(StrEnum):
@@ -42,9 +62,12 @@ class Import(StrEnum):
     DISCARD = "import-discard"
     PATHS = "import-paths"
     IN_PLACE = "import-in-place"
+    AS_STUDY = "import-as-study"
 
 
-def import_page(upload: Upload, inspection: Inspection, shown: dict[str, Any]) -> Component:
+def import_page(
+    upload: Upload, inspection: Inspection, shown: dict[str, Any], recording_count: int
+) -> Component:
     data_files = [file.name for file in inspection.files if file.role == "data"] or [upload.name]
     keep = dcc.Checklist(
         id=Import.KEEP,
@@ -62,76 +85,100 @@ def import_page(upload: Upload, inspection: Inspection, shown: dict[str, Any]) -
             w.button("Import", Import.CONFIRM, "primary"),
             w.button("Update preview", Import.PREVIEW),
             _discard_button(),
+            className="import-actions",
         ),
+        actions=[help_link("formats", "Options")],
     )
     report = w.card(
-        "What was found", html.Div(inspection_report(inspection), id=Import.REPORT, className="stack")
+        "What was found",
+        html.Div(inspection_report(inspection), id=Import.REPORT, className="stack"),
+        actions=[help_link("formats", "What is used, and what is not")],
     )
+    columns = html.Div([choices, report], className="columns top")
     return _page(
-        upload, dcc.Store(id=Import.SHOWN, data=shown), html.Div([choices, report], className="columns top")
+        upload, dcc.Store(id=Import.SHOWN, data=shown), _study_offer(upload, recording_count), columns
     )
 
 
-def unreadable_page(upload: Upload, reason: str) -> Component:
+def unreadable_page(upload: Upload, reason: str, recording_count: int) -> Component:
     advice = w.hint("Nothing that you stored before is affected.")
-    actions = w.row(w.link_button("Choose other files", w.href("/"), "primary"), _discard_button())
-    return _page(upload, w.card("This cannot be imported", w.notice(reason, "error"), advice, actions))
+    emphasis: w.Emphasis = "normal" if recording_count > 1 else "primary"
+    actions = w.row(w.link_button("Choose other files", w.href("/"), emphasis), _discard_button())
+    title = "This cannot be imported as one recording" if recording_count > 1 else "This cannot be imported"
+    refusal = w.card(
+        title, w.notice(reason, "error"), advice, actions, actions=[help_link("formats", "Recordings")]
+    )
+    return _page(upload, _study_offer(upload, recording_count), refusal)
+
+
+def _study_offer(upload: Upload, recording_count: int) -> Component | None:
+    if recording_count < 2:
+        return None
+    return w.card(
+        f"These files hold {recording_count} recordings",
+        w.hint("A study imports them all in the same way, analyses each, and compares groups or conditions."),
+        w.row(w.link_button("Import all as a study", w.href(f"/studies/new/{upload.id}"), "primary")),
+    )
 
 
 def options_form(inspection: Inspection, form: str = FORM) -> Component:
     """Variable, axes, rate and whatever is asked for or in use; the rest is folded away."""
-    values = inspection.options.model_dump(exclude_none=True)
+    values, kind = inspection.options.model_dump(exclude_none=True), inspection.summary.get("kind")
     needs = {need.option: need for need in inspection.needs}
-    prominent = _ALWAYS_CONFIRMED | needs.keys() | values.keys()
-    if inspection.summary.get("kind") == "regions":
-        prominent.add("region_names")
-    options = {
-        name: {choice: choice for choice in need.choices}
-        for name, need in needs.items()
-        if name not in _TYPED
-    }
-    if len(inspection.candidates) > 1 and values.get("variable") in [
-        None,
-        *(c.name for c in inspection.candidates),
-    ]:
-        options["variable"] = {c.name: f"{c.name} ({_shape(c.shape)})" for c in inspection.candidates}
+    in_use = needs.keys() | values.keys()
+    choices = _choices(inspection)
+    usual = (
+        {"region_names"}
+        if kind == "regions"
+        else {"flip", "left_edge", *choices.keys() & {"plane"}}
+        if kind
+        else set()
+    )
+    prominent = (_ALWAYS_CONFIRMED | in_use | usual) - {"columns"}
     settings = [
         replace(
             setting,
             advanced=setting.name not in prominent,
             choices=setting.name,
             required=setting.name in needs,
+            help=_FORM_HELP.get(setting.name, setting.help),
         )
         for setting in describe_settings(ReadOptions)
-        if setting.name not in ATLAS_OPTIONS and (setting.name != "region_names" or setting.name in prominent)
+        if setting.name in in_use or _applies(setting.name, inspection)
     ]
-    return parameter_form(
-        form, settings, values, {name: listed for name, listed in options.items() if listed}
-    )
+    return parameter_form(form, settings, values, choices)
 
 
-def inspection_report(inspection: Inspection) -> list[Any]:
-    summary = inspection.summary
-    needs = [w.notice(need.message, "warning") for need in inspection.needs]
-    reasons = [
-        html.Li(f"{_OPTION_TITLES.get(found.option, found.option)}: {found.reason}.")
-        for found in inspection.inferences
-    ]
-    return [
-        *needs,
-        w.notice(_summary(summary), "success" if inspection.ready else "info") if summary else None,
-        *(w.notice(note) for note in inspection.notes),
-        *(
-            dcc.Graph(
-                figure=figure, config=GRAPH_CONFIG | {"displayModeBar": False}, style={"height": height}
-            )
-            for figure, height in preview_figures(inspection)
-        ),
-        html.Ul(reasons, className="hint") if reasons else None,
-        w.table(
-            ["File", "Format", "Used as"], [[file.name, file.format, file.role] for file in inspection.files]
-        ),
-    ]
+def _applies(option: str, inspection: Inspection) -> bool:
+    kind = inspection.summary.get("kind")
+    if option in ("plane", "flip", "left_edge", "pixel_mm", "rois", "roi_names"):
+        return kind != "regions"
+    return {
+        "region_names": kind == "regions",
+        "ensemble": kind == "compound",
+        "columns": bool(inspection.tables),
+        "first_row": bool(inspection.tables),
+        "join": len(inspection.files) > 1,
+    }.get(option, option not in ("shape", "dtype", *ATLAS_OPTIONS))
+
+
+def _choices(inspection: Inspection) -> dict[str, dict[str, str]]:
+    """The closed lists of the form, by option. The empty value leaves an option open."""
+    choices = {
+        need.option: {choice: choice for choice in need.choices}
+        for need in inspection.needs
+        if need.choices and need.option not in _TYPED
+    } | _WORDED_CHOICES
+    arrays = {c.name: f"{c.name} ({shape_title(c.shape)})" for c in inspection.candidates}
+    if len(arrays) > 1 and inspection.options.variable in (None, *arrays):
+        choices["variable"] = arrays
+    if (planes := inspection.summary.get("stored_planes", 1)) > 1:
+        whole = {"": "All planes"} if inspection.summary["kind"] == "pdi" else {}
+        choices["plane"] = whole | {str(plane): str(plane) for plane in range(1, planes + 1)}
+    if len(inspection.summary.get("shape", ())) == 4 or "plane" in (inspection.options.flip or ""):
+        backwards = {f"plane,{axes}": f"Planes reversed, {title.lower()}" for axes, title in _FLIPS.items()}
+        choices["flip"] = {**choices["flip"], "plane": "Planes reversed", **backwards}
+    return choices
 
 
 def browse_page(listing: Listing) -> Component:
@@ -147,16 +194,17 @@ def browse_page(listing: Listing) -> Component:
     ]
     if listing.folder:
         folders.insert(0, dcc.Link("↑ Up", href=w.href("/browse", folder=listing.parent)))
-        options.append({"label": "This whole folder, as one recording", "value": listing.folder})
+        options.append({"label": "This whole folder", "value": listing.folder})
     files = [
         dcc.Checklist(options, [], id=Import.PATHS),
-        w.row(w.button("Continue", Import.IN_PLACE, "primary")),
+        w.row(w.button("Continue", Import.IN_PLACE, "primary"), w.button("As a study", Import.AS_STUDY)),
     ]
-    nothing = w.hint("No folder is open for import. The server's owner can allow one with --import-root.")
+    nothing = w.hint("No folder is open for import. Whoever runs this server can open one.")
     return html.Div(
         [
             w.page_head(
-                "Import from the server", "Tick the files of one recording. They are read where they lie."
+                "Import from the server",
+                "Tick the files of one recording, or of a study. They are read where they lie.",
             ),
             w.card(
                 listing.folder or "Folders",
@@ -170,30 +218,11 @@ def browse_page(listing: Listing) -> Component:
 
 
 def _page(upload: Upload, *children: Any) -> Component:
-    head = w.page_head("Import a recording", ", ".join(PurePath(file.name).name for file in upload.files[:6]))
+    head = w.page_head("Import a recording", listing([PurePath(file.name).name for file in upload.files], 6))
     return html.Div([head, dcc.Store(id=Import.UPLOAD, data=upload.id), *children], className="stack narrow")
 
 
 def _discard_button() -> Component:
     return w.confirm_button(
         "Discard…", Import.DISCARD, "Discard this upload? Your original files stay as they are."
-    )
-
-
-def _shape(shape: tuple[int, ...]) -> str:
-    return " × ".join(map(str, shape))
-
-
-def _summary(summary: dict[str, Any]) -> str:
-    axes = "time × region" if summary["kind"] == "regions" else "time × depth × lateral"
-    text = f"A {KIND_NAMES[summary['kind']]} of {_shape(summary['shape'])} ({axes})"
-    if "rate_hz" not in summary:
-        return f"{text}."
-    stimulus = (
-        counted(summary["event_count"], "event")
-        if summary["event_count"]
-        else "no stimulus (you can add it later)"
-    )
-    return (
-        f"{text}: {w.format_duration(summary['duration_s'])} at {summary['rate_hz']:.5g} Hz, with {stimulus}."
     )

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from fusdash.figures.curves import curves_figure
-from fusdash.figures.maps import map_figure
+from fusdash.figures.maps import map_figure, sheet_marks
+from fusdash.figures.sheets import sheet_of
 from fusdash.figures.theme import Figure
 from fusdash.io import Inspection
-from fusdash.model import Grid
+from fusdash.model import Grid, Space
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.numerics.spatial.images import decibels
 
@@ -22,7 +23,10 @@ def preview_figures(inspection: Inspection) -> list[tuple[Figure, int]]:
         if label == "Mean" and (image > 0).any():
             image, label = decibels(image), "Mean power (dB)"
         grid = Grid((step * pixel_mm[0], step * pixel_mm[1])) if pixel_mm else None
-        figures.append((map_figure(image, grid=grid, background_label=label), 300))
+        figure = map_figure(image, grid=grid, background_label=label)
+        sheet = sheet_of(Space.from_grid(grid, image.shape))
+        figure["layout"]["annotations"] = sheet_marks(sheet, inspection.summary.get("left_edge"))[0]
+        figures.append((figure, 280))
     lines = tuple(Line(name, values, region=name) for name, values in preview.traces.items())
     if not lines and preview.events and preview.times_s is not None and len(preview.times_s) > 1:
         on = preview.events.boxcar(len(preview.times_s), 1 / preview.times_s[1])

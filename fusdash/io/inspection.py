@@ -133,16 +133,18 @@ def _role(file: Contents, data: Contents | None) -> Role:
 
 def _summary(found: Interpretation) -> dict[str, Any]:
     stored, recording = found.stored, found.recording
+    if stored is None or found.source is None:
+        return {}
+    planes = {"stored_planes": found.source.length("plane")}
     if recording is None:
-        if stored is None:
-            return {}
         kind = "regions" if len(stored.shape) == 2 else "compound" if stored.dtype.kind == "c" else "pdi"
-        return {"kind": kind, "shape": stored.shape}
+        return {"kind": kind, "shape": stored.shape, **planes}
     events, space = recording.events, recording.space
     rows = zip(events.onsets_s, events.durations_s, events.labels, events.weights, strict=True)
     return {
         "kind": recording.kind,
         "shape": recording.data.shape,
+        **planes,
         "rate_hz": recording.rate_hz,
         "duration_s": recording.duration_s,
         "ensemble": recording.ensemble,
@@ -165,7 +167,7 @@ def axes_text(shape: tuple[int, ...]) -> str:
     return _AXES[len(shape)]
 
 
-def detail_lines(summary: dict[str, Any]) -> list[str]:
+def detail_lines(summary: dict[str, Any], most_names: int) -> list[str]:
     """What is known of the recording beyond its shape, rate and events."""
     lines = []
     if summary.get("ensemble"):
@@ -178,7 +180,9 @@ def detail_lines(summary: dict[str, Any]) -> list[str]:
         lines.append(
             f"planes imaged at {listing([f'{offset:.4g}' for offset in offsets], 16)} s into a frame"
         )
-    lines += [f"{key}: {listing(summary[key], 100)}" for key in ("regions", "regressors") if summary.get(key)]
+    lines += [
+        f"{key}: {listing(summary[key], most_names)}" for key in ("regions", "regressors") if summary.get(key)
+    ]
     return lines
 
 
@@ -189,7 +193,7 @@ def _summary_lines(summary: dict[str, Any]) -> list[str]:
     if "rate_hz" in summary:
         lines.append(f"{summary['rate_hz']:.6g} Hz, {summary['duration_s']:.6g} s")
         lines.append(f"{summary['event_count']} events: {', '.join(summary['conditions'])}".rstrip(": "))
-    return lines + detail_lines(summary)
+    return lines + detail_lines(summary, 100)
 
 
 def _column_lines(table: TableGlance) -> list[str]:

@@ -57,33 +57,73 @@ def load(
 ) -> Recording:
     """Read a file, a folder, or several files that make one recording. Large stacks stay on disk.
 
-    Sidecars, BIDS events and parameter files beside the data are found. What had to be assumed is in the
-    recording's `notes`; what cannot be known raises an `InputError` that names the keyword to give.
+    Sidecars, BIDS events and parameter files beside the data are found. What had to be assumed or was left
+    out is in the recording's `notes`; what cannot be known raises an `InputError` that names the option.
 
-    rate: frames per second; for complex data, the compound frame rate.
-    events: a file, a variable, an `Events`, or "none".
-    rois: a label image, ImageJ or fusdash ROI file, a variable, or `Roi` objects.
-    regressors: continuous signals: files, variables or columns, `Regressor` objects, or "none".
-    columns: roles for the columns of tables, such as {"speed": "regressor", "ttl": "stimulus"}.
-    first_row: whether a table's first row of numbers holds "names" or "data".
-    join: whether several files are parts in "time" or "planes" of a volume, or "none".
-    variable: the array to read, such as "scan.Data"; for a table, the columns to keep.
-    axes: the array's axes in order, from time, depth, lateral, region, plane and trial.
-    ensemble: compound frames in one Doppler image.
-    plane: one plane of a volume, counted from 1. Without it, a volume is read whole.
-    region_names: a name for each of the region series, in order.
-    times: the file, variable or column with the frame times, or "none".
-    pixel_mm: the pixel size along depth and along the probe, then the distance between planes.
-    flip: the stored axes to reverse, from depth, lateral and plane, or "none".
-    left_edge: the animal's side at the left edge of the image, "left" or "right".
-    roi_names: a table with each number of a label image and its name.
-    event_unit: of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first
-        frame, or frames counted from 0 ("frame0") or 1 ("frame1").
-    event_duration: seconds, for events that state none.
-    atlas, transform: an atlas's name or folder, and the file that places the recording in it.
-    atlas_regions: the regions to make ROIs of, such as "VISp left".
-    transform_plane_mm: for a Transf that was made on a volume, this plane's distance from its first.
-    shape, dtype: of a file without a header, slowest axis first.
+    Parameters
+    ----------
+    paths
+        A file, a folder, or a list of files.
+    rate
+        Frames per second; for complex data, the compound frame rate.
+    events
+        A file, a variable, a column, an `Events`, or "none".
+    rois
+        A label image, an ImageJ or fusdash ROI file, a variable, or `Roi` objects.
+    variable
+        The array to read, such as "scan.Data"; for a table, the columns to keep.
+    axes
+        The array's axes in order, from time, depth, lateral, region, plane and trial. Without time, the
+        array is a single image, such as an angiogram.
+    ensemble
+        Compound frames in one Doppler image.
+    plane
+        One plane of a volume, counted from 1. Without it, a volume is read whole.
+    region_names
+        A name for each of the region series, in order.
+    times
+        The file, variable or column with the frame times, or "none".
+    pixel_mm
+        The pixel size along depth and along the probe, then the distance between planes.
+    event_unit
+        Of onsets: "s" or "ms" on the clock of the frame times, "s0" for seconds from the first frame, or
+        frames counted from 0 ("frame0") or 1 ("frame1").
+    event_duration
+        Seconds, for events that state none.
+    shape, dtype
+        Of a file without a header, slowest axis first.
+    regressors
+        Continuous signals: files, variables or columns, `Regressor` objects, or "none". They need a value
+        for each frame, or times of their own.
+    columns
+        Roles for the columns of tables, such as {"speed": "regressor", "ttl": "stimulus"}.
+    first_row
+        Whether a table's first row of numbers holds "names" or "data".
+    join
+        Whether several files are parts in "time" or "planes" of one volume, or "none".
+    roi_names
+        A table with each number of a label image and its name.
+    flip
+        The stored axes to reverse, from depth, lateral and plane, or "none".
+    left_edge
+        The animal's side at the left edge of the image, "left" or "right".
+    atlas, transform
+        An atlas's name or folder, and the file that places the recording in it.
+    atlas_regions
+        The regions of the atlas to make ROIs of, such as "VISp left".
+    transform_plane_mm
+        For a Transf that was made on a volume, this plane's distance from its first.
+
+    Returns
+    -------
+    Recording
+        With the axes (time, [plane,] depth, lateral) or (time, region), and its first frame at 0 s.
+
+    Examples
+    --------
+    >>> recording = fusdash.load("scan.mat", rate=2.5, events="log.csv", regressors="speed.csv")
+    >>> recording.events.conditions
+    ('flash',)
     """
     given_rois = None if rois is None or isinstance(rois, str | os.PathLike) else tuple(rois)
     signals = [regressors] if isinstance(regressors, Regressor) else regressors
@@ -120,7 +160,8 @@ def open_recording(
     interpretation = interpret_paths(paths, options, search, as_release_1)
     recording = interpretation.recording
     if recording is None:
-        raise InputError(" ".join(map(str, interpretation.log.needs)))
+        # Only the command line and scripts search, and only they have flags and keywords to name.
+        raise InputError(" ".join(str(need) if search else need.message for need in interpretation.log.needs))
     data = recording.data
     if recording.kind == "regions" or math.prod(data.shape) * data.dtype.itemsize <= _IN_MEMORY_BYTES:
         values = data[:]

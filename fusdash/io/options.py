@@ -253,13 +253,24 @@ class ReadOptions(BaseModel):
     @classmethod
     def checked(cls, **values: Any) -> ReadOptions:
         """The options, or an `InputError` that names the faulty one."""
+        return cls._validated(values, "The option {name}")
+
+    @classmethod
+    def from_form(cls, values: Mapping[str, Any]) -> ReadOptions:
+        """Likewise, but the error names the form's field."""
+        return cls._validated(values, "'{title}'")
+
+    @classmethod
+    def _validated(cls, values: Mapping[str, Any], subject: str) -> ReadOptions:
         try:
             return cls(**values)
         except ValidationError as error:
             fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            title = cls.model_fields[name].title if name in cls.model_fields else name
             remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
             given = " ".join(reprlib.repr(fault["input"]).split())
-            raise InputError(f"The option {fault['loc'][0]} is {given}: {remedy}.") from None
+            raise InputError(f"{subject.format(name=name, title=title)} is {given}: {remedy}.") from None
 
 
 def column_roles(text: str | None) -> dict[str, Any]:

@@ -62,6 +62,8 @@ def table_glances(files: Sequence[Contents], settled: bool) -> tuple[TableGlance
 
     def glance(file: Contents, table: Table) -> TableGlance:
         table = table if table.roles or not table.reshaped else table.reshaped
+        if file.role == "unused":
+            table = replace(table, roles=dict.fromkeys(table.all, ("unused", file.why_unused)))
         columns = []
         for i in table.all[:_COLUMNS]:
             role, reason = (

@@ -25,6 +25,7 @@ from fusdash.io import (
 )
 from fusdash.io.atlas.library import convert_atlas
 from fusdash.io.atlas.transforms import read_transform
+from fusdash.io.faults import Question
 from fusdash.model import Frames, InputError, Recording, Space
 from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import become_child
@@ -65,6 +66,8 @@ _SERVICES: dict[str, Callable[..., Any]] = {
 def _answer(replies: IO[bytes], service: str, *arguments: Any) -> None:
     try:
         reply = pack(("done", to_plain(_SERVICES[service](*arguments))))
+    except Question as question:  # the browser has no flags to name
+        reply = pack(("refused", question.need.message))
     except InputError as error:
         reply = pack(("refused", str(error)))
     except Exception:

@@ -68,6 +68,11 @@ def _add_matlab(group, variables, compress):
     for name, value in variables.items():
         if isinstance(value, dict):
             _add_matlab(group.create_group(name), value, compress)
+        elif isinstance(value, np.ndarray) and value.dtype.names:
+            for field in value.dtype.names:
+                _add_references(group.require_group(name), field, value[field])
+        elif isinstance(value, np.ndarray) and value.dtype == object:
+            _add_references(group, name, value).attrs["MATLAB_class"] = np.bytes_("cell")
         elif isinstance(value, str):
             group[name] = np.array([[ord(char)] for char in value], "u2")
             group[name].attrs["MATLAB_class"] = np.bytes_("char")
@@ -77,6 +82,13 @@ def _add_matlab(group, variables, compress):
                 values = values.view([("real", values.real.dtype), ("imag", values.real.dtype)])
             group.create_dataset(name, data=values, compression="gzip" if compress else None)
             group[name].attrs["MATLAB_class"] = np.bytes_("double")
+
+
+def _add_references(group, name, values):
+    store = group.file.require_group("#refs#")
+    keys = [f"{group.name}/{name}/{index}".replace("/", "_") for index in range(len(values))]
+    _add_matlab(store, dict(zip(keys, values, strict=True)), False)
+    return group.create_dataset(name, data=[[store[key].ref] for key in keys], dtype=h5py.ref_dtype)
 
 
 def save_hdf5(path, compress=False, **arrays):

@@ -57,7 +57,10 @@ def parse_events_text(
     table = parse_table(text, "The typed table")
     if any(names.split_unit(name)[1] for name in table.header or ()) and unit == "s":
         reader.unit = None
-    events = table_events(table, reader)
+    try:
+        events = table_events(table, reader)
+    except Question as question:  # typed text has no flags to name
+        raise InputError(question.need.message) from None
     reader.notes.extend(column_notes(table))
     return _finished(events, reader)
 

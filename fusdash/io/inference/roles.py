@@ -12,6 +12,7 @@ from fusdash.io.companions import absolute_paths
 from fusdash.io.contents import Contents, Role, stem
 from fusdash.io.events.columns import is_event_table
 from fusdash.io.events.lists import rises
+from fusdash.io.events.triggers import is_trigger
 from fusdash.io.formats import bids_signals, sidecar
 from fusdash.io.options import ReadOptions, column_roles
 from fusdash.io.rois.label_names import is_name_table
@@ -21,6 +22,7 @@ from fusdash.model.typed_lists import split_list
 
 _FRAMES_PER_EVENT = 4  # at the least
 _EVENT_COLUMNS = 3  # onset, duration and condition
+_MOST_LINES = 64  # of a stimulus with a column for each condition
 _FEWEST_SAMPLES = 20  # of a signal that comes without a word on what it is
 
 
@@ -96,7 +98,8 @@ def assign_table_roles(files: Sequence[Contents], options: ReadOptions) -> None:
     for file, table in tables:
         if file.role is None:
             region_contents(file, table, options.variable if sources == [file] else None, options)
-    for file, table in tables:
+    # A trigger line has far more rows than the regions, which must not pass for a list of onsets beside it.
+    for file, table in sorted(tables, key=lambda pair: -len(pair[1].lines)):
         if file.role is None and _is_side_table(file, files):
             is_signal = VARIABLE not in file.arrays and not any(
                 r == "stimulus" for r, _ in table.roles.values()
@@ -140,9 +143,15 @@ def _is_side_table(file: Contents, files: Sequence[Contents]) -> bool:
     if not others or (file.table and file.table.given_as("region")):
         return False
     longest = max(max(other.shape, default=0) for other in others)
-    if array.shape[1] <= _EVENT_COLUMNS and _FRAMES_PER_EVENT * array.shape[0] <= longest:
+    is_named = file.table is not None and file.table.header is not None
+    fewest = array.shape[1] if is_named else min(array.shape)
+    is_list = fewest <= _EVENT_COLUMNS and _FRAMES_PER_EVENT * array.size / fewest <= longest
+    if is_list and (not is_named or rises(array.values()[:, 0])):
         return True
-    return array.shape[1] <= 64 and len(np.unique(array.values())) <= 2
+    if array.shape[1] > _MOST_LINES:
+        return False
+    values = array.values()
+    return len(np.unique(values)) <= 2 or (len(values) > longest and any(map(is_trigger, values.T)))
 
 
 def set_aside_other_runs(files: Sequence[Contents], data: Contents, options: ReadOptions) -> None:

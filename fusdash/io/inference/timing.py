@@ -120,8 +120,10 @@ def _with_given_rate(
     if not _agree(_rate(stated), rate_hz):
         log.note(f"The given rate of {rate_hz:g} Hz replaces the {_rate(stated):.5g} Hz of {stated.source}.")
     if not _agree(_rate(stated), rate_hz, _NEAR_THE_TIMES):
-        # A delay in seconds holds whatever the rate. Times that are overruled have no known unit.
-        return Sampling(rate_hz, count, stated.start_s, rules_bids_events=stated.rules_bids_events)
+        # The first frame's time holds whatever the rate, unless the times seem not to be seconds at all.
+        in_seconds = _is_plausible(_rate(stated), compound) and not stated.caveat
+        start_s = stated.start_s if stated.times_s is None else float(stated.times_s[0]) * in_seconds
+        return Sampling(rate_hz, count, start_s, rules_bids_events=stated.rules_bids_events)
     return _sampling(stated, count, rate_hz, compound, log)
 
 

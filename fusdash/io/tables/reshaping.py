@@ -139,9 +139,13 @@ def _from_long_form(table: Table) -> Table | None:
             return None
     shared = [i for i in (*others, *table.given_as("stimulus", "regressor")) if i not in keys]
     shared = [i for i in shared if _is_fixed_within(_codes(table, i), moments)]
+    constant = [i for i in shared if i in others and not _codes(table, i).any()]
     value = _value_column(table, [i for i in others if i not in (*keys, *shared) and table.is_numeric(i)])
     for column in keys:
         table.mark(column, "name")
+    for column in constant:
+        table.mark(column, "unused", "it is the same on every row")
+        shared.remove(column)
     return _pivoted(table, moments, titles, value, [*([] if time is None else [time]), *shared])
 
 
