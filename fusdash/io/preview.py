@@ -123,7 +123,7 @@ def _of_images(source: Source, stored: ArrangedFrames, recording: Recording | No
     elif not array.sequential and frames.unit_frames == 1 and pixels * len(planes) <= _SIGNAL_VALUES / 200:
         if not _is_stored_by_frame(source):
             return glance, step
-        step = -(-count * pixels * len(planes) // _SIGNAL_VALUES)
+        step = max(step, -(-count * pixels * len(planes) // _SIGNAL_VALUES))
         means = np.concatenate([_means(recording.data[frame : frame + 1]) for frame in range(0, count, step)])
     else:
         return glance, step

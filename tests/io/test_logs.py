@@ -110,7 +110,12 @@ def test_every_log_gives_the_same_events(tmp_path, log):
     regions = build.save_text(
         tmp_path / "x.csv", pd.DataFrame({"SC": NOISE[:200], "V1": NOISE[-200:]}).to_csv()
     )
-    assert_four(fusdash.load([regions, tmp_path / "log.csv"], rate=2).events)
+    paths = [regions, tmp_path / "log.csv"]
+    if log == "a signal beside":  # either table could be the recording
+        assert build.needs(paths, rate=2)["variable"]
+        assert_four(fusdash.load(paths, rate=2, columns="speed=regressor").events)
+    else:
+        assert_four(fusdash.load(paths, rate=2).events)
 
 
 def test_a_trials_end_is_not_the_stimulus_end(tmp_path):

@@ -124,7 +124,11 @@ def _most_likely(possible: list[Variable]) -> tuple[Variable, str, bool]:
         raise Question(
             MORE_FILES, f"There is only a stimulus, times or labels here: {found}. Add the recording."
         )
-    if signals[0].array.size >= _FAR_LARGER * signals[1].array.size:
+    # A narrower table that is longer may be a signal that was sampled faster than the frames.
+    is_narrower = (
+        all(v.file.table for v in signals[:2]) and signals[0].array.shape[1] <= signals[1].array.shape[1]
+    )
+    if signals[0].array.size >= _FAR_LARGER * signals[1].array.size and not is_narrower:
         return signals[0], "it is by far the largest array", False
     if len({v.file.path for v in signals}) == len(signals):
         raise _question(
