@@ -190,7 +190,9 @@ def _delete(_clicks: int | None, page: Data) -> None:
     space = current_space()
     entry = space.results.entry(page["id"])
     space.results.delete(entry.id)
-    notify([f"{entry.name} is now in the bin. ", dcc.Link("Restore it there", href=href("/bin"))])
+    notify(
+        [f"{entry.name} is now in the bin. ", dcc.Link("Restore it there", href=href("/storage") + "#bin")]
+    )
     try:
         if not entry.study_id:
             space.recordings.entry(entry.recording_id)
