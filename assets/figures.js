@@ -35,10 +35,10 @@
     return new (dtype === "f4" ? Float32Array : Float64Array)(bytes.buffer);
   };
 
-  // Paints `trace` straight into the picture that Plotly made of the overlay, far faster than a redraw.
+  // Paints `trace` straight into the picture that Plotly made of the `nth` heatmap, far faster than a redraw.
   // False where Plotly has no picture of one pixel a value, with the first row on top.
-  const repaintOverlay = (plot, trace, threshold, opacity) => {
-    const image = plot?.querySelector(".heatmaplayer .hm:nth-child(2) image");
+  const repaintOverlay = (plot, trace, threshold, opacity, nth = 2) => {
+    const image = plot?.querySelector(`.heatmaplayer .hm:nth-child(${nth}) image`);
     if (image?.style.imageRendering !== "pixelated" || !trace.meta || !(trace.dx > 0 && trace.dy > 0)) return false;
     const { z, zmin, zmax, meta: { colors } } = trace;
     const [height, width] = z.shape.split(",").map(Number);

@@ -120,7 +120,7 @@ def _map_table(part: Map | Movie, origin: Origin) -> pd.DataFrame:
     voxels = known[table.shape[1] :]
     table = table.assign(**dict(zip(("plane", "row", "column")[-len(voxels) :], voxels, strict=True)))
     if origin.grid:
-        x, y = to_axes(*voxels[-2:], origin.grid)
+        x, y = to_axes(voxels[-2], voxels[-1], origin.grid)
         table = table.assign(depth_mm=y, lateral_mm=x)
     values = part.values[known]
     if isinstance(part, Map) and part.scale == "classes":

@@ -32,7 +32,7 @@ class BatchTables:
 def batch_tables(space: UserSpace, batch: str) -> BatchTables:
     entries = sorted(space.results.list(batch=batch), key=lambda one: (one.recording_name, one.recording_id))
     namesakes = Counter(entry.recording_name for entry in entries)
-    measured, summary, faults, measures, titles = [], [], [], None, {}
+    measured, summary, faults, measures, titles = [], [], [], None, dict[str, str]()
     for entry in entries:
         name = entry.recording_name
         name += f" ({entry.recording_id[:4]})" if namesakes[name] > 1 else ""

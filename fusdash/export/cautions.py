@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fusdash.model import InputError, Recording, Result, Roi
+from fusdash.model import InputError, Recording, Result, Roi, Space
 from fusdash.workspace import ResultEntry, UserSpace
 
 
@@ -40,13 +40,12 @@ def stored_cautions(space: UserSpace, entry: ResultEntry) -> Cautions:
 
 
 def _changes(result: Result, recording: Recording, is_flipped: bool) -> list[str]:
-    origin, then, now = result.origin, result.origin.space.voxel_mm, recording.space.voxel_mm
+    origin = result.origin
     changed = {
         "frame rate": not np.isclose(origin.sample_rate_hz, recording.sample_rate_hz, rtol=1e-9, atol=0),
         "stimulus": origin.events != recording.events,
         "orientation": is_flipped,
-        "pixel size": (then is None) != (now is None)
-        or not np.allclose(*(0 if s is None else s[1:] for s in (then, now))),
+        "pixel size": _pixel_size(origin.space) != _pixel_size(recording.space),
     }
     # Only a method with this parameter averages regions. Left empty, it takes all that there are.
     if "regions" in result.parameters:
@@ -58,6 +57,11 @@ def _changes(result: Result, recording: Recording, is_flipped: bool) -> list[str
             outlines = set(map(_outline, recording.rois))
             changed["ROIs"] = differ or (not is_flipped and not set(map(_outline, origin.rois)) <= outlines)
     return [name for name, has_changed in changed.items() if has_changed]
+
+
+def _pixel_size(space: Space) -> list[float]:
+    """In mm, and empty if it is not known. A flip may change its last digits."""
+    return [] if space.voxel_mm is None else space.voxel_mm[-len(space.shape) :].round(9).tolist()
 
 
 def _outline(roi: Roi) -> tuple[object, ...]:

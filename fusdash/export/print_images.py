@@ -94,7 +94,9 @@ def name_ticks(axis: Axis, names: Sequence[str], length_pt: float, angle: float)
     places = range(max(math.ceil(low), 0), min(math.floor(high) + 1, len(names)))
     places = places[:: max(1, math.ceil(len(places) * rcParams["font.size"] / length_pt))]
     texts = list(map(literal, short_names([names[i] for i in places], NAME_CHARACTERS)))
-    turned = {"rotation": angle, "ha": "right", "va": "center", "rotation_mode": "anchor"} if angle else {}
+    turned: dict[str, Any] = (
+        {"rotation": angle, "ha": "right", "va": "center", "rotation_mode": "anchor"} if angle else {}
+    )
     axis.set_ticks(places, labels=texts, size="small", **turned)
 
 
@@ -102,7 +104,12 @@ def _draw_marks(axes: Axes, scene: Scene, has_scale_bar: bool) -> None:
     fixed: dict[str, Any] = {"scalex": False, "scaley": False}
     if scene.anatomy is not None:
         borders = label_outlines(np.nan_to_num(scene.sheet.image(scene.anatomy.labels)).astype(int))
-        axes.plot(*to_axes(*borders.T, scene.sheet.grid), color=OUTLINE_COLOR, linewidth=0.4, **fixed)
+        axes.plot(
+            *to_axes(borders[:, 0], borders[:, 1], scene.sheet.grid),
+            color=OUTLINE_COLOR,
+            linewidth=0.4,
+            **fixed,
+        )
     for name, color, x, y in scene.outlines:
         # A dark edge keeps an outline visible on an overlay of its own colour.
         edge = [withStroke(linewidth=1.6, foreground="black")]

@@ -171,7 +171,7 @@ def _add_legend(cell: SubFigure, axes: Axes, entries: Legend, clear_of_text: boo
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": columns}
     handles = [handle for handle, _ in entries]
     legend = axes.legend(handles, names, borderaxespad=1.3 if clear_of_text else 0.1, **place)
-    if len(cell.axes) > 1 and axes.get_gridspec().ncols > 1:
+    if (grid := axes.get_gridspec()) is not None and grid.ncols > 1:
         # It spans plots side by side. Only its height may count in the layout, or it would part them.
         legend.set_in_layout(False)
         lines = 1.5 + 1.6 * -(-len(names) // columns)

@@ -138,7 +138,7 @@ def compose(panels: Sequence[Panel], style: PageStyle) -> Any:
     heights = [scale * max(_height(p.shown, width / len(row) / scale) for p in row) for row in rows]
     letters, over_time = iter(letters_of(len(panels), style)), []
     with print_style(style.font_pt):
-        figure = PrintFigure((width, sum(heights)), layout="constrained")
+        figure: Any = PrintFigure((width, sum(heights)), layout="constrained")
         figure.style = lambda: print_style(style.font_pt)
         across = math.lcm(*map(len, rows))
         grid = figure.add_gridspec(len(rows), across, height_ratios=heights)

@@ -35,8 +35,8 @@ class Reproduction:
 def reproduce(space: UserSpace, result_id: str) -> Reproduction:
     entry, result = space.results.entry(result_id), space.results.open(result_id)
     if entry.study_id:
-        command, files, about = study_reproduction(space, result_id)
-        return Reproduction(commands_for(shlex.split(command)), files, about)
+        command, needed, about = study_reproduction(space, result_id)
+        return Reproduction(commands_for(shlex.split(command)), needed, about)
     previous, downloads, advice = entry.previous_result, {}, []
     inputs, source, origin = f"/download/results/{entry.id}/inputs", entry.source, result.origin
     is_whole = _exists(space.recordings, entry.recording_id) and _needs_whole_recording(entry, result)

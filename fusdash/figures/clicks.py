@@ -13,7 +13,7 @@ from fusdash.model.parts import Hrfs, Line, Map, Matrix, TimeCourse
 def pixel_hrf(result: Result, part: Map, voxel: Voxel | None) -> Hrfs:
     if voxel is None or part.pixel_hrfs is None:
         raise InputError("That point lies outside the image. Click on the brain.")
-    hrf = result.arrays[part.pixel_hrfs][:, *voxel]
+    hrf = np.moveaxis(result.arrays[part.pixel_hrfs], 0, -1)[voxel]
     step_s = part.pixel_hrf_step_s or 1 / result.origin.sample_rate_hz
     title = f"HRF at {position_text(voxel, result.origin.grid)}"
     return Hrfs(title=title, x=np.arange(len(hrf)) * step_s, lines=(Line("HRF", hrf),))

@@ -168,14 +168,14 @@ def _traces(part: Curves, stroke: Stroke, zooms: bool) -> list[dict[str, Any]]:
         f"{letter}axis": axis_name(letter, stroke.row),
         "legendgroup": escape(stroke.label),
     }
-    trace = shared | {
+    trace: dict[str, Any] = shared | {
         "name": escape(stroke.label),
         "showlegend": stroke.in_legend,
         "legendrank": 1000 + (line.role != "estimate"),
         "opacity": stroke.opacity,
         "hovertemplate": "%{y:.4~g}" if part.x_names else "%{x:.5~g}, %{y:.4~g}",
     }
-    pen = {
+    pen: dict[str, Any] = {
         "mode": "lines",
         "line": {"color": stroke.color, "width": stroke.width, "dash": _DASHES[stroke.dash]},
     }

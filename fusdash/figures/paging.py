@@ -51,5 +51,6 @@ def page_of(part: Curves, view: View = UNCHANGED) -> Page:
 def _others(part: Curves, lines: list[Line]) -> list[Line]:
     """The regions of the other pages, in grey behind those of this one."""
     drawn = [line for line in lines if (line.role, line.style) == ("estimate", "line")]
-    same = [line.y for line in drawn if np.array_equal(line.x, drawn[0].x)]
+    places = [part.x if line.x is None else line.x for line in drawn]
+    same = [line.y for line, x in zip(drawn, places, strict=True) if np.array_equal(x, places[0])]
     return [Line("Other regions", np.array(same), "members", x=drawn[0].x)] if same else []

@@ -85,7 +85,11 @@ def scene_of(shown: Shown) -> Scene:
     sheet = sheet_of(space, view.layout, at)
     if space.plane_count > 1 and sheet.layout == "plane":
         captions.insert(0, f"Plane {at[0] + 1} of {space.plane_count}")
-    background = origin.background if np.shape(origin.background) == space.shape else None
+    background = (
+        origin.background
+        if origin.background is not None and origin.background.shape == space.shape
+        else None
+    )
     threshold_in_force = part.threshold if view.threshold is None else abs(view.threshold)
     return Scene(
         part=replace(part, values=sheet.image(part.values), threshold=threshold_in_force, members=None),

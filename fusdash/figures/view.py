@@ -38,8 +38,8 @@ class View(BaseModel):
     clustered: bool = False
     # Lines
     hidden: tuple[str, ...] = ()  # names in the legend
-    first: int = Field(0, ge=0)  # of the regions that are shown at a time
-    count: int | None = Field(None, ge=1, le=50)
+    first: int = Field(default=0, ge=0)  # of the regions that are shown at a time
+    count: int | None = Field(default=None, ge=1, le=50)
     regressor: str | None = None  # "" for none
 
     @classmethod
