@@ -1,8 +1,12 @@
-"""Compound frames of blood, tissue, noise and an artifact, with a known task response."""
+"""Compound frames of blood, tissue, noise and an artifact, with a known task response.
+
+Tissue here has exactly low rank. That of `moving_tissue` moves as in a living animal.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
@@ -27,7 +31,7 @@ class Scene:
     brightness: np.ndarray  # blood's resting power, in any unit
     task: np.ndarray  # from 0 to 1: where blood responds
     artifact: np.ndarray  # from 0 to 1
-    grid: Grid | None = None
+    space: Space = field(default_factory=Space)
     rois: tuple[Roi, ...] = ()
 
 
@@ -42,20 +46,36 @@ class Acquisition:
     flow_variety: float = 0.15  # the spread of flow speed and direction over the image; 0 makes one spectrum
     # Draw speckle as windows of one pool of random numbers, which makes large files several times faster.
     pooled_speckle: bool = False
+    period_s: float | None = None  # from one ensemble to the next, where the scanner pauses
+
+    @property
+    def image_rate_hz(self) -> float:
+        return 1 / self.period_s if self.period_s else self.rate_hz / self.frames
 
 
 def plain_scene(rng: np.random.Generator, shape: tuple[int, int] = (32, 40)) -> Scene:
     """Winding vessels; two active regions on 7% of the pixels; an artifact on 12%, which touches one."""
-    ridges = np.exp(-((_smooth_field(rng, shape, 0.08) / 0.25) ** 2))
+    ridges = np.exp(-((smooth_field(rng, shape, 0.08) / 0.25) ** 2))
     brightness = (1 + 3 * ridges) * np.exp(0.3 * rng.standard_normal(shape))
     upper, lower = _patch(shape, (0.25, 0.32), 0.035), _patch(shape, (0.68, 0.62), 0.035)
     artifact = _patch(shape, (0.14, 0.55), 0.12, widening=2.2)
     rois = (Roi.from_mask("upper", upper, PALETTE[0]), Roi.from_mask("lower", lower, PALETTE[1]))
-    return Scene(brightness, (upper | lower).astype(float), artifact.astype(float), Grid((0.1, 0.1)), rois)
+    return Scene(
+        brightness,
+        (upper | lower).astype(float),
+        artifact.astype(float),
+        Space.from_grid(Grid((0.1, 0.1))),
+        rois,
+    )
 
 
 def compound_phantom(
-    seed: int = 0, scene: Scene | None = None, acquisition: Acquisition | None = None, *, lazy: bool = False
+    seed: int = 0,
+    scene: Scene | None = None,
+    acquisition: Acquisition | None = None,
+    *,
+    lazy: bool = False,
+    frames_of: Callable[..., PhantomFrames] | None = None,
 ) -> Recording:
     """A compound recording with its events and truth, whose sources are "task" and "artifact".
 
@@ -63,19 +83,20 @@ def compound_phantom(
     """
     rng = np.random.default_rng(seed)
     scene, plan = scene or plain_scene(rng), acquisition or Acquisition()
-    image_rate_hz = plan.rate_hz / plan.frames
+    image_rate_hz = plan.image_rate_hz
     events = _blocks(rng, plan.ensembles / image_rate_hz)
     response = _response(events, np.arange(plan.ensembles) / image_rate_hz)
     bursts = _bursts(rng, events, plan.ensembles, image_rate_hz)
-    frames = PhantomFrames(rng, scene, plan, response, bursts)
+    frames = (frames_of or PhantomFrames)(rng, scene, plan, response, bursts)
     recording = Recording(
         data=frames,
         rate_hz=plan.rate_hz,
         ensemble=plan.frames,
+        ensemble_period_s=plan.period_s,
         name="compound phantom",
         events=events,
         rois=scene.rois,
-        space=Space.from_grid(scene.grid),
+        space=scene.space,
         truth=Truth(
             sources={"task": events.boxcar(plan.ensembles, image_rate_hz), "artifact": bursts},
             responses={"task": response, "artifact": bursts},
@@ -105,16 +126,14 @@ class PhantomFrames:
         self._seed = int(rng.integers(2**62))
         frequencies = fft.fftfreq(plan.frames)[:, np.newaxis]
         blood = _blood_spectra(rng, frequencies, scene, plan.flow_variety)
-        jolt = _lobe(frequencies, -0.36, 0.05) * scene.artifact.ravel()
+        jolt = lobe(frequencies, -0.36, 0.05) * scene.artifact.ravel()
         # Power spectra (frequency, pixel): at rest, and what the task and the artifact add.
         self._resting = (blood + _NOISE_POWER).astype(np.float32)
         self._task = (plan.rise * blood * scene.task.ravel()).astype(np.float32)
         self._artifact = (plan.artifact_power * jolt).astype(np.float32)
         levels = 10 ** (np.linspace(*plan.tissue_db, _TISSUE_RANK) / 20)
-        self._tissue = (levels[:, np.newaxis] * _speckle(rng, _TISSUE_RANK, blood.shape[1])).astype(
-            self.dtype
-        )
-        self._pool = _speckle(rng, 3 * blood.size) if plan.pooled_speckle else None
+        self._tissue = (levels[:, np.newaxis] * speckle(rng, _TISSUE_RANK, blood.shape[1])).astype(self.dtype)
+        self._pool = speckle(rng, 3 * blood.size) if plan.pooled_speckle else None
 
     def __getitem__(self, frames: slice, /) -> np.ndarray:
         wanted = np.arange(*frames.indices(self.shape[0]))
@@ -130,26 +149,26 @@ class PhantomFrames:
         power = self._resting + np.float32(self._response[index]) * self._task
         power += np.float32(self._bursts[index]) * self._artifact
         if self._pool is None:
-            speckle = _speckle(rng, *power.shape)
+            draws = speckle(rng, *power.shape)
         else:
-            speckle = self._pool[rng.integers(len(self._pool) - power.size) :][: power.size]
-        spectra = speckle.reshape(power.shape) * np.sqrt(power, out=power)
+            draws = self._pool[rng.integers(len(self._pool) - power.size) :][: power.size]
+        spectra = draws.reshape(power.shape) * np.sqrt(power, out=power)
         frames = fft.ifft(spectra, axis=0, norm="ortho", overwrite_x=True)
         frames += _tissue_motion(rng, self._frames) @ self._tissue
         return frames.reshape(self._frames, *self.shape[1:])
 
 
-def _speckle(rng: np.random.Generator, *shape: int) -> np.ndarray:
+def speckle(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Circular Gaussian values of unit power."""
     parts = rng.standard_normal((*shape, 2), dtype=np.float32)
     parts *= np.float32(np.sqrt(0.5))
     return parts.view(np.complex64)[..., 0]
 
 
-def _smooth_field(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
+def smooth_field(rng: np.random.Generator, shape: tuple[int, ...], width: float) -> np.ndarray:
     """A random image of unit spread, whose features span `width` of its shorter side."""
-    field = gaussian_filter(rng.standard_normal(shape), width * min(shape))
-    return (field - field.mean()) / field.std()
+    values = gaussian_filter(rng.standard_normal(shape), width * min(shape))
+    return (values - values.mean()) / values.std()
 
 
 def _patch(
@@ -161,7 +180,7 @@ def _patch(
     return distance <= np.quantile(distance, share)
 
 
-def _lobe(frequencies: np.ndarray, centre: float | np.ndarray, width: float) -> np.ndarray:
+def lobe(frequencies: np.ndarray, centre: float | np.ndarray, width: float | np.ndarray) -> np.ndarray:
     """A Gaussian power spectrum with a mean of 1. Frequencies are shares of the frame rate, and alias."""
     lobe = np.exp(-0.5 * (((frequencies - centre + 0.5) % 1 - 0.5) / width) ** 2)
     return lobe / lobe.mean(axis=0)
@@ -171,9 +190,9 @@ def _blood_spectra(
     rng: np.random.Generator, frequencies: np.ndarray, scene: Scene, variety: float
 ) -> np.ndarray:
     """Power (frequency, pixel), with a lobe for flow toward the probe and one for flow away."""
-    speed, direction = (variety * _smooth_field(rng, scene.task.shape, 0.05).ravel() for _ in range(2))
+    speed, direction = (variety * smooth_field(rng, scene.task.shape, 0.05).ravel() for _ in range(2))
     centre, toward = 0.19 * np.exp(speed), np.clip(0.55 + direction, 0.05, 0.95)
-    lobes = toward * _lobe(frequencies, centre, 0.06) + (1 - toward) * _lobe(frequencies, -centre, 0.06)
+    lobes = toward * lobe(frequencies, centre, 0.06) + (1 - toward) * lobe(frequencies, -centre, 0.06)
     return lobes * scene.brightness.ravel() / scene.brightness.mean()
 
 

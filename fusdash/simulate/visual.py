@@ -12,7 +12,8 @@ from fusdash.model import Events, Recording, Space, Truth
 from fusdash.model.roi import PALETTE
 from fusdash.numerics.hrf.gamma import gamma_hrf
 from fusdash.simulate.anatomy import Slice, mouse_slice
-from fusdash.simulate.compound import Acquisition, Scene, compound_phantom
+from fusdash.simulate.compound import Acquisition, Scene
+from fusdash.simulate.moving_tissue import Animal, moving_phantom
 
 RATE_HZ = 4.0
 _SHAPE = (96, 128)
@@ -74,7 +75,7 @@ def several_durations(seed: int = 0) -> Recording:
 
 
 def compound_frames(seed: int = 0) -> Recording:
-    """A minute of complex frames of the same slice, on a coarser grid."""
+    """A minute of complex frames of the same slice, on a coarser grid, in an awake animal."""
     brain = mouse_slice((36, 48), np.random.default_rng(seed))
     scene = Scene(
         brightness=np.sqrt(brain.power) + 0.03,
@@ -83,7 +84,9 @@ def compound_frames(seed: int = 0) -> Recording:
         space=Space.from_grid(brain.grid),
         rois=tuple(brain.roi(area, RIGHT, area, PALETTE[i]) for i, area in enumerate(_AREAS)),
     )
-    return compound_phantom(seed, scene, Acquisition(ensembles=240, frames=64, rate_hz=256.0))
+    return moving_phantom(
+        seed, scene, Acquisition(ensembles=240, frames=64, rate_hz=256.0), Animal(burst_share=0.03)
+    )
 
 
 def _both_sides(condition: str) -> list[_Drive]:
