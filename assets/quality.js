@@ -7,7 +7,7 @@
   const setProps = (id, props) => document.getElementById(id) && window.dash_clientside.set_props(id, props);
   const plots = (panel) => [...document.querySelectorAll(`.quality-panel.${panel} .js-plotly-plot`)].filter((plot) => plot.layout?.meta);
   // Beside a cropped copy, the original's frames start later.
-  const firstFrame = (plot) => plot.closest(".side").querySelector(".movie .js-plotly-plot")?.layout?.meta.movie.first ?? 0;
+  const firstFrame = (plot) => plot.closest(".side")?.querySelector(".movie .js-plotly-plot")?.layout?.meta.movie.first ?? 0;
   const wish = () => `${state.view}/${state.frame}`;
 
   const fetchImage = async (address) => {
@@ -94,11 +94,11 @@
   new MutationObserver(() => {
     if (!state.loading && stale().length) catchUp();
     shareSnrScale();
-    for (const plot of [...plots("global"), ...plots("carpet")]) {
+    for (const plot of ["global", "carpet", "ensembles"].flatMap(plots)) {
       if (!isUnheard(plot)) continue;
       plot.on("plotly_click", ({ points: [{ x }] }) => {
         const frame = Math.round(x * state.rate) - firstFrame(plot);
-        setProps("quality-frame", { value: Math.min(Math.max(frame, 0), state.last) });
+        for (const id of ["quality-frame", "quality-ensemble"]) setProps(id, { value: Math.min(Math.max(frame, 0), state.last) });
       });
     }
   }).observe(document.body, { childList: true, subtree: true });

@@ -1,6 +1,7 @@
 """Speed, memory and accuracy of the clutter filter and the CPD, on simulated compound recordings.
 
 `python -m benchmarks.compound [PART ...] [--quick]` runs all parts but `full-size`, which writes 38 GB.
+`benchmarks.compound_moving` has the accuracy with moving tissue.
 """
 
 from __future__ import annotations
@@ -10,6 +11,8 @@ import importlib.util
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,10 +27,9 @@ from fusdash.methods.cpd.decomposition import Request, decompose
 from fusdash.methods.cpd.pacing import Pacer
 from fusdash.methods.runner import run_transform
 from fusdash.model import Recording, Result
-from fusdash.numerics.doppler.clutter import ClutterSettings, design_filter, ensemble_power
-from fusdash.numerics.doppler.ensembles import read_ensemble
 from fusdash.numerics.stats.correlation import correlation_maps, pearson
-from fusdash.simulate.compound import compound_phantom
+from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
+from fusdash.simulate.moving_tissue import Animal, moving_phantom
 from fusdash.simulate.visual import two_stimuli
 
 # The defaults were developed on seeds from 100 up.
@@ -45,31 +47,31 @@ def fastest(work: Callable[[], object], repeats: int) -> float:
 
 
 def clutter(quick: bool) -> Iterator[Row]:
-    """One full-size ensemble, against NumPy's SVD."""
-    recording = full_size_phantom(3)
-    ensemble = read_ensemble(recording, 0)
-    svd_s = fastest(lambda: np.linalg.svd(ensemble.T, full_matrices=False), 1 if quick else 3)
-    maps, values, _ = np.linalg.svd(ensemble.T.astype(complex), full_matrices=False)
-    for kind in ("auto", "fixed"):
-        chosen = design_filter(recording, ClutterSettings(kind))
-        kept = slice(chosen.tissue, len(values) - chosen.noise)
-        exact = np.sum(np.abs(maps[:, kept] * values[kept]) ** 2, axis=1) / len(values)
-        error = np.abs(ensemble_power(ensemble, chosen) / exact - 1).max()
-        seconds = fastest(lambda chosen=chosen: ensemble_power(ensemble, chosen), 7)
-        yield (
-            f"Power Doppler from one ensemble, {kind} filter ({chosen.tissue} dropped)",
-            "6 × the SVD's speed",
-            f"{svd_s / seconds:.1f} × ({1e3 * seconds:.0f} ms; NumPy's SVD alone {1e3 * svd_s:.0f} ms)",
-        )
-        yield "Its relative error in the worst pixel, tissue at 60 dB", "under 1e-4", f"{error:.0e}"
-    if importlib.util.find_spec("confusius"):
-        from confusius.iq.process import compute_power_doppler_volume
+    """The whole default `pdi` on full-size ensembles, against NumPy's SVD and ConfUSIus."""
+    count, size, shape = 3 if quick else 24, FULL_SIZE_SHAPE[1], FULL_SIZE_SHAPE[2:]
+    plan = Acquisition(ensembles=count, frames=size, rate_hz=800.0)
+    moving = moving_phantom(
+        0, plain_scene(np.random.default_rng(0), shape), plan, Animal(burst_share=0), lazy=True
+    )
+    for name, lazy in (("tissue of rank 6", full_size_phantom(count)), ("moving tissue", moving)):
+        recording, repeats = replace(lazy, data=lazy.data[:], truth=None), 1 if quick else 3
+        result, ensemble = fusdash.run("pdi", recording), recording.data[:size].reshape(size, -1)
+        seconds = fastest(partial(fusdash.run, "pdi", recording), repeats) / count
+        cut = result.summary["tissue_components"]
+        yield f"Default `pdi`, {name} ({cut} dropped): time for an ensemble", "", f"{1e3 * seconds:.0f} ms"
+        svd_s = fastest(partial(np.linalg.svd, ensemble.T, full_matrices=False), repeats)
+        yield "Its speed over that of NumPy's SVD alone", "6 ×", f"{svd_s / seconds:.1f} ×"
+        if importlib.util.find_spec("confusius"):
+            from confusius.iq.process import compute_power_doppler_volume
 
-        volume = ensemble.reshape(len(ensemble), 1, *recording.image_shape)
-        peer_s = fastest(
-            lambda: compute_power_doppler_volume(volume, low_cutoff=kept.start, high_cutoff=kept.stop), 3
-        )
-        yield "The fixed filter in ConfUSIus", "", f"{1e3 * peer_s:.0f} ms, {peer_s / seconds:.1f} × ours"
+            volume = ensemble.reshape(size, 1, *shape)
+            peer_s = fastest(partial(compute_power_doppler_volume, volume, low_cutoff=cut), 3)
+            yield "Its speed over that of ConfUSIus at the same cut", "3 ×", f"{peer_s / seconds:.1f} ×"
+        maps, values, _ = np.linalg.svd(ensemble.T.astype(complex), full_matrices=False)
+        exact = np.sum(np.abs(maps[:, 60:-2] * values[60:-2]) ** 2, axis=1) / size
+        published = fusdash.run("pdi", replace(recording, data=recording.data[:size]), preset="published")
+        error = np.abs(published.arrays["pdi"].ravel() / exact - 1).max()
+        yield "The `published` filter's relative error in the worst pixel", "under 1e-4", f"{error:.0e}"
 
 
 def best_match(result: Result, recording: Recording, source: str) -> tuple[float, int]:

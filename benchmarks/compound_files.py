@@ -66,15 +66,15 @@ def full_size(folder: Path | None, ensembles: int) -> Iterator[Row]:
     frames, pixels = FULL_SIZE_SHAPE[1], FULL_SIZE_SHAPE[2] * FULL_SIZE_SHAPE[3]
     ensemble_bytes = 8 * frames * pixels
     free = shutil.disk_usage(folder or tempfile.gettempdir()).free
-    count = min(ensembles, int((free - 2e9) / (1.1 * ensemble_bytes)))
+    count = min(ensembles, int((free - 2e9) / (1.2 * ensemble_bytes)))
     if count < ensembles:
         yield "The disk is too small for the full length", f"{ensembles} ensembles", f"{count} ensembles"
     run = _measure(folder, full_size_phantom(count), 20, 100)
     stages = ", ".join(f"{stage.lower()} {seconds:.0f} s" for stage, seconds in run.stage_s.items())
     size = count * ensemble_bytes
     work = f"{pixels:,} × {frames} × {count:,} ({size / 1e9:.1f} GB), file to stable components"
-    yield work, "10 minutes", f"{run.seconds / 60:.1f} minutes ({stages})"
-    yield "Peak memory over all processes", "4 GB", f"{run.peak_bytes / 1e9:.2f} GB"
+    yield work, "4 minutes", f"{run.seconds / 60:.1f} minutes ({stages})"
+    yield "Peak memory over all processes", "1 GB", f"{run.peak_bytes / 1e9:.2f} GB"
     yield "Planted task, and its occurrence", "", f"{run.task_score:.2f}, {run.task_occurrence:.2f}"
     single, double = _multiply_rate(np.float32), _multiply_rate(np.float64)
     # For an ensemble: the Gram matrix, the folded filter, the smoothing, and the passes of the MLSVD.

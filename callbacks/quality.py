@@ -9,17 +9,20 @@ from dash import ALL, MATCH, ClientsideFunction, Dash, Input, Output, State, dcc
 
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
 from fusdash.figures import quality as figures
+from fusdash.figures.curves import curves_figure
 from fusdash.figures.theme import Figure
 from fusdash.layouts import quality as layout
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import form_values
 from fusdash.layouts.quality import CLUTTER_FORM, QualityPage, Side
 from fusdash.methods.clean.window import cropped_from_s
-from fusdash.methods.pdi import ClutterParameters
+from fusdash.methods.clutter import ClutterParameters, design_filter, ensemble_parts, singular_value_part
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Recording
-from fusdash.numerics.doppler.clutter import preview_clutter
+from fusdash.numerics.doppler.clutter import ClutterFilter
+from fusdash.numerics.doppler.ensembles import Ensembles
+from fusdash.numerics.doppler.power import autocorrelation
 from fusdash.numerics.preprocessing.quality import Quality, assess
 from fusdash.views.movie import movie_scale, open_images
 from fusdash.views.query import Query
@@ -33,7 +36,8 @@ def _view(query: Query, recording_id: str) -> Any:
     own = Side(recording_id, "After" if before else None, _movie(recording_id, recording, 0))
     page = layout.quality_page(recording_id, recording, [before, own] if before else [own])
     clutter = layout.clutter_card(recording.sample_count) if entry.kind == "compound" else None
-    return recording_page(recording_id, *page, clutter)
+    outdated = layout.outdated_notice(recording_id) if clutter and not recording.clutter else None
+    return recording_page(recording_id, outdated, *page, _ensembles_card(recording), clutter)
 
 
 PAGES = {"/recordings/<recording_id>/quality": _view}
@@ -64,16 +68,53 @@ def register(app: Dash) -> None:
         RECORDING_ID,
     )
     def show_clutter(ensemble: int | None, _fields: Any, recording_id: str) -> Any:
-        recording, values = current_space().recordings.open(recording_id), form_values(CLUTTER_FORM)
         try:
-            chosen = resolve_parameters(find_method("pdi"), values)
-            assert isinstance(chosen, ClutterParameters)
-            preview = preview_clutter(recording, int(ensemble or 0), chosen.clutter_settings())
+            return _preview(recording_id, int(ensemble or 0), form_values(CLUTTER_FORM))
         except InputError as error:
             return w.notice(str(error), "error")
-        address = w.href(f"/recordings/{recording_id}/analyse", operation="pdi", **values)
-        drawn = figures.clutter_figures(preview, recording, has_cut=chosen.clutter != "highpass")
-        return layout.clutter_preview(preview, drawn, address)
+
+
+def _ensembles_card(recording: Recording) -> Any:
+    """None unless the images came from compound frames, and have not been cropped in time since."""
+    record = recording.clutter
+    if record is None or len(record.tissue_rank) != recording.sample_count:
+        return None
+    parts = ensemble_parts(record, recording.bad_frames, recording.times_s)
+    summary = (
+        f"Replaced because of movement: {len(recording.bad_frames)} of {recording.sample_count} images. "
+        f"The clutter filter dropped {record.cut} dimensions."
+    )
+    drawn = {part.title: curves_figure(part, events=recording.events) for part in parts}
+    return layout.ensembles_card(summary, record.warnings, drawn)
+
+
+def _preview(recording_id: str, index: int, values: dict[str, Any]) -> Any:
+    recording, chosen = (
+        current_space().recordings.open(recording_id),
+        resolve_parameters(find_method("pdi"), values),
+    )
+    assert isinstance(chosen, ClutterParameters)
+    if not 0 <= index < recording.sample_count:
+        raise InputError(f"There is no ensemble {index}. Choose one from 0 to {recording.sample_count - 1}.")
+
+    def designed() -> tuple[dict[str, Any], int, str, str]:
+        design = design_filter(recording, chosen)
+        return vars(design.filter), design.highest_rank, design.description, design.doubt
+
+    fields, highest_rank, description, doubt = cached(
+        recording_id, ("clutter", chosen.model_dump_json()), designed
+    )
+    clutter, ensemble = (
+        ClutterFilter(**fields),
+        Ensembles(recording.data, recording.ensemble or 1).read(index),
+    )
+    power = autocorrelation(clutter, ensemble).power.reshape(recording.image_shape)
+    drawn = (
+        curves_figure(singular_value_part(ensemble.svd.values, clutter)),
+        figures.power_figure(power, recording),
+    )
+    burst = "This ensemble holds a burst of movement." * (clutter.tissue_of(ensemble.svd)[0] > highest_rank)
+    return layout.clutter_preview(recording_id, values, description, (doubt, burst), drawn)
 
 
 def _parent_side(parent_id: str, recording: Recording) -> Side | None:

@@ -14,10 +14,10 @@ from fusdash.figures.quality import CHANGE, POWER
 from fusdash.figures.theme import GRAPH_CONFIG, Figure
 from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import setting_field
-from fusdash.methods.pdi import ClutterParameters
+from fusdash.layouts.help import help_link
+from fusdash.methods.clutter import ClutterParameters
 from fusdash.methods.settings import describe_settings
 from fusdash.model import Recording
-from fusdash.numerics.doppler.clutter import ClutterPreview
 
 CLUTTER_FORM = "quality-clutter"
 
@@ -54,7 +54,13 @@ def quality_page(recording_id: str, recording: Recording, sides: Sequence[Side])
     steps = html.Ol([html.Li(step) for step in recording.steps])
     return [
         w.card(
-            None, w.row(*(_player(recording) if sides[-1].movie else [advice]), clean, className="player")
+            None,
+            w.row(
+                *(_player(recording) if sides[-1].movie else [advice]),
+                clean,
+                help_link("cleaning"),
+                className="player",
+            ),
         ),
         html.Div([_side(side) for side in sides], className=f"quality {'paired' if len(sides) > 1 else ''}"),
         w.card("Steps behind these data", steps, className="quality-steps") if recording.steps else None,
@@ -76,6 +82,27 @@ def measures(summary: str, figures: Mapping[str, Figure]) -> list[Component]:
     ]
 
 
+def outdated_notice(recording_id: str) -> Component:
+    """For a compound recording whose stored images were made without a check for movement."""
+    text = "These images were made by fusdash 1, which did not check for moving tissue. "
+    return w.notice(
+        [text, dcc.Link("Compute them again as a new recording…", href=_images_form(recording_id))], "warning"
+    )
+
+
+def ensembles_card(summary: str, warnings: Sequence[str], figures: Mapping[str, Figure]) -> Component:
+    return w.card(
+        "Tissue in each ensemble",
+        html.P(summary),
+        *(w.notice(warning, "warning") for warning in warnings),
+        html.Div(
+            [_panel("ensembles", title, _graph(figure)) for title, figure in figures.items()],
+            className="columns",
+        ),
+        actions=[help_link("methods/pdi", "Bursts of movement")],
+    )
+
+
 def clutter_card(ensemble_count: int) -> Component:
     fields = [setting_field(CLUTTER_FORM, one, one.default) for one in describe_settings(ClutterParameters)]
     slider = w.slider("Ensemble", QualityPage.ENSEMBLE, 0, max(ensemble_count - 1, 1), 1, 0)
@@ -83,18 +110,29 @@ def clutter_card(ensemble_count: int) -> Component:
         "Clutter filter on one ensemble",
         html.Div([slider, *fields], className="fields"),
         html.Div(w.hint("Filtering…"), id=QualityPage.CLUTTER),
+        actions=[help_link("methods/pdi", "Model")],
     )
 
 
-def clutter_preview(preview: ClutterPreview, figures: Sequence[Figure], address: str) -> list[Component]:
+def clutter_preview(
+    recording_id: str,
+    values: Mapping[str, Any],
+    description: str,
+    doubts: Sequence[str],
+    figures: Sequence[Figure],
+) -> list[Component]:
     titles = ("Singular values", "Power Doppler image")
     panels = [_panel("", title, _graph(figure)) for title, figure in zip(titles, figures, strict=True)]
-    note = w.hint(f"This is {preview.description}. The other pages keep the automatic filter.")
+    note = w.hint(f"This is {description}. The other pages keep the images that are stored.")
     return [
-        *([w.notice(preview.doubt, "warning")] if preview.doubt else []),
+        *(w.notice(doubt, "warning") for doubt in doubts if doubt),
         html.Div(panels, className="columns"),
-        w.row(note, w.link_button("Make all images this way…", address)),
+        w.row(note, w.link_button("Make all images this way…", _images_form(recording_id, **values))),
     ]
+
+
+def _images_form(recording_id: str, **values: Any) -> str:
+    return w.href(f"/recordings/{recording_id}/analyse", operation="power-doppler", **values)
 
 
 def _player(recording: Recording) -> list[Component]:

@@ -10,14 +10,15 @@ import numpy as np
 from fusdash.figures import theme
 from fusdash.figures.curves import curves_figure
 from fusdash.figures.geometry import extent
-from fusdash.figures.maps import map_figure, matrix_figure
+from fusdash.figures.maps import map_figure, sheet_marks
+from fusdash.figures.matrices import matrix_figure
 from fusdash.figures.shading import Shading, vessel_shading
+from fusdash.figures.sheets import Sheet, sheet_of
 from fusdash.figures.theme import Figure, typed
 from fusdash.model import Frames, Recording
-from fusdash.model.parts import Curves, Line, Map, Matrix, TimeCourse
-from fusdash.numerics.doppler.clutter import ClutterPreview
+from fusdash.model.parts import Line, Map, Matrix, TimeCourse
 from fusdash.numerics.preprocessing.quality import Quality
-from fusdash.numerics.spatial.images import decibels, is_signed, pixel_moments, varying
+from fusdash.numerics.spatial.images import decibels, pixel_moments, swings_about_zero, varying
 
 POWER, CHANGE = "power", "change"
 _REFERENCE_FRAMES = 100
@@ -28,23 +29,39 @@ _TIME_MARGINS = {"l": 62, "r": 88}
 
 
 class MovieScale(NamedTuple):
-    """Each pixel's mean and standard deviation, from which all frames take one colour scale."""
+    """Each pixel's mean and standard deviation on the sheet, from which all frames take one colour scale."""
 
     mean: np.ndarray
     deviation: np.ndarray
+    is_signed: bool
 
     @classmethod
-    def of(cls, frames: Frames) -> MovieScale:
+    def of(cls, frames: Frames, sheet: Sheet) -> MovieScale:
         chosen = range(0, frames.shape[0], max(1, frames.shape[0] // _REFERENCE_FRAMES))
-        return cls(*pixel_moments(np.concatenate([frames[i : i + 1] for i in chosen])))
+        sample = np.array([sheet.image(frames[i : i + 1][0]) for i in chosen])
+        return cls(*pixel_moments(sample), swings_about_zero(sample))
 
     def shade(self, frame: np.ndarray, view: str) -> tuple[np.ndarray, Shading, str]:
         """The values to show, their colours and their label. Signed data have no power to show."""
-        if view == POWER and not is_signed(self.mean, self.deviation) and (self.mean > 0).any():
+        if view == POWER and not self.is_signed and (self.mean > 0).any():
             level = 10 * np.log10(np.where(frame > 0, frame, np.nan) / np.nanmax(self.mean))
             return level, vessel_shading(decibels(self.mean)), "Power (dB)"
         z = (frame - self.mean) / np.where(varying(self.mean, self.deviation), self.deviation, np.nan)
         return np.nan_to_num(z), Shading(theme.SIGNED_MAP, -_LARGEST_Z - 1, _LARGEST_Z + 1), "Change (SD)"
+
+
+def movie_sheet(recording: Recording) -> Sheet:
+    """A volume's planes lie side by side."""
+    return sheet_of(recording.space, "montage")
+
+
+def _flat_figure(recording: Recording, background: np.ndarray | None, overlay: Map | None = None) -> Figure:
+    sheet = movie_sheet(recording)
+    figure = map_figure(background, overlay, grid=sheet.grid)
+    layout = figure["layout"]
+    layout["annotations"], layout["shapes"] = sheet_marks(sheet, recording.space.first_column)
+    layout["xaxis"]["visible"] = layout["yaxis"]["visible"] = sheet.layout == "plane"
+    return figure
 
 
 def frame_png(frame: np.ndarray, scale: MovieScale, view: str) -> bytes:
@@ -70,9 +87,9 @@ def movie_figure(recording: Recording, scale: MovieScale, address: str, first_fr
             "colorscale": theme.color_scale(shading.colors),
             "colorbar": theme.color_bar(label),
         }
-    figure = map_figure(scale.mean, grid=recording.grid)
+    figure = _flat_figure(recording, scale.mean)
     figure["data"] = [{"type": "heatmap", "z": [[0]], "opacity": 0, "hoverinfo": "skip", **views[POWER]}]
-    left, right, bottom, top = extent(recording.image_shape, recording.grid)
+    left, right, bottom, top = extent(scale.mean.shape, recording.grid)
     box = {"x": left, "y": top, "sizex": abs(right - left), "sizey": abs(bottom - top)}
     figure["layout"]["images"] = [{"xref": "x", "yref": "y", "sizing": "stretch", **box}]
     figure["layout"]["meta"]["movie"] = {
@@ -94,10 +111,8 @@ def snr_figure(snr: np.ndarray, recording: Recording) -> Figure:
         layout = theme.base_layout(xaxis=theme.axis("Region", **names), yaxis=theme.axis("Mean / SD"))
         return {"data": [bars], "layout": layout}
     # A few nearly constant pixels must not take the whole colour scale.
-    part = Map(
-        title="", values=np.minimum(snr, np.nanpercentile(snr, 99.5)), label="Mean / SD", scale="sequential"
-    )
-    return map_figure(None, part, grid=recording.grid)
+    values = movie_sheet(recording).image(np.minimum(snr, np.nanpercentile(snr, 99.5)))
+    return _flat_figure(recording, None, Map(title="", values=values, label="Mean / SD", scale="sequential"))
 
 
 def global_figure(quality: Quality, recording: Recording) -> Figure:
@@ -117,6 +132,12 @@ def global_figure(quality: Quality, recording: Recording) -> Figure:
             "marker": {"color": theme.CONTRAST, "size": 6, "symbol": "x"},
         }
     )
+    if replaced := list(recording.bad_frames):
+        points = {"x": typed(recording.times_s[replaced]), "y": typed(signal[replaced])}
+        marker = {"color": theme.CONTRAST, "size": 6, "symbol": "circle-open"}
+        figure["data"].append(
+            {"type": "scatter", "mode": "markers", "name": "Replaced", "marker": marker, **points}
+        )
     cursor = {
         "type": "line",
         "x0": 0,
@@ -145,7 +166,11 @@ def carpet_figure(quality: Quality, recording: Recording) -> Figure:
         x=(starts + (step - 1) / 2) / recording.rate_hz,
         y=np.arange(carpet.shape[1]),
         x_label="Time (s)",
-        y_label="Region" if regions else "Pixels, shallow to deep",
+        y_label="Region"
+        if regions
+        else "Voxels, by plane"
+        if recording.space.is_volume
+        else "Pixels, shallow to deep",
         label="Change (SD)",
     )
     figure, span = matrix_figure(part), [0.0, float(recording.times_s[-1])]
@@ -160,17 +185,5 @@ def carpet_figure(quality: Quality, recording: Recording) -> Figure:
     return figure
 
 
-def clutter_figures(preview: ClutterPreview, recording: Recording, has_cut: bool) -> tuple[Figure, Figure]:
-    """One ensemble's singular values with the filter's cuts, and the image that the filter leaves."""
-    count = len(preview.singular_values)
-    marks = {"Tissue cut": preview.tissue + 0.5} if has_cut else {}
-    values = Curves(
-        title="",
-        x=np.arange(1, count + 1),
-        lines=(Line("Singular values", decibels(preview.singular_values**2), style="points"),),
-        x_label="Singular value number",
-        y_label="Level (dB)",
-        marks=marks | ({"Noise cut": count - preview.noise + 0.5} if preview.noise else {}),
-    )
-    image = map_figure(decibels(preview.image), grid=recording.grid, background_label="Power (dB)")
-    return curves_figure(values), image
+def power_figure(power: np.ndarray, recording: Recording) -> Figure:
+    return map_figure(decibels(power), grid=recording.grid, background_label="Power (dB)")

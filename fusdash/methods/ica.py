@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
-
 import numpy as np
 
 from fusdash.methods.base import IMAGE_KINDS, Context, Method, Parameters, setting
 from fusdash.methods.citations import EROL_2022, TAO_2022
-from fusdash.model import Component, Findings, Frames, InputError, Recording, frame_blocks
+from fusdash.model import Component, Findings, InputError, Recording
 from fusdash.model.parts import Line, Map, Part, Spectrum, TimeCourse
-from fusdash.numerics.spatial.images import pixel_moments, varying
+from fusdash.numerics.decomposition.ica import StandardisedStack, spatial_ica
+from fusdash.numerics.decomposition.slices import at_frame_times
 from fusdash.numerics.stats.correlation import pearson
 
-# Power iterations and oversampling of the randomised SVD.
-_PASSES, _SPARE_DIRECTIONS = 4, 20
-_MOST_ITERATIONS = 200
 _SHOWN_FROM = 2.5  # standard deviations of the map
 _R_METRIC = "r with stimulus"
 
@@ -36,102 +31,47 @@ class IcaParameters(Parameters):
     )
 
 
-class _StandardisedStack:
-    """Frames as rows of z-scored pixels, each row with zero mean, read a block at a time."""
-
-    def __init__(self, frames: Frames) -> None:
-        mean, deviation = pixel_moments(frames)
-        self.frames, self.varies = frames, varying(mean, deviation)
-        self.mean, self.deviation = mean[self.varies], deviation[self.varies]
-
-    def blocks(self) -> Iterator[np.ndarray]:
-        for _, block in frame_blocks(self.frames, 8 * 2**20):
-            z = ((block[:, self.varies] - self.mean) / self.deviation).astype(np.float32)
-            z[~np.isfinite(z)] = 0
-            yield z - z.mean(axis=1, keepdims=True)
-
-
 def _analyse(recording: Recording, parameters: IcaParameters, context: Context) -> Findings:
     context.progress("Standardising the pixels", 0.0)
-    stack = _StandardisedStack(recording.data)
-    if min(stack.mean.size, recording.sample_count) < 3:
+    delays = recording.space.offsets_s * recording.rate_hz
+    stack = StandardisedStack(at_frame_times(recording.data, delays, np.ones(recording.sample_count, bool)))
+    if min(len(stack.masker), recording.sample_count) < 3:
         raise InputError(
             "ICA needs at least 3 frames and 3 pixels that vary. Check that this is the right array."
         )
-    scores, basis, total = _principal_components(stack, parameters.components, context)
-    context.progress("Making the maps independent", 0.85)
-    maps = _independent_maps(basis, context.seed)
-    temporal = (scores @ (basis.T @ maps.T) / len(basis)).T
-    shares = (temporal**2).sum(axis=1) * len(basis) / total
-    # Compact areas, which make good ROIs, come before widespread changes and noise.
-    skewness = _skewness(maps)
-    order = np.argsort(-skewness)
-    spatial = np.zeros((len(maps), *recording.image_shape), np.float32)
-    spatial[:, stack.varies], temporal = maps[order], temporal[order].astype(np.float32)
-
-    holders = f"{len(maps)} components hold" if len(maps) > 1 else "One component holds"
-    findings = Findings(
-        headline=f"{holders} {shares.sum():.0%} of the variance.",
-        description=(
-            "Each pixel's time course was z-scored and each frame's mean removed. The stack was reduced to "
-            f"{len(maps)} principal components, which FastICA rotated to independent spatial maps. Maps were "
-            "scaled to unit variance and signed to have positive skewness."
-        ),
-        arrays={"spatial": spatial, "temporal": temporal},
-        summary={"variance_explained": shares[order].tolist()},
+    ica = spatial_ica(
+        stack,
+        parameters.components,
+        context.seed,
+        lambda share: context.progress("Finding components", 0.1 + 0.8 * share),
     )
-    if len(maps) < parameters.components:
-        findings.warnings.append(f"The data hold only {len(maps)} of the {parameters.components} components.")
-    for i, (image, course) in enumerate(zip(spatial, temporal, strict=True)):
-        metrics = {"Variance (%)": 100 * shares[order[i]], "Skewness": float(skewness[order[i]])}
+    if ica is None:
+        raise InputError("All pixels have the same time course, so there are no maps to find.")
+    count, maps, temporal = len(ica.maps), ica.maps.astype(np.float32), ica.courses.astype(np.float32)
+    holders = f"{count} components explain" if count > 1 else "One component explains"
+    aligned = "Each plane was interpolated linearly to the time of its frame. " * bool(np.ptp(delays))
+    findings = Findings(
+        headline=f"{holders} {ica.shares.sum():.0%} of the variance.",
+        description=(
+            f"{aligned}Each pixel's time course was z-scored and each frame's mean removed. The stack was "
+            f"reduced to {count} principal components, which FastICA rotated to independent spatial maps. "
+            "Maps were scaled to unit variance and signed to have positive skewness."
+        ),
+        arrays={"spatial": stack.masker.images(maps, 0), "temporal": temporal},
+        summary={"variance_explained": ica.shares.tolist()},
+    )
+    if count < parameters.components:
+        findings.warnings.append(f"The data hold only {count} of the {parameters.components} components.")
+    for i, (image, course) in enumerate(zip(stack.masker.images(maps), temporal, strict=True)):
+        metrics = {"Variance (%)": 100 * ica.shares[i], "Skewness": float(ica.skewness[i])}
         metrics |= _stimulus_metrics(course, recording, parameters.longest_lag_s)
         findings.components.append(Component(f"component_{i + 1}", f"Component {i + 1}", metrics))
-        findings.parts += _parts(
-            f"component_{i + 1}", np.where(stack.varies, image, np.nan), course, recording
-        )
+        findings.parts += _parts(f"component_{i + 1}", image, course, recording)
     best = max(findings.components, key=lambda component: abs(component.metrics.get(_R_METRIC, 0)))
     if _R_METRIC in best.metrics:
         findings.headline += f" {best.title} follows the stimulus best (r = {best.metrics[_R_METRIC]:.2f})."
+        findings.lead = best.name
     return findings
-
-
-def _principal_components(
-    stack: _StandardisedStack, count: int, context: Context
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Scores (time, k), orthonormal maps (pixel, k) and the total sum of squares (Halko et al. 2011)."""
-    width = min(count + _SPARE_DIRECTIONS, stack.mean.size)
-    image = np.random.default_rng(context.seed).standard_normal((stack.mean.size, width))
-    for done in range(_PASSES + 1):
-        context.progress("Finding the principal components", 0.1 + 0.75 * done / (_PASSES + 1))
-        basis = np.linalg.qr(image)[0].astype(np.float32)
-        image, scores, total = np.zeros(basis.shape), [], 0.0
-        for block in stack.blocks():
-            scores.append(block @ basis)
-            image += block.T @ scores[-1]
-            total += float(np.square(block).sum(dtype=float))
-    left, values, right = np.linalg.svd(np.concatenate(scores, dtype=float), full_matrices=False)
-    kept = min(count, int((values > max(1e-4 * values[0], 1e-3)).sum()))
-    if not kept:
-        raise InputError("All pixels have the same time course, so there are no maps to find.")
-    return left[:, :kept] * values[:kept], basis @ right[:kept].T, total
-
-
-def _independent_maps(basis: np.ndarray, seed: int) -> np.ndarray:
-    """Maps (component, pixel) with unit variance and positive skewness."""
-    from sklearn.decomposition import FastICA
-    from sklearn.exceptions import ConvergenceWarning
-
-    with warnings.catch_warnings():
-        # Components of pure noise have no best rotation and never settle. The others do, early on.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        ica = FastICA(whiten=False, max_iter=_MOST_ITERATIONS, random_state=seed % 2**32)
-        maps = ica.fit_transform(basis * np.sqrt(len(basis))).T
-    return maps * np.where(_skewness(maps) < 0, -1, 1)[:, None]
-
-
-def _skewness(maps: np.ndarray) -> np.ndarray:
-    """Of each of `maps` (component, pixel), which have zero mean and unit variance."""
-    return (maps**3).mean(axis=1)
 
 
 def _stimulus_metrics(course: np.ndarray, recording: Recording, longest_lag_s: float) -> dict[str, float]:

@@ -1,116 +1,79 @@
-"""Power Doppler images from compound frames (Erol et al. 2022; Bakker 2025)."""
+"""Power Doppler images and Doppler frequency from compound frames (Erol et al. 2022; Bakker 2025)."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 
-from fusdash.methods.base import Context, Method, Parameters, setting
+from fusdash.methods.base import Context, Method, NextStep, setting
 from fusdash.methods.citations import BAKKER_2025, EROL_2022
-from fusdash.model import Findings, Recording
-from fusdash.model.parts import Curves, Line, Map, TimeCourse
-from fusdash.model.wording import counted
-from fusdash.numerics.doppler.clutter import (
-    ClutterFilter,
-    ClutterKind,
-    ClutterSettings,
+from fusdash.methods.clutter import (
+    PUBLISHED_CLUTTER,
+    ClutterParameters,
     design_filter,
-    power_doppler,
-    temporal_svd,
+    ensemble_parts,
+    leftover_warnings,
+    replacement_sentences,
+    singular_value_part,
 )
-from fusdash.numerics.doppler.ensembles import sample_ensembles
+from fusdash.methods.power_doppler import DopplerImages, doppler_images
+from fusdash.model import Findings, Recording, Result
+from fusdash.model.parts import Line, Map, Part, TimeCourse
+from fusdash.model.wording import counted
 from fusdash.numerics.spatial.images import decibels, pixel_moments
 
-PUBLISHED_CLUTTER: dict[str, Any] = {"clutter": "fixed", "tissue_fraction": 0.3, "noise_fraction": 0.01}
+# Where less of a pixel's power has one frequency, the maps leave it out.
+_LEAST_FLOW_SHARE = 0.25
 
 
-class ClutterParameters(Parameters):
-    clutter: ClutterKind = setting(
-        "auto",
-        "Clutter filter",
-        "How tissue is removed: auto cuts the singular values where the data suggest, fixed cuts set "
-        "fractions of them, highpass removes low Doppler frequencies.",
-        only_for="compound",
-    )
-    tissue_fraction: float = setting(
-        0.3,
-        "Tissue fraction",
-        "For the fixed filter: the share of largest singular values to drop.",
-        advanced=True,
-        only_for="compound",
-        ge=0,
-        lt=1,
-    )
-    noise_fraction: float = setting(
-        0.01,
-        "Noise fraction",
-        "For the fixed filter: the share of smallest singular values to drop.",
-        advanced=True,
-        only_for="compound",
-        ge=0,
-        lt=1,
-    )
-    cutoff_hz: float | None = setting(
+class PdiParameters(ClutterParameters):
+    transmit_mhz: float | None = setting(
         None,
-        "High-pass cut-off",
-        "For the highpass filter. Empty takes a tenth of the compound frame rate.",
-        unit="Hz",
-        advanced=True,
-        only_for="compound",
+        "Ultrasound frequency",
+        "The probe's transmit frequency, which gives the axial velocity. If empty, it is read from the file.",
+        unit="MHz",
         gt=0,
+        le=200,
     )
-
-    def clutter_settings(self) -> ClutterSettings:
-        return ClutterSettings(self.clutter, self.tissue_fraction, self.noise_fraction, self.cutoff_hz)
-
-
-def _singular_value_part(singular_values: np.ndarray, clutter: ClutterFilter) -> Curves:
-    """One ensemble's singular values, with the filter's cuts."""
-    count = len(singular_values)
-    marks = {"Tissue cut": clutter.tissue + 0.5} if clutter.directions is None else {}
-    if clutter.noise:
-        marks["Noise cut"] = count - clutter.noise + 0.5
-    return Curves(
-        title="Singular values of one ensemble",
-        x=np.arange(1, count + 1),
-        lines=(Line("Singular values", decibels(singular_values**2), style="points"),),
-        x_label="Singular value number",
-        y_label="Level (dB)",
-        marks=marks,
-        note="Tissue makes the steep start of the curve; blood and noise make the flat part.",
+    sound_speed_m_s: float = setting(
+        1540.0, "Speed of sound", "For the axial velocity.", unit="m/s", advanced=True, ge=300, le=6000
     )
 
 
-def filter_warnings(recording: Recording, doubt: str) -> list[str]:
-    """What to beware of in any result from compound frames. `doubt` is the clutter filter's."""
-    warnings = [doubt] if doubt else []
-    if leftover := recording.data.shape[0] % (recording.ensemble or 1):
-        warnings.append(f"The last {leftover} frames do not fill an ensemble, and were left out.")
-    return warnings
-
-
-def _analyse(recording: Recording, parameters: ClutterParameters, context: Context) -> Findings:
+def _analyse(recording: Recording, parameters: PdiParameters, context: Context) -> Findings:
     context.progress("Choosing the clutter filter", 0.0)
-    clutter = design_filter(recording, parameters.clutter_settings())
-    singular_values = temporal_svd(next(sample_ensembles(recording)))[0]
-    images = power_doppler(recording, clutter, context.progress, context.map)
+    design = design_filter(recording, parameters)
+    made = doppler_images(design, context)
+    images, record, singular_values = made.power, made.record, design.quiet[0].values
     vessels = decibels(pixel_moments(images)[0])
     totals = np.array([np.nansum(image, dtype=float) for image in images])
-    warnings = filter_warnings(recording, clutter.doubt)
+    warnings = [*record.warnings, *leftover_warnings(recording)]
     if gappy := sum(bool(np.isnan(image).any()) for image in images):
         warnings.append(f"In {gappy} images some pixels are NaN, since their compound frames lack samples.")
     if blank := sum(not image.any() for image in images):
         warnings.append(f"In {blank} images all pixels are 0, since their compound frames are blank.")
-    return Findings(
-        headline=(
-            f"Made {counted(len(images), 'power Doppler image')} at "
-            f"{recording.sample_rate_hz:.4g} Hz, after {clutter.description}."
+    replaced, replacement = (
+        np.isin(np.arange(len(images)), made.replaced),
+        replacement_sentences(made.replaced, len(images)),
+    )
+    ensembles = {"tissue_rank": record.tissue_rank, "motion_hz": record.motion_hz, "replaced": replaced}
+    findings = Findings(
+        headline=" ".join(
+            [
+                f"Made {counted(len(images), 'power Doppler image')} at {recording.sample_rate_hz:.4g} Hz, "
+                f"after {record.description}.",
+                *replacement,
+            ]
         ),
-        description=(
-            f"Compound frames at {recording.rate_hz:g} Hz were grouped into ensembles of "
-            f"{recording.ensemble}. Power Doppler was each pixel's mean squared magnitude over an ensemble, "
-            f"after {clutter.description}."
+        description=" ".join(
+            [
+                f"Compound frames at {recording.rate_hz:g} Hz were grouped into ensembles of "
+                f"{recording.ensemble}. Power Doppler was each pixel's mean squared magnitude over an "
+                f"ensemble, after {record.description}.",
+                *replacement,
+                "The mean Doppler frequency was taken from the lag-one autocorrelation over all ensembles "
+                "without a burst, corrected for filtered noise.",
+            ]
         ),
         parts=[
             Map(
@@ -119,7 +82,8 @@ def _analyse(recording: Recording, parameters: ClutterParameters, context: Conte
                 label="Mean power (dB above the dimmest pixel)",
                 scale="sequential",
             ),
-            _singular_value_part(singular_values, clutter),
+            _flow_map(made, "Mean Doppler frequency", made.frequency_hz, "Frequency (Hz)"),
+            singular_value_part(singular_values, design.filter),
             TimeCourse(
                 title="Power of the whole image",
                 x=recording.times_s,
@@ -127,26 +91,66 @@ def _analyse(recording: Recording, parameters: ClutterParameters, context: Conte
                 y_label="Power (a.u.)",
                 note="Spikes mark ensembles in which moving tissue passed the filter.",
             ),
+            *ensemble_parts(record, made.replaced, recording.times_s),
         ],
-        arrays={"pdi": images, "vessels": vessels, "singular_values": singular_values},
+        arrays={
+            "pdi": images,
+            "vessels": vessels,
+            "singular_values": singular_values,
+            "doppler_frequency_hz": made.frequency_hz,
+            "replaced": replaced,
+        },
+        tables={"ensembles": pd.DataFrame({"time_s": recording.times_s, **ensembles})},
         summary={
             "images": len(images),
             "rate_hz": recording.sample_rate_hz,
-            "tissue_components": clutter.tissue,
-            "noise_components": clutter.noise,
+            "tissue_components": design.filter.tissue,
+            "noise_components": design.filter.noise,
+            "replaced_images": len(made.replaced),
         },
         warnings=warnings,
     )
+    if transmit_hz := 1e6 * parameters.transmit_mhz if parameters.transmit_mhz else recording.transmit_hz:
+        velocity = made.frequency_hz * np.float32(1e3 * parameters.sound_speed_m_s / (2 * transmit_hz))
+        findings.arrays["axial_velocity_mm_s"] = velocity
+        findings.parts.insert(2, _flow_map(made, "Axial velocity", velocity, "Velocity (mm/s)"))
+        findings.description += (
+            f" It was converted to axial velocity for {transmit_hz / 1e6:g} MHz and a speed of sound of "
+            f"{parameters.sound_speed_m_s:g} m/s."
+        )
+    else:
+        findings.notes.append(
+            "To get the axial velocity, run again with the 'Ultrasound frequency' filled in."
+        )
+    return findings
+
+
+def _flow_map(made: DopplerImages, title: str, values: np.ndarray, label: str) -> Part:
+    return Map(
+        title=title,
+        values=np.where(made.flow_share >= _LEAST_FLOW_SHARE, values, np.nan),
+        label=label,
+        note="Positive is a rising phase, which on most scanners is flow toward the probe. Pixels without a "
+        "clear flow are left out. Flow above half the compound frame rate appears with the wrong sign.",
+    )
+
+
+def _next_steps(result: Result, labels: object) -> list[NextStep]:
+    values = {
+        name: value for name, value in result.parameters.items() if name in ClutterParameters.model_fields
+    }
+    return [NextStep("Keep these images as a new recording", "power-doppler", values, builds_on_result=False)]
 
 
 METHOD = Method(
     name="pdi",
     title="Power Doppler",
-    question="What blood signal is left in the compound frames once tissue is filtered out?",
-    parameters=ClutterParameters,
+    question="What blood signal is left once tissue is filtered out, and how fast does the blood flow?",
+    parameters=PdiParameters,
     kinds=("compound",),
     presets={"published": PUBLISHED_CLUTTER},
     analyse=_analyse,
     citations=(EROL_2022, BAKKER_2025),
     reads_compound=True,
+    next_steps=_next_steps,
 )

@@ -22,7 +22,7 @@ METHOD_MODULES = {
     "pdi": "pdi",
 }
 # Likewise for TRANSFORM.
-TRANSFORM_MODULES = {"clean": "clean", "denoise": "cpd.denoise"}
+TRANSFORM_MODULES = {"clean": "clean", "denoise": "cpd.denoise", "power-doppler": "power_doppler"}
 
 
 def find_method(name: str) -> Method:

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from fusdash.methods.cpd.measures import spectrum_shape
 from fusdash.numerics.decomposition.als import (
     CompressedCpd,
     Fits,
@@ -17,6 +16,7 @@ from fusdash.numerics.decomposition.mlsvd import (
     regress_global_signal,
     standardise,
 )
+from fusdash.numerics.decomposition.spectrum_shape import spectrum_shape
 from fusdash.numerics.decomposition.stable import stable_clusters
 
 
@@ -129,5 +129,5 @@ def test_spectrum_measures_of_two_gaussian_lobes():
     spectrum = (
         0.01 + 0.49 * np.exp(-0.5 * ((hz + 150) / 20) ** 2) + 0.24 * np.exp(-0.5 * ((hz - 120) / 30) ** 2)
     )
-    expected = {"Asymmetry ratio": 2, "Relative height": 50, "Half bandwidth (Hz)": 2.355 * 20}
+    expected = (2, 50, 2.355 * 20)
     assert spectrum_shape(hz, spectrum) == pytest.approx(expected, rel=0.02)

@@ -4,16 +4,13 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.methods.runner import run
 from fusdash.model import InputError, Recording
-from fusdash.numerics.doppler.clutter import (
-    ClutterFilter,
-    ClutterSettings,
-    count_tissue,
-    default_power_doppler,
-    ensemble_power,
-    preview_clutter,
-)
+from fusdash.numerics.doppler.clutter import ClutterFilter
+from fusdash.numerics.doppler.ensembles import Ensemble
+from fusdash.numerics.doppler.power import autocorrelation
+from fusdash.numerics.doppler.tissue import count_tissue
 from tests.cpd.conftest import small_phantom
 
 
@@ -53,17 +50,6 @@ def test_the_high_pass_stops_slow_tones_and_passes_fast_ones():
     assert (power[3:] > 0.9).all()
 
 
-def test_the_preview_shows_what_the_method_does(short):
-    preview = preview_clutter(short, 2, ClutterSettings("fixed", 0.1, 0.05))
-    images = run("pdi", short, clutter="fixed", tissue_fraction=0.1, noise_fraction=0.05).arrays["pdi"]
-    exact = np.linalg.svd(short.data[200:300].reshape(100, -1).astype(complex), compute_uv=False)
-    assert (preview.tissue, preview.noise) == (10, 5)
-    np.testing.assert_allclose(preview.singular_values, exact, rtol=1e-6)
-    np.testing.assert_allclose(preview.image, images[2], rtol=1e-5)
-    with pytest.raises(InputError, match="from 0 to 3"):
-        preview_clutter(short, 4)
-
-
 def test_a_missing_sample_spoils_only_its_pixel_and_leftover_frames_are_reported(short):
     data = short.data[:390].copy()
     data[150, 3, 4] = np.nan
@@ -73,15 +59,15 @@ def test_a_missing_sample_spoils_only_its_pixel_and_leftover_frames_are_reported
 
 
 def test_power_scales_with_the_square_of_the_data(short):
-    tiny = default_power_doppler(replace(short, data=short.data * np.float32(2**-33)))
-    np.testing.assert_allclose(tiny, default_power_doppler(short) * 2.0**-66, rtol=1e-4)
+    tiny = as_power_doppler(replace(short, data=short.data * np.float32(2**-33))).data
+    np.testing.assert_allclose(tiny, as_power_doppler(short).data * 2.0**-66, rtol=1e-4)
 
 
 def test_threads_change_nothing(short):
     images = []
     for threads in (1, 2):
         with threadpool_limits(threads):
-            images.append(default_power_doppler(short))
+            images.append(as_power_doppler(short).data)
     np.testing.assert_array_equal(*images)
 
 
@@ -133,4 +119,6 @@ def test_a_pixel_whose_power_is_nearly_all_dropped_keeps_its_digits():
     ensemble[:, 0] = times[:, 3] + 1e-3 * ensemble[:, 0]
     times = np.linalg.svd(ensemble.astype(complex), full_matrices=False)[0]
     exact = np.sum(np.abs(times[:, 12:].conj().T @ ensemble) ** 2, axis=0) / 40
-    np.testing.assert_allclose(ensemble_power(ensemble, ClutterFilter(12, 0, "")), exact, rtol=1e-4)
+    np.testing.assert_allclose(
+        autocorrelation(ClutterFilter(12), Ensemble.of(0, ensemble)).power, exact, rtol=1e-4
+    )

@@ -73,7 +73,8 @@ def test_gaps_still_pixels_blank_ensembles_and_a_tiny_scale_do_no_harm(phantom):
 
 def test_a_new_decomposition_starts_from_chosen_components(phantom, cache_dir, decomposed):
     task = best_match(decomposed, phantom.truth, "task")[1]
-    values = {"rank": 1, "restarts": 5, "cache_dir": cache_dir, "previous": decomposed}
+    # Given more iterations, one component alone would slide from the task to the stronger artifact.
+    values = {"rank": 1, "restarts": 5, "iterations": 2, "cache_dir": cache_dir, "previous": decomposed}
     assert best_match(run("cpd", phantom, **values), phantom.truth, "task")[0] < 0.5
     started = run("cpd", phantom, start_components=(decomposed.components[task].name,), **values)
     assert best_match(started, phantom.truth, "task")[0] > 0.9
@@ -116,8 +117,8 @@ def test_two_areas_at_one_depth_get_a_component_each():
         score, index = best_match(result, Truth(responses=responses, maps=maps), side)
         assert score > 0.95
         assert result.arrays["occurrence"][index] >= 0.8
-    (warning,) = result.warnings
-    assert warning.startswith("Components 1 and 2 share a depth or lateral profile")
+    (note,) = result.notes
+    assert note.startswith("Components 1 and 2 share a depth or lateral profile")
 
 
 def test_a_source_that_takes_many_components_is_told():

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from fusdash.numerics.doppler.clutter import default_power_doppler
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
 
 
 def test_the_phantom_holds_what_it_claims(phantom):
-    truth, images = phantom.truth, default_power_doppler(phantom)
+    truth, images = phantom.truth, as_power_doppler(phantom).data
     active = (truth.maps["task"] > 0) & (truth.maps["artifact"] == 0)
     rise, rest = np.polyfit(truth.responses["task"], images[:, active].mean(axis=1), 1)
     assert rise / (rest - 0.1) == pytest.approx(2.0, rel=0.1)

@@ -42,7 +42,7 @@ def expected(recording):
 @pytest.fixture
 def small_pieces(monkeypatch):
     monkeypatch.setattr(ensembles, "_BATCH_BYTES", 1)
-    monkeypatch.setattr(spectra, "_FILE_BYTES", 4 * 33 * 480 * 5)
+    monkeypatch.setattr(spectra, "_FILE_BYTES", 4 * (33 * 480 + 41) * 5)
 
 
 def logged_run(recording, cache_dir, **values):
@@ -147,9 +147,7 @@ def test_a_full_disk_is_reported_before_any_filtering(recording, tmp_path, monke
 @pytest.mark.usefixtures("small_pieces")
 def test_ensembles_are_read_only_a_few_ahead(recording):
     frames = WatchedFrames(recording.data)
-    with ensembles.map_ensembles(
-        lambda index, _: (index, frames.reads), replace(recording, data=frames)
-    ) as seen:
+    with ensembles.Ensembles(frames, 40).map(lambda ensemble: (ensemble.index, frames.reads)) as seen:
         ahead = [reads - index for index, reads in seen]
     assert len(ahead) == 24
     assert max(ahead) <= 12

@@ -1,7 +1,7 @@
 """Stable components of a recording by canonical polyadic decomposition (Bakker 2025).
 
-The way through: `spectra` (compound frames only) and `mlsvd` make a `compression`, which `store` keeps;
-`als`, `indeterminacy` and `stable` turn it into a `decomposition`; `report` presents that.
+The way through: `spectra` (compound frames only) lead to a `compression`, which `store` keeps;
+`decomposition` finds its stable components; `report` presents them.
 """
 
 from __future__ import annotations
@@ -18,7 +18,13 @@ from fusdash.methods.cpd.earlier import central_factors, component_indices, earl
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
 from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameters
 from fusdash.methods.cpd.report import build_findings
-from fusdash.methods.cpd.wording import describe_fit, describe_tensor, mixing_warnings, tensor_warnings
+from fusdash.methods.cpd.wording import (
+    describe_fit,
+    describe_tensor,
+    mixing_warnings,
+    rotation_notes,
+    tensor_warnings,
+)
 from fusdash.model import Findings, InputError, Recording, Result
 from fusdash.numerics.decomposition.stable import LEAST_OCCURRENCE
 
@@ -61,7 +67,8 @@ def _analyse(recording: Recording, parameters: CpdParameters, context: Context) 
         sentences.append(f"Every fit began with {len(request.start[0])} components of an earlier CPD.")
     findings = build_findings(recording, compression, decomposition, " ".join(sentences))
     findings.warnings += tensor_warnings(recording, compression) + _warnings(decomposition, parameters)
-    findings.warnings += mixing_warnings(decomposition.components, compression.has_spectra)
+    findings.warnings += mixing_warnings(decomposition.components, compression.has_spectra, parameters)
+    findings.notes += rotation_notes(decomposition.components, compression.has_spectra, parameters)
     return findings
 
 
@@ -86,7 +93,7 @@ def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[s
         warnings.append(
             f"With fewer than {_FEWEST_TELLING_RESTARTS} restarts, occurrence says little about stability."
         )
-    if max(component.occurrence for component in decomposition.components) < LEAST_OCCURRENCE:
+    if max(one.occurrence for one in decomposition.components if not one.is_bursts) < LEAST_OCCURRENCE:
         warnings.append(
             f"No component recurs in {LEAST_OCCURRENCE:.0%} of the restarts; the most frequent is shown. "
             "Lower the rank."

@@ -5,13 +5,18 @@ from __future__ import annotations
 from typing import Any, Literal
 
 from fusdash.methods.base import setting
-from fusdash.methods.pdi import PUBLISHED_CLUTTER, ClutterParameters
+from fusdash.methods.clutter import PUBLISHED_CLUTTER, ClutterParameters
 
 HIGHEST_RANK = 50
 PUBLISHED: dict[str, Any] = {
     **PUBLISHED_CLUTTER,
     "normalise_singular_values": True,
     "spectral_terms": 0,
+    "smooth_pixels": 0.0,
+    "smooth_spectra": 0.0,
+    "smooth_s": 0.0,
+    "damp_filter_edge": False,
+    "focus_maps": False,
     "compression_margin": 0,
     "iterations": 10,
     "restarts": 100,
@@ -33,7 +38,7 @@ class TensorParameters(ClutterParameters):
     normalise_singular_values: bool = setting(
         False,
         "Normalise singular values",
-        "Give every filtered ensemble the same energy. This tames leftover tissue motion, but mirrors "
+        "Give every filtered ensemble the same energy. This reduces leftover tissue motion, but copies "
         "strong sources faintly into all other pixels.",
         only_for="compound",
     )
@@ -46,6 +51,43 @@ class TensorParameters(ClutterParameters):
         only_for="compound",
         ge=0,
         le=1000,
+    )
+    smooth_pixels: float = setting(
+        3.5,
+        "Smoothing in space",
+        "The width at half height of the smoothing under which components are sought. Each map then gets "
+        "back as much detail as its noise allows.",
+        unit="pixels",
+        advanced=True,
+        only_for="compound",
+        ge=0,
+        le=20,
+    )
+    smooth_spectra: float = setting(
+        0.3,
+        "Smoothing in frequency",
+        "Likewise for the Doppler spectra, as a share of the compound frame rate.",
+        advanced=True,
+        only_for="compound",
+        ge=0,
+        le=1,
+    )
+    smooth_s: float = setting(
+        1.75,
+        "Smoothing in time",
+        "Likewise for the time courses.",
+        unit="s",
+        advanced=True,
+        only_for="compound",
+        ge=0,
+        le=20,
+    )
+    damp_filter_edge: bool = setting(
+        True,
+        "Damp the filter's edge",
+        "Give less weight to frequencies that the clutter filter partly removes, where tissue is left.",
+        advanced=True,
+        only_for="compound",
     )
 
 
@@ -78,8 +120,15 @@ class FitParameters(TensorParameters):
     )
     merge_twins: bool = setting(
         True,
-        "Merge twins",
-        "Join components of one restart that share a time course: the model cannot tell them apart.",
+        "Merge duplicates",
+        "Drop rare components that only mix the frequent ones. For compound frames, also join components of "
+        "one restart that share a time course.",
+        advanced=True,
+    )
+    focus_maps: bool = setting(
+        True,
+        "Focus the maps",
+        "Rotate components that share a Doppler spectrum, so that their maps overlap least.",
         advanced=True,
         only_for="compound",
     )

@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from fusdash.methods.base import IMAGE_KINDS, Context, Method, NextStep, Parameters, setting
 from fusdash.methods.citations import BAKKER_2025
+from fusdash.methods.clutter import replacement_sentences
 from fusdash.methods.cpd.compression import compress
 from fusdash.methods.cpd.decomposition import Decomposition, Request, decompose
 from fusdash.methods.cpd.pacing import Pacer, fit_cost
@@ -19,10 +20,9 @@ from fusdash.methods.cpd.parameters import HIGHEST_RANK, PUBLISHED, FitParameter
 from fusdash.methods.cpd.wording import describe_fit, describe_tensor, tensor_warnings
 from fusdash.model import Findings, Recording, Result
 from fusdash.model.parts import Curves, Line, Matrix, Part, Table
-from fusdash.numerics.decomposition.indeterminacy import ABOVE_NOISE
+from fusdash.numerics.decomposition.stable import FREQUENT
 
 _BIN_EDGES = np.linspace(0, 1, 11)
-_RELIABLE_OCCURRENCE = 0.5
 # Time courses that correlate this much are one source seen twice.
 _ALIKE = 0.9
 _NEARLY_BEST = 0.9
@@ -53,12 +53,12 @@ class RankScore:
 
     @classmethod
     def of(cls, rank: int, decomposition: Decomposition) -> RankScore:
-        components = decomposition.components
-        courses = np.array([component.course for component in components], dtype=float)
+        components = [component for component in decomposition.components if not component.is_bursts]
+        courses = np.array([component.courses[0] for component in components], dtype=float)
         return cls(
             rank,
             np.array([component.occurrence for component in components]),
-            np.array([component.strength >= ABOVE_NOISE for component in components]),
+            np.array([component.is_strong for component in components]),
             np.minimum(np.abs(courses @ courses.T) / courses.shape[1], 1),
             float(np.median(decomposition.fit)),
         )
@@ -67,7 +67,7 @@ class RankScore:
     def reliable(self) -> list[int]:
         """Components above the noise in at least half the restarts, no two with the same time course."""
         kept: list[int] = []
-        for index in np.flatnonzero(self.above_noise & (self.occurrence >= _RELIABLE_OCCURRENCE)):
+        for index in np.flatnonzero(self.above_noise & (self.occurrence >= FREQUENT)):
             if not (self.correlations[index, kept] >= _ALIKE).any():
                 kept.append(int(index))
         return kept
@@ -133,7 +133,12 @@ def _analyse(recording: Recording, parameters: SweepParameters, context: Context
             "vessels": compression.vessels,
         },
         tables={"ranks": table},
-        summary={"suggested_rank": best.rank, "reliable_components": len(best.reliable)},
+        summary={
+            "suggested_rank": best.rank,
+            "reliable_components": len(best.reliable),
+            "replaced_images": len(compression.replaced),
+        },
+        notes=replacement_sentences(compression.replaced, recording.sample_count),
         warnings=warnings,
     )
 
@@ -164,7 +169,7 @@ def _parts(table: pd.DataFrame, histograms: np.ndarray, suggested: int) -> list[
             "A rank that suits the data gives the same components from most starts.",
         ),
         against_rank(
-            "Cluster count",
+            "Number of components",
             "Components",
             counts,
             "Stable components recur in 5% of the restarts. Reliable ones recur in half, stand above the "

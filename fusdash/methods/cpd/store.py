@@ -23,7 +23,7 @@ from fusdash.model import Frames, InputError, Recording, frame_blocks
 from fusdash.model.recording import fingerprint
 
 # Part of every folder's name. Raise it when the stored arrays, or the steps that make them, change.
-_FORMAT = 2
+_FORMAT = 3
 _SPARE_BYTES = 256 * 2**20
 
 
@@ -52,6 +52,7 @@ def _key(recording: Recording, parameters: TensorParameters, context: Context) -
     settings = parameters.model_dump(include=set(TensorParameters.model_fields))
     data = [fingerprint(recording), _version(recording.data, context)]
     facts = [*data, recording.ensemble, float(recording.rate_hz), settings]
+    facts += [recording.sample_rate_hz, recording.bad_frames, recording.space.plane_offsets_s]
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=int).encode()).hexdigest()[:24]
 
 

@@ -1,5 +1,7 @@
 """CPD of a compressed tensor by alternating least squares, many restarts at once (Bakker 2025, algorithm 3).
 
+    X[i, j, k] = sum over r of w[r] a[r, i] b[r, j] c[r, k]
+
 Factors are (restart, component, length) with rows of unit norm. The first and third stay in the core's
 coordinates; the second is full length, since a spectrum must be non-negative at every frequency.
 """
@@ -7,7 +9,7 @@ coordinates; the second is full length, since a spectrum must be non-negative at
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,6 +68,16 @@ def fit_restarts(problem: CompressedCpd, seeds: Sequence[Sequence[int]]) -> Fits
             break
     weights = np.where(weights > 0.1 * shrinkage, weights * (1 + _damping(weights, shrinkage)), 0)
     return Fits(tuple(factors), weights, explained, ~np.isin(np.arange(len(seeds)), active))
+
+
+def refit_spectra(problem: CompressedCpd, fits: Fits) -> Fits:
+    """Non-negative second factors and weights by least squares, for the first and third as they are."""
+    present = (fits.weights > 0)[..., np.newaxis]
+    first, second, third = (factor * present for factor in fits.factors)
+    target = np.einsum("nri,ijk,nrk->nrj", first, problem.core, third, optimize=True) @ problem.row_basis.T
+    gram = _gram(first) * _gram(third) + _RIDGE * np.eye(problem.rank)
+    second, weights = unit_rows(_solve_non_negative(gram, target, second * fits.weights[..., np.newaxis], 5))
+    return replace(fits, factors=(first, second, third), weights=weights)
 
 
 def _damping(weights: np.ndarray, shrinkage: float) -> np.ndarray:

@@ -13,10 +13,11 @@ import numpy as np
 from fusdash.numerics.decomposition.als import Fits, unit_rows
 
 SAME_TIME_COURSE = 0.95
-# Noise alone gives components of strength near 1.
-ABOVE_NOISE = 1.5
+# Independent noise alone gives components of about the weight 1.
+_CLEAR_WEIGHT = 1.5
 _SIMILAR_FACTOR = 0.9
 _ROTATION_SWEEPS = 10
+_MOST_PIXELS = 4096
 
 
 def merge_twins(fits: Fits) -> Fits:
@@ -36,6 +37,45 @@ def merge_twins(fits: Fits) -> Fits:
     return replace(fits, factors=factors, weights=weights)
 
 
+def focus(fits: Fits, pixel_basis: np.ndarray) -> Fits:
+    """Rotates components that share a spectrum, until each pixel loads on as few of them as possible.
+
+    Their time courses become uncorrelated. `pixel_basis` (pixel, core length) takes maps to full length.
+    """
+    factors, weights = tuple(factor.copy() for factor in fits.factors), fits.weights.copy()
+    pixels = pixel_basis[:: -(-len(pixel_basis) // _MOST_PIXELS)].astype(np.float32)
+    for maps, spectra, courses, own in zip(*factors, weights, strict=True):
+        left = own > 0
+        while left.sum() > 1:
+            alike = (spectra @ spectra.T >= _SIMILAR_FACTOR) & np.outer(left, left)
+            leader = np.argmax(alike @ own)
+            group = np.flatnonzero(alike[leader])
+            left[group] = False
+            if len(group) < 2:
+                continue
+            shared = unit_rows(own[group] ** 2 @ spectra[group])[0]
+            matrix = maps[group].T * (own[group] * (spectra[group] @ shared)) @ courses[group]
+            times = np.linalg.svd(matrix, full_matrices=False)[2][: len(group)]
+            times = _quartimax_rotation(pixels @ (matrix @ times.T).astype(np.float32)).T @ times
+            own[group], group = 0, group[: len(times)]
+            spectra[group], courses[group] = shared, times
+            maps[group], own[group] = unit_rows(times @ matrix.T)
+    return replace(fits, factors=factors, weights=weights)
+
+
+def _quartimax_rotation(loadings: np.ndarray) -> np.ndarray:
+    """The rotation (k, k) that gives `loadings` (pixel, k) the largest sum of fourth powers."""
+    rotation, reached = np.eye(loadings.shape[1], dtype=loadings.dtype), 0.0
+    for _ in range(100):
+        rotated = loadings @ rotation
+        left, values, right = np.linalg.svd(loadings.T @ (rotated * rotated * rotated))
+        rotation = left @ right
+        if values.sum() <= reached * (1 + 1e-4):
+            break
+        reached = values.sum()
+    return rotation
+
+
 def share_factor(rows: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     """Which components (component, component) stand above the noise, with `rows` that noise could confuse.
 
@@ -43,7 +83,7 @@ def share_factor(rows: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     """
     congruence, weaker = np.minimum(np.abs(rows @ rows.T), 1), np.minimum.outer(strengths, strengths)
     difference = weaker * np.sqrt(1 - congruence**2)
-    return (weaker >= ABOVE_NOISE) & (congruence >= _SIMILAR_FACTOR) & (difference < 1)
+    return (weaker >= _CLEAR_WEIGHT) & (congruence >= _SIMILAR_FACTOR) & (difference < 1)
 
 
 def localise(fits: Fits, lateral_basis: np.ndarray, noise_weight: float) -> Fits:

@@ -1,14 +1,19 @@
 """Standardises and compresses a tensor that is read a block of time at a time (Bakker 2025, section 2.3).
 
+    X[t, j, i] = sum over a, b, c of core[a, b, c] U[i, a] V[j, b] W[t, c]
+
 Blocks are (time, row, column). Rows are spectral terms and columns pixels, or rows depth and columns
 lateral position.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +21,8 @@ from fusdash.numerics.parallel import Mapper
 
 Blocks = Callable[[], Iterator[np.ndarray]]
 _POWER_ITERATIONS = 5
+# Up to this length, the time axis is held in memory and its directions are found exactly.
+_LONGEST_EXACT = 2000
 # How often `standardise` and `mlsvd` together read the tensor, without global signal regression.
 PASSES = 2 + _POWER_ITERATIONS + 2
 
@@ -93,22 +100,57 @@ def regress_global_signal(tensor: Standardised, row_weights: np.ndarray) -> Stan
     return replace(tensor, global_signal=signal / norm, global_weights=(weights / norm).astype(np.float32))
 
 
-def mlsvd(blocks: Blocks, column_count: int, size: int, each: Mapper = map) -> tuple[Tucker, float]:
+@contextmanager
+def spooled(blocks: Iterable[np.ndarray], scratch: Path | None) -> Iterator[Blocks]:
+    """Keeps single-precision `blocks` in a temporary file, to be read again and again."""
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        shapes = []
+        for block in blocks:
+            file.write(np.ascontiguousarray(block, np.float32).data)
+            shapes.append(block.shape)
+
+        def read() -> Iterator[np.ndarray]:
+            file.seek(0)
+            for shape in shapes:
+                block = np.empty(shape, np.float32)
+                file.readinto(block.data)
+                yield block
+
+        yield read
+
+
+def mlsvd(
+    blocks: Blocks, column_count: int, size: int, each: Mapper = map, scratch: Path | None = None
+) -> tuple[Tucker, float]:
     """The sequentially truncated MLSVD with at most `size` on each axis, and the tensor's squared norm."""
     columns = _column_basis(blocks, column_count, size, each)
     energy, row_gram = 0.0, np.zeros(())
     for block_energy, block_gram in each(partial(_energy_and_row_gram, columns), blocks()):
         energy, row_gram = energy + block_energy, row_gram + block_gram
     rows = _leading_eigenvectors(row_gram, size).astype(np.float32)
-    small = np.concatenate(list(each(lambda block: rows.T @ _times(block, columns), blocks())))
-    unfolded = small.reshape(len(small), -1)
-    if len(unfolded) <= unfolded.shape[1]:
-        times = _leading_eigenvectors(unfolded @ unfolded.T, size)
-    else:
-        times = np.linalg.qr(unfolded @ _leading_eigenvectors(unfolded.T @ unfolded, size))[0]
-    core = np.tensordot(times.T, small, 1).T
+    with spooled(each(lambda block: rows.T @ _times(block, columns), blocks()), scratch) as small:
+        times, core, start = _time_basis(small, rows.shape[1] * columns.shape[1], size), np.zeros(()), 0
+        for block in small():
+            core, start = (
+                core + np.tensordot(times[start : start + len(block)].T, block, 1).T,
+                start + len(block),
+            )
     bases = tuple(basis.astype(float) for basis in (columns, rows, times))
     return Tucker(np.ascontiguousarray(core, dtype=float), bases), energy
+
+
+def _time_basis(small: Blocks, width: int, size: int) -> np.ndarray:
+    """Leading directions (time, size) of a tensor whose slices have `width` entries."""
+
+    def unfolded() -> Iterator[np.ndarray]:
+        return (block.reshape(len(block), 1, width) for block in small())
+
+    if sum(map(len, small())) <= min(width, _LONGEST_EXACT):
+        whole = np.concatenate(list(unfolded()))[:, 0]
+        return _leading_eigenvectors(whole @ whole.T, size)
+    patterns = _column_basis(unfolded, width, 2 * size, map)
+    scores = np.concatenate([block[:, 0] @ patterns for block in unfolded()])
+    return np.linalg.qr(scores @ _leading_eigenvectors(scores.T @ scores, size))[0]
 
 
 def _energy_and_row_gram(columns: np.ndarray, block: np.ndarray) -> tuple[float, np.ndarray]:
@@ -145,3 +187,15 @@ def _column_basis(blocks: Blocks, column_count: int, size: int, each: Mapper) ->
 def _power_step(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
     fibres = block.reshape(-1, len(basis))
     return fibres.T @ (fibres @ basis)
+
+
+def noise_weight(tucker: Tucker, energy: float, share_used: float) -> float:
+    """The spectral norm of independent noise as strong as what the leading directions leave unexplained."""
+    lengths = np.array([len(basis) for basis in tucker.bases])
+    # At most half of each axis, so that a small tensor still has a remainder to judge by.
+    leading = np.minimum(tucker.core.shape, -(-lengths // 2))
+    remainder = energy - np.sum(tucker.core[tuple(map(slice, leading))] ** 2)
+    entries = share_used * lengths.prod()
+    fitted = leading.prod() + leading @ (lengths - leading)
+    variance = max(remainder, 1e-6 * energy) / max(entries - fitted, entries / 4)
+    return float(np.sqrt(variance) * np.sqrt(lengths).sum())

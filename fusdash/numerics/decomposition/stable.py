@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from fusdash.numerics.decomposition.als import Fits
 
 LEAST_OCCURRENCE = 0.05
+FREQUENT = 0.5
+_VARIANT_SHARE = 0.7
 # Two components are one when the product of their three congruences reaches this: about 0.9 on each axis.
 _SAME_COMPONENT = 0.7
 
@@ -40,6 +43,15 @@ def stable_clusters(fits: Fits, by_eigengap: bool = False) -> list[Cluster]:
         key=lambda cluster: (-cluster.occurrence, -cluster.weight),
     )
     return clusters[: _count_by_eigengap(graph)] if by_eigengap else clusters
+
+
+def without_variants(clusters: list[Cluster]) -> list[Cluster]:
+    """Drops rare clusters whose time courses are mostly a mixture of those of the frequent ones."""
+    courses = np.array([cluster.factors[2][0] for cluster in clusters])
+    frequent = np.array([cluster.occurrence >= FREQUENT for cluster in clusters])
+    _, values, directions = np.linalg.svd(courses[frequent], full_matrices=False)
+    shares = np.sum((courses @ directions[values > 0.3].T) ** 2, axis=1)
+    return list(compress(clusters, frequent | (shares < _VARIANT_SHARE)))
 
 
 def _match_graph(fits: Fits) -> sparse.csr_array:

@@ -1,80 +1,108 @@
-"""Reads a compound recording ensemble by ensemble, each as a (frame, pixel) matrix."""
+"""Reads compound frames ensemble by ensemble, each as a (frame, pixel) matrix."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from fusdash.model import Frames, InputError, Recording
+from fusdash.model.frames import Frames
+from fusdash.numerics.doppler.tissue import TemporalSvd
 from fusdash.numerics.parallel import Mapper, spread
 
 T = TypeVar("T")
-# Work goes through the pixels in pieces of this many samples, which stay in the processor's cache.
-_PIECE_SAMPLES = 2**17
 # Small ensembles travel together, since each piece of work has a cost of its own.
 _BATCH_BYTES = 8 * 2**20
-_SAMPLED_ENSEMBLES = 9
+_SAMPLED_ENSEMBLES = 32
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+# First ensemble, frames, the part of them to read, and decompositions that are known already.
+_Batch = tuple[int, Frames, slice, dict[int, TemporalSvd]]
 
 
-def read_ensemble(recording: Recording, index: int) -> np.ndarray:
-    """One ensemble (frame, pixel), counted from 0."""
-    size = recording.ensemble or 1
-    return np.asarray(recording.data[index * size : (index + 1) * size]).reshape(size, -1)
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    index: int
+    samples: np.ndarray  # (frame, pixel); zeros in a missing pixel
+    missing: np.ndarray  # (pixel,): those that lack a sample
+    svd: TemporalSvd
+
+    @classmethod
+    def of(cls, index: int, frames: np.ndarray, svd: TemporalSvd | None = None) -> Ensemble:
+        samples = frames.reshape(len(frames), -1)
+        with np.errstate(invalid="ignore", over="ignore"):
+            missing = ~np.isfinite(samples.sum(axis=0))
+        if missing.any():
+            samples = np.where(missing, 0, samples)
+        return cls(index, samples, missing, svd or TemporalSvd.of(samples))
 
 
-def sample_ensembles(recording: Recording) -> Iterator[np.ndarray]:
-    """A few evenly spaced ensembles, without gaps. Blank ones are passed over."""
-    count, found = recording.sample_count, False
-    for indices in np.array_split(np.arange(count), min(count, _SAMPLED_ENSEMBLES)):
-        for index in np.roll(indices, -(len(indices) // 2)):
-            ensemble = without_gaps(read_ensemble(recording, int(index)))[0]
-            if ensemble.any():
-                found = True
-                yield ensemble
-                break
-    if not found:
-        raise InputError(
-            "In every ensemble, every pixel is zero or missing a sample. Check that this is the right array."
-        )
+class Ensembles:
+    """Complex `frames` (time, depth, lateral) in groups of `size`. Frames that fill no group are left out."""
+
+    def __init__(self, frames: Frames, size: int) -> None:
+        self.frames, self.size, self.pixel_count = frames, size, math.prod(frames.shape[1:])
+        self._known: dict[int, TemporalSvd] = {}
+
+    def __len__(self) -> int:
+        return self.frames.shape[0] // self.size
+
+    def read(self, index: int) -> Ensemble:
+        return Ensemble.of(index, self._frames_of(index), self._known.get(index))
+
+    def _frames_of(self, index: int) -> np.ndarray:
+        return np.asarray(self.frames[index * self.size : (index + 1) * self.size])
+
+    @cached_property
+    def sample(self) -> dict[int, TemporalSvd]:
+        """The decompositions of ensembles from all over the recording, by index. None is blank."""
+
+        def drawn() -> Iterator[tuple[int, np.ndarray]]:
+            stretches = np.array_split(np.arange(len(self)), min(len(self), _SAMPLED_ENSEMBLES))
+            for number, indices in enumerate(stretches):
+                # Even steps could keep time with the stimulus or with breathing.
+                for index in np.roll(indices, -int(number * _GOLDEN_RATIO % 1 * len(indices))):
+                    frames = self._frames_of(index)
+                    if _has_signal(frames[:1]) or _has_signal(frames):
+                        yield int(index), frames
+                        break
+
+        with spread() as each:
+            self._known = {one.index: one.svd for one in each(lambda pair: Ensemble.of(*pair), drawn())}
+        return {index: svd for index, svd in self._known.items() if svd.values[0] > 0}
+
+    @contextmanager
+    def map(
+        self, function: Callable[[Ensemble], T], mapper: Mapper = map, first: int = 0
+    ) -> Iterator[Iterator[T]]:
+        """`function` of each ensemble from `first` on, in order, with few in memory at once."""
+        step = max(1, _BATCH_BYTES // (self.size * self.pixel_count * self.frames.dtype.itemsize))
+        # Other machines read a file for themselves, which spares sending all of it through the scheduler.
+        read_there = mapper is not map and not isinstance(self.frames, np.ndarray)
+
+        def batches() -> Iterator[_Batch]:
+            for start in range(first, len(self), step):
+                stop = min(start + step, len(self))
+                part = slice(start * self.size, stop * self.size)
+                known = {index: svd for index, svd in self._known.items() if start <= index < stop}
+                if read_there:
+                    yield start, self.frames, part, known
+                else:
+                    yield start, np.asarray(self.frames[part]), slice(None), known
+
+        with spread(mapper) as each:
+            yield (one for many in each(partial(_apply, function, self.size), batches()) for one in many)
 
 
-def without_gaps(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ensemble with zeros for each pixel that lacks a sample, and which pixels (pixel,) those are."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        missing = ~np.isfinite(ensemble.sum(axis=0))
-    return (np.where(missing, 0, ensemble) if missing.any() else ensemble), missing
+def _has_signal(frames: np.ndarray) -> bool:
+    return bool((np.isfinite(frames) & (frames != 0)).any())
 
 
-def pixel_pieces(ensemble: np.ndarray) -> Iterator[slice]:
-    step = max(256, _PIECE_SAMPLES // len(ensemble))
-    return (slice(start, start + step) for start in range(0, ensemble.shape[1], step))
-
-
-@contextmanager
-def map_ensembles(
-    function: Callable[[int, np.ndarray], T], recording: Recording, mapper: Mapper = map, first: int = 0
-) -> Iterator[Iterator[T]]:
-    """`function(index, ensemble)` for each ensemble from `first` on, in order, with few in memory at once."""
-    data, size = recording.data, recording.ensemble or 1
-    step = max(1, _BATCH_BYTES // (size * math.prod(recording.image_shape) * data.dtype.itemsize))
-    # Other machines read a file for themselves, which spares sending all of it through the scheduler.
-    read_there = mapper is not map and not isinstance(data, np.ndarray)
-
-    def batches() -> Iterator[tuple[int, Frames, slice]]:
-        for start in range(first, recording.sample_count, step):
-            frames = slice(start * size, min(start + step, recording.sample_count) * size)
-            yield (start, data, frames) if read_there else (start, np.asarray(data[frames]), slice(None))
-
-    with spread(mapper) as each:
-        yield (result for results in each(partial(_apply, function, size), batches()) for result in results)
-
-
-def _apply(function: Callable[[int, np.ndarray], T], size: int, batch: tuple[int, Frames, slice]) -> list[T]:
-    start, data, frames = batch
-    ensembles = np.asarray(data[frames]).reshape(-1, size, math.prod(data.shape[1:]))
-    return [function(start + offset, ensemble) for offset, ensemble in enumerate(ensembles)]
+def _apply(function: Callable[[Ensemble], T], size: int, batch: _Batch) -> list[T]:
+    start, frames, part, known = batch
+    groups = np.asarray(frames[part]).reshape(-1, size, math.prod(frames.shape[1:]))
+    return [function(Ensemble.of(i, group, known.get(i))) for i, group in enumerate(groups, start)]
