@@ -30,6 +30,11 @@ class Comparison:
         """Whether its effect is one difference, and not the largest of several."""
         return not ((self.between and len(self.groups) > 2) or (self.within and len(self.levels) > 2))
 
+    @property
+    def title(self) -> str:
+        """Short enough for a panel."""
+        return "interaction" if self.between and self.within else self.name
+
     def statistic(self, found: GroupTest) -> np.ndarray:
         """t, or F for more than two levels."""
         return np.sign(found.estimate) * np.sqrt(found.f) if self.is_signed else found.f
@@ -88,13 +93,17 @@ class Layout:
             )
         return cls(design, group_of, groups, levels)
 
+    @property
+    def overall(self) -> Comparison:
+        return Comparison("mean against 0", self.groups, self.levels)
+
     def comparisons(self) -> list[Comparison]:
         """The main ones first: the interaction, if there is one, then the groups, then the levels."""
         groups, levels = self.groups, self.levels
         between = Comparison(_versus(groups), groups, levels, between=True)
         within = Comparison(_versus(levels), groups, levels, within=True)
         if len(groups) == len(levels) == 1:
-            return [Comparison("mean against 0", groups, levels)]
+            return [self.overall]
         if len(levels) == 1:
             return [between, *_pairs(between)]
         if len(groups) == 1:

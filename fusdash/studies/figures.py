@@ -47,7 +47,7 @@ def dots(cube: np.ndarray, layout: Layout, regions: Sequence[str], **part: Any) 
     return Curves(x=np.arange(len(names)), x_names=names, x_label="", lines=tuple(lines), note=note, **part)
 
 
-def effects(tests: pd.DataFrame, y_label: str, of_source: str) -> Curves:
+def effects(tests: pd.DataFrame, y_label: str, title: str) -> Curves:
     """One comparison's effect in each region."""
     x, lines = np.arange(len(tests)), []
     is_clear = (tests.p_adjusted < ALPHA).to_numpy()
@@ -58,7 +58,7 @@ def effects(tests: pd.DataFrame, y_label: str, of_source: str) -> Curves:
             lines.append(Line(name, estimate, role, "points", None, x[chosen], low, high))
     lines.append(Line("No effect", np.zeros(2), "baseline", x=np.array([-0.5, len(x) - 0.5])))
     return Curves(
-        title=f"Effect{of_source}: {tests.comparison.iloc[0]}",
+        title=title,
         x=x,
         x_names=tuple(tests.region),
         x_label="",
@@ -111,7 +111,7 @@ def matrices(
     rows, columns = (names.get_indexer(pairs[column]) for column in PAIR_COLUMNS)
     axis, labels = np.arange(len(names)), tuple(names)
     means = {f"Mean: {name}": mean_with_interval(cube[who, level])[0] for name, who, level in layout.cells()}
-    differences = {f"Effect: {tests.comparison.iloc[0]}": tests.estimate.to_numpy()}
+    differences = {f"Effect: {layout.comparisons()[0].title}": tests.estimate.to_numpy()}
     if (is_clear := tests.p_adjusted < ALPHA).any():
         differences[f"Effect where corrected p < {ALPHA}"] = tests.estimate.where(is_clear).to_numpy()
     parts = []
@@ -128,7 +128,7 @@ def matrices(
 
 
 def map_panels(found: GroupMap, label: str, component: str) -> list[Map]:
-    name = found.comparison.name
+    name = found.comparison.title
     return [
         Map(
             title=f"Significance: {name}",
@@ -139,7 +139,14 @@ def map_panels(found: GroupMap, label: str, component: str) -> list[Map]:
             f"Values above {-np.log10(ALPHA):.1f} have p < {ALPHA}.",
             component=component,
         ),
-        Map(title=f"Effect: {name}", values=found.estimate, label=label, threshold=0.0, component=component),
+        Map(
+            title=f"Effect: {name}",
+            values=found.estimate,
+            label=label,
+            note=f"The comparison is {found.comparison.name}.",
+            threshold=0.0,
+            component=component,
+        ),
     ]
 
 

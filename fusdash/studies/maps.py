@@ -55,7 +55,9 @@ def group_maps(
     sources = list(
         dict.fromkeys(name for _, result in mapped for name in result.summary[str(measures.map_names)])
     )
-    comparisons = [comparison for comparison in layout.comparisons() if not comparison.family]
+    comparisons = list(
+        dict.fromkeys([*(one for one in layout.comparisons() if not one.family), layout.overall])
+    )
     count = len(sources) * len(comparisons)
     for source in sources:
         cube = _subject_maps(mapped, source, found.target, layout, measures)

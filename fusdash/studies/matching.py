@@ -61,9 +61,9 @@ def match_sources(
 def _traits(result: Result, source: str) -> dict[str, object]:
     scores = _scores(result, source)
     condition = max(scores, key=scores.__getitem__, default="")
-    is_unstable = (
-        source in result.summary.get("unstable_sources", ()) or result.summary.get("reliable") is False
-    )
+    # Where a result is unreliable and names no source for it, the doubt is on all.
+    unstable = result.summary.get("unstable_sources")
+    is_unstable = source in unstable if unstable else result.summary.get("reliable") is False
     return {
         "follows": condition,
         "r": scores.get(condition, np.nan),

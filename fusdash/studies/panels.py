@@ -60,7 +60,7 @@ class Panels:
             )
 
     def add_overview(self, findings: Findings) -> None:
-        measure, label = next(iter(self.labels.items()))
+        (measure, label), main = next(iter(self.labels.items())), self.layout.comparisons()[0]
         for source, tests in self.main_tests.groupby("source", sort=False):
             cube = self._cube(str(source), measure, list(tests.region))
             of_source = f": {name}" if (name := self.source_name(str(source))) else ""
@@ -72,11 +72,9 @@ class Panels:
                 findings.parts.append(
                     figures.dots(cube, self.layout, list(tests.region), title=title, y_label=label)
                 )
-                findings.parts.append(figures.effects(tests, label, of_source))
+                findings.parts.append(figures.effects(tests, label, f"Effect{of_source}: {main.title}"))
         if len(self.main_tests):
-            findings.parts.append(
-                self._table(self.main_tests, f"Tests: {self.main_tests.comparison.iloc[0]}")
-            )
+            findings.parts.append(self._table(self.main_tests, f"Tests: {main.name}"))
 
     def add_map(self, findings: Findings, found: GroupMap) -> None:
         name = f"Map: {found.source}"

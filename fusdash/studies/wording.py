@@ -48,7 +48,15 @@ def listed(names: Sequence[str]) -> str:
 
 
 def p_text(p: float) -> str:
-    return "no test" if math.isnan(p) else "< 0.0001" if p < 1e-4 else f"{p:.3f}" if p >= 0.01 else f"{p:.2g}"
+    return (
+        "no test"
+        if math.isnan(p)
+        else "<\N{NO-BREAK SPACE}0.0001"
+        if p < 1e-4
+        else f"{p:.3f}"
+        if p >= 0.01
+        else f"{p:.2g}"
+    )
 
 
 def effect_text(estimate: float, low: float, high: float, unit: str = "") -> str:

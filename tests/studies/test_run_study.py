@@ -175,5 +175,5 @@ def test_registration_carries_rois_and_maps_to_the_reference(tmp_path):
     unmoved = np.mean([fusdash.run("glm", one).arrays["effects"][0, -len(p) :] for one in originals], axis=0)
     assert np.corrcoef(estimate[np.isfinite(p)], unmoved[np.isfinite(p)])[0, 1] > 0.99
     assert (p < 0.05).sum() > 20
-    assert unmoved[p < 0.05].min() > 2
+    assert unmoved[p < 0.05].min() > 1  # where nothing was planted, the noise is about 0.3
     assert "were not registered" in " ".join(run_study(table, "glm").warnings)

@@ -11,7 +11,10 @@ import pytest
 from fusdash import InputError
 from fusdash.cli import main
 from fusdash.export.study import study_reproduction, write_inputs
-from fusdash.model.study import Analysis, Design
+from fusdash.io.atlas.regions import atlas_rois, placed
+from fusdash.model import Events, Recording
+from fusdash.model.study import Analysis, Design, Study
+from fusdash.simulate.volume import demo_atlas, true_placement
 from fusdash.workspace import Limits, NotFound, Workspace
 from fusdash.workspace.backup import back_up
 from tests.workspace.support import box, run_queue, small_stack, upload_whole
@@ -146,3 +149,31 @@ def test_a_study_keeps_to_the_quota(root, space, study_id):
     full = Workspace(root, limits=Limits(quota_bytes=space.usage().used_bytes))
     with pytest.raises(InputError, match="does not fit in your quota"):
         full.space("ada").studies.submit(study_id)
+
+
+def test_rois_and_the_common_space_come_from_an_atlas(workspace, space):
+    atlas, shape = replace(demo_atlas(), name="Mine"), (2, 12, 16)
+    space.atlases.add(atlas)
+    events, rng = Events([5, 20, 35, 50], 4), np.random.default_rng(0)
+    ids = []
+    for shift in (0, 1, -1, None):
+        recording = Recording(data=100 + rng.normal(size=(130, *shape)), rate_hz=2, events=events)
+        if shift is not None:
+            to_atlas = true_placement(shape)
+            to_atlas[:, 3] += shift * to_atlas[:, 2]
+            recording = replace(recording, space=placed(recording.space, atlas, to_atlas))
+            (cortex,), _ = atlas_rois(atlas, recording.space, ["CTX left"])
+            recording.data[:, *np.array(cortex.points, int).T] += 9 * recording.stimulus(lag_s=1)[:, None]
+        ids.append(space.recordings.add(recording))
+    analysis = Analysis(
+        method="average", regions_from="atlas", atlas="Mine", atlas_regions=("CTX left", "CTX right")
+    )
+    space.studies.add_recordings(study_id := space.studies.create("Study", Study(analysis=analysis)), ids)
+    result = run(workspace, space, study_id)
+    left, right = result.tables["tests"].estimate[:2]
+    assert left > 4.5 > 0.5 > abs(right)
+    assert "not placed on the atlas" in result.warnings[0]
+    # Aligned, all subjects respond in a voxel or none does. The edges are not seen by all.
+    (estimate,) = result.arrays["estimate"]
+    assert np.isnan(estimate[..., [0, -1]]).all()
+    assert not ((estimate > 0.25 * left) & (estimate < 0.75 * left)).any()
