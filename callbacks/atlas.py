@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from dash import Dash, Input, Output, Patch, State, ctx, dcc, set_props
+from dash import Dash, Input, Output, State, dcc, set_props
 
 from fusdash.callbacks import alignment as shared
 from fusdash.callbacks.feedback import navigate, notify, reload_page, require_click
@@ -19,6 +19,7 @@ from fusdash.io.atlas.transforms import Transform, own_sform, placement_json, to
 from fusdash.io.tables.text import parse_number
 from fusdash.layouts.alignment import Slider
 from fusdash.layouts.atlas import IDS, AtlasTab, atlas_tab, placement_sliders, region_options
+from fusdash.layouts.widgets import notice
 from fusdash.model import InputError, Space
 from fusdash.model.atlas import Atlas
 from fusdash.views.alignment import Alignment, Edge, Numbers, atlas_alignment, first_guess, nearest_axes
@@ -112,12 +113,7 @@ def _register_placing(app: Dash) -> None:
         sheet, affine = shared.shown_sheet(at.space, plane), at.affine
         outlines = placement_trace(at.atlas, affine, at.space, sheet) | {"visible": bool(outlined)}
         status = "Saved." if at.is_saved else "Not saved yet."
-        if (
-            isinstance(ctx.triggered_id, dict) and len(ctx.triggered) == 1
-        ):  # One slider moves only the outlines.
-            patch = Patch()
-            patch["data"][1] = outlines
-            return patch, status
+        # Always the whole figure: Dash drops an overtaken answer, so a patch could land on another plane.
         vessels = current_space().recordings.vessels(at.recording_id).values
         side = at.edge if at.edge in ("left", "right") else None
         return alignment_figure(
@@ -196,11 +192,8 @@ def _register_files(app: Dash) -> None:
         set_props(AtlasTab.SHOWN_EDGE, {"data": edge})
         set_props(AtlasTab.REVERSE, {"value": ["on"] * reverse})
         set_props(IDS["landmarks"], {"data": []})
-        stated = f"It puts the animal's {edge} at the left edge of the image."
-        notify(
-            f"{note} {stated} Then save the position." if note else "Imported. Save the position to keep it.",
-            "warning" if note else "info",
-        )
+        stated = f"{note} It puts the animal's {edge} at the left edge of the image."
+        set_props(AtlasTab.NOTE, {"children": notice(stated, "warning") if note else None})
 
     distance = State(AtlasTab.PLANE_MM, "value")
 

@@ -40,6 +40,7 @@ class AtlasTab(StrEnum):
     OUTLINES = "atlas-outlines"
     SAVE = "atlas-save"
     STATUS = "atlas-status"
+    NOTE = "atlas-note"
     REMOVE = "atlas-remove"
     IMPORT = "atlas-import"
     SFORM = "atlas-sform"
@@ -91,7 +92,7 @@ def region_options(atlas: Atlas, counts: np.ndarray, search: str) -> list[dict[s
     return [
         {
             "value": label,
-            "label": f"{'   ' * (len(atlas.lineages[label]) - 1)}{texts[label]} · {counts[label].sum():,}",
+            "label": f"{'  ' * (len(atlas.lineages[label]) - 1)}{texts[label]} · {counts[label].sum():,}",
         }
         for label in sorted(kept, key=atlas.lineages.__getitem__)
     ]
@@ -125,6 +126,7 @@ def _position_card(
     return w.card(
         "Position",
         w.notice(unknown_size, "warning") if space.affine is None else None,
+        html.Div(id=AtlasTab.NOTE),
         html.Fieldset(
             w.row(
                 html.Span("The left edge of the image is the animal's", className="field-label"),
