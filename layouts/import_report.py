@@ -11,6 +11,7 @@ from dash.development.base_component import Component
 from fusdash.figures.preview import preview_figures
 from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.io import Inspection, Need, ReadOptions
+from fusdash.io.accounting import NOT_USED
 from fusdash.io.inspection import axes_text, detail_lines
 from fusdash.io.preview import Column, TableGlance
 from fusdash.layouts import widgets as w
@@ -45,6 +46,7 @@ def inspection_report(inspection: Inspection) -> list[Any]:
     reasons = [f"{_OPTION_TITLES[found.option]}: {found.reason}." for found in inspection.inferences]
     files = [[file.name, file.format, _FILE_ROLES[file.role]] for file in inspection.files]
     unused = [f"{text[0].upper()}{text[1:]}." for text in map(str, inspection.unused[:_MOST_FILES])]
+    notes = [note for note in inspection.notes if not note.startswith(NOT_USED)]  # these have their own list
     return [
         *(w.notice(need_text(need), "warning") for need in inspection.needs),
         w.notice(_summary(summary), "success" if inspection.ready else "info") if summary else None,
@@ -53,7 +55,7 @@ def inspection_report(inspection: Inspection) -> list[Any]:
             for figure, height in preview_figures(inspection)
         ),
         w.hint(f"{details[0].upper()}{details[1:]}.") if details else None,
-        w.notice(_listed(inspection.notes, "import-notes")) if inspection.notes else None,
+        w.notice(_listed(notes, "import-notes")) if notes else None,
         *map(_table, inspection.tables),
         w.folded("First events", _first_events(summary)) if summary.get("first_events") else None,
         w.folded(f"Not used ({len(inspection.unused)})", _listed(unused), open=True) if unused else None,

@@ -10,7 +10,8 @@ from fusdash.io.contents import Contents
 from fusdash.io.faults import listing
 from fusdash.io.tables.table import BY_CHOICE, ROW_NUMBERS, ColumnRole, Table
 
-_NO_MEANING = "nothing gave it a role"
+NOT_USED = "Not used"  # how such a note begins
+_NO_MEANING = "no known role"
 _EMPTY = "it is empty"
 
 
@@ -56,7 +57,7 @@ def _unused_columns(table: Table) -> dict[str, list[str]]:
 def column_notes(table: Table) -> list[str]:
     """A note for the columns that the user may have meant to be read."""
     return [
-        f"Not used from {table.source}: {'columns' if len(titles) > 1 else 'column'} "
+        f"{NOT_USED} from {table.source}: {'columns' if len(titles) > 1 else 'column'} "
         f"{listing([repr(title) for title in titles])} ({reason})."
         for reason, titles in _unused_columns(table).items()
         if reason not in (BY_CHOICE, ROW_NUMBERS, _EMPTY)

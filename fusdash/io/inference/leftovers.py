@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from fusdash.io.accounting import column_notes, column_role
+from fusdash.io.accounting import NOT_USED, column_notes, column_role
 from fusdash.io.contents import Contents
 from fusdash.io.detection import NOT_OPENED
 from fusdash.io.faults import Question, listing
@@ -28,7 +28,7 @@ def settle_roles(source: Source) -> None:
             source.log.note(*(note for table in file.tables for note in column_notes(table)))
         elif _is_worth_a_note(file):
             by_reason.setdefault(file.why_unused, []).append(f"'{file.path.name}'")
-    source.log.note(*(f"Not used: {listing(names)} ({reason})." for reason, names in by_reason.items()))
+    source.log.note(*(f"{NOT_USED}: {listing(names)} ({reason})." for reason, names in by_reason.items()))
 
 
 def _why_unused(file: Contents, source: Source) -> str:
