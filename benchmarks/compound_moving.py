@@ -20,6 +20,7 @@ from fusdash.simulate.moving_tissue import ANIMALS, moving_phantom
 
 # The defaults were developed on other scenes.
 SEEDS = range(10, 20)
+RESTARTS = 20
 # Frames in an ensemble, their rate in Hz, and tissue over blood in dB.
 CORNERS = ((100, 300.0, 50.0), (100, 800.0, 35.0), (200, 800.0, 50.0), (200, 300.0, 35.0))
 
@@ -111,7 +112,7 @@ def cpd(seeds: Sequence[int]) -> Iterator[Row]:
     def runs(rise: float) -> Iterator[tuple[Case, Result]]:
         for seed in seeds:
             case = simulate(seed, ("anaesthetised", "awake")[seed % 2], rise)
-            yield case, fusdash.run("cpd", case.recording)
+            yield case, fusdash.run("cpd", case.recording, restarts=RESTARTS)
 
     found = []
     for rise, targets in ((0.2, ("0.80", "0.60")), (0.1, ("0.60", ""))):
@@ -146,7 +147,7 @@ def corners(seeds: Sequence[int]) -> Iterator[Row]:
     scores, components = [], []
     for seed in seeds:
         case = simulate(seed, "awake", 0.2, CORNERS[seed % len(CORNERS)])
-        arrays = fusdash.run("cpd", case.recording).arrays
+        arrays = fusdash.run("cpd", case.recording, restarts=RESTARTS).arrays
         scores.append(_pdi_scores(case))
         components.append(case.best(arrays["temporal"], arrays["spatial"])[1:])
     yield from _pdi_rows("`pdi`, other sizes, rates and tissue levels", scores)
@@ -164,7 +165,7 @@ def denoise(seeds: Sequence[int]) -> Iterator[Row]:
         stack = fusdash.transform("power-doppler", case.recording, clutter="highpass", replace_bursts=False)
         scores.append([case.activation_r(stack.data)])
         for recording in (stack, case.recording):
-            result = fusdash.run("cpd", recording, restarts=20)
+            result = fusdash.run("cpd", recording, restarts=RESTARTS)
             named = result.tables["components"].query("above_noise and cause != ''")["component"].tolist()
             denoised = fusdash.transform("denoise", recording, previous=result, components=named)
             scores[-1] += [

@@ -6,7 +6,8 @@ from playwright.sync_api import expect
 
 from fusdash.model import Events, Recording, Space
 from fusdash.simulate.anatomy import mouse_slice
-from fusdash.simulate.compound import Acquisition, compound_phantom
+from fusdash.simulate.compound import Acquisition
+from fusdash.simulate.moving_tissue import Animal, moving_phantom
 
 JOLT = 80
 # The mean grey level of each movie's present frame, read back from its pixels.
@@ -28,8 +29,12 @@ def served(server, space):
     frames = (brain.power + 0.002) * rng.lognormal(0, 0.1, (200, 48, 64))
     frames[JOLT] *= 5
     stack = Recording(data=frames, rate_hz=4, space=Space.from_grid(brain.grid), events=Events([10, 30], 4))
-    compound = compound_phantom(0, acquisition=Acquisition(ensembles=12, frames=40))
-    return [f"{server.url}/recordings/{space.recordings.add(recording)}" for recording in (stack, compound)]
+    compound = moving_phantom(0, None, Acquisition(ensembles=24, frames=40), Animal(burst_um=30))
+    volume = Recording(data=frames.reshape(200, 4, 12, 64), rate_hz=4)
+    return [
+        f"{server.url}/recordings/{space.recordings.add(recording)}"
+        for recording in (stack, compound, volume)
+    ]
 
 
 def brightness_at(page, frame):
@@ -69,6 +74,10 @@ def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
 
 def test_the_clutter_preview_follows_its_form(page, served):
     page.goto(f"{served[1]}/quality")
+    expect(page.locator(".card", has_text="Tissue in each ensemble")).to_contain_text(
+        re.compile(r"[1-9] of 24 images")
+    )
+    expect(page.locator(".ensembles .js-plotly-plot")).to_contain_text(["Replaced"] * 2)
     preview = page.locator("#quality-clutter-preview")
     expect(preview).to_contain_text("Tissue cut")
     page.get_by_label("Tissue fraction").fill("7")
@@ -78,3 +87,10 @@ def test_the_clutter_preview_follows_its_form(page, served):
     page.get_by_role("option", name="fixed").click()
     expect(preview).to_contain_text("dropped the largest 20")
     expect(preview.get_by_role("link")).to_have_attribute("href", re.compile("clutter=fixed.*fraction=0.5"))
+
+
+def test_a_volume_plays_as_a_montage(page, served):
+    page.goto(f"{served[2]}/quality")
+    expect(page.locator(".summary")).to_contain_text("Outlier frames: 1 of 200")
+    expect(page.locator(".snr .annotation-text")).to_have_text(["1", "2", "3", "4"])
+    assert brightness_at(page, JOLT)[0] > brightness_at(page, 3)[0] + 20

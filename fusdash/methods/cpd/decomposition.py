@@ -95,7 +95,7 @@ def decompose(
     clusters = stable_clusters(fits, by_eigengap=parameters.cluster_count == "eigengap")
     if parameters.merge_twins:
         clusters = without_variants(clusters)
-    sizes, levels = _sizes_and_levels(clusters, tucker, compression)
+    sizes, levels = _sizes_and_levels(clusters, tucker, compression, request.rank)
     components = [
         _expand(clusters[i], tucker, compression, sizes[i] / levels[i], noise) for i in np.argsort(-sizes)
     ]
@@ -123,7 +123,7 @@ def _restarts(problem: CompressedCpd, count: int, context: Context, report: Call
 
 
 def _sizes_and_levels(
-    clusters: list[Cluster], tucker: Tucker, compression: Compression
+    clusters: list[Cluster], tucker: Tucker, compression: Compression, rank: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numerator and denominator (cluster,) of each cluster's strength."""
     core, (columns, rows, _) = compression.tucker.core, compression.tucker.bases
@@ -151,7 +151,7 @@ def _sizes_and_levels(
         ]
         np.fill_diagonal(twins, 1)
         sizes = (twins @ sizes**4) ** 0.25
-    return sizes, noise_levels(sizes, courses, principal_maps, compression.pixel_norm > 0)
+    return sizes, noise_levels(sizes, courses, principal_maps, compression.pixel_norm > 0, rank)
 
 
 def _expand(

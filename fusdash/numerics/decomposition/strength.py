@@ -29,22 +29,24 @@ def four_norm(values: np.ndarray) -> float:
 
 
 def noise_levels(
-    sizes: np.ndarray, courses: np.ndarray, maps_of: PrincipalMaps, used: np.ndarray
+    sizes: np.ndarray, courses: np.ndarray, maps_of: PrincipalMaps, used: np.ndarray, rank: int
 ) -> np.ndarray:
     """The denominator (component,) for components with these 4-norms, and `courses` (component, core length).
 
     Sources would raise each other's level, so all down to the smallest one that stands out are left out of Y.
+    Only the first `rank` components can be such sources: further ones are other mixtures of the same data.
     `used` marks the pixels of the image that hold data.
     """
-    rng, order = np.random.default_rng(0), np.argsort(-sizes)
+    rng, order = np.random.default_rng(0), np.argsort(-sizes[:rank])
     count = int(np.clip(_SURROGATE_VALUES // (_PRINCIPAL_MAPS * used.size), *_SURROGATES))
     axes = tuple(range(-used.ndim, 0))
     phases = fft.rfftn(rng.standard_normal((count, _PRINCIPAL_MAPS, *used.shape), np.float32), axes=axes)
     phases /= np.abs(phases)
 
-    def level(index: int, removed: int) -> float:
+    def level(index: int, others: np.ndarray) -> float:
         # Half of the time directions always stay, so that a short recording keeps a remainder to judge by.
-        _, values, directions = np.linalg.svd(courses[order[: min(removed, courses.shape[1] // 2)]])
+        removed = [index, *others[others != index]][: courses.shape[1] // 2]
+        _, values, directions = np.linalg.svd(courses[removed])
         maps = maps_of(index, directions[np.sum(values > 0.3) :].T, _PRINCIPAL_MAPS)
         amplitudes = np.abs(fft.rfftn(maps.astype(np.float32), axes=axes))
         surrogates = (fft.irfftn(amplitudes * one[: len(maps)], used.shape) for one in phases)
@@ -52,10 +54,12 @@ def noise_levels(
         # A surrogate spreads over the unused pixels too.
         return max(largest / used.mean() ** 0.25, 1e-4 * sizes.max())
 
-    levels = np.array([level(index, place + 1) for place, index in enumerate(order)])
-    sources = np.flatnonzero(sizes[order] >= ABOVE_NOISE * levels).max(initial=0)
-    levels[:sources] = [level(index, sources + 1) for index in order[:sources]]
-    return levels[np.argsort(order)]
+    levels = np.zeros(len(sizes))
+    levels[order] = [level(index, order[:place]) for place, index in enumerate(order)]
+    sources = order[: np.flatnonzero(sizes[order] >= ABOVE_NOISE * levels[order]).max(initial=-1) + 1]
+    for index in (*sources[:-1], *range(rank, len(sizes))):
+        levels[index] = level(index, sources)
+    return levels
 
 
 def _largest_norm(maps: np.ndarray) -> float:
