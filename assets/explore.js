@@ -33,15 +33,17 @@
 
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
+  // The drawn ROIs come first, since an edit names a shape by its place in this list.
+  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes, ...(layer?.outlines ?? [])];
+
   const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
     const [vessels, ...areas] = base.data;
     const images = overlay?.trace ? [withBar(vessels, 0.25), withBar(overlay.trace, 0.75)] : [vessels];
     const figure = {
-      data: [...images, ...areas, ...(layer?.traces ?? [])],
+      data: [...images, ...areas],
       layout: {
         ...structuredClone(base.layout),
-        // The ROIs come first, since an edit names a shape by its place in this list.
-        shapes: structuredClone([...(layer?.shapes ?? []), ...base.layout.shapes]),
+        shapes: structuredClone(shapesOf({ base, layer })),
         annotations: [...(layer?.annotations ?? []), ...base.layout.annotations],
         dragmode: tool.startsWith("draw") ? tool : "zoom",
         newshape: { line: { color: "#ffffff", width: 2 } },
@@ -72,6 +74,16 @@
   const PAUSE_MS = 250;
   let shown = {};
   let redraw;
+  const repaint = (plot, before) => {
+    const { base, overlay, threshold, opacity, tool } = shown;
+    const { repaintOverlay } = dash_clientside.figures;
+    const isAlike = plot?.layout?.uirevision === base.layout.uirevision && before.tool === tool && before.layer;
+    if (!isAlike || !overlay?.trace || !before.overlay?.trace) return false;
+    if (!repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) return false;
+    if (before.base === base) return true;
+    dash_clientside.draft.draftShapes(plot, shapesOf(shown));
+    return repaintOverlay(plot, base.data[0], 0, 1, 1);
+  };
   const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
     const before = shown;
     shown = { base, overlay, layer, threshold, opacity, tool };
@@ -79,10 +91,7 @@
     keepInAddress(location.pathname);
     clearTimeout(redraw);
     const plot = document.querySelector("#explore-map .js-plotly-plot");
-    const canWait = overlay?.trace && before.overlay?.trace && before.layer && before.base === base && before.tool === tool;
-    if (!canWait || !dash_clientside.figures.repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) {
-      return mapFigure(shown);
-    }
+    if (!repaint(plot, before)) return mapFigure(shown);
     redraw = setTimeout(() => plot.isConnected && setProps("explore-map", { figure: mapFigure(shown) }), PAUSE_MS);
     return dash_clientside.no_update;
   };

@@ -10,6 +10,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,9 @@ _STOPWATCH = """(done) => {
         check();
     });
 }"""
+_EXPLORE_IS_DRAWN = (
+    "['#explore-map g.hm:nth-child(2)', '#explore-traces .trace'].every((s) => document.querySelector(s))"
+)
 
 
 def stack(frames: int) -> fusdash.Recording:
@@ -112,15 +116,15 @@ def other_times(page: Page, recording: str, repeats: int) -> Iterator[tuple[str,
     for _ in range(repeats):
         yield "Frame", timed(page, lambda: page.keyboard.press("ArrowRight"), shown)
     course = "document.querySelector('#component-detail .scatterlayer .js-line')?.getAttribute('d')"
-    both = (
-        "['#explore-map g.hm:nth-child(2)', '#explore-traces .trace'].every((s) => document.querySelector(s))"
-    )
     page.goto(f"{recording}/results")
     for _ in range(repeats):
         yield "Open a stored result", timed(page, page.locator("td a").last.click, course)
         yield "Next component", timed(page, page.locator("#component-items button").nth(1).click, course)
         page.locator(".page-head p a").first.click()
-        yield "Open a stored recording", timed(page, page.get_by_role("link", name="Explore").click, both)
+        yield (
+            "Open a stored recording",
+            timed(page, page.get_by_role("link", name="Explore").click, _EXPLORE_IS_DRAWN),
+        )
         page.get_by_role("link", name="Results").click()
 
 
@@ -149,6 +153,13 @@ def opening_s(page: Page, recording: str) -> float:
     return time.perf_counter() - started
 
 
+def first_click_s(page: Page, url: str, name: str) -> float:
+    """From the list on the first page, in a tab that has shown no recording yet."""
+    page.goto(url)
+    page.wait_for_function("() => window.Plotly")
+    return timed(page, page.get_by_role("link", name=name, exact=True).first.click, _EXPLORE_IS_DRAWN) / 1000
+
+
 def demo_times(page: Page, url: str) -> Iterator[str]:
     for demo in DEMOS.values():
         page.goto(url)
@@ -170,16 +181,21 @@ def main() -> None:
         LiveServer(Path(folder)) as server,
         sync_playwright() as playwright,
     ):
-        page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
+        browser = launch_chromium(playwright)
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(120_000)
         space = Workspace(folder).space()
         short_id = store(space, 1500)
         short = f"{server.url}/recordings/{short_id}"
-        first = [opening_s(page, short)]
+        first = {"1,500 frames, clicked in the list": first_click_s(page, server.url, "1500 frames")}
+        fresh = browser.new_page(viewport={"width": 1366, "height": 768})
+        unseen = f"{server.url}/recordings/{space.recordings.add(replace(stack(1500), name='unseen'))}"
+        first["1,500 frames, in a new browser"] = opening_s(fresh, unseen)
+        fresh.close()
         columns = {"1,500 frames": medians(page, short, repeats)}
         if not quick:
             long = f"{server.url}/recordings/{store(space, 15_000)}"
-            first.append(opening_s(page, long))
+            first["15,000 frames, clicked in the list"] = first_click_s(page, server.url, "15000 frames")
             columns["15,000 frames"] = medians(page, long, repeats)
             # Enough jobs, on another recording, to keep the workers busy to the end.
             busy_id = space.recordings.add(DEMOS["two-stimuli"].build())
@@ -200,10 +216,8 @@ def main() -> None:
                 for times in columns.values()
             ]
             print(f"| {name} | {target} ms |", " | ".join(cells), "|")
-        print(
-            "\nThe first opening, in a fresh tab and with no map cached:",
-            " and ".join(f"{s:.1f} s" for s in first),
-        )
+        print("\n| First opening, with no map cached | Target | Time |\n|---|---|---|")
+        print(*(f"| {name} | 1 s | {seconds:.2f} s |" for name, seconds in first.items()), sep="\n")
         if not quick:
             print("\n| From the first click | Method | Target | To the drawn result |\n|---|---|---|---|")
             print(*demo_times(page, server.url), sep="\n")

@@ -103,6 +103,7 @@ def register(app: Dash) -> None:
         Output(Explore.CAPTION, "children"),
         Output(Explore.BASE_FIGURE, "data"),
         Output(Explore.POSITION, "data"),
+        Output(Explore.ROI_LAYER, "data"),
         *(Input(*pair) for pair in overlay_inputs),
         *(Input(id, "value") for id in (Explore.LAG, Explore.LAYOUT, Explore.PLANE)),
         Input(Explore.CROSSING, "data"),
@@ -124,10 +125,9 @@ def register(app: Dash) -> None:
         explored = Explored(recording_id)
         space, rois = explored.recording.space, explored.recording.rois
         position = Position.within(space, layout, ((plane or 1) - 1, *crossing))
-        sheet, moved = position.sheet(space), (no_update, no_update)
+        sheet, moved = position.sheet(space), (no_update,) * 3
         if position != Position.stored(space, before):
-            moved = base_figure(explored, position), vars(position)
-            set_props(Explore.ROI_LAYER, {"data": roi_layer(rois, sheet, position.at[0])})
+            moved = base_figure(explored, position), vars(position), roi_layer(rois, sheet, position.at[0])
         shown = Overlays(explored).map_at(OverlayChoice(source, choice, seed), lag_s or 0.0)
         query = {"overlay": source, "choice": choice, "lag": lag_s or 0, **({"seed": seed} if seed else {})}
         overlay = {"query": query | (vars(position) if space.is_volume else {})}

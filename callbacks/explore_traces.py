@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, set_props
 
 from fusdash.figures.curves import detach_legend
-from fusdash.figures.roi_shapes import roi_layer, roi_voxels
+from fusdash.figures.roi_outlines import rois_at
+from fusdash.figures.roi_shapes import roi_layer
 from fusdash.figures.theme import Figure
 from fusdash.layouts.explore import Explore
 from fusdash.layouts.explore_rois import Rois, roi_list
@@ -70,8 +70,8 @@ def register(app: Dash) -> None:
         part = explored.courses_part(course, listed["scale"], explored.offset_s(voxel))
         figure = explored.courses_figure(part, with_signals=False)
         detach_legend(figure)
-        index = np.ravel_multi_index(voxel, space.shape)
-        names = [roi.name for roi in rois if index in roi_voxels(roi, space.shape)][:_NAMED_ON_POINTING]
+        figure["layout"]["yaxis"] |= {"nticks": 3, "title": {"text": "%" if "%" in part.y_label else "a.u."}}
+        names = [roi.name for roi in rois_at(rois, space.shape, voxel)][:_NAMED_ON_POINTING]
         return figure, f"The pixel at {explored.place_of(voxel)}" + (
             f", in {', '.join(names)}" if names else ""
         )

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from fusdash.figures.geometry import mask_outline, to_axes, to_pixels
+from fusdash.figures.geometry import to_axes, to_pixels
+from fusdash.figures.roi_outlines import outline_shape, roi_labels
 from fusdash.figures.sheets import Sheet
-from fusdash.figures.theme import escape, shortened, typed
+from fusdash.figures.theme import escape, shortened
 from fusdash.model import Grid, InputError, Roi
 from fusdash.model.roi import RoiShape
-from fusdash.numerics.spatial.regions import roi_weights
 
 Shape = dict[str, Any]
 Points = tuple[tuple[float, float], ...]
@@ -30,36 +28,28 @@ _MOST_TAGS = 9  # more names would hide the map; pointing still names an ROI
 
 def roi_layer(rois: Sequence[Roi], sheet: Sheet, plane: int) -> dict[str, Any]:
     """What a map needs to show ROIs: shapes for those drawn on `plane`, outlines for all else, and names."""
-    shapes, tags, loops = [], [], defaultdict(list)
-    front = np.s_[: sheet.shape[-2], : sheet.shape[-1]]
-    for roi in rois:
-        inside = np.zeros(math.prod(sheet.shape) + 1, bool)  # the last stands for the gaps
-        inside[roi_voxels(roi, sheet.shape)] = True
-        shown = inside[sheet.voxels]
-        if (
-            is_shape := roi.shape != "pixels"
-            and sheet.layout != "montage"
-            and plane in (roi.planes or [plane])
-        ):
-            shapes.append(_shape(roi, sheet.grid))
-            tags.append((roi.name, np.array(roi.points)))
-            shown[front] = False
-        if shown.any():
-            loops[roi.color].append(mask_outline(shown, sheet.grid))
-            if not is_shape:
-                tags.append((roi.name, np.argwhere(_first_tile(shown, sheet))))
-    return {
-        "shapes": shapes,
-        # One trace a colour, since Plotly is slow with hundreds.
-        "traces": [_trace(*np.hstack(points), color) for color, points in loops.items()],
-        "annotations": [_name_tag(*tag, sheet.grid) for tag in tags] if len(tags) <= _MOST_TAGS else [],
+    drawn = {
+        number: roi
+        for number, roi in enumerate(rois, start=1)
+        if roi.shape != "pixels" and sheet.layout != "montage" and plane in (roi.planes or [plane])
     }
-
-
-@lru_cache(maxsize=1024)
-def roi_voxels(roi: Roi, shape: tuple[int, ...]) -> np.ndarray:
-    """The ROI's rising flat indices. Do not write to them."""
-    return np.flatnonzero(roi_weights(roi, shape))
+    outlines, others = [], {}
+    for image in roi_labels(rois, sheet.shape):
+        labels = image.labels[sheet.voxels]
+        front = labels[: sheet.shape[-2], : sheet.shape[-1]]
+        front[np.isin(front, list(drawn))] = 0
+        if labels.any():
+            outlines.append(outline_shape(labels, sheet.grid, image.color, 1.5))
+            others |= {n: labels for n in np.unique(labels).tolist() if n and n not in drawn}
+    tags = []
+    if len(drawn) + len(others) <= _MOST_TAGS:
+        tags = [(roi.name, np.array(roi.points)) for roi in drawn.values()]
+        tags += [(rois[n - 1].name, np.argwhere(_first_tile(on == n, sheet))) for n, on in others.items()]
+    return {
+        "shapes": [_shape(roi, sheet.grid) for roi in drawn.values()],
+        "outlines": outlines,
+        "annotations": [_name_tag(*tag, sheet.grid) for tag in tags],
+    }
 
 
 def drawn_rois(relayout: Mapping[str, Any], sheet: Sheet) -> list[Roi]:
@@ -122,18 +112,6 @@ def _first_tile(mask: np.ndarray, sheet: Sheet) -> np.ndarray:
     if sheet.layout == "cuts" and tile[: sheet.shape[-2], : sheet.shape[-1]].any():
         tile[sheet.shape[-2] :] = tile[:, sheet.shape[-1] :] = False
     return tile
-
-
-def _trace(x: np.ndarray, y: np.ndarray, color: str) -> dict[str, Any]:
-    line = {"color": color, "width": 1.5}
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": typed(x),
-        "y": typed(y),
-        "line": line,
-        "hoverinfo": "skip",
-    }
 
 
 def _name_tag(name: str, points: np.ndarray, grid: Grid | None) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fusdash.figures.areas import area_traces
+from fusdash.figures.areas import OUTLINE_COLOR, area_traces
 from fusdash.figures.maps import map_figure, sheet_marks
+from fusdash.figures.roi_outlines import outline_shape
 from fusdash.figures.shading import Shading, vessel_shading
 from fusdash.figures.sheets import Layout, Sheet, layouts_of, sheet_of
-from fusdash.figures.theme import Figure
+from fusdash.figures.theme import Figure, rgb, translucent
 from fusdash.model import Space
 from fusdash.views.explore_data import Explored
 
@@ -47,12 +48,16 @@ def base_figure(explored: Explored, position: Position) -> Figure:
     figure = map_figure(
         sheet.image(vessels.values), grid=sheet.grid, background_label=vessels.label, vessels=grey
     )
-    if space.anatomy:
-        figure["data"] += [trace | {"opacity": 0.55} for trace in area_traces(space.anatomy, sheet)]
     annotations, rules = sheet_marks(sheet, space.first_column)
     layout = figure["layout"]
     # A shape without a name would pass for one that the user has just drawn.
     layout |= {"annotations": annotations, "shapes": [rule | {"name": "cut"} for rule in rules]}
+    figure["data"][0]["meta"] = {"colors": [rgb(color) for color in grey.colors]}
+    if space.anatomy:
+        # The trace stays for the names that it carries.
+        figure["data"] += [trace | {"x": [], "y": []} for trace in area_traces(space.anatomy, sheet)]
+        labels = np.nan_to_num(sheet.image(space.anatomy.labels)).astype(int)
+        layout["shapes"].append(outline_shape(labels, sheet.grid, translucent(OUTLINE_COLOR, 0.6), 1))
     layout["uirevision"] = position.layout
     if position.layout != "plane":
         layout["xaxis"]["visible"] = layout["yaxis"]["visible"] = False

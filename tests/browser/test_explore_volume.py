@@ -56,6 +56,7 @@ def test_cuts_montage_and_plane_lead_to_an_roi_across_planes(page, volume, space
     )
     plane.press("ArrowLeft")
     expect(page.locator("#explore-map .annotation")).to_have_count(0)
+    expect(page.locator(".map-draft")).to_have_count(0)
 
 
 def test_many_rois_are_found_by_name_and_a_flip_moves_them_with_the_side(page, volume, space):

@@ -1,11 +1,14 @@
 """The numbers behind Explore, against what was planted."""
 
+import re
+
 import flask
 import numpy as np
 import pytest
 
 from fusdash import Regressor
-from fusdash.figures.roi_shapes import drawn_rois
+from fusdash.figures.roi_outlines import rois_at
+from fusdash.figures.roi_shapes import drawn_rois, roi_layer
 from fusdash.figures.sheets import sheet_of
 from fusdash.layouts.explore_rois import parse_planes, planes_text
 from fusdash.model import InputError, Roi
@@ -96,3 +99,16 @@ def test_planes_are_typed_as_they_are_shown():
     for text in ("", "0", "9", "4-2", "two"):
         with pytest.raises(InputError, match="from 1 to 8"):
             parse_planes(text, space)
+
+
+def test_overlapping_rois_of_one_colour_keep_their_own_outlines_and_names():
+    space = planted_volume().space
+    wide, narrow = np.zeros((2, *space.shape), bool)
+    wide[2, 1:5, 1:9], narrow[2:4, 2:4, 2:4] = True, True
+    rois = (Roi.from_mask("wide", wide), Roi.from_mask("narrow", narrow))
+    assert rois_at(rois, space.shape, (2, 3, 3)) == list(rois)
+    assert rois_at(rois, space.shape, (0, 3, 3)) == []
+    for plane, boxes in ((2, [(0.5, 0.5, 8.5, 4.5), (1.5, 1.5, 3.5, 3.5)]), (3, [(1.5, 1.5, 3.5, 3.5)])):
+        layer = roi_layer(rois, sheet_of(space, "plane", (plane, 0, 0)), plane)
+        paths = [np.array(re.findall(r"[\d.]+", s["path"]), float).reshape(-1, 2) for s in layer["outlines"]]
+        assert [(*path.min(axis=0), *path.max(axis=0)) for path in paths] == boxes
