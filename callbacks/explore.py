@@ -125,12 +125,13 @@ def register(app: Dash) -> None:
         explored = Explored(recording_id)
         space, rois = explored.recording.space, explored.recording.rois
         position = Position.within(space, layout, ((plane or 1) - 1, *crossing))
-        sheet, moved = position.sheet(space), (no_update,) * 3
+        sheet = position.sheet(space)
+        moved: tuple[Any, ...] = (no_update,) * 3
         if position != Position.stored(space, before):
             moved = base_figure(explored, position), vars(position), roi_layer(rois, sheet, position.at[0])
         shown = Overlays(explored).map_at(OverlayChoice(source, choice, seed), lag_s or 0.0)
         query = {"overlay": source, "choice": choice, "lag": lag_s or 0, **({"seed": seed} if seed else {})}
-        overlay = {"query": query | (vars(position) if space.is_volume else {})}
+        overlay: dict[str, Any] = {"query": query | (vars(position) if space.is_volume else {})}
         if shown is None:
             nothing = (
                 "Choose the Seed tool and click a pixel." if source == SEED else "This result has no map."
@@ -178,7 +179,7 @@ def register(app: Dash) -> None:
     ) -> None:
         require_click()
         shown = Overlays(Explored(recording_id)).map_at(OverlayChoice(source, choice, seed), lag_s or 0.0)
-        _go_to(shown and shown.peak, position["layout"])
+        _go_to(shown.peak if shown else None, position["layout"])
 
     @app.callback(
         Output(Explore.SEED_PIXEL, "data"),

@@ -33,7 +33,8 @@ def roi_layer(rois: Sequence[Roi], sheet: Sheet, plane: int) -> dict[str, Any]:
         for number, roi in enumerate(rois, start=1)
         if roi.shape != "pixels" and sheet.layout != "montage" and plane in (roi.planes or [plane])
     }
-    outlines, others = [], {}
+    outlines = []
+    others: dict[int, np.ndarray] = {}  # the label image that shows each of them
     for image in roi_labels(rois, sheet.shape):
         labels = image.labels[sheet.voxels]
         front = labels[: sheet.shape[-2], : sheet.shape[-1]]
@@ -60,13 +61,14 @@ def drawn_rois(relayout: Mapping[str, Any], sheet: Sheet) -> list[Roi]:
     for shape in relayout.get("shapes", ()):
         if shape.get("name"):
             continue
-        points, planes = _points(shape, sheet.grid), ()
+        points = _points(shape, sheet.grid)
+        planes: tuple[int, ...] = ()
         if shape["type"] == "path" and len(points) > _MOST_VERTICES:
             # A freehand stroke has hundreds of vertices; a few can be dragged afterwards.
             points = approximate_polygon(points, _SIMPLIFY_PIXELS)
         if len(sheet.shape) == 3:
             centre = np.rint(points.mean(axis=0))
-            voxel = sheet.voxel_at(*map(float, to_axes(*centre, sheet.grid)))
+            voxel = sheet.voxel_at(*map(float, to_axes(centre[0], centre[1], sheet.grid)))
             if voxel is None or (sheet.layout == "cuts" and (centre != voxel[1:]).any()):
                 raise InputError(
                     "An ROI is drawn on one plane. Draw it there, then type its planes in the list."
@@ -96,7 +98,7 @@ def _points(shape: Shape, grid: Grid | None) -> np.ndarray:
 
 
 def _shape(roi: Roi, grid: Grid | None) -> Shape:
-    x, y = to_axes(*np.transpose(roi.points), grid)
+    x, y = _on_axes(np.array(roi.points), grid)
     if roi.shape == "polygon":
         place: Shape = {"path": "M" + "L".join(f"{a:.5f},{b:.5f}" for a, b in zip(x, y, strict=True)) + "Z"}
     else:
@@ -115,7 +117,7 @@ def _first_tile(mask: np.ndarray, sheet: Sheet) -> np.ndarray:
 
 
 def _name_tag(name: str, points: np.ndarray, grid: Grid | None) -> dict[str, Any]:
-    x, y = to_axes(*points.T, grid)
+    x, y = _on_axes(points, grid)
     return {
         "text": escape(shortened(name, 20)),
         "x": (x.min() + x.max()) / 2,
@@ -125,3 +127,7 @@ def _name_tag(name: str, points: np.ndarray, grid: Grid | None) -> dict[str, Any
         "showarrow": False,
         "bgcolor": "rgba(0,0,0,0.65)",
     }
+
+
+def _on_axes(points: np.ndarray, grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
+    return to_axes(points[:, 0], points[:, 1], grid)

@@ -23,7 +23,7 @@ def flips_between(first: Collection[Axis], second: Collection[Axis]) -> tuple[Ax
 
 def flip_images(images: np.ndarray, axes: Collection[Axis]) -> np.ndarray:
     """A mirrored view of (..., [plane,] depth, lateral)."""
-    return np.flip(images, [_POSITIONS[axis] for axis in axes]) if axes else images
+    return np.flip(images, tuple(_POSITIONS[axis] for axis in axes)) if axes else images
 
 
 def flip_space(space: Space, axes: Collection[Axis]) -> Space:

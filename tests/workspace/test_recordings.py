@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fusdash.methods.power_doppler import as_power_doppler
 from fusdash.model import Events, Grid, InputError, Recording, Roi, Space, Truth
 from fusdash.model.recording import fingerprint
-from fusdash.numerics.doppler.clutter import default_power_doppler
 from fusdash.numerics.spatial.images import vessel_image
 from fusdash.workspace import Limits, NoRoom, NotFound, Workspace
 from fusdash.workspace.stored_frames import write_frames
@@ -50,7 +50,7 @@ def test_compound_frames_are_read_on_demand_and_their_images_are_stored(space):
     sent = pickle.dumps(found.data)
     assert len(sent) < 1000
     np.testing.assert_array_equal(pickle.loads(sent)[37:55], data[37:55])
-    np.testing.assert_array_equal(found.power_doppler, default_power_doppler(made))
+    np.testing.assert_array_equal(found.power_doppler, as_power_doppler(made).data)
 
 
 def test_region_series_keep_their_names_and_take_no_rois(space):

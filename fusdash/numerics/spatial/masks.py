@@ -65,12 +65,13 @@ def grow_roi(
     window = tuple(slice(max(i - int(r), 0), i + int(r) + 1) for i, r in zip(voxel, radii, strict=True))
     seed = tuple(index - part.start for index, part in zip(voxel, window, strict=True))
     series = _unit_series(frames, window)
-    if not series[:, *seed].any():
+    own = series.reshape(len(series), -1)[:, np.ravel_multi_index(seed, series.shape[1:])]
+    if not own.any():
         return mask
     offsets = np.moveaxis(np.indices(series.shape[1:]), 0, -1) - seed
     core, near = np.abs(offsets).max(axis=-1) <= 1, np.linalg.norm(offsets / radii, axis=-1) <= 1 + 1e-9
     # The first voxel alone is too noisy a reference; neighbours count by their likeness to it.
-    likeness = np.maximum(series[:, *seed] @ series[:, core], 0)
+    likeness = np.maximum(own @ series[:, core], 0)
     area = np.zeros_like(core)
     area[core] = likeness >= 0.5 * np.sort(likeness)[-2:][0]
     for _ in range(2):
