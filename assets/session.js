@@ -21,8 +21,11 @@
       if (!isLeaving && error.name !== "AbortError") say(LOST);
       throw error;
     });
+    if (response.status === 413 && response.url.includes("_dash-update-component")) {
+      say(TOO_LARGE);
+      return new Response(null, { status: 204 }); // To Dash, a callback that changes nothing.
+    }
     if ([502, 503, 504].includes(response.status)) say(LOST);
-    else if (response.status === 413 && response.url.includes("_dash-update-component")) say(TOO_LARGE);
     else alert.remove();
     if (response.status !== 401) return response;
     location.assign(`${prefix}login?next=${encodeURIComponent(location.pathname + location.search)}`);
