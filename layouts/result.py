@@ -55,8 +55,9 @@ class OpenResult:
 
     @property
     def leads_with_components(self) -> bool:
-        """The method's own order tells whether the whole or its components are the main thing."""
-        return bool(self.result.parts) and self.result.parts[0].component is not None
+        """The method's first figure tells whether the whole or its components are the main thing."""
+        figures = [part for part in self.result.parts if not isinstance(part, Table)] or self.result.parts
+        return bool(figures) and figures[0].component is not None
 
     def panels(self, parts: Parts, borrowed: Parts | None = None) -> list[Element]:
         """The main ones fill a screen, together with those `borrowed` from the whole result."""
