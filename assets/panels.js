@@ -5,7 +5,8 @@
   const plotIn = (panel) => panel.querySelector(".js-plotly-plot");
   const idIn = (panel, type) => ({ type, index: panel.dataset.index });
   const ranges = (plot, axes) => axes.map((axis) => plot.layout[axis].range);
-  const areClose = (a, b) => a.flat().every((edge, i) => Math.abs(edge - b.flat()[i]) <= 1e-6 * Math.abs(a[0][1] - a[0][0]));
+  // To half a percent of the first range, since Plotly widens a map's ranges to whole pixels.
+  const areClose = (a, b) => a.flat().every((edge, i) => Math.abs(edge - b.flat()[i]) <= 5e-3 * Math.abs(a[0][1] - a[0][0]));
 
   // What the server last drew, then what the user has done since.
   const viewOf = (panel) => {
@@ -126,7 +127,7 @@
     const length = decade * [5, 2, 1].find((step) => step * decade <= (right - left) / 4);
     const [end, y] = [right - 0.1 * (right - left), bottom + 0.04 * (top - bottom)];
     const bar = plot.layout.shapes[0];
-    if (areClose([[bar.x0, bar.x1, bar.yanchor]], [[end - length, end, y]])) return;
+    if (areClose([[left, right], [bar.x0, bar.x1, bar.yanchor]], [[left, right], [end - length, end, y]])) return;
     window.Plotly.relayout(plot, {
       "shapes[0]": { ...bar, x0: end - length, x1: end, yanchor: y },
       "annotations[0].x": end - length / 2,
@@ -167,6 +168,19 @@
 
   dash_clientside.panels = {
     viewAt: (element) => (panelOf(element) ? viewOf(panelOf(element)) : {}),
+    // Another plane or frame is painted into the old pictures at once, as Plotly takes a tenth of a second.
+    async showDrawn(figure, { index }) {
+      if (!figure) return dash_clientside.no_update;
+      const plot = plots().find((other) => panelOf(other)?.dataset.index === index);
+      const { view, threshold } = figure.layout.meta;
+      if (view.layout && plot?.layout.uirevision === figure.layout.uirevision) {
+        figure.data.forEach((trace, i) => {
+          if (trace.z) dash_clientside.figures.repaintOverlay(plot, trace, trace.name === "overlay" ? threshold : 0, trace.opacity ?? 1, i + 1);
+        });
+        await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+      }
+      return figure;
+    },
     setThreshold(value, figure) {
       if (typeof value !== "number") return dash_clientside.no_update;
       const { meta } = figure.layout;

@@ -26,8 +26,15 @@ def register(app: Dash) -> None:
         State(own(Panel.GRAPH), "figure"),
         prevent_initial_call=True,
     )
-    app.callback(
+    app.clientside_callback(
+        ClientsideFunction("panels", "showDrawn"),
         Output(own(Panel.GRAPH), "figure"),
+        Input(own(Panel.DRAWN), "data"),
+        State(own(Panel.DRAWN), "id"),
+        prevent_initial_call=True,
+    )
+    app.callback(
+        Output(own(Panel.DRAWN), "data"),
         Output(own(Panel.KEY), "children"),
         Output(own(Panel.PLOT), "style"),
         Input(own(Panel.VIEW), "data"),

@@ -29,6 +29,7 @@ class Panel(StrEnum):
     PLOT = "part-plot"
     KEY = "part-key"
     VIEW = "part-view"  # a store
+    DRAWN = "part-drawn"  # a store: the figure for that view
     THRESHOLD = "part-threshold"
     PLANE = "part-plane"
     FRAME = "part-frame"

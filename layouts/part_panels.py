@@ -128,6 +128,7 @@ def panel(
             look = look_menu(shown, part_shading(part)) if isinstance(part, Matrix) else []
             body = [html.Div([key, *plot_controls(shown, drawing.page)], className="over-plot"), plot]
         body.append(dcc.Store(id=Panel.VIEW.of(index), data={"source": source, "narrow": narrow}))
+        body.append(dcc.Store(id=Panel.DRAWN.of(index)))
     note = part.note if "click" in part.note.lower() else f"{part.note} {_click_hint(part)}".strip()
     help = [
         html.P(note, className="note") if compact and note else None,
@@ -229,7 +230,7 @@ def _plot_drawing(shown: Shown) -> Drawing:
 def _scene_drawing(shown: Shown, narrow: bool) -> Drawing:
     scene = scene_of(shown)
     figure, part, key = scene_figure(scene, shown.view.scale_bar), scene.part, []
-    figure["layout"]["meta"]["unit"] = threshold_unit(scene)
+    figure["layout"]["meta"] |= {"unit": threshold_unit(scene), "threshold": part.threshold or 0}
     margin, overlay = figure["layout"]["margin"], figure["data"][int(scene.background is not None)]
     if part.scale == "classes":
         overlay["showscale"], margin["r"] = False, 8

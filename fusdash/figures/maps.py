@@ -79,6 +79,8 @@ def scene_figure(scene: Scene, has_scale_bar: bool = True) -> Figure:
     layout, overlay = figure["layout"], figure["data"][-1]
     figure["data"] += [_outline_trace(*outline) for outline in scene.outlines]
     figure["data"] += area_traces(scene.anatomy, sheet) if scene.anatomy else []
+    if scene.vessels is not None:
+        figure["data"][0]["meta"] = _colors_for_scripts(scene.vessels)
     layout["annotations"], layout["shapes"] = sheet_marks(sheet, scene.first_column)
     if sheet.layout != "plane":
         layout["xaxis"]["visible"] = layout["yaxis"]["visible"] = False
@@ -161,6 +163,10 @@ def _outline_trace(name: str, color: str, x: np.ndarray, y: np.ndarray) -> dict[
     }
 
 
+def _colors_for_scripts(shading: Shading) -> dict[str, Any]:
+    return {"colors": [theme.rgb(color) for color in shading.colors]}
+
+
 def _image(name: str, values: np.ndarray, shading: Shading, grid: Grid | None) -> dict[str, Any]:
     (dy, dx), (y0, x0) = (grid or PIXELS).pixel_mm, (grid or PIXELS).origin_mm
     return {
@@ -183,7 +189,7 @@ def _overlay(part: Map, grid: Grid | None, shading: Shading) -> dict[str, Any]:
         return trace | {
             "opacity": OPACITY,
             "colorscale": thresholded_scale(shading, part.threshold or 0),
-            "meta": {"colors": [theme.rgb(color) for color in shading.colors]},
+            "meta": _colors_for_scripts(shading),
             "colorbar": theme.color_bar(part.label),
             "hovertemplate": f"{escape(part.label)}: %{{z:.3g}}<br>at %{{x:.4g}}, %{{y:.4g}}<extra></extra>",
         }
