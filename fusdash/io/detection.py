@@ -76,11 +76,22 @@ def read_files(paths: Sequence[Path], options: ReadOptions) -> list[Contents]:
         Contents(path, "not opened", role="unused", why_unused=NOT_OPENED)
         for path in sorted(passed_over - found)
     ]
-    opened = {path: read_file(path, files, options) for path in files}
+    opened = {path: _read_or_set_aside(path, files, options) for path in files}
     for parameters in filter(None, (file.described_by for file in opened.values())):
         opened[parameters.path].role = "parameters"
         opened[parameters.path].used |= parameters.used
     return [*opened.values(), *others]
+
+
+def _read_or_set_aside(path: Path, files: Sequence[Path], options: ReadOptions) -> Contents:
+    """BIDS signals come along unasked, so a fault in them must not keep the recording from being read."""
+    try:
+        return read_file(path, files, options)
+    except InputError as error:
+        is_named = any(path.name in (text or "") for text in (options.events, options.regressors))
+        if is_named or len(files) == 1 or not bids_signals.SIGNALS.search(path.name):
+            raise
+        return Contents(path, bids_signals.FORMAT, role="unused", why_unused=str(error).removesuffix("."))
 
 
 def _expanded(paths: Sequence[Path]) -> tuple[set[Path], set[Path]]:

@@ -86,9 +86,9 @@ class RegressorReader:
         if not columns:
             raise InputError(f"{table.source} holds no signal. Give a column of numbers for each regressor.")
         limits.require_within(len(columns), limits.REGRESSORS, "regressors", "Name those that you need.")
+        rows: np.ndarray | slice
         if times is not None:
-            by_bids = table.sampling is not None
-            rows, times = self._own_clock(times, table.source, by_bids)
+            rows, times = self._own_clock(times, table.source, by_bids=table.sampling is not None)
         else:
             rows, times = self._frame_times(len(table.lines), table.source)
             if table.empty_rows:

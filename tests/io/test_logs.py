@@ -228,3 +228,10 @@ def test_the_origin_of_bids_onsets(tmp_path, rate):
     assert fusdash.load(path, rate=rate, event_unit="s").events.onsets_s == (6,)
     build.save_text(sidecar, json.dumps({"RepetitionTime": 0.5, "DelayAfterTrigger": 1.5}))
     assert fusdash.load(path, rate=rate).events.onsets_s == (8.5,)
+
+
+def test_a_faulty_physio_file_does_not_block_the_recording(tmp_path):
+    path = build.save_bids(tmp_path / "sub-01_task-a_pwd.nii", build.stack(200))
+    save_signals(tmp_path, "physio", {"cardiac": NOISE})
+    (tmp_path / "sub-01_task-a_physio.json").unlink()
+    assert build.noted(fusdash.load(path), "needs its SamplingFrequency")

@@ -155,3 +155,9 @@ def test_octaves_text_is_no_table(tmp_path):
     for start in ("# Created by Octave 8.4.0\n", ""):
         with pytest.raises(InputError, match="save -v7"):
             load_text(tmp_path, f"{start}# name: x\n# type: matrix\n# rows: 2\n# columns: 2\n 1 2\n 3 4\n")
+
+
+def test_a_slip_in_a_long_table_is_mended_or_noted(tmp_path):
+    recording = load_text(tmp_path, FORMS["melted"].replace("SC", "sc.", 1))
+    assert_array_equal(recording.data, VALUES)
+    assert build.noted(load_text(tmp_path, FORMS["melted"].replace("SC", "CS", 1)), "no row at some times")

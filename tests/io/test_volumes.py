@@ -198,3 +198,17 @@ def test_a_mask_may_be_a_table(tmp_path):
     scan = build.save_npy(tmp_path / "x.npy", build.stack())
     for recording in (fusdash.load(scan, rate=2, rois=tmp_path / "mask.csv"), fusdash.load(tmp_path, rate=2)):
         assert [roi.points for roi in recording.rois] == [((0, 1), (0, 2), (0, 3))]
+
+
+def test_zarr_poses_are_sorted_by_their_place_in_the_lab(tmp_path):
+    order, to_lab = [2, 0, 3, 1], np.tile(np.eye(4), (4, 1, 1))
+    to_lab[:, 0, 3] = 0.5 * np.array(order)
+    dimensions = "time", "pose", "z", "y", "x"
+    path = build.save_zarr(
+        tmp_path / "x.zarr", VOLUME[:, order, None], dimensions, affines={"physical_to_lab": to_lab.tolist()}
+    )
+    for name, length in (("z", 1), ("y", 7), ("x", 5)):
+        build.add_zarr_coordinate(path, name, 0.1 * np.arange(length))
+    recording = fusdash.load(path, rate=2)
+    assert_array_equal(recording.data, VOLUME)
+    assert_allclose(recording.space.voxel_mm, [0.5, 0.1, 0.1])

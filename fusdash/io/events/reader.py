@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +13,7 @@ from fusdash.io.events.lists import OnsetList, paired
 from fusdash.io.events.triggers import digitised, glitches, runs
 from fusdash.io.faults import Question, listing
 from fusdash.io.options import NOTHING, EventUnit
+from fusdash.io.tables.text import one_spelling
 from fusdash.io.units import FRAMES, to_seconds
 from fusdash.model import Events, InputError
 from fusdash.model.events import DEFAULT_CONDITION
@@ -47,7 +47,9 @@ class EventReader:
         if (durations < 0).any():
             onset = listed.onsets[known][durations < 0][0]
             raise InputError(f"In {listed.source}, the event at {onset:g} ends before it begins. Correct it.")
-        labels = self._one_spelling(np.array(listed.labels or [""] * len(known))[known].tolist())
+        labels = one_spelling(
+            np.array(listed.labels or [""] * len(known))[known].tolist(), "condition", self.notes
+        )
         labels = [DEFAULT_CONDITION if label.lower() in _NO_LABEL else label for label in labels]
         in_frames = unit.startswith("frame")
         events = Events(onsets[known], durations, labels, self._weights(listed, known), in_frames)
@@ -59,15 +61,6 @@ class EventReader:
         if missing := int((~np.isfinite(weights)).sum()):
             self.notes.append(f"Events of {listed.source} that lack a weight were given 1: {missing}.")
         return np.where(np.isfinite(weights), weights, 1.0)
-
-    def _one_spelling(self, labels: list[str]) -> list[str]:
-        """Face and face are one condition, but A and a may be two."""
-        usual: dict[str, str] = {}
-        for label, _ in Counter(labels).most_common():
-            first = usual.setdefault(label.casefold() if len(label) > 1 else label, label)
-            if first != label:
-                self.notes.append(f"The condition '{label}' was taken to be '{first}'.")
-        return [usual[label.casefold() if len(label) > 1 else label] for label in labels]
 
     def _without_rest(self, events: Events, source: str) -> Events:
         """Rows for the time between stimuli are no condition. "Blank" is one, unless it fills the gaps."""

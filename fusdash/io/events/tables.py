@@ -113,7 +113,7 @@ def _lists_in_rows(table: Table, reader: EventReader) -> OnsetList | None:
     for column in table.all:
         table.mark(column, "onset" if column in columns else "condition")
     titles = table.columns[0] if named else [f"condition_{row + 1}" for row in range(len(values))]
-    rows = np.nonzero(~np.isnan(values))[0]
+    rows = np.nonzero(~np.isnan(values))[0].tolist()
     if len(values) > 1:
         reader.notes.append(f"Each row of {table.source} was taken to list the onsets of one condition.")
     labels = [titles[row] for row in rows] if named or len(values) > 1 else None

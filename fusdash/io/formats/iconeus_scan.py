@@ -180,7 +180,7 @@ def _add_toggles(layout: Layout, toggles: np.ndarray, end_s: float) -> None:
         return
     edges = np.sort(toggles.astype(str).astype(float))  # the decimals that were meant
     edges = np.append(edges, max(end_s, edges[-1])) if edges.size % 2 else edges
-    layout.events = Events(edges[::2], edges[1::2] - edges[::2])
+    layout.events = Events(edges[::2], edges[1::2] - edges[::2], from_frames=False)
     layout.events_caveat = (
         "The scan lists when stimulation toggled, but not its first state: it was taken to start off."
     )

@@ -105,7 +105,7 @@ def _trial_states(contents: Contents) -> Events | None:
             labels.append(state[1])
     if times is None or not np.any((times[0] <= np.array(onsets)) & (np.array(onsets) <= times[-1])):
         return None
-    return Events(onsets, 0.0, labels)
+    return Events(onsets, 0.0, labels, from_frames=False)
 
 
 def _parietal(contents: Contents) -> None:

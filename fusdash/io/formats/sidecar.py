@@ -116,5 +116,6 @@ def sidecar_timings(sidecar: Contents, compound: bool) -> list[Timing]:
 def slice_timing(sidecar: Contents) -> np.ndarray | None:
     """Each stored plane's time within a frame."""
     offsets = sidecar.vector("SliceTiming")
-    backwards = offsets is not None and sidecar.text("SliceEncodingDirection").endswith("-")
-    return np.flip(offsets) if backwards else offsets  # type: ignore[arg-type]
+    if offsets is not None and sidecar.text("SliceEncodingDirection").endswith("-"):
+        return offsets[::-1]
+    return offsets

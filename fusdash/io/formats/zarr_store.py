@@ -211,7 +211,7 @@ def _add_layout(contents: Contents, name: str, described: dict[str, dict[str, An
     layout.name, layout.axes = "ConfUSIus Zarr", tuple(axes)
     layout.timings = _timings(contents, name)
     if "depth" in axes and "lateral" in axes:
-        _add_geometry(layout, contents, name, described)
+        _add_geometry(layout, contents, name, described[name])
         layout.release_1 = {"affines": None}  # planes in their stored order
     if "slice_time" in described and layout.timings and layout.timings[0].times_s is not None:
         slices, frames = _starts_s(contents, "slice_time"), layout.timings[0].times_s
@@ -249,26 +249,36 @@ def _timings(contents: Contents, name: str) -> list[Timing]:
     return timings
 
 
-def _add_geometry(layout: Layout, contents: Contents, name: str, described: dict[str, Any]) -> None:
-    attributes = described[name]
+def _add_geometry(layout: Layout, contents: Contents, name: str, attributes: dict[str, Any]) -> None:
+    """ConfUSIus orders positions as z, y and x."""
+    turn, scale = np.eye(4)[[2, 1, 0, 3]], 1.0
     if (stored := attributes.get("voxel_to_world")) is not None:
         scale = millimetres(contents.text(f"{name}.voxel_to_world_units") or "mm") or math.nan
-        # Its rows are z, y and x.
-        layout.affines = np.array(stored, dtype=float).reshape(-1, 4, 4)[:, [2, 1, 0, 3]]
-        if (to_lab := (attributes.get("affines") or {}).get("world_to_lab")) is not None:
-            to_lab = np.array(to_lab, dtype=float).reshape(-1, 4, 4)[:, [2, 1, 0, 3]][:, :, [2, 1, 0, 3]]
-            layout.affines = to_lab @ layout.affines
-        layout.affines[:, :3] *= scale
-        layout.world = "scanner"
+        affines = turn @ np.array(stored, dtype=float).reshape(-1, 4, 4)
+    elif (affines := _coordinate_affines(layout, contents, attributes["_dimensions"])) is None:
         return
+    references = attributes["affines"] if isinstance(attributes.get("affines"), dict) else {}
+    keys = [key for key in ("world_to_lab", "physical_to_lab") if key in references]
+    if keys:
+        to_lab = turn @ np.array(references[keys[0]], dtype=float).reshape(-1, 1, 4, 4) @ turn
+        affines = (to_lab[:, 0] @ affines if stored is not None else to_lab @ affines).reshape(-1, 4, 4)
+    elif stored is None and ("pose" in attributes["_dimensions"] or len(affines) == 1):
+        return  # the coordinates are on the probe, wherever that was
+    layout.affines = np.diag([scale, scale, scale, 1.0]) @ affines
+    layout.world = "scanner" if keys or stored is not None else "image"
+
+
+def _coordinate_affines(layout: Layout, contents: Contents, dimensions: Sequence[str]) -> np.ndarray | None:
+    """A matrix for each plane, from arrays of positions. These also give the layout its grid."""
     positions = {
         axis: values * (millimetres(contents.text(f"{key}.units") or "mm") or math.nan)
-        for axis, key in zip(layout.axes or (), attributes["_dimensions"], strict=True)
+        for axis, key in zip(layout.axes or (), dimensions, strict=True)
         if key not in ("time", "pose", "k", "j", "i") and (values := contents.vector(key)) is not None
     }
     layout.grid = grid_from_axes(positions.get("depth"), positions.get("lateral"))
-    if layout.grid and len(planes := positions.get("plane", np.empty(0))) > 1:
-        layout.affines = np.tile(Space.from_grid(layout.grid).affine, (len(planes), 1, 1)).astype(float)
-        layout.affines[:, 2, 3] = planes
-        if "pose" in attributes["_dimensions"]:  # these are positions on the probe, wherever it was
-            layout.affines = None
+    if layout.grid is None:
+        return None
+    planes = positions.get("plane", np.zeros(1))
+    affines = np.tile(np.array(Space.from_grid(layout.grid).affine), (len(planes), 1, 1))
+    affines[:, 2, 3] = planes
+    return affines

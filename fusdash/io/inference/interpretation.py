@@ -58,7 +58,7 @@ class Interpretation:
 
 
 def interpret(paths: Sequence[Path], options: ReadOptions, as_release_1: bool = False) -> Interpretation:
-    """With `as_release_1`, the frames are those that release 1 read, where it overlooked what a file says."""
+    """With `as_release_1`, only the frames are read, as release 1 did where it overlooked what files say."""
     found = Interpretation()
     with found.log.collecting_needs():
         files = found.files = read_files(paths, options)
@@ -71,7 +71,7 @@ def interpret(paths: Sequence[Path], options: ReadOptions, as_release_1: bool = 
         set_aside_other_runs(files, found.data.file, options)
         source = found.source = Source(files, found.data, options, found.log)
         found.stored = _arranged(source, series)
-        found.recording = _recording(source, found.stored)
+        found.recording = _recording(source, found.stored, frames_only=as_release_1)
     return found
 
 
@@ -113,7 +113,7 @@ def _require_limits(source: Source) -> None:
         limits.require_within(voxels, limits.VOXELS, "voxels in a volume", "Choose one plane.")
 
 
-def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
+def _recording(source: Source, stored: ArrangedFrames, frames_only: bool) -> Recording | None:
     log, count, options = source.log, len(stored), source.options
     sampling, ensemble, rois, region_names = None, None, None, None
     with log.collecting_needs():
@@ -126,12 +126,14 @@ def _recording(source: Source, stored: ArrangedFrames) -> Recording | None:
     with log.collecting_needs():
         ensemble = choose_ensemble(source, sampling, count) if source.compound else None
     with log.collecting_needs(optional="rois"):
-        rois = choose_rois(source, stored.shape[1:])
+        rois = None if frames_only else choose_rois(source, stored.shape[1:])
     with log.collecting_needs():
         region_names = _region_names(source, stored.shape)
     if sampling is None or (source.compound and ensemble is None):
         return None
     recording = _assembled(source, stored, sampling, ensemble)
+    if frames_only:
+        return recording
     clock = _clock(source, recording, sampling, count)
     with log.collecting_needs(optional="events"):
         recording = dataclasses.replace(recording, events=_events(source, clock))

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
-from fusdash.io.contents import Contents, Layout, Timing, stem
+from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.faults import Question, listing, shape_text
 from fusdash.io.formats.lab_layouts import URBAN
 from fusdash.io.formats.sidecar import merged_sidecars, sidecar_timings, slice_timing
+from fusdash.io.inference.numbering import MODES, SEPARATE, Mode, missing_numbers, numbering
 from fusdash.io.inference.reasoning import Reasoning
 from fusdash.io.inference.source import Source
 from fusdash.io.inference.variables import find_variable, list_variables
@@ -23,13 +22,6 @@ from fusdash.io.storage.arrays import MemoryArray, StoredArray
 from fusdash.io.storage.derived_arrays import JoinedArray, StackedArray
 from fusdash.io.tables.table import NumberCells
 
-Mode = Literal["frames", "time", "planes"]
-# By the word before the number that differs between the files' names.
-_MODES: dict[str, Mode] = {
-    **dict.fromkeys(("part", "pt", "segment", "seg", "block", "split", "chunk", "frames"), "time"),
-    **dict.fromkeys(("pose", "plane", "slice", "chunk-"), "planes"),
-}
-_SEPARATE = re.compile(r"(sub|subj|subject|mouse|rat|animal|run|ses|session|day|exp|roi|mask|label)-?")
 _LONGEST_ASPECT = 8  # a longer matrix is a table of series, and no image
 
 
@@ -63,7 +55,7 @@ def gather(files: Sequence[Contents], options: ReadOptions, log: Reasoning) -> S
         log.infer(
             "join", "planes" if mode == "planes" else "time", "the files are numbered pieces of one recording"
         )
-    log.note(_missing_numbers([file for file, _ in pieces]))
+    log.note(missing_numbers([file for file, _ in pieces]))
     for file, _ in pieces[1:]:
         file.arrays, file.texts, file.layouts, file.skipped, file.role = {}, {}, {}, {}, "data"
     if mode != "frames":
@@ -90,44 +82,21 @@ def _largest_group(pieces: list[tuple[Contents, str]], by_name: bool) -> list[tu
     return groups[max(sizes, key=sizes.__getitem__)] if groups else []
 
 
-def _numbering(files: Sequence[Contents]) -> tuple[str, list[int]]:
-    """The word before the first number that differs between the names, and each file's number there."""
-    names = [re.split(r"(\d+)", stem(file.path).lower()) for file in files]
-    if len(set(map(len, names))) == 1:
-        for place in range(1, len(names[0]), 2):
-            if len({name[place] for name in names}) > 1:
-                word = re.search(r"([a-z]*)([-_ .]*)$", names[0][place - 1])
-                suffix = "-" if word and word[0] == "chunk-" else ""  # BIDS' own name for a pose
-                return (word[1] if word else "") + suffix, [int(name[place]) for name in names]
-    return "", []
-
-
 def _mode(pieces: Sequence[tuple[Contents, str]], wanted: str | None) -> Mode | None:
     file, name = pieces[0]
     layout, lengths = file.layouts.get(name, Layout()), file.arrays[name].long_axes
-    word = _numbering([file for file, _ in pieces])[0]
+    word = numbering([file for file, _ in pieces])[0]
     if layout.axes is not None:
         is_still = all(
             n == 1 for axis, n in zip(layout.axes, file.arrays[name].shape, strict=False) if axis == "time"
         )
     else:
         is_still = word == "frame" or (len(lengths) == 2 and max(lengths) <= _LONGEST_ASPECT * min(lengths))
-    if wanted == "planes" or (wanted is None and _MODES.get(word) == "planes"):
+    if wanted == "planes" or (wanted is None and MODES.get(word) == "planes"):
         return None if is_still else "planes"
     if is_still:
-        return "frames" if wanted or (len(pieces) > 2 and not _SEPARATE.fullmatch(word)) else None
-    return "time" if wanted or layout.name == URBAN or _MODES.get(word) else None
-
-
-def _missing_numbers(files: Sequence[Contents]) -> str:
-    numbers = _numbering(files)[1]
-    steps = np.diff(np.array(numbers, dtype=float))
-    if len(steps) < 2 or steps.min() <= 0 or np.mean(steps == steps.min()) < 0.5:
-        return ""
-    gaps = [f"{a} and {b}" for a, b in itertools.pairwise(numbers) if b - a > steps.min()]
-    if not gaps:
-        return ""
-    return f"The files' numbers skip between {listing(gaps, 4)}. Check that no file is missing."
+        return "frames" if wanted or (len(pieces) > 2 and not SEPARATE.fullmatch(word)) else None
+    return "time" if wanted or layout.name == URBAN or MODES.get(word) else None
 
 
 def _span(series: Series) -> str:
@@ -269,10 +238,8 @@ def _join_tables(files: Sequence[Contents], options: ReadOptions, log: Reasoning
     tables = [(file, file.table) for file in files if file.table]
     forms = [(table.header, len(table.columns), table.decimal) for _, table in tables]
     alike = [pair for pair, form in zip(tables, forms, strict=True) if form == max(forms, key=forms.count)]
-    word = _numbering([file for file, _ in alike])[0]
-    if len(alike) < 2 or not (
-        options.join == "time" or (_MODES.get(word) == "time" and not options.variable)
-    ):
+    word = numbering([file for file, _ in alike])[0]
+    if len(alike) < 2 or not (options.join == "time" or (MODES.get(word) == "time" and not options.variable)):
         return
     (first, table), last = alike[0], alike[-1][0]
     time = table.time_column()
@@ -287,7 +254,7 @@ def _join_tables(files: Sequence[Contents], options: ReadOptions, log: Reasoning
     for file, _ in alike[1:]:
         file.table, file.role = None, "data"
     log.note(f"{len(alike)} tables, from '{first.path.name}' to '{last.path.name}', were joined end to end.")
-    log.note(_missing_numbers([file for file, _ in alike]))
+    log.note(missing_numbers([file for file, _ in alike]))
 
 
 def _offer_joined_cells(file: Contents, wanted: str | None) -> None:

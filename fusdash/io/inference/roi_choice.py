@@ -83,7 +83,7 @@ def _names(source: Source) -> dict[int, str]:
     if table is None:
         raise InputError(f"There is no file '{wanted}' to take the names of ROIs from. Check its name.")
     table.role = "rois"
-    return label_names(table)
+    return label_names(table, source.log.notes)
 
 
 def stored_fields(source: Source) -> dict[str, Any]:

@@ -69,9 +69,9 @@ def apply_options(files: Sequence[Contents], options: ReadOptions) -> None:
     ]
     named: dict[Contents, Role] = {}
     for text, role in wanted:
-        file, part = file_and_part(files, text)
-        if file and (part is None or (file.table and part != text)):
-            named[file] = role
+        found, part = file_and_part(files, text)
+        if found and (part is None or (found.table and part != text)):
+            named[found] = role
     # The recording's own file may hold its events or ROIs as well.
     holds_data = [file for file in files if file.role is None and file not in named] or sorted(
         (file for file in named if file.role is None), key=lambda file: -file.path.stat().st_size
@@ -90,7 +90,7 @@ def assign_table_roles(files: Sequence[Contents], options: ReadOptions) -> None:
             file.role = "events"
         elif len(files) > 1 and is_name_table(file):
             file.role = "rois"
-        elif len(files) > 1 and _holds_only_times(table):
+        elif len(files) > 1 and _holds_only_times(table, files):
             file.role = "times"
         elif has_stack or (len(files) > 1 and table.given_as("regressor") and not table.open_columns()):
             file.role = "regressors" if _holds_only_signals(table) else "events"
@@ -112,14 +112,15 @@ def assign_table_roles(files: Sequence[Contents], options: ReadOptions) -> None:
             file.arrays, file.layouts, table.reshaped, table.roles = {}, {}, None, {}
 
 
-def _holds_only_times(table: Table) -> bool:
+def _holds_only_times(table: Table, files: Sequence[Contents]) -> bool:
+    """Whether there is nothing but a time for each frame. A list of onsets may be called time too."""
     time = table.time_column()
-    others = [i for i in table.all if i != time and not table.counts_rows(i)]
-    if time is None or others or len(table.lines) < _FEWEST_SAMPLES:
+    if time is None or any(i != time and not table.counts_rows(i) for i in table.all):
         return False
-    steps = np.diff(table.times(time)[0])
-    # Onsets lie many seconds apart, and frames do not.
-    return bool(table.given_as("time")) or table.times(time)[1] not in (None, "s") or np.median(steps) < 5
+    lengths = {n for file in files for array in file.arrays.values() for n in array.long_axes}
+    lengths |= {len(file.table.lines) for file in files if file.table and file.table is not table}
+    fits = not lengths.isdisjoint((len(table.lines), len(table.lines) + 1))
+    return bool(table.given_as("time")) or (fits and len(table.lines) >= _FEWEST_SAMPLES)
 
 
 def _holds_only_signals(table: Table) -> bool:

@@ -51,7 +51,7 @@ def read_rois(
         place = dataclasses.replace(place, axes=tuple(stored), is_nifti=True, flips=tuple(flips))
     elif space.is_volume:
         place = dataclasses.replace(place, axes=SPATIAL_AXES, shared_layout="")
-    titles = label_names(read_file(Path(names))) if names else {}
+    titles = label_names(read_file(Path(names)), notes) if names else {}
     return rois_in(contents, place, notes, names=titles), notes
 
 

@@ -30,13 +30,14 @@ def is_name_table(contents: Contents) -> bool:
     return table.header is not None or table.numbers(columns[0]).min() in (0, 1)
 
 
-def label_names(contents: Contents) -> dict[int, str]:
+def label_names(contents: Contents, notes: list[str]) -> dict[int, str]:
     table = contents.table
     if table is None or (columns := _columns(table)) is None:
         raise InputError(
             f"'{contents.path.name}' is no table of names. Give a column called id with each label once, "
             "and a column called name."
         )
+    notes.extend(table.notes)
     table.mark(columns[0], "label")
     table.mark(columns[1], "name")
     pairs = zip(table.numbers(columns[0]), table.columns[columns[1]], strict=True)

@@ -70,15 +70,17 @@ def _levels(rows: list[list[str]], width: int) -> list[list[str]]:
         return is_wide and filled_width(cells) <= width and not is_comment(cells[0])
 
     levels = [cells[:width] for cells in itertools.takewhile(spans, reversed(rows))][::-1]
-    upper = [
-        [cells[0], *itertools.accumulate(cells[1:], lambda left, cell: cell or left)] for cells in levels[:-1]
-    ]
+    upper = [[cells[0], *itertools.accumulate(cells[1:], _or_left)] for cells in levels[:-1]]
     return upper + levels[-1:]
+
+
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _joined(levels: list[list[str]]) -> list[str]:
     """One name from the levels of each column. A column of times keeps its plain name."""
-    joined = []
+    joined: list[str] = []
     for parts in zip(*levels, strict=True):
         plain = [part for part in parts if names.split_unit(part)[0] in names.TIME or names.is_stimulus(part)]
         is_plain = plain and (not joined or sum(map(bool, parts)) == 1 or plain[-1] == parts[-1])

@@ -12,7 +12,7 @@ from fusdash.io import names
 from fusdash.io.faults import Question, listing
 from fusdash.io.options import FirstRow
 from fusdash.io.tables.table import SAMPLE_LINES, NumberCells, Table, plain_numbers
-from fusdash.io.tables.text import is_missing, is_number
+from fusdash.io.tables.text import is_missing, is_number, one_spelling
 from fusdash.model import InputError
 from fusdash.model.typed_lists import as_typed
 
@@ -188,12 +188,18 @@ def _value_column(table: Table, possible: list[int]) -> int:
 def _pivoted(table: Table, moments: np.ndarray, titles: pd.Series, value: int, shared: list[int]) -> Table:
     series, regions = pd.factorize(titles)
     count = int(moments.max()) + 1
+    if count * len(regions) > len(moments):  # complete series may differ in case alone, as CM and cm do
+        series, regions = pd.factorize(pd.Series(one_spelling(titles.tolist(), "region", table.notes)))
     if count * len(regions) > 2 * len(moments) or len(np.unique(series * count + moments)) < len(moments):
         raise InputError(
             f"{table.source} should have one value for each time and region. Give each region a column."
         )
     rows = np.full((len(regions), count), -1)
     rows[series, moments] = np.arange(len(moments))
+    if short := [f"'{name}'" for name, row in zip(regions, rows, strict=True) if row.min() < 0]:
+        table.notes.append(
+            f"In {table.source}, {listing(short)} has no row at some times. These values are missing."
+        )
     firsts = np.unique(moments, return_index=True)[1]
     if shared and table.is_numeric(shared[0]) and table.word(shared[0]) in {*names.TIME, *names.COUNTER}:
         order = np.argsort(table.numbers(shared[0])[firsts], kind="stable")

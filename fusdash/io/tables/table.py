@@ -114,13 +114,13 @@ class Table:
 
     def is_timed(self, column: int) -> bool:
         """Whether most of the column's filled cells are dates, or times with a unit of their own."""
-        filled = self._sample(column)
+        filled = [] if isinstance(self.columns[column], NumberCells) else self._sample(column)
         return 2 * sum(map(is_time_text, filled)) > len(filled)
 
     def is_binary(self, column: int) -> bool:
-        if not all(parse_number(cell, self.decimal) in (0, 1) for cell in self._sample(column)):
+        values = plain_numbers(self.columns[column], self.decimal)
+        if values is None or (values > 1).any():
             return False
-        values = self.numbers(column)
         return np.unique(values[~np.isnan(values)]).tolist() == [0, 1]
 
     def numbers(self, column: int) -> np.ndarray:

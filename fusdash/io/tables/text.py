@@ -5,7 +5,8 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from fusdash.io.units import FRAMES, time_unit, to_seconds
 
@@ -130,3 +131,14 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
 def without_apostrophe(cell: str) -> str:
     """Undo the apostrophe that keeps a spreadsheet from running a name as a formula."""
     return re.sub(r"^'(?=[-=+@])", "", cell)
+
+
+def one_spelling(labels: Sequence[str], noun: str, notes: list[str]) -> list[str]:
+    """Face, face and "face." become whichever is commonest. A and a may be two things."""
+    usual: dict[str, str] = {}
+    spelled = {}
+    for label, _ in Counter(labels).most_common():
+        spelled[label] = usual.setdefault(label.casefold().rstrip(".") if len(label) > 1 else label, label)
+        if spelled[label] != label:
+            notes.append(f"The {noun} '{label}' was taken to be '{spelled[label]}'.")
+    return [spelled[label] for label in labels]
