@@ -71,10 +71,15 @@ def _timing(recording: Recording) -> dict[str, Any]:
 
 
 def read_frames(
-    paths: tuple[str, ...], options_json: str, signature: str, start: int, stop: int
+    paths: tuple[str, ...],
+    options_json: str,
+    signature: str,
+    start: int,
+    stop: int,
+    as_release_1: bool = False,
 ) -> np.ndarray:
     """As `reader.read_frames`."""
-    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop)
+    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop, as_release_1)
 
 
 def start_reader() -> None:

@@ -41,15 +41,21 @@ def _stand_in(shape: tuple[int, ...], dtype: str, **timing: Any) -> Recording:
 
 
 def read_frames(
-    paths: tuple[str, ...], options_json: str, signature: str, start: int, stop: int
+    paths: tuple[str, ...],
+    options_json: str,
+    signature: str,
+    start: int,
+    stop: int,
+    as_release_1: bool = False,
 ) -> np.ndarray:
     """Frames of a recording that is read in place. Its files stay open until their `signature` changes."""
-    return _open_frames(paths, options_json, signature)[start:stop]
+    return _open_frames(paths, options_json, signature, as_release_1)[start:stop]
 
 
 @lru_cache(maxsize=2)
-def _open_frames(paths: tuple[str, ...], options_json: str, signature: str) -> Frames:
-    return open_recording([Path(path) for path in paths], ReadOptions.model_validate_json(options_json)).data
+def _open_frames(paths: tuple[str, ...], options_json: str, signature: str, as_release_1: bool) -> Frames:
+    options = ReadOptions.model_validate_json(options_json)
+    return open_recording([Path(path) for path in paths], options, as_release_1=as_release_1).data
 
 
 _SERVICES: dict[str, Callable[..., Any]] = {
