@@ -17,7 +17,9 @@ TIME = _words(
     "t time times timestamp timestamps frametime frametimes taxis timeaxis tvec softtimes elapsed "
     "elapsedtime zeit tijd timepoint datetime"
 )
-COUNTER = _words("frame frames index idx sample samples n no nr row volume scan slice framenumber unnamed0")
+COUNTER = _words(
+    "frame frames index idx sample samples n no nr row volume scan slice framenumber unnamed0 level0"
+)
 RATE = _words(
     "fs fps rate ratehz fshz framerate frameratehz samplerate samplingrate samplingfrequency srate sfreq"
 )

@@ -76,10 +76,10 @@ def read_frames(
     signature: str,
     start: int,
     stop: int,
-    as_release_1: bool = False,
+    reading: int = 2,
 ) -> np.ndarray:
     """As `reader.read_frames`."""
-    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop, as_release_1)
+    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop, reading)
 
 
 def start_reader() -> None:

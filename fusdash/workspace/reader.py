@@ -46,10 +46,13 @@ def read_frames(
     signature: str,
     start: int,
     stop: int,
-    as_release_1: bool = False,
+    reading: int = 2,
 ) -> np.ndarray:
-    """Frames of a recording that is read in place. Its files stay open until their `signature` changes."""
-    return _open_frames(paths, options_json, signature, as_release_1)[start:stop]
+    """Frames of a recording that is read in place. Its files stay open until their `signature` changes.
+
+    A `reading` of 1 is release 1's, which turned no image upright and overlooked some times.
+    """
+    return _open_frames(paths, options_json, signature, reading == 1)[start:stop]
 
 
 @lru_cache(maxsize=2)

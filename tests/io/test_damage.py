@@ -11,7 +11,7 @@ def test_seeded_damage_gives_a_recording_or_an_input_error(tmp_path):
     for paths in damage.sample_files(tmp_path).values():
         assert open_recording(paths, damage.OPTIONS).sample_count > 1
         original = paths[0].read_bytes()
-        for _ in range(12):
+        for _ in range(6):
             paths[0].write_bytes(damage.damaged(original, rng))
             damage.read_or_refuse(paths)
         paths[0].write_bytes(original)

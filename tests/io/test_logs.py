@@ -28,6 +28,7 @@ LINES = {
     "saturated": np.minimum(np.rint(2000 * ON + np.abs(NOISE)), 1023),
     "offset and hum": 3.3 * ON + 1.2 + 0.1 * np.sin(7 * CLOCK) + 0.01 * NOISE,
     "coarsely rounded": np.round(5 * ON + 0.03 * NOISE, 1),
+    "a spike": np.where(CLOCK == 2, 9, 5 * ON + 0.02 * NOISE),
     "glitches": GLITCHED,
     "noise and glitches": 5 * GLITCHED + 0.05 * NOISE,
 }
@@ -41,6 +42,8 @@ LOGS = {
     "on and off": rows("time,event", lambda t: f"{t},stimulus_on\n{t + 5},stimulus_off"),
     "bare on and off": rows("onset,trial_type", lambda t: f"{t},ON\n{t + 5},OFF"),
     "a state column": rows("time,event,state", lambda t: f"{t},stimulus,on\n{t + 5},stimulus,off"),
+    "edges": rows("timestamp,event", lambda t: f"{t},rising\n{t + 5},falling"),
+    "on and off columns": rows("on_time,off_time", lambda t: f"{t},{t + 5}"),
     "ones and zeros": rows("time,stim", lambda t: f"{t},1\n{t + 5},0"),
     "toggle times": rows("", lambda t: f"{t}\n{t + 5}"),
     "two rows": "10 30 50 70\n15 35 55 75\n",
@@ -136,7 +139,7 @@ def test_several_stimuli_in_a_log_are_asked_about(tmp_path):
 
 
 def test_onsets_in_rows(tmp_path):
-    assert events_of(tmp_path, "10 40 70", "a.1D")[0].onsets_s == (10, 40, 70)
+    assert events_of(tmp_path, "10 40 70 *", "a.1D")[0].onsets_s == (10, 40, 70)
     assert events_of(tmp_path, "10 40 70", duration_s=5)[0] == Events([10, 40, 70], 5)
     with pytest.raises(InputError, match="could be three onsets"):
         events_of(tmp_path, "10 40 70")

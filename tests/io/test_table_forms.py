@@ -27,6 +27,8 @@ FORMS = {
     "transposed": WIDE.T.to_csv(),
     "transposed with times": TIMED.T.to_csv(),
     "transposed with a corner": WIDE.T.rename_axis("region").add_prefix("t").to_csv(),
+    "stacked": WIDE.stack().to_csv(),
+    "stacked and reset": WIDE.stack().reset_index().to_csv(index=False),
     "melted": LONG.to_csv(index=False),
     "melted with an index": LONG.to_csv(),
     "melted by time": LONG.sort_values("time", kind="stable").to_csv(index=False),
@@ -161,3 +163,7 @@ def test_a_slip_in_a_long_table_is_mended_or_noted(tmp_path):
     recording = load_text(tmp_path, FORMS["melted"].replace("SC", "sc.", 1))
     assert_array_equal(recording.data, VALUES)
     assert build.noted(load_text(tmp_path, FORMS["melted"].replace("SC", "CS", 1)), "no row at some times")
+
+
+def test_a_transposed_array_without_names(tmp_path):
+    assert_array_equal(load_text(tmp_path, pd.DataFrame(VALUES.T).to_csv(index=False)).data, VALUES)

@@ -46,7 +46,7 @@ def _timed_columns(table: Table) -> list[_Timed]:
         words = words[:-1] if words[-1:] in (["time"], ["times"], ["t"]) else words
         kind = next((kind for known, kind in _KNOWN if word in known), None)
         subject = "stim" if word.startswith("stim") else ""
-        if kind is None and len(words) > 1 and (words[-1] in _KINDS or words[0] in _KINDS):
+        if kind is None and words and (words[-1] in _KINDS or words[0] in _KINDS):
             kind, rest = (
                 (_KINDS[words[-1]], words[:-1]) if words[-1] in _KINDS else (_KINDS[words[0]], words[1:])
             )

@@ -10,7 +10,7 @@ import numpy as np
 
 from fusdash.model.events import DEFAULT_CONDITION
 
-_ON, _OFF = "on|onset|start|started|begin|true", "off|offset|stop|stopped|end|false"
+_ON, _OFF = "on|onset|start|started|begin|true|rising", "off|offset|stop|stopped|end|false|falling"
 STATE = re.compile(rf"(?i)({_ON})|{_OFF}")
 _SWITCH = re.compile(rf"(?:(.*?)(?:[\W_]+|(?<=[a-z])(?=[A-Z])))?((?i:{_ON}|{_OFF}))")
 _TOGGLES = re.compile(r"(?i)on[\W_]?off|toggle|edges|start[\W_]?(stop|end)")

@@ -68,8 +68,11 @@ def _thresholds(values: np.ndarray) -> list[float]:
         least_gap = max(5 * np.median(jumps), _FINEST * np.diff(distinct).min())
         thresholds, gaps = _parted(np.sort(values), least_gap)
     # A level below the resting one, which few samples have, is an undershoot.
-    while thresholds and len(thresholds) > 1 and np.mean(values < thresholds[0]) < 0.1:
+    while len(thresholds) > 1 and np.mean(values < thresholds[0]) < 0.1:
         thresholds, gaps = thresholds[1:], gaps[1:]
+    # One that is never held for two samples is a spike.
+    while len(thresholds) > 1 and not (np.minimum(values[1:], values[:-1]) > thresholds[-1]).any():
+        thresholds, gaps = thresholds[:-1], gaps[:-1]
     if not 0 < len(thresholds) < _MOST_LEVELS:
         return []
     levels = np.digitize(values, thresholds)

@@ -18,6 +18,7 @@ from fusdash.model.typed_lists import as_typed
 
 _NAME_WORDS = ("region", "regions", "roi", "roiid", "regionid", "variable", "channel", "label")
 _VALUE_WORDS = ("value", "values", "signal", "mean")
+_WHOLE = re.compile(r"\d+(\.0)?")
 _FEWEST_ROWS = 8  # to judge a first row against
 _FRACTIONAL = 0.8  # of the values, in a column where a whole number stands out
 
@@ -40,11 +41,16 @@ def _has_a_row_for_each_region(table: Table) -> bool:
         # Columns called region_1, region_2 and so on beside a column of text are short series, not frames.
         is_time = all(names.split_unit(n)[0] in {"", "v", "x", *names.TIME, *names.COUNTER} for n in numbered)
         return is_time and not table.is_timed(0) and table.word(0) not in names.TIME
-    counts = table.header is not None and table.header[1:] == [str(i) for i in range(len(table.columns) - 1)]
-    return counts and not table.name(0) and len(table.columns) > 2 * len(table.lines)
+    titles = table.header[not table.name(0) :] if table.header else []
+    return titles == [str(i) for i in range(len(titles))] and len(titles) > max(
+        2 * len(table.lines), _FEWEST_ROWS
+    )
 
 
 def _turned(table: Table) -> Table:
+    table.notes.append(f"{table.source} was read with a row for each region.")
+    if table.name(0) == "0":  # no column names the rows
+        return table.transposed()
     cells = [[table.name(i), *table.columns[i]] if table.header else table.columns[i] for i in table.all]
     rows: list[Sequence[str]] = [list(row) for row in zip(*cells[1:], strict=True)]
     titles = [name or "" for name in cells[0]]
@@ -52,7 +58,6 @@ def _turned(table: Table) -> Table:
         titles, rows = titles[1:], rows[1:]
     elif names.split_unit(titles[0])[0] in (*_NAME_WORDS, "area", "name"):
         titles[0] = ""
-    table.notes.append(f"{table.source} was read with a row for each region.")
     return table.derived(titles, rows, [table.lines[0]] * len(rows[0]))
 
 
@@ -80,7 +85,7 @@ def _begins_with_names(table: Table) -> bool:
     if (
         len(table.lines) < _FEWEST_ROWS
         or len(set(titles)) < len(titles)
-        or not all(map(str.isdecimal, titles))
+        or not all(map(_WHOLE.fullmatch, titles))
     ):
         return False
     body = [plain_numbers(column[1 : SAMPLE_LINES + 1], table.decimal) for column in table.columns]
@@ -92,7 +97,7 @@ def _begins_with_names(table: Table) -> bool:
             fractional.append(np.mean(values % 1 != 0) > _FRACTIONAL)
             outlying.append(abs(number - np.median(values)) > 2 * np.ptp(values))
     counts = len(titles) > 2 and bool((np.diff(numbers) == 1).all())
-    if not fractional:
+    if not fractional or ("." in titles[0] and not counts and not all(outlying)):
         return False
     if len(titles) < len(first) or (all(fractional) and len(fractional) > 1 and (counts or any(outlying))):
         return True
@@ -111,7 +116,9 @@ def _from_long_form(table: Table) -> Table | None:
     if table.header is None or len(table.lines) < 4:
         return None
     others = [i for i in table.open_columns() if not table.counts_rows(i)]
-    counters = [i for i in others if table.word(i) in names.COUNTER or table.word(i) in names.TIME]
+    counters = [
+        i for i in others if table.word(i) in {"", *names.COUNTER, *names.TIME} and table.is_numeric(i)
+    ]
     time = table.time_column()
     time = next(iter(counters), None) if time is None else time
     others = [i for i in others if i != time]

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
 _MISSING = frozenset((
-    "", "n/a", "na", "nan", "n.a.", "#n/a", "null", "none", "-", "–", "—", ".", "?",
+    "", "n/a", "na", "nan", "n.a.", "#n/a", "null", "none", "-", "–", "—", ".", "?", "*",
     "#div/0!", "#value!", "#num!", "#ref!",
 ))  # fmt: skip
 _TRUTH = {"true": 1.0, "false": 0.0}
