@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -81,9 +82,10 @@ def _settle_first_row(table: Table, wanted: FirstRow | None) -> None:
 
 def _begins_with_names(table: Table) -> bool:
     first = [column[0] for column in table.columns]
-    titles = first[1:] if is_missing(first[0]) else first
+    titles = list(itertools.dropwhile(is_missing, first))  # pandas leaves its index without a name
     if (
         len(table.lines) < _FEWEST_ROWS
+        or not titles
         or len(set(titles)) < len(titles)
         or not all(map(_WHOLE.fullmatch, titles))
     ):
