@@ -18,9 +18,8 @@ from fusdash.figures.paging import page_of
 from fusdash.figures.parts import is_on_time_axis, pack
 from fusdash.figures.scenes import scene_of
 from fusdash.figures.theme import literal
-from fusdash.figures.view import UNCHANGED, Shown, View
-from fusdash.model import InputError, Roi
-from fusdash.model.findings import Origin
+from fusdash.figures.view import Shown
+from fusdash.model import InputError
 from fusdash.model.parts import Curves, EventTrain, Map, Matrix, Movie, Part, Table
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
@@ -71,19 +70,6 @@ class PageStyle:
     font_pt: float = _FONT_PT
     columns: int = 2
     letters: Literal["a", "A", ""] = "a"
-
-
-def render(
-    parts: Sequence[Part],
-    origin: Origin,
-    format: str,
-    *,
-    dpi: int = PRINT_DPI,
-    outlines: Sequence[Roi] | None = None,
-    view: View = UNCHANGED,
-) -> bytes:
-    """Parts of one recording, as an SVG, PDF or PNG file. Maps show the `outlines`."""
-    return render_panels(packed([Shown(part, origin, view, outlines) for part in parts]), format, dpi=dpi)
 
 
 def render_panels(

@@ -27,10 +27,6 @@ class Reproduction:
     downloads: dict[str, str]  # the path of each file that the command needs, by the name to save it under
     advice: str
 
-    @property
-    def command(self) -> str:
-        return next(iter(self.commands.values()))
-
 
 def reproduce(space: UserSpace, result_id: str) -> Reproduction:
     entry, result = space.results.entry(result_id), space.results.open(result_id)

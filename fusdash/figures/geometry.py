@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fusdash.model import Grid, Roi
-from fusdash.numerics.spatial.regions import roi_weights
+from fusdash.model import Grid
 
 PIXELS = Grid((1.0, 1.0))
 
@@ -49,11 +48,6 @@ def position_text(voxel: Sequence[int], grid: Grid | None) -> str:
     x, y = to_axes(row, column, grid)
     within = f"depth {y:.2f} mm, lateral {x:.2f} mm" if grid else f"row {row}, column {column}"
     return f"plane {plane[0] + 1}, {within}" if plane else within
-
-
-def roi_outline(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:
-    """The edges around the pixels that the ROI averages."""
-    return mask_outline(roi_weights(roi, (shape[0], shape[1])) > 0, grid)
 
 
 def mask_outline(inside: np.ndarray, grid: Grid | None) -> tuple[np.ndarray, np.ndarray]:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fusdash.figures import theme
 from fusdash.figures.areas import area_traces
-from fusdash.figures.geometry import PIXELS, axis_titles, extent, roi_outline
-from fusdash.figures.matrices import matrix_figure  # noqa: F401
+from fusdash.figures.geometry import PIXELS, axis_titles, extent
 from fusdash.figures.scenes import Scene, scale_bar
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
 from fusdash.figures.sheets import Sheet, side_marks
 from fusdash.figures.theme import Figure, escape, shortened, typed
-from fusdash.model import Grid, Roi
+from fusdash.model import Grid
 from fusdash.model.parts import Map
 from fusdash.model.space import Side
 
@@ -31,7 +30,6 @@ def map_figure(
     overlay: Map | None = None,
     *,
     grid: Grid | None = None,
-    rois: Sequence[Roi] = (),
     colors: Mapping[str, str] | None = None,
     background_label: str | None = None,
     shading: Shading | None = None,
@@ -39,10 +37,10 @@ def map_figure(
 ) -> Figure:
     """`overlay` over `background` (depth, lateral), to scale and with depth downward. One may be None.
 
-    Traces are the vessels, the overlay, then an outline for each ROI. The overlay keeps all its values and is
-    thresholded by its colour scale, so a browser can move the threshold alone. `colors` are the regions', for
-    a map of classes. With `background_label` the vessels get a colour bar too. `shading` and `vessels` keep
-    one scale of colours over the planes of a volume.
+    Traces are the vessels, then the overlay. The overlay keeps all its values and is thresholded by its
+    colour scale, so a browser can move the threshold alone. `colors` are the regions', for a map of classes.
+    With `background_label` the vessels get a colour bar too. `shading` and `vessels` keep one scale of
+    colours over the planes of a volume.
     """
     traces: list[dict[str, Any]] = []
     if background is not None:
@@ -56,7 +54,6 @@ def map_figure(
         if background is not None and background_label:
             traces[-1]["colorbar"] |= {"len": 0.5, "y": 0.75}
     shape = np.shape(background if overlay is None else overlay.values)  # type: ignore[arg-type]
-    traces += [roi_trace(roi, shape, grid) for roi in rois]
     left, right, bottom, top = extent(shape, grid)
     x_title, y_title = axis_titles(grid)
     fixed = {"constrain": "domain", "showgrid": False, "ticks": "outside", "ticklen": 3, "automargin": False}
@@ -128,10 +125,6 @@ def move_bar_below(figure: Figure) -> None:
     }
     bar["title"]["side"] = "bottom"
     figure["layout"]["margin"] |= {"r": 8, "b": figure["layout"]["margin"]["b"] + 50, "autoexpand": False}
-
-
-def roi_trace(roi: Roi, shape: tuple[int, ...], grid: Grid | None) -> dict[str, Any]:
-    return _outline_trace(roi.name, roi.color, *roi_outline(roi, shape, grid))
 
 
 def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fusdash.export.printing import packed, render
+from fusdash.export.printing import packed, render_panels
 from fusdash.figures.view import Shown
 from fusdash.model import Events, InputError
 from fusdash.model.parts import EventTrain, Line, Map, Table, TimeCourse
@@ -16,6 +16,10 @@ from tests.figures.samples import AWKWARD, SHAPE, sample_result
 
 RESULT = sample_result()
 PARTS = {part.title: part for part in reversed(RESULT.parts)}
+
+
+def render(parts, origin, format, **options):
+    return render_panels(packed([Shown(part, origin) for part in parts]), format, **options)
 
 
 def texts(parts):

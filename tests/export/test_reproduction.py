@@ -33,7 +33,7 @@ def rerun(workspace, fetch, tmp_path, monkeypatch):
                 zipfile.ZipFile(io.BytesIO(fetch(path))).extractall(tmp_path)
             else:
                 (tmp_path / name).write_bytes(fetch(path))
-        program, *arguments = shlex.split(reproduction.command)
+        program, *arguments = shlex.split(next(iter(reproduction.commands.values())))
         assert (program, main(arguments)) == ("fusdash", 0)
         return Result.open(tmp_path / "result")
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from fusdash.figures import theme
 from fusdash.figures.clicks import pixel_hrf
 from fusdash.figures.curves import curves_figure
-from fusdash.figures.geometry import aspect, roi_outline, to_axes, to_pixels
+from fusdash.figures.geometry import aspect, mask_outline, to_axes, to_pixels
 from fusdash.figures.lines import peak_indices
 from fusdash.figures.maps import map_figure, scene_figure, thresholded_scale
 from fusdash.figures.numbers import format_column, format_value
@@ -22,6 +22,7 @@ from fusdash.figures.view import Shown
 from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError
 from fusdash.model.parts import Line, Map, Table, TimeCourse
+from fusdash.numerics.spatial.regions import roi_weights
 from tests.figures.samples import CENTRES, EVENTS, GRID, ROIS, SHAPE, blob_map, decoded, sample_result
 
 RESULT = sample_result()
@@ -82,7 +83,7 @@ def test_axes_and_pixels_convert_both_ways():
 
 
 def test_an_outline_runs_along_the_edges_of_its_pixels():
-    x, y = roi_outline(ROIS[0], SHAPE, None)
+    x, y = mask_outline(roi_weights(ROIS[0], SHAPE) > 0, None)
     assert (np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)) == (3.5, 8.5, 2.5, 7.5)
 
 
