@@ -28,7 +28,7 @@ _NEED_DATA = {"fmri", "mouse", "ablation"}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one draw of each simulation")
-    parser.add_argument("--draws", type=int, default=4, help="of each simulation; the main ones get more")
+    parser.add_argument("--draws", type=int, default=2, help="of each simulation; the main ones get more")
     parser.add_argument("--only", nargs="+", choices=_SECTIONS, default=_SECTIONS, help="these sections only")
     arguments = parser.parse_args()
     for section in arguments.only:

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.blind_data import MIXED, load_experiment, pain_runs
 from benchmarks.blind_real import FMRI_LAG
-from benchmarks.blind_scores import Row, held_out_seeds, stimulus_r
+from benchmarks.blind_scores import Row, held_out_seeds, stimulus_r, without_counting
 from fusdash.methods.runner import run
 from fusdash.numerics.deconvolution.starts import advanced
 from fusdash.simulate.regions import simulate_regions
@@ -31,6 +31,7 @@ _WITHOUT: dict[str, dict[str, Any]] = {
         f"{_ENGINE}.series._SPIKE_IN_STEPS": np.inf,
     },
     "Unequal amplitudes": {f"{_ENGINE}.events._AMPLITUDE_SPREAD": 1e-3},
+    "Silence where a response is not seen": {f"{_ENGINE}.events._LEAST_SEEN": 0.0},
     "Regular dwell times": {f"{_ENGINE}.dwell._PRIOR_SPREAD": 2.0},
     "Starts with white noise": {f"{_ENGINE}.search._WHITE_ITERATIONS": 0},
     "Shifts of whole trains": {f"{_ENGINE}.search._SHIFTS": ()},
@@ -53,8 +54,8 @@ def rows(draws: int) -> Iterator[Row]:
     yield "Without", *sets
     for rule, changes in _WITHOUT.items():
         with ExitStack() as stack:
-            # The suggested number of sources is not scored here, and would double the time.
-            for target, value in (changes | {f"{_ENGINE}.deconvolve._MOST_SOURCES": 1}).items():
+            stack.enter_context(without_counting())
+            for target, value in changes.items():
                 stack.enter_context(patch(target, value))
             yield rule, *(_mean_r(*each) for each in sets.values())
 

@@ -40,10 +40,13 @@ def event_trains(result: Result, recording: Recording) -> np.ndarray:
 def rows(draws: int) -> Iterator[Row]:
     yield "Method", "Draws", "Mean score", "Time (s)", "Latencies covered", "Differences covered"
     recordings = [simulate_iva(seed) for seed in held_out_seeds(4 * draws)]
-    default = [trial("iva", recording, lag=8, **_KNOWN) for recording in recordings]
+    default = [trial("iva", recording, lag=8, counting=True, **_KNOWN) for recording in recordings]
     yield *_row("Default: IVA, then the engine", default), *coverage(default)
     for snr_db in (10.0, 0.0):
-        trials = [trial("iva", simulate_iva(seed, snr_db=snr_db), lag=8) for seed in held_out_seeds(draws)]
+        trials = [
+            trial("iva", simulate_iva(seed, snr_db=snr_db), lag=8, counting=True)
+            for seed in held_out_seeds(draws)
+        ]
         yield *_row(f"The same at {snr_db:g} dB, count and duration not given", trials), *coverage(trials)
     yield (
         *_row("`published`", [trial("iva", each, preset="published", **_KNOWN) for each in recordings]),

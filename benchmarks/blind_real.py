@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -11,7 +12,7 @@ from scipy.signal import detrend
 
 from benchmarks.blind_data import load_experiment, pain_runs, slice_runs
 from benchmarks.blind_peers import HAS_RSHRF, rshrf, smoothed_ica
-from benchmarks.blind_scores import Row, Trial, stimulus_r, trial
+from benchmarks.blind_scores import Row, Trial, stimulus_r, trial, without_counting
 from fusdash.methods.runner import run
 from fusdash.model import Events, Recording
 from fusdash.numerics.deconvolution.series import standardise
@@ -36,7 +37,8 @@ def fmri_rows(draws: int) -> Iterator[Row]:
         yield name, method.upper(), f"{r.mean():.3f}", f"{baselines.mean():.3f}", below
     joined = []
     for runs in cuts.values():
-        table = run("btd", runs[0], other_runs=runs[1:], prior="slow").tables["run_sources"]
+        with without_counting():
+            table = run("btd", runs[0], other_runs=runs[1:], prior="slow").tables["run_sources"]
         for recording, (_, sources) in zip(runs, table.groupby("run"), strict=True):
             joined.append(
                 (stimulus_r(sources[["task_1"]].to_numpy(), recording, FMRI_LAG), fmri_baseline(recording))
@@ -54,25 +56,26 @@ def fmri_rows(draws: int) -> Iterator[Row]:
 
 def mouse_rows(draws: int) -> Iterator[Row]:
     yield "Recording", "Method", "Seeds", "Mean r", "Worst r", "Sources suggested", "Time (s)"
+    timed = partial(trial, counting=True)
     first, second = load_experiment("exp1"), load_experiment("exp2")
     seeds, few = range(2 * draws), range(-(-draws // 2))
-    btd = [trial("btd", first, seed=seed) for seed in seeds]
+    btd = [timed("btd", first, seed=seed) for seed in seeds]
     yield _row("`exp1`", "BTD", btd)
-    yield _row("`exp1`", "IVA, one source", [trial("iva", first, seed=seed, sources=1) for seed in few])
-    yield _row("`exp1`", "BTD, `published`", [trial("btd", first, seed=s, preset="published") for s in few])
+    yield _row("`exp1`", "IVA, one source", [timed("iva", first, seed=seed, sources=1) for seed in few])
+    yield _row("`exp1`", "BTD, `published`", [timed("btd", first, seed=s, preset="published") for s in few])
     yield from _peer_rows("`exp1`", first)
     for method, name in (("btd", "task_sources"), ("iva", "sources")):
         for label, count in (("five sources", 5), ("number left open", None)):
-            trials = [trial(method, second, seed=seed, **{name: count}) for seed in few]
+            trials = [timed(method, second, seed=seed, **{name: count}) for seed in few]
             yield _row("`exp2`", f"{method.upper()}, {label}", trials)
-    published = [trial("btd", second, seed=seed, task_sources=5, preset="published") for seed in few]
+    published = [timed("btd", second, seed=seed, task_sources=5, preset="published") for seed in few]
     yield _row("`exp2`", "BTD, `published`", published)
     yield from _peer_rows("`exp2`", second)
     # Fresh noise keeps the copies from making the recording exactly periodic.
     longer = np.tile(first.data[:], (10, 1))
     longer += 0.1 * longer.std(axis=0) * np.random.default_rng(0).standard_normal(longer.shape)
     events = Events.from_indicator(np.tile(first.stimulus(), 10), first.rate_hz)
-    yield _row("`exp1` ten times over", "BTD", [trial("btd", replace(first, data=longer, events=events))])
+    yield _row("`exp1` ten times over", "BTD", [timed("btd", replace(first, data=longer, events=events))])
     known = run("hrf", first).tables["hrf_metrics"].peak_latency_s.to_numpy()
     errors = [np.abs(each.result.tables["hrf_metrics"].peak_latency_s - known).max() for each in btd]
     yield "`exp1`", f"BTD's latencies lie within {max(errors):.2f} s of `hrf`'s", len(btd), "", "", "", ""

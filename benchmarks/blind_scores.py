@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -55,10 +57,18 @@ def held_out_seeds(count: int) -> range:
     return range(_FIRST_SEED, _FIRST_SEED + count)
 
 
-def trial(method: str, recording: Recording, *, lag: int = 0, **parameters: Any) -> Trial:
-    """One run, scored at its best lag within so many frames."""
+def without_counting() -> AbstractContextManager:
+    """Skips the search for the suggested number of sources. That halves the time, and changes no estimate."""
+    return patch("fusdash.numerics.deconvolution.deconvolve._MOST_SOURCES", 1)
+
+
+def trial(
+    method: str, recording: Recording, *, lag: int = 0, counting: bool = False, **parameters: Any
+) -> Trial:
+    """One run, scored at its best lag within so many frames. Its time and suggestion need `counting`."""
     start = time.process_time()
-    result = run(method, recording, **parameters)
+    with nullcontext() if counting else without_counting():
+        result = run(method, recording, **parameters)
     seconds, courses = time.process_time() - start, result.tables["sources"].filter(like="task_")
     sources, _, r = _matched(courses.to_numpy(), recording, lag)
     stability = result.summary["stability"]

@@ -47,7 +47,7 @@ def accuracy_rows(draws: int) -> Iterator[Row]:
     """The paper's simulation, and the same with mixed noise."""
     seeds, cases = held_out_seeds(3 * draws), {"0 dB": {}, "-10 dB": {"snr_db": -10.0}, "Mixed noise": MIXED}
     yield f"BTD, {len(seeds)} draws", *cases
-    ours = [[_btd(seed, changes) for seed in seeds] for changes in cases.values()]
+    ours = [[_btd(seed, changes, counting=True) for seed in seeds] for changes in cases.values()]
     published = [[_btd(seed, changes, preset="published") for seed in seeds] for changes in cases.values()]
     yield "Mean r", *(f"{np.mean([each.r for each in trials]):.3f}" for trials in ours)
     yield "Mean r, `published`", *(float(np.mean([each.r for each in trials])) for trials in published)
@@ -83,7 +83,7 @@ def robustness_rows(draws: int) -> Iterator[Row]:
 
 
 def calibration_rows(draws: int) -> Iterator[Row]:
-    """`posterior.WIDENING` is, for each kind of source, the least factor at which differences cover 95%."""
+    """`posterior.WIDENING` is the least factor at which the first row reaches 95%."""
     yield "Widening: latency differences covered", *_WIDENINGS
     draw = posterior.hrf_draws
     for name, changes in (("On/off sources", {}), ("Graded sources", {"graded": True})):

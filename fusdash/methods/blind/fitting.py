@@ -22,6 +22,7 @@ from fusdash.numerics.deconvolution.series import Series, find_spikes, join_runs
 # Of a region's spread. Less is rounding error.
 _LEAST_BESIDE_TREND = 1e-8
 _STARTS = {
+    "graded": "a fit of graded sources to that start and to the mean of the regions",
     "random": "a random start",
     "grown": "the fit with one source less",
     "regrouped": "a regrouping of another fit's events",
@@ -132,7 +133,7 @@ def _joined(runs: Sequence[Run], hrfs: HrfModel) -> tuple[Series, np.ndarray, in
         jumps | np.isin(run.frames, run.recording.bad_frames) for run, jumps in zip(runs, spikes, strict=True)
     ]
     for run, missing in zip(runs, bad, strict=True):
-        if (~missing).sum() < max(2 * hrfs.tap_count, len(missing) / 4):
+        if (~missing).sum() < max(hrfs.tap_count, len(missing) / 4):
             raise InputError(
                 f"'{run.recording.name}' has only {counted(int((~missing).sum()), 'good frame')}, "
                 "too few for blind deconvolution. Use a longer recording, or one with fewer bad frames."
@@ -178,7 +179,7 @@ def _describe(
         f"Frames with spikes ({spike_count}) were left out." * bool(spike_count),
         "The number of sources was chosen by the model evidence." * counted_by_data,
         f"This model, which is fusdash's own, was fitted without the stimulus by Monte Carlo expectation "
-        f"maximisation, starting from {start_name} and from random starts.",
+        f"maximisation, from random starts and from {start_name}.",
         f"The best fit began from {_STARTS.get(found.ranking.candidates[0].start, start_name)}.",
         "Fits were averaged by their tempered evidence"
         + (f", with a weight of {plain:.2f} on the smoothed mean of the regions." if plain >= 0.005 else "."),

@@ -43,7 +43,7 @@ def refined_estimate(
 
     fitted = fit_sources(
         runs,
-        hrfs,
+        replace(hrfs, length_s=max(hrfs.length_s, hrfs.prior.length_s)),
         context,
         sources=parameters.sources,
         start=start,
@@ -56,8 +56,14 @@ def refined_estimate(
     first, searched = series.runs[0], fitted.deconvolution.ranking.candidates[0].fit
     separated = searched.on_frames(start(searched.series, len(estimate.tasks)), len(series.values))[first]
     order = linear_sum_assignment(correlation_matrix(estimate.courses, separated), maximize=True)[1]
+    shown = estimate.lags_s <= hrfs.length_s * (1 + 1e-9)
     tasks = tuple(
-        replace(_strongest_events(task, parameters.event_count, hrfs.rate_hz), separated=course)
+        replace(
+            _strongest_events(task, parameters.event_count, hrfs.rate_hz),
+            separated=course,
+            hrfs=task.hrfs[shown],
+            hrf_draws=None if task.hrf_draws is None else task.hrf_draws[:, shown],
+        )
         for task, course in zip(estimate.tasks, standardise(separated).T[order], strict=True)
     )
     slow, slow_left = (
@@ -73,7 +79,7 @@ def refined_estimate(
     transform = Transform.of(parameters, hrfs.rate_hz, len(values), MEASURING)
     frequencies_hz = transform.stft.f[transform.passed]
     return with_transfers(
-        replace(estimate, tasks=tasks, summary=estimate.summary | summary),
+        replace(estimate, tasks=tasks, lags_s=estimate.lags_s[shown], summary=estimate.summary | summary),
         runs[0].series.names,
         frequencies_hz,
         sequential_transfer(transform.stft, values, estimate.courses)[transform.passed],

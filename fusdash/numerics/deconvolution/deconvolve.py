@@ -19,7 +19,7 @@ Start = Callable[[Series, int], np.ndarray]
 _STOPBAND = 1e-4
 # The prior on the number of sources is a power law: a second costs 14 nats, and a fifth 4.5.
 _COUNT_COST = 20.0
-_MOST_SOURCES = 8  # that the data may suggest
+_MOST_SOURCES, _MOST_HRFS = 8, 240  # that the data may suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def deconvolve(
     coarse, fine = (series.binned(step) for step in _time_steps(series))
     search = Search(coarse, prior, np.random.default_rng(seed))
     ladder: list[list[Candidate]] = []
-    suggested = 0
+    suggested, regions = 0, series.values.shape[1]
     while not suggested or len(ladder) < (sources or 0):
         count, below = len(ladder) + 1, ladder[-1] if ladder else []
         ladder.append(search.run(start(coarse, count), below, restarts, partial(progress, count)))
@@ -56,7 +56,7 @@ def deconvolve(
         best = int(np.argmax(evidences - _COUNT_COST * np.log(np.arange(1, count + 1)))) + 1
         # Two more than the best are tried, unless a second source has plainly made the fit worse.
         stalled = count > best + 1 or (count == 2 and evidences[1] < evidences[0] - TEMPERATURE)
-        if not suggested and (stalled or count >= min(_MOST_SOURCES, series.values.shape[1])):
+        if not suggested and (stalled or count >= min(_MOST_SOURCES, regions, _MOST_HRFS // regions)):
             suggested = best
     candidates, rng = ladder[(sources or suggested) - 1], np.random.default_rng([seed, 1])
     if not prior.turns:

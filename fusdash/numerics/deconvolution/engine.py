@@ -3,7 +3,8 @@
     y_m(t) = sum over sources k of (h_km * s_k)(t) + n_m(t)
 
 y is (time, region). The h are gamma HRFs (`hrfs`), n is autoregressive noise (`noise`), and the sources s
-(time, source) are grouped in independent trains of events (`events`). Sources of one train take turns.
+(time, source) are grouped in independent trains. A train holds one graded source (`graded`), or the events of
+on/off sources that take turns (`events`).
 """
 
 from __future__ import annotations

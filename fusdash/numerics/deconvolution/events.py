@@ -17,6 +17,7 @@ from fusdash.numerics.deconvolution.semi_markov import choose, draw_segments
 _AMPLITUDE_SPREAD = 0.25
 # In latencies. Closer responses overlap too much to be weighed one at a time.
 _SHORTEST_REST = 1.5
+_LEAST_SEEN = 0.25  # of an event's usual energy
 # Gains of single events are tempered to this many nats, which keeps the recursion within floating point.
 _LARGEST_GAIN = 300.0
 
@@ -111,6 +112,8 @@ class EventPrior:
         gains = (variance * products**2 + 2 * products - energies) / (2 + 2 * variance * energies)
         # No event may have a negative amplitude: it would pass for the tail of its neighbour's response.
         gains[products < -1 / variance] = -np.inf
+        # Nor is an event inferred from the rhythm alone, where the data show little of its response.
+        gains[energies < _LEAST_SEEN * energies.mean(axis=1, keepdims=True)] = -np.inf
         temper = min(1.0, _LARGEST_GAIN / max(gains.max(), 1.0))
         overlaps = temper * overlaps.clip(0)
         by_source = np.exp(temper * gains) / np.sqrt(1 + variance * energies) * self.shares[:-1, None, None]

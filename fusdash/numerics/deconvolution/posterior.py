@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from fusdash.numerics.deconvolution.engine import Fit, iterate, maximise, respond
-from fusdash.numerics.deconvolution.hrfs import AREA, HrfModel, blurred
+from fusdash.numerics.deconvolution.hrfs import AREA, PEAK, HrfModel, blurred
 from fusdash.numerics.deconvolution.noise import noise_alone
 from fusdash.numerics.deconvolution.scoring import lagged_correlations
 from fusdash.numerics.deconvolution.search import ROUNDS, Candidate
@@ -21,9 +21,9 @@ from fusdash.numerics.deconvolution.starts import advanced
 TEMPERATURE = 5.0
 # Fits whose sources correlate this well are one solution.
 _SAME_SOLUTION = 0.8
-# The HRFs' curvature takes the sources as known. `python -m benchmarks.blind --only calibration`
-# gives these factors, for on/off and for graded sources.
-WIDENING = (1.3, 1.5)
+# The HRFs' curvature takes the sources as known, so their spread is widened by the least factor at which
+# on/off sources' latency differences cover 95%: `python -m benchmarks.blind --only calibration`.
+WIDENING = 1.5
 _HRF_DRAWS = 400
 
 
@@ -81,8 +81,6 @@ def average(series: Series, polished: list[Fit], ranking: Ranking, rng: np.rando
     courses = weight * leading + ranking.plain_weight * like_leading(plain)
     # Each part of the HRFs' posterior: its weight, mean and precision.
     parts = [(weight * share, fit.theta, fit.precision) for share, fit in zip(shares, polished, strict=True)]
-    if ranking.plain_weight:
-        parts.append((ranking.plain_weight, series.hrfs.typical(1), series.hrfs.prior_precision))
     for index in np.flatnonzero(rivals):
         weight, fit = ranking.weights[index], ranking.candidates[index].fit
         rival = fit.on_frames(fit.courses, count)
@@ -90,7 +88,7 @@ def average(series: Series, polished: list[Fit], ranking: Ranking, rng: np.rando
         courses += weight * (rival[:, order] if fit.graded == best.graded else like_leading(rival[:, order]))
         rows = np.arange(theta.size).reshape(len(theta), -1)[order].ravel()
         parts.append((weight, fit.theta[order], fit.precision[np.ix_(rows, rows)]))
-    draws = hrf_draws(parts, best.graded, series.hrfs, rng, WIDENING[best.graded])
+    draws = hrf_draws(parts, best.graded, series.hrfs, rng, WIDENING)
     order = np.argsort(-courses.var(axis=0) * np.sum(theta[..., AREA] ** 2, axis=1), kind="stable")
     return Posterior(
         courses=(courses if best.graded else courses.clip(0, 1))[:, order],
@@ -131,9 +129,9 @@ def hrf_draws(
     widening: float,
 ) -> np.ndarray:
     """(draw, source, region, 3) from a mixture of Gaussian `parts`: weight, mean and precision."""
-    drawn = []
+    drawn, weights = [], np.array([part[0] for part in parts])
     for count, (_, mean, precision) in zip(
-        rng.multinomial(_HRF_DRAWS, [p[0] for p in parts]), parts, strict=True
+        rng.multinomial(_HRF_DRAWS, weights / weights.sum()), parts, strict=True
     ):
         if count:
             offsets = solve_triangular(
@@ -143,8 +141,9 @@ def hrf_draws(
     draws = np.concatenate(drawn)
     if not graded:
         return draws
-    # A graded source can undo any delay and smoothing that its HRFs share.
-    delays, widenings = rng.standard_normal((2, *draws.shape[:2], 1))
+    # A graded source can undo any delay and smoothing that its HRFs share, and nearly any stretch.
+    delays, widenings, stretches = rng.standard_normal((3, *draws.shape[:2], 1))
+    draws[..., PEAK] += widening * stretches / 10
     return blurred(draws, delays * np.ptp(hrfs.prior.peak_range_s) / 4, np.expm1(widenings / 2))
 
 

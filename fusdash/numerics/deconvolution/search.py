@@ -35,7 +35,9 @@ class SourcePrior:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    start: Literal["method", "random", "grown", "regrouped"]  # "grown" from a fit with one source less
+    """A fit, and where it began. A "grown" one began from a fit with one source less."""
+
+    start: Literal["method", "graded", "random", "grown", "regrouped"]
     fit: Fit
 
     @property
@@ -71,9 +73,9 @@ class Search:
             # Its Wiener estimates are sharper than any smoothed region, and its HRFs are near the truth.
             events = [starts.thresholded(series, course) for course in graded.courses.T]
             fit = maximise(series, events, graded.theta, graded.noise, white=True)
-            first.append(Candidate("method", iterate(fit, rng, _WHITE_ITERATIONS, white=True)))
+            first.append(Candidate("graded", iterate(fit, rng, _WHITE_ITERATIONS, white=True)))
             if shape != "on_off":
-                found.append(Candidate("method", iterate(graded, rng, ROUNDS[-1])))
+                found.append(Candidate("graded", iterate(graded, rng, ROUNDS[-1])))
         if shape != "graded":
             smaller = next((c.fit for c in below if not c.fit.graded), None)
             raced = self._race(chain(first, self._on_off_starts(guess, smaller, restarts)), progress)
@@ -115,9 +117,8 @@ class Search:
         yield Candidate("method", self._begin([starts.thresholded(series, c) for c in guess.T], False))
         if smaller is None:
             for index in range(restarts):
-                yield Candidate(
-                    "random", self._begin([starts.random_events(series, series.values, rng)], index % 2 == 1)
-                )
+                events = starts.random_events(series, series.values, rng)
+                yield Candidate("random", self._begin([events], index % 2 == 1))
             return
         for index in range(-(-restarts // 2)):
             kind = index % 5
