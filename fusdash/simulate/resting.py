@@ -43,6 +43,6 @@ def resting_networks(seed: int = 0, count: int = 1200) -> Recording:
         regressors=(Regressor("pupil", 1 + 0.15 * pupil, np.arange(len(pupil)) / _PUPIL_RATE_HZ, "mm"),),
         truth=Truth(
             responses=courses,
-            maps={area: sum(brain.area(area, side) for side in _SIDES.values()) for area in _AREAS},
+            maps={area: brain.area(area, -1) + brain.area(area, 1) for area in _AREAS},
         ),
     )

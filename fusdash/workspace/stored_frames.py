@@ -70,6 +70,7 @@ class Originals:
     paths: tuple[str, ...]
     options_json: str
     signature: str
+    reading: int = 1  # the release by whose rules they were read; release 1 stored none
 
     def require_unchanged(self, roots: Sequence[Path]) -> None:
         name = Path(self.paths[0]).name

@@ -19,23 +19,3 @@ def zero_phase_butterworth(
     # SciPy pads by a few samples, too few for a slow filter to settle, and refuses more than the series has.
     padding = min(len(values) - 1, int(3 * rate_hz / cutoff_hz))
     return sosfiltfilt(sections, values, axis=0, padtype="even", padlen=padding)
-
-
-def butterworth(
-    values: np.ndarray,
-    rate_hz: float,
-    cutoff_hz: float,
-    warnings: list[str],
-    kind: Literal["low", "high"] = "low",
-    order: int = 4,
-) -> np.ndarray:
-    """`values` filtered forward and back along axis 0. A cut-off at or above Nyquist only adds a warning."""
-    if cutoff_hz >= rate_hz / 2:
-        warning = (
-            f"The {cutoff_hz:g} Hz {kind}-pass filter was skipped: at this frame rate the data hold nothing "
-            f"above {rate_hz / 2:g} Hz."
-        )
-        if warning not in warnings:
-            warnings.append(warning)
-        return values
-    return zero_phase_butterworth(values, rate_hz, cutoff_hz, kind, order)

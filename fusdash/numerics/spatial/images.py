@@ -60,12 +60,6 @@ def swings_about_zero(frames: Frames) -> bool:
     return bool(counts[0] > _NEGATIVE_SHARE * counts.sum())
 
 
-def is_signed(mean: np.ndarray, deviation: np.ndarray) -> bool:
-    """Whether a stack with these pixel moments swings about zero, so that its mean shows no vessels."""
-    varies = deviation > 0
-    return bool(varies.any() and np.median(mean[varies] / deviation[varies]) < 0.5)
-
-
 def vessel_image(frames: Frames) -> VesselImage:
     """The mean in dB below its maximum; for a signed stack, the standard deviation."""
     mean, deviation = pixel_moments(frames)
