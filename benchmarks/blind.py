@@ -12,6 +12,7 @@ from benchmarks.blind_data import DATA
 
 _SECTIONS = {
     "fmri": blind_real.fmri_rows,
+    "joined": blind_real.joined_rows,
     "mouse": blind_real.mouse_rows,
     "misfit": blind_simulated.misfit_rows,
     "simulation": blind_simulated.accuracy_rows,
@@ -22,7 +23,7 @@ _SECTIONS = {
     "calibration": blind_simulated.calibration_rows,
     "ablation": blind_ablation.rows,
 }
-_NEED_DATA = {"fmri", "mouse", "ablation"}
+_NEED_DATA = {"fmri", "joined", "mouse", "ablation"}
 
 
 def main() -> None:

@@ -54,6 +54,20 @@ def fmri_rows(draws: int) -> Iterator[Row]:
     )
 
 
+def joined_rows(draws: int) -> Iterator[Row]:
+    """What the three runs of `fmri-slice` gain by sharing their HRFs."""
+    yield "4 bands by row", "Each run alone", "The runs joined"
+    runs = slice_runs()["4 bands by row"]
+    with without_counting():
+        alone = [run("btd", each, prior="slow") for each in runs]
+        joined = [run("btd", runs[0], other_runs=runs[1:], prior="slow")]
+    widths_s = [
+        float(np.mean([each.tables["latency_differences"].eval("high_s - low_s") for each in results]))
+        for results in (alone, joined)
+    ]
+    yield "Mean width of the 95% intervals of latency differences (s)", *widths_s
+
+
 def mouse_rows(draws: int) -> Iterator[Row]:
     yield "Recording", "Method", "Seeds", "Mean r", "Worst r", "Sources suggested", "Time (s)"
     timed = partial(trial, counting=True)

@@ -147,7 +147,8 @@ def _tables(estimate: BlindEstimate, runs: Sequence[Run]) -> dict[str, pd.DataFr
             for index, run in enumerate(runs)
         ]
         tables["run_sources"] = pd.concat(frames, ignore_index=True)
-    courses = {name: source.course for name, source in (*tasks.items(), *estimate.named_artifacts.items())}
+    courses = {name: task.course for name, task in tasks.items()}
+    courses |= {name: artifact.course for name, artifact in estimate.named_artifacts.items()}
     return {"sources": pd.DataFrame(times | courses), **tables, "hrf_metrics": metrics}
 
 

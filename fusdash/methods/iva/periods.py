@@ -51,6 +51,7 @@ def on_whole_recording(estimate: BlindEstimate, run: Run) -> BlindEstimate:
         ).astype(int)
         # An event that straddles two joined periods belongs to the one that holds its middle.
         onsets = np.maximum(frames[starts + lengths // 2] - lengths // 2, 0)
+        assert task.separated is not None
         course, separated = run.spread_out(np.column_stack([task.course, task.separated])).T
         events = Events(onsets / rate_hz, lengths / rate_hz)
         tasks.append(replace(task, course=course, events=events, separated=separated))

@@ -55,9 +55,8 @@ def fit_noise(
     """One EM step from the last `weights`, for `residuals` (draw, time, region). `white` leaves A at 0."""
     draws, count, regions = residuals.shape
     pooling = _lag_groups(series.hrfs.latency)
-    counted = series.observed & lagged(series.trends.any(axis=1, keepdims=True), len(pooling)).all(
-        axis=(1, 2)
-    )
+    within_runs = np.asarray(series.trends.any(axis=1))[:, None]
+    counted = series.observed & lagged(within_runs, len(pooling)).all(axis=(1, 2))
     weights = counted * 1.0 if weights is None else weights
     stacked = (lagged(residuals, len(pooling)) @ pooling).swapaxes(2, 3).reshape(draws, count, -1)
     trend = series.trend_coefficients(stacked.mean(axis=0), weights)

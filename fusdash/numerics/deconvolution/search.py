@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, product
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from fusdash.numerics.deconvolution import starts
 from fusdash.numerics.deconvolution.engine import Fit, Train, iterate, maximise
+from fusdash.numerics.deconvolution.events import EventDraws
 from fusdash.numerics.deconvolution.noise import Noise, noise_alone
 from fusdash.numerics.deconvolution.series import Series, standardise
 
@@ -96,7 +97,8 @@ class Search:
         for _ in range(0 if fit.graded else ROUNDS[1]):
             before = fit.log_evidence
             for index, shift in product(range(len(fit.trains)), _SHIFTS):
-                trains = [t.moved(*shift) if i == index else t for i, t in enumerate(fit.trains)]
+                trains = list(fit.trains)
+                trains[index] = cast(EventDraws, trains[index]).moved(*shift)
                 moved = maximise(series, trains, fit.theta, fit.noise, 5)
                 tried.append(iterate(maximise(series, trains, moved.theta, moved.noise), rng))
                 fit = max(fit, tried[-1], key=lambda f: f.log_evidence)
