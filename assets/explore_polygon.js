@@ -56,9 +56,8 @@
     "pointerup",
     (event) => {
       if (!pressed) return;
-      const [start, corner] = [onAxes(pressed), onAxes(event)];
+      const corner = onAxes(event);
       pressed = null;
-      if (!isNear(start, corner)) return keep(0);
       // A click on the last corner is the second half of a double click.
       if (corners.length && (isNear(corner, corners[0]) || isNear(corner, corners.at(-1)))) return finish();
       corners.push(corner);
@@ -67,7 +66,14 @@
     true,
   );
 
-  addEventListener("pointermove", (event) => corners.length && plot.isConnected && draw(onAxes(event)));
+  addEventListener("pointermove", (event) => {
+    // A freehand stroke is no click, although it ends where it began.
+    if (pressed && !isNear(onAxes(pressed), onAxes(event))) {
+      pressed = null;
+      keep(0);
+    }
+    if (corners.length && plot.isConnected) draw(onAxes(event));
+  });
 
   addEventListener("keydown", ({ key }) => {
     if (!corners.length || !plot.isConnected) return;

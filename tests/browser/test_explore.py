@@ -102,7 +102,10 @@ def test_an_roi_is_drawn_moved_renamed_recoloured_deleted_and_brought_back(page,
 def test_rois_come_from_clicked_corners_or_the_keyboard_and_are_copied(page, explore, space):
     target = space.recordings.add(replace(planted(), name="next session"))
     recording_id = explore()
-    driver.pick_tool(page, "Polygon")
+    driver.draw_roi(page, "Polygon", (20, 2), (28, 2), (28, 8), (20, 2))
+    expect(page.locator(".polygon-draft")).to_have_count(0)
+    page.get_by_role("button", name="Undo").click()
+    driver.wait_for_rois(page, 0)
     corners = [(4, 4), (14, 5), (9, 12)]
     for corner in (*corners, corners[0]):
         page.mouse.click(*driver.screen_point(page, *corner))
