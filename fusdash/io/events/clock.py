@@ -8,7 +8,7 @@ import numpy as np
 
 from fusdash.model import Recording
 
-_ROUNDING_S = 1e-6
+ROUNDING_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Clock:
 
 def overlaps(starts: np.ndarray, ends: np.ndarray, duration_s: float) -> np.ndarray:
     """For each span of time, whether any of it falls between 0 and `duration_s`."""
-    return (starts < duration_s - _ROUNDING_S) & (ends >= -_ROUNDING_S)
+    return (starts < duration_s - ROUNDING_S) & (ends >= -ROUNDING_S)
 
 
 def _mapped(values: np.ndarray, known: np.ndarray, onto: np.ndarray, slope: float) -> np.ndarray:

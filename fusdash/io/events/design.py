@@ -8,11 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusdash.io import limits
-from fusdash.io.events.clock import overlaps
+from fusdash.io.events.clock import ROUNDING_S, overlaps
 from fusdash.model import Events, InputError
 from fusdash.model.events import DEFAULT_CONDITION
-
-_ROUNDING_S = 1e-6
 
 
 def block_design(
@@ -57,11 +55,11 @@ def check_events(events: Events, duration_s: float) -> list[str]:
     overlapping = 0
     for label in set(events.labels):
         starts, ends = onsets[labels == label], (onsets + durations)[labels == label]
-        overlapping += int((starts[1:] < np.maximum.accumulate(ends)[:-1] - _ROUNDING_S).sum())
+        overlapping += int((starts[1:] < np.maximum.accumulate(ends)[:-1] - ROUNDING_S).sum())
     findings = {
         f"outside the recording's {duration_s:g} s, and ignored": (~inside).sum(),
         "cut short by the end of the recording": (
-            inside & (onsets + durations > duration_s + _ROUNDING_S)
+            inside & (onsets + durations > duration_s + ROUNDING_S)
         ).sum(),
         "of no duration, each marking one frame": (inside & (durations == 0)).sum(),
         "overlapping an earlier one of the same condition": overlapping,

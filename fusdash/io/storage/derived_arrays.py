@@ -56,14 +56,13 @@ class ScaledArray(_Derived):
 
 
 class JoinedArray(_Derived):
-    """Arrays end to end along `axis`. Along the other axes, the shortest decides."""
+    """Arrays end to end along `axis`."""
 
     def __init__(self, parts: Sequence[StoredArray], axis: int) -> None:
         super().__init__(parts[0])
         self._parts, self._axis = tuple(parts), axis
         self._starts = [0, *itertools.accumulate(part.shape[axis] for part in parts)]
-        least = [min(lengths) for lengths in zip(*(part.shape for part in parts), strict=True)]
-        self.shape = (*least[:axis], self._starts[-1], *least[axis + 1 :])
+        self.shape = (*self.shape[:axis], self._starts[-1], *self.shape[axis + 1 :])
         self.dtype = np.result_type(*{part.dtype for part in parts})
 
     def read(self, box: Box) -> np.ndarray:
