@@ -14,12 +14,20 @@ from tests.browser.conftest import launch_chromium
 from tests.live_server import LiveServer
 
 PICTURES = Path(__file__).parent / "pictures"
+DEMOS = {
+    "two stimuli": ["iva"],
+    "four durations": ["volterra"],
+    "resting networks": ["connectivity"],
+    "compound frames": ["pdi", "cpd"],
+}
 
 
 def save(page: Page, name: str) -> None:
     page.wait_for_load_state("networkidle")
     page.wait_for_timeout(1500)
     picture = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    # A palette keeps the wheel, which ships the manual, small.
+    picture = picture.quantize(256, Image.Quantize.FASTOCTREE)
     picture.save(PICTURES / f"{name}.png", optimize=True)
 
 
@@ -45,11 +53,17 @@ def main() -> None:
         save(page, "btd")
         blind = result_id(page)
         driver.run(page, recording, "hrf")
+        save(page, "hrf")
         page.goto(f"{server.url}/compare?results={blind},{result_id(page)}")
         save(page, "compare")
-        driver.run(page, driver.open_demo(page, server.url, "compound frames"), "cpd")
-        page.get_by_role("button", name="Light / dark").click()
-        save(page, "cpd")
+        for method in ("average", "glm", "forward", "ica"):
+            driver.run(page, recording, method)
+            save(page, method)
+        for demo, methods in DEMOS.items():
+            recording = driver.open_demo(page, server.url, demo)
+            for method in methods:
+                driver.run(page, recording, method)
+                save(page, method)
 
 
 if __name__ == "__main__":

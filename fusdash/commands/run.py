@@ -22,7 +22,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "run",
         help="run a method on a recording",
-        description="Run a method and write its result folder. clean and denoise write recording.npz there.",
+        description="Run a method and write its result folder. A step such as clean writes recording.npz.",
         add_help=False,
     )
     add = parser.add_argument
