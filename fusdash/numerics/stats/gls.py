@@ -51,9 +51,10 @@ class _Weighted:
 class Gls:
     """Tests each of `contrasts` (contrast, regressor), or all `joint`ly, on a `design` (time, regressor).
 
-    "ar1" takes each residual's lag-one correlation, as fMRI packages do. That is too low in short series, so
-    all variances are raised by the one factor that the likeliest coefficients call for. "spectrum" is AR(1)
-    plus white noise for each series, times a smooth common spectrum. `sample` (time, series) teaches both.
+    "ar1" takes each residual's lag-one correlation, as fMRI packages do. That is too low in short series, and
+    real noise has more colour than AR(1), so all variances are raised by one factor that allows for both.
+    "spectrum" is AR(1) plus white noise for each series, times a smooth common spectrum. `sample`
+    (time, series) teaches both.
 
     A `sample` in single precision asks for speed: series are then transformed in single precision, and each
     one's spectrum is chosen from its power in a few dozen bands.
@@ -78,7 +79,7 @@ class Gls:
             unbiased, usual = (
                 self._fit(some, rule).error for rule in (self._likeliest, self._by_correlation)
             )
-            self._inflation = np.median(unbiased / usual, axis=1, keepdims=True)
+            self._inflation = np.median(unbiased / usual, axis=1, keepdims=True) * self._unmodelled(some)
 
     def fit(self, series: np.ndarray) -> GlsFit:
         """Fit `series` (time, series), which must be finite."""
@@ -107,6 +108,25 @@ class Gls:
             f = np.einsum("qp,pqr,rp->p", sizes, np.linalg.inv(covariances)[position], sizes) / len(effect)
             return GlsFit(effect * scale, error * scale, _log_f_tail(f, len(effect), dofs))
         return GlsFit(effect * scale, error * scale, _log_f_tail((effect / error) ** 2, 1, dofs))
+
+    def _unmodelled(self, sample: np.ndarray) -> np.ndarray:
+        """The factor (test, 1) by which the colour that whitening leaves in `sample` raises the errors."""
+        power = self._residual_power(sample)
+        choice = self._likeliest(power)
+        left = self._pooled(power * self._weights[choice])
+        weights = self._weights[int(np.median(choice))].astype(float)
+        shares = weights[:, None] * self._shares(np.linalg.inv(self._basis.T * weights @ self._basis))
+        return np.sqrt(np.maximum(left @ shares / (left @ self._free / self._free.sum()), 1))[:, None]
+
+    def _shares(self, covariance: np.ndarray) -> np.ndarray:
+        """Times the weights, the share (frequency, test) of each test's variance from each frequency."""
+        reach, of_contrasts = (
+            self._basis @ (covariance @ self._rows.T),
+            self._rows @ covariance @ self._rows.T,
+        )
+        if self._joint:
+            return (reach @ np.linalg.inv(of_contrasts) * reach).mean(axis=1, keepdims=True)
+        return reach**2 / np.diag(of_contrasts)
 
     def _use_band(self, count: int) -> None:
         """Work on the `count` lowest frequencies, in an orthonormal basis of the design."""
@@ -180,15 +200,9 @@ class Gls:
             weights = self._weights[index].astype(float)
             covariance = np.linalg.inv(self._basis.T * weights @ self._basis)
             of_contrasts = self._rows @ covariance @ self._rows.T
-            # The share of each test's variance that comes from each frequency.
-            reach = self._basis @ (covariance @ self._rows.T)
-            if self._joint:
-                shares = (reach @ np.linalg.inv(of_contrasts) * reach).mean(axis=1, keepdims=True)
-            else:
-                shares = reach**2 / np.diag(of_contrasts)
             # Satterthwaite: the noise's shape is estimated too, which costs degrees of freedom.
             slopes = _log_slopes(self._family[index], self._cosines, self._noise)
-            gradients = slopes * weights @ shares
+            gradients = slopes * weights @ self._shares(covariance)
             information = slopes * self._free @ slopes.T + 1e-10 * np.eye(len(slopes))
             dofs = 1 / (gradients * np.linalg.solve(information, gradients)).sum(axis=0)
             self._by_spectrum[index] = _Weighted(covariance, of_contrasts, np.maximum(dofs, 3.0))
