@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import oaconvolve
 
-from fusdash.model import Events, Recording, Truth
-from fusdash.numerics.hrf.gamma import gamma_hrf
+from fusdash.model import Events, Grid, Recording, Roi, Space, Truth
+from fusdash.numerics.hrf.gamma import Gamma, gamma_hrf
 from fusdash.simulate.regions import block_paradigm, random_gammas
 
 FINE_STEP_S = 0.05
@@ -69,3 +69,23 @@ def gamma_pixels(
         return oaconvolve(stimulus, hrfs[:, number])[: len(stimulus)]
 
     return pixel_recording(rng, events, response_of, active, rate_hz, artifacts)
+
+
+def posed_volume(frame_s: float, peak_s: float, seed: int = 0) -> Recording:
+    """Four planes that are imaged in turn, out of order. The top two rows of each respond alike."""
+    rng, offsets_s = np.random.default_rng(seed), np.array([0, 2, 1, 3]) * frame_s / 4
+    events = Events(np.cumsum(rng.uniform(14, 22, 24) * (1 + (peak_s > 3))), 4.0)
+    times_s = np.arange(0, events.onsets_s[-1] + 30, frame_s)[:, None] + offsets_s
+    lags_s = np.arange(0, 40, 0.01)
+    step = np.cumsum(Gamma.from_peak(peak_s=peak_s, shape=5).sampled(lags_s)) * 0.01
+    since = times_s[..., None] - events.onsets_s
+    response = (np.interp(since, lags_s, step) - np.interp(since - 4, lags_s, step)).sum(axis=-1)
+    data = 100 + 0.3 * rng.standard_normal((*response.shape, 6, 5))
+    data[:, :, :2] += 10 * response[..., None, None]
+    return Recording(
+        data=data,
+        rate_hz=1 / frame_s,
+        events=events,
+        rois=tuple(Roi(f"plane {i}", "rectangle", ((0, 0), (1, 4)), planes=(i,)) for i in range(4)),
+        space=replace(Space.from_grid(Grid((0.1, 0.2), (1.0, 0.0))), plane_offsets_s=tuple(offsets_s)),
+    )

@@ -4,32 +4,10 @@ import numpy as np
 import pytest
 
 import fusdash
-from fusdash import Events, Recording, Roi
-from fusdash.model import Grid, Space
+from fusdash.model import Space
 from fusdash.model.frames import LazyFrames
-from fusdash.numerics.hrf.gamma import Gamma
 from fusdash.simulate.durations import coloured_noise
-
-
-def four_poses(frame_s, peak_s):
-    """The top two rows of each plane respond alike. The planes are imaged in turn, out of order."""
-    rng, offsets_s = np.random.default_rng(0), np.array([0, 2, 1, 3]) * frame_s / 4
-    events = Events(np.cumsum(rng.uniform(14, 22, 24) * (1 + (peak_s > 3))), 4.0)
-    times_s = np.arange(0, events.onsets_s[-1] + 30, frame_s)[:, None] + offsets_s
-    lags_s = np.arange(0, 40, 0.01)
-    step = np.cumsum(Gamma.from_peak(peak_s=peak_s, shape=5).sampled(lags_s)) * 0.01
-    since = times_s[..., None] - events.onsets_s
-    response = (np.interp(since, lags_s, step) - np.interp(since - 4, lags_s, step)).sum(axis=-1)
-    data = 100 + 0.3 * rng.standard_normal((*response.shape, 6, 5))
-    data[:, :, :2] += 10 * response[..., None, None]
-    return Recording(
-        data=data,
-        rate_hz=1 / frame_s,
-        events=events,
-        rois=tuple(Roi(f"plane {i}", "rectangle", ((0, 0), (1, 4)), planes=(i,)) for i in range(4)),
-        space=replace(Space.from_grid(Grid((0.1, 0.2), (1.0, 0.0))), plane_offsets_s=tuple(offsets_s)),
-    )
-
+from fusdash.simulate.pixels import posed_volume
 
 CASES = [(2.4, 1.5), (2.4, 5.0), (0.5, 1.5)]
 
@@ -37,7 +15,7 @@ CASES = [(2.4, 1.5), (2.4, 5.0), (0.5, 1.5)]
 @pytest.mark.parametrize(("frame_s", "peak_s"), CASES)
 @pytest.mark.parametrize("model", ["gamma", "fir", "forward"])
 def test_region_latencies_are_equal_across_planes(frame_s, peak_s, model):
-    latencies = fusdash.run("hrf", four_poses(frame_s, peak_s), model=model).tables["hrf_metrics"][
+    latencies = fusdash.run("hrf", posed_volume(frame_s, peak_s), model=model).tables["hrf_metrics"][
         "peak_latency_s"
     ]
     assert np.ptp(latencies) < frame_s / 10
@@ -46,14 +24,14 @@ def test_region_latencies_are_equal_across_planes(frame_s, peak_s, model):
 
 @pytest.mark.parametrize(("frame_s", "peak_s"), CASES)
 def test_voxel_latencies_are_equal_across_planes(frame_s, peak_s):
-    arrays = fusdash.run("forward", four_poses(frame_s, peak_s)).arrays
+    arrays = fusdash.run("forward", posed_volume(frame_s, peak_s)).arrays
     assert arrays["active"][:, :2].all() and arrays["active"][:, 2:].mean() < 0.05
     assert np.ptp(np.median(arrays["peak_latency_s"][:, :2], axis=(1, 2))) < frame_s / 10
 
 
 @pytest.mark.parametrize("hrf", ["gamma", "estimated"])
 def test_glm_fits_every_plane_at_its_own_time(hrf):
-    recording = four_poses(2.4, 1.5)
+    recording = posed_volume(2.4, 1.5)
     result = fusdash.run("glm", recording, hrf=hrf, fwhm_s=1.8)
     np.testing.assert_allclose(result.tables["effects"]["effect"], 10, rtol=0.1)
     assert np.ptp(result.tables["effects"]["effect"]) < 0.3 and not result.warnings
@@ -68,12 +46,12 @@ def test_glm_fits_every_plane_at_its_own_time(hrf):
 
 
 def test_volterra_kernels_are_equal_across_planes():
-    kernels = fusdash.run("volterra", four_poses(2.4, 5.0), penalty=1e-3).arrays["h1_order1"]
+    kernels = fusdash.run("volterra", posed_volume(2.4, 5.0), penalty=1e-3).arrays["h1_order1"]
     assert np.ptp(kernels, axis=0).max() < 0.05 * kernels.max()
 
 
 def test_single_precision_agrees_with_double_and_finds_nothing_in_pure_drift():
-    recording = four_poses(0.5, 1.5)
+    recording = posed_volume(0.5, 1.5)
     recording.data[:, :, 2:] += coloured_noise(
         np.random.default_rng(0), recording.data[:, :, 2:].shape, 0.9, 0
     )
