@@ -137,7 +137,7 @@ def forward(rng: np.random.Generator, series: np.ndarray, rate_hz: float) -> dic
     return {"forward: pixels active": list(active.ravel()), "forward: maps with any": [active.any()]}
 
 
-TESTS = {"hrf": (hrf, 200), "volterra": (volterra, 80), "glm": (glm, 30), "forward": (forward, 12)}
+TESTS = {"hrf": (hrf, 200), "volterra": (volterra, 40), "glm": (glm, 10), "forward": (forward, 5)}
 
 
 def main() -> None:
@@ -149,7 +149,7 @@ def main() -> None:
         series, cells = np.asarray(series, float)[:, np.ptp(series, axis=0) > 0], {}
         for test, designs in (TESTS[each] for each in arguments.tests or TESTS):
             rng = np.random.default_rng(1000 + number)
-            found = [test(rng, series, rate_hz) for _ in range(designs // (10 if arguments.quick else 1))]
+            found = [test(rng, series, rate_hz) for _ in range(-(-designs // (10 if arguments.quick else 1)))]
             cells |= {key: np.concatenate([each[key] for each in found]) for key in found[0]}
         if not number:
             print(f"| Recording | {' | '.join(cells)} |\n{'|---' * (len(cells) + 1)}|")

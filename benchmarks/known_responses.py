@@ -22,6 +22,7 @@ from benchmarks.known_stimulus import BLOCKS, DATA, ROUGH
 from fusdash import Recording
 from fusdash.model import Regressor
 from fusdash.numerics.hrf.design import lag_design, transients
+from fusdash.numerics.hrf.detection import ResponseTest
 from fusdash.numerics.hrf.estimators import HrfEstimator
 from fusdash.numerics.hrf.gamma import measure_hrf
 from fusdash.numerics.hrf.gamma_fit import Term
@@ -150,7 +151,7 @@ def terms(quick: bool) -> Iterator[Row]:
     }
     for name, system in systems.items():
         chosen, errors = [], []
-        for seed in range(1000, 1001 if quick else 1010):
+        for seed in range(1000, 1001 if quick else 1008):
             recording = simulate_durations(seed, regions=5, **system)
             assert recording.truth is not None
             result, truth = fusdash.run("hrf", recording), recording.truth
@@ -169,13 +170,11 @@ def terms(quick: bool) -> Iterator[Row]:
 
 def power(quick: bool) -> Iterator[Row]:
     for name, system in WEAK.items():
-        recordings = (
-            simulate_durations(seed, regions=15, **system) for seed in range(1000, 1001 if quick else 1010)
-        )
-        verdicts = pd.concat(
-            fusdash.run("hrf", each, model="fir").tables["hrf_metrics"] for each in recordings
-        )
-        yield f"Weak responses called clear, {name}", f"{(verdicts['response'] == 'clear').mean():.0%}"
+        verdicts = []
+        for seed in range(1000, 1001 if quick else 1008):
+            recording = simulate_durations(seed, regions=20, **system)
+            verdicts += map(ResponseTest(experiment_of(recording), None).judge, recording.data.T)
+        yield f"Weak responses called clear, {name}", f"{verdicts.count('clear') / len(verdicts):.0%}"
 
 
 def running(quick: bool) -> Iterator[Row]:
@@ -191,7 +190,7 @@ def planes(quick: bool) -> Iterator[Row]:
     for frame_s, peak_s in ((2.4, 1.5), (2.4, 5.0), (0.5, 1.5)):
         spreads = []
         for recording in (
-            posed_volume(frame_s, peak_s, seed) for seed in range(1000, 1001 if quick else 1005)
+            posed_volume(frame_s, peak_s, seed) for seed in range(1000, 1001 if quick else 1002)
         ):
             regions = fusdash.run("hrf", recording).tables["hrf_metrics"]["peak_latency_s"]
             voxels = np.median(fusdash.run("forward", recording).arrays["peak_latency_s"][:, :2], axis=(1, 2))

@@ -124,6 +124,19 @@ def test_censoring_equals_leaving_frames_out(stack):
     assert result.arrays["t"][0, 0] == pytest.approx(weights[0] / error, rel=1e-4)
 
 
+@pytest.mark.parametrize("model", ["gamma", "fir"])
+def test_a_signals_unit_does_not_change_the_stimulus_hrf(stack, model):
+    signal = gaussian_filter1d(np.random.default_rng(0).standard_normal(600), 2)
+    recordings = (
+        replace(stack, regressors=(Regressor("pupil", k * signal, stack.times_s),)) for k in (1e-6, 1e6)
+    )
+    tables = [
+        fusdash.run("hrf", each, inputs="pupil", model=model, regions="top").tables["hrfs"]
+        for each in recordings
+    ]
+    np.testing.assert_allclose(*(each.query("source == 'left eye'")["value"] for each in tables), atol=0.01)
+
+
 def test_weights_scale_the_events():
     rng = np.random.default_rng(0)
     events = Events(np.cumsum(rng.uniform(12, 18, 20)).round(), 4.0, weights=rng.choice([0.5, 1, 3], 20))

@@ -10,7 +10,7 @@ from fusdash.methods.confounds import Nuisance
 from fusdash.methods.first_level.parameters import InputParameters, TimingParameters
 from fusdash.methods.regressors import coverage_warnings, find_regressors, regressor_series
 from fusdash.model import Events, InputError, Recording
-from fusdash.numerics.hrf.design import Signal, cosine_drift, lies_on_frames, polynomial_drift
+from fusdash.numerics.hrf.design import Input, Signal, cosine_drift, lies_on_frames, polynomial_drift
 from fusdash.numerics.hrf.experiment import FEWEST_STEPS, SLOW_RATE_HZ, Experiment, Source
 from fusdash.numerics.hrf.gamma import PRIORS
 from fusdash.numerics.hrf.gamma_grid import needed_length_s
@@ -115,8 +115,9 @@ def prepare(
     )
     if not (parameters.hrf_length_s or parameters.prior) and rate >= SLOW_RATE_HZ:
         free = project_out(experiment.nuisance, series)
+        given: list[Input] = [events, *inputs.values()]
         lengths = [
-            needed_length_s(each, times, experiment.nuisance, free) for each in (events, *inputs.values())
+            needed_length_s(each, times, experiment.nuisance, free) for each in given
         ]
         experiment = replace(experiment, hrf_length_s=max(lengths))
     _require_some_left(experiment)

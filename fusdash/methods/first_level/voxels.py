@@ -15,7 +15,7 @@ from fusdash.numerics.spatial.images import decibels, pixel_moments, swings_abou
 from fusdash.numerics.spatial.masker import Masker
 
 _SAMPLE_VALUES, _FEWEST_SAMPLED = 2**21, 200
-_CHUNK_VALUES, _FEWEST_IN_CHUNK = 2**18, 64  # small enough for the processor's cache
+_CHUNK_VALUES, _FEWEST_IN_CHUNK = 2**18, 32  # small enough for the processor's cache
 _LEAST_PRESENT = 0.8  # of a voxel's samples
 
 # From time courses (time, voxel) to arrays (..., voxel).

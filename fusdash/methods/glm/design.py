@@ -108,7 +108,7 @@ def build_model(setup: Setup, voxels: Voxels, parameters: GlmParameters, context
 
 
 def _responses(experiment: Experiment, hrfs: dict[str, Hrf]) -> np.ndarray:
-    return np.column_stack([experiment.design(name, hrf.lags_s) @ hrf.values for name, hrf in hrfs.items()])
+    return np.column_stack([experiment.response(name, hrf.lags_s, hrf.values) for name, hrf in hrfs.items()])
 
 
 def _height(event: Events, hrf: Hrf) -> float:

@@ -107,7 +107,7 @@ def misses_the_response(hrf: Hrf, experiment: Experiment, voxels: Voxels) -> boo
     experiment, clearest = experiment.sampled_at(offset_s), np.argsort(-clarity)[:10]
     clearest = clearest[voxels.sample_offsets_s[clearest] == offset_s]
     possible = explained(experiment.plausible_responses(source), series[:, clearest])
-    caught = explained(experiment.design(source, hrf.lags_s) @ hrf.values[:, None], series[:, clearest])
+    caught = explained(experiment.response(source, hrf.lags_s, hrf.values[:, None]), series[:, clearest])
     if np.median(caught / (possible + 1e-300)) > _LEAST_CAUGHT:
         return False
     require_testable(experiment, source)

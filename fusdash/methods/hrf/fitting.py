@@ -100,7 +100,7 @@ def _require_estimable(
 
 def _tests(estimator: HrfEstimator) -> list[ResponseTest | None]:
     tests: list[ResponseTest | None] = [None] * len(estimator.sources)
-    for k in np.flatnonzero(estimator.repeats >= FEWEST_TRIALS):
+    for k in np.flatnonzero(estimator.repeats >= FEWEST_TRIALS).tolist():
         tests[k] = test = ResponseTest(estimator.experiment, estimator.sources[k])
         require_spare_frames(len(estimator.experiment.times_s), test.term_count)
     return tests

@@ -15,6 +15,7 @@ from fusdash.model.events import Events
 
 _ON_FRAME = 0.02  # in frames: onsets are often written with few decimals
 _EDGE_S = 2.0
+_PIECE_FRAMES = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,12 @@ def lag_design(source: Input, times_s: np.ndarray, lags_s: np.ndarray) -> np.nda
     else:
         total = _events_integral(source, ends_s, step)
     return total[:, :-1] - total[:, 1:]
+
+
+def convolve(source: Input, times_s: np.ndarray, lags_s: np.ndarray, hrfs: np.ndarray) -> np.ndarray:
+    """The responses (time, ...) through `hrfs` (lag, ...), without holding the whole `lag_design`."""
+    pieces = np.split(times_s, range(_PIECE_FRAMES, len(times_s), _PIECE_FRAMES))
+    return np.concatenate([lag_design(source, piece, lags_s) @ hrfs for piece in pieces])
 
 
 def transients(events: Events) -> tuple[Events, Events]:

@@ -83,9 +83,14 @@ class HrfEstimator:
 
     def fir(self, series: np.ndarray, rng: np.random.Generator, smooth: bool) -> Estimate:
         count, nuisance = len(self.sources), self.experiment.nuisance
-        fir = WhitenedFir(self._designs, nuisance, series[:, None], smooth)
-        hrfs = fir.fit(series[:, None]).reshape(count, -1)
-        shifts, smoothed_away = fir.errors(series, self._blocks, _DRAWS, rng)
+        # All sources share one prior, so a signal's unit must not matter: each is scaled like the stimulus.
+        sizes = np.array([design.std() for design in self._designs])
+        is_input = np.array([source in self.experiment.inputs for source in self.sources])
+        gains = np.where(is_input, (1.0 if is_input.all() else sizes[~is_input].mean()) / sizes, 1.0)
+        scaled = [gain * design for gain, design in zip(gains, self._designs, strict=True)]
+        fir, gains = WhitenedFir(scaled, nuisance, series[:, None], smooth), gains.repeat(len(self.lags_s))
+        hrfs = (gains * fir.fit(series[:, None])[:, 0]).reshape(count, -1)
+        shifts, smoothed_away = (gains * each for each in fir.errors(series, self._blocks, _DRAWS, rng))
         errors = self._errors(shifts.reshape(len(shifts), count, -1), rng)
         draws = [
             None if error is None else hrf + error + bias

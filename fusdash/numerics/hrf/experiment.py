@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from fusdash.model.events import Events
-from fusdash.numerics.hrf.design import Input, Signal, centred_on_frames, lag_design, transients
+from fusdash.numerics.hrf.design import Input, Signal, centred_on_frames, convolve, lag_design, transients
 from fusdash.numerics.hrf.gamma import PRIORS, Gamma
 from fusdash.numerics.hrf.gamma_grid import gamma_grid
 from fusdash.numerics.stats.gls import Gls, Noise
@@ -120,8 +120,12 @@ class Experiment:
         """The matrix (time, lag) from an HRF to its response to one source."""
         return lag_design(self.input(source), self.times_s, lags_s)
 
+    def response(self, source: Source, lags_s: np.ndarray, hrfs: np.ndarray) -> np.ndarray:
+        """The responses (time, ...) to one source through `hrfs` (lag, ...)."""
+        return convolve(self.input(source), self.times_s, lags_s, hrfs)
+
     def typical_response(self, source: Source) -> np.ndarray:
-        return self.design(source, self.fine_lags_s) @ self.typical_hrf.binned(self.fine_lags_s)
+        return self.response(source, self.fine_lags_s, self.typical_hrf.binned(self.fine_lags_s))
 
     def plausible_responses(self, source: Source) -> np.ndarray:
         """A few regressors (time, n) that span any plausible response, orthonormal beside the nuisance."""
@@ -137,6 +141,8 @@ class Experiment:
     def background(self, source: Source) -> np.ndarray:
         """An orthonormal basis (time, n) of the nuisance and of the responses to all other sources."""
         others = self.inputs if source is None else [name for name in self.sources if name != source]
+        if not others:
+            return self.nuisance
         return orthonormal_basis(np.hstack([self.nuisance, *map(self.plausible_responses, others)]))
 
     def response_test(self, source: Source, sample: np.ndarray) -> Gls:
@@ -147,7 +153,7 @@ class Experiment:
 
     def _span(self, given: Input) -> np.ndarray:
         lags, length = self.fine_lags_s, self.hrf_length_s
-        responses = lag_design(given, self.times_s, lags) @ gamma_grid(length / 16, 0.6 * length).binned(lags)
+        responses = convolve(given, self.times_s, lags, gamma_grid(length / 16, 0.6 * length).binned(lags))
         free = project_out(self.nuisance, responses)
         lengths = np.linalg.norm(free, axis=0)
         lengths += 1e-3 * lengths.max() + 1e-300

@@ -1,6 +1,10 @@
 """HRFs of free shape (finite impulse responses), as smooth as the data call for.
 
-The prior is a Gaussian process that dies away and is smooth in the logarithm of the lag (Matern 3/2), since
+    y = X h + N b + e,    h ~ N(0, K / penalty),    h = (X' V^-1 X + penalty K^-1)^-1 X' V^-1 y
+
+y is (time,), X (time, lag), N the nuisance and V the covariance of AR(1) noise (Goutte et al. 2000).
+
+The prior K is a Gaussian process that dies away and is smooth in the logarithm of the lag (Matern 3/2), as
 HRFs rise quickly and fall slowly. Its weight and rate of decay are those of greatest marginal likelihood.
 """
 
@@ -85,10 +89,10 @@ class WhitenedFir:
 
         drawn = rng.multinomial(count, likelihood.ravel() / likelihood.sum()).reshape(likelihood.shape)
         draws = []
-        for basis, own, times in zip(self._bases, scores, drawn, strict=True):
+        for basis, score, times in zip(self._bases, scores, drawn, strict=True):
             penalties = np.repeat(basis.penalties, times)
-            hidden = residual.std() * np.sqrt(penalties) * rng.standard_normal((len(own), len(penalties)))
-            draws.append(basis.shapes @ ((own + hidden) / np.add.outer(basis.energies, penalties)))
+            hidden = residual.std() * np.sqrt(penalties) * rng.standard_normal((len(score), len(penalties)))
+            draws.append(basis.shapes @ ((score + hidden) / np.add.outer(basis.energies, penalties)))
         return shifts, np.hstack(draws).T - best.shapes @ weights
 
     def _prepare(self, values: np.ndarray) -> np.ndarray:

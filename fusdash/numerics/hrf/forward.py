@@ -61,13 +61,16 @@ class Deconvolver:
         # Padding keeps the end of the recording from wrapping round into the HRF.
         self._size = fft.next_fast_len(count + lag_count, real=True)
         self._stimulus = fft.rfft(self._design[:, 0], self._size)[:, None]
-        waves = np.exp(
-            2j * np.pi * np.outer(np.arange(lag_count), np.arange(len(self._stimulus))) / self._size
-        )
         self._transforms = [_wavelet_matrix(name, settings.levels, lag_count) for name in settings.wavelets]
         # What each frequency's noise adds to the variance of each wavelet coefficient.
         self._noise_gains = [
-            (2 * np.abs(matrix @ waves / self._size) ** 2).astype(np.float32) for matrix in self._transforms
+            np.array(
+                [
+                    (2 * np.abs(fft.rfft(row, self._size) / self._size) ** 2).astype(np.float32)
+                    for row in matrix
+                ]
+            )
+            for matrix in self._transforms
         ]
 
     def __call__(self, series: np.ndarray) -> Deconvolved:

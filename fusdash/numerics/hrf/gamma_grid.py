@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusdash.numerics.hrf.design import Input, lag_design
+from fusdash.numerics.hrf.design import Input, convolve
 from fusdash.numerics.hrf.gamma import PRIORS, Gamma
 from fusdash.numerics.stats.linear import project_out
 
@@ -60,7 +60,7 @@ def best_gammas_jointly(
 def needed_length_s(source: Input, times_s: np.ndarray, nuisance: np.ndarray, series: np.ndarray) -> float:
     """An HRF length that holds the clearest responses in `series` (time, n), which are free of `nuisance`."""
     grid, lags = gamma_grid(0.5, 12.0), np.arange(0, _LONGEST_HRF_S, 0.25)
-    responses = lag_design(source, times_s, lags) @ grid.binned(lags)
+    responses = convolve(source, times_s, lags, grid.binned(lags))
     chosen, explained = best_gammas(project_out(nuisance, responses), series, grid.mean_s)
     best = explained / np.maximum(np.einsum("tn,tn->n", series, series), np.finfo(float).tiny)
     clear = best > max(0.5 * best.max(), _LEAST_EXPLAINED)

@@ -113,18 +113,19 @@ class GammaSelector:
         best = int((np.array(areas) * scores).sum(axis=1).argmax())
         found = sign * areas[best].reshape(-1, len(sources))
         found[0] -= found[-1]
-        start[np.ix_(sources, parts)] = found[:-1].T
+        start[np.ix_(sources, np.array(parts))] = found[:-1].T
         start[sources, MEAN], start[sources, SPREAD] = self._grid_point(best)
         return start
 
     def _undershoot_start(self, series: np.ndarray, base: GammaFit) -> np.ndarray:
         """`base`, with a shallow undershoot at the delay that suits best."""
 
+        terms: frozenset[Term] = frozenset([*base.terms, "undershoot"])
+
         def gain(start: np.ndarray) -> float:
             response = self._model.prediction(start, terms)
             return (response @ series) ** 2 / (response @ response + 1e-300)
 
-        terms = base.terms | {"undershoot"}
         starts = np.repeat(base.parameters[None], 5, axis=0)
         starts[:, self._model.repeated, DEPTH] = 0.15
         starts[:, :, STRETCH] = np.geomspace(2, 8, len(starts))[:, None]

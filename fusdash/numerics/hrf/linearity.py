@@ -124,12 +124,12 @@ class LinearityTest:
 
 def _varies_enough(experiment: Experiment, events: Events) -> bool:
     """Whether weights, durations or overlaps vary. One kind of lone stimulus cannot show additivity."""
-    if np.ptp(events.weights) > 0.1 * np.abs(events.weights).max():
-        return True
     length = experiment.hrf_length_s
     onsets, first = np.unique(events.onsets_s, return_index=True)
     if len(onsets) < 2:
         return False
+    if np.ptp(events.weights) > 0.1 * np.abs(events.weights).max():
+        return True
     rests = np.minimum(np.diff(onsets) - np.take(events.durations_s, first[:-1]), length)
     overlap_varies = np.ptp(np.quantile(rests, (0.1, 0.9))) > min(
         length / 4, 0.5 * abs(np.median(rests)) + 0.5

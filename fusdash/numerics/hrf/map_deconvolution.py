@@ -1,6 +1,8 @@
 """Maximum a posteriori blind deconvolution of single series (Adli Yilmaz 2011, section 6.1.1.1).
 
-Each series is a smooth HRF convolved with a non-negative input, and the two are estimated in turn. A delay
+    minimise |y - h * u|² + sparsity |u|_1 + ridge |u|² + smoothness |diff(h)|²,    u >= 0, h >= 0
+
+y and the input u are (time,), the HRF h is (lag,), and the two are estimated in turn. A delay
 can move freely between them, so the HRF stays near the one it starts from unless the data object.
 """
 

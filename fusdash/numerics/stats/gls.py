@@ -26,6 +26,7 @@ _STOP_BAND = 3e-3
 _NARROWEST_BAND = 12
 _CALIBRATION_SERIES = 300
 _KNOTS = 48
+_PIECE_SERIES = 32
 
 
 class GlsFit(NamedTuple):
@@ -70,8 +71,8 @@ class Gls:
         if noise == "spectrum":
             self._use_band(self._pass_band(self._residual_power(sample)))
             power = self._residual_power(sample)
-            whitened = power * self._weights[self._likeliest(power)]
-            self._use_common_spectrum(self._pooled(whitened).astype(np.float32))
+            power *= self._weights[self._likeliest(power)]
+            self._use_common_spectrum(self._pooled(power).astype(np.float32))
         self._by_spectrum: dict[int, _Weighted] = {}
         self._inflation = np.ones((len(contrasts), 1))
         if noise == "ar1":
@@ -168,7 +169,11 @@ class Gls:
         return coefficients / scale.astype(float)[:, None], residual, scale
 
     def _residual_power(self, series: np.ndarray) -> np.ndarray:
-        return np.square(self._ordinary(series)[1], dtype=np.float32)
+        power = np.empty((series.shape[1], len(self._basis)), np.float32)
+        for start in range(0, len(power), _PIECE_SERIES):
+            piece = slice(start, start + _PIECE_SERIES)
+            power[piece] = np.square(self._ordinary(series[:, piece])[1], dtype=np.float32)
+        return power
 
     def _likeliest(self, power: np.ndarray) -> np.ndarray:
         return np.argmin(np.log(reduce(np.matmul, self._factors, power) + 1e-30) + self._log_sizes, axis=1)

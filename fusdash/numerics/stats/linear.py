@@ -14,7 +14,8 @@ def orthonormal_basis(columns: np.ndarray) -> np.ndarray:
 
 def project_out(basis: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`values` (time, ...) less their projection on the orthonormal `basis` (time, n)."""
-    return values - basis @ (basis.T @ values)
+    projection = basis @ (basis.T @ values)
+    return np.subtract(values, projection, out=projection)
 
 
 def lag_one_correlation(residual: np.ndarray) -> float:

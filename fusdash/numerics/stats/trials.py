@@ -16,10 +16,10 @@ def epochs(series: np.ndarray, rate_hz: float, onsets_s: ArrayLike, lags_s: np.n
     return cut
 
 
-def trial_mean(trials: np.ndarray) -> np.ndarray:
-    """The mean over axis 0 of the finite values; NaN, without a warning, where there is none."""
-    count = np.isfinite(trials).sum(axis=0)
-    return np.nansum(trials, axis=0) / np.where(count > 0, count, np.nan)
+def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """The mean of the finite values; NaN, without a warning, where there is none."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
 
 
 def fano_factor(peaks: np.ndarray) -> float:
