@@ -116,9 +116,7 @@ def prepare(
     if not (parameters.hrf_length_s or parameters.prior) and rate >= SLOW_RATE_HZ:
         free = project_out(experiment.nuisance, series)
         given: list[Input] = [events, *inputs.values()]
-        lengths = [
-            needed_length_s(each, times, experiment.nuisance, free) for each in given
-        ]
+        lengths = [needed_length_s(each, times, experiment.nuisance, free) for each in given]
         experiment = replace(experiment, hrf_length_s=max(lengths))
     _require_some_left(experiment)
     return Setup(

@@ -14,7 +14,7 @@ from fusdash.model import Events
 from fusdash.model.parts import Curves, Line, Matrix, Part
 from fusdash.numerics.hrf.design import lag_design, transients
 from fusdash.numerics.hrf.experiment import Experiment, Source
-from fusdash.numerics.stats.trials import duration_groups, epochs, fano_factor, trial_mean
+from fusdash.numerics.stats.trials import duration_groups, epochs, fano_factor, finite_mean
 
 _PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
 _OPEN_IMAGES = 3
@@ -33,12 +33,12 @@ class Trials:
 
     def fano_factors(self, deviations: np.ndarray) -> np.ndarray:
         """(region,), of series scaled to unit deviation. Durations are kept apart, as they differ anyway."""
-        sizes = self.peaks * np.sign(trial_mean(self.peaks)) / deviations
+        sizes = self.peaks * np.sign(finite_mean(self.peaks)) / deviations
         by_group = [
             [fano_factor(column[np.isfinite(column)]) for column in sizes[members].T]
             for members in self.groups.values()
         ]
-        return trial_mean(np.array(by_group))
+        return finite_mean(np.array(by_group))
 
 
 def cut_trials(
@@ -145,6 +145,6 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
 
 def _mean_and_margin(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean (lag,) of (trial, lag), and half the width of its 95% interval."""
-    mean, dof = trial_mean(trials), np.isfinite(trials).sum(axis=0) - 1.0
+    mean, dof = finite_mean(trials), np.isfinite(trials).sum(axis=0) - 1.0
     dof[dof < 1] = np.nan
-    return mean, stdtrit(dof, 0.975) * np.sqrt(trial_mean((trials - mean) ** 2) / dof)
+    return mean, stdtrit(dof, 0.975) * np.sqrt(finite_mean((trials - mean) ** 2) / dof)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fusdash.methods.volterra.training import ORDERS, Plan, RegionFit
 from fusdash.numerics.stats.correlation import pearson
-from fusdash.numerics.stats.trials import trial_mean
+from fusdash.numerics.stats.trials import finite_mean
 
 _FEWEST_SAMPLES = 4
 
@@ -21,7 +21,7 @@ def error_table(plan: Plan, fit: RegionFit) -> pd.DataFrame:
             row[f"{name}_trials"] = int(chosen.sum())
             for order in ORDERS:
                 error = group.pooled((fit.trials[i] - fit.predicted[order][i])[chosen])
-                row[f"{name}_mse_order{order}"] = float(trial_mean(error**2))
+                row[f"{name}_mse_order{order}"] = float(finite_mean(error**2))
             row[f"{name}_improvement"] = row[f"{name}_mse_order1"] / (row[f"{name}_mse_order2"] or np.nan)
         rows.append(row)
     return pd.DataFrame(rows)

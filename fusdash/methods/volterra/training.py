@@ -10,7 +10,7 @@ from fusdash.methods.volterra.parameters import VolterraParameters
 from fusdash.model import Events, InputError
 from fusdash.numerics.hrf.experiment import Experiment, Source
 from fusdash.numerics.hrf.volterra import fit_sparse, gamma_basis, with_products
-from fusdash.numerics.stats.trials import duration_groups, epochs, trial_mean
+from fusdash.numerics.stats.trials import duration_groups, epochs, finite_mean
 
 ORDERS = (1, 2)
 _BASELINE_S = 2.0
@@ -31,7 +31,7 @@ class Group:
 
     def pooled(self, trials: np.ndarray) -> np.ndarray:
         """The mean of `trials` (trial, lag). Stretches do not repeat each other, and are put end to end."""
-        return trials.ravel() if self.continuous else trial_mean(trials)
+        return trials.ravel() if self.continuous else finite_mean(trials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +179,7 @@ def _before(plan: Plan, values: np.ndarray, onsets_s: np.ndarray) -> np.ndarray:
     """The mean (trial, ...) of `values` (time, ...) just before each onset."""
     rate = plan.experiment.rate_hz
     lags = -np.arange(1, max(1, round(_BASELINE_S * rate)) + 1) / rate
-    means = trial_mean(epochs(values, rate, onsets_s, lags).swapaxes(0, 1))
+    means = finite_mean(epochs(values, rate, onsets_s, lags).swapaxes(0, 1))
     return np.where(np.isnan(means), values[plan.experiment.bad.argmin()], means)
 
 
@@ -187,13 +187,13 @@ def _fit(plan: Plan, cut: list[np.ndarray], order: int, penalty: float, each: bo
     """A model for each duration, from its trials (trial, lag, column) alone or from those of all."""
     parameters, rows, gains = plan.parameters, [], np.ones(len(cut))
     if parameters.match_energy:
-        sizes = np.array([np.sqrt(np.nansum(trial_mean(trials[..., -1]) ** 2)) for trials in cut])
+        sizes = np.array([np.sqrt(np.nansum(finite_mean(trials[..., -1]) ** 2)) for trials in cut])
         gains = np.sqrt([group.duration_s or 1.0 for group in plan.groups]) / (
             sizes + 1e-12 * sizes.max() + 1e-300
         )
         gains /= np.median(gains)
     for trials, gain in zip(cut, gains, strict=True):
-        samples = trial_mean(trials) if parameters.average_trials else trials.reshape(-1, trials.shape[-1])
+        samples = finite_mean(trials) if parameters.average_trials else trials.reshape(-1, trials.shape[-1])
         rows.append(samples[np.isfinite(samples[:, -1])] * np.append(np.ones(samples.shape[1] - 1), gain))
     count = parameters.bases if order == 1 else plan.design.shape[1]
     nonnegative = plan.basis(plan.lags_s)[::2] if parameters.nonnegative else None

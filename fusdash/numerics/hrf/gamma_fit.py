@@ -118,7 +118,9 @@ class GammaModel:
         free = np.zeros((len(self._designs), 8), bool)
         free[:, [SUSTAINED, MEAN, SPREAD]] = True
         for term in terms:
-            free[np.ix_(self.repeated if term == "undershoot" else self.adapts, np.array(COLUMNS[term]))] = True
+            free[np.ix_(self.repeated if term == "undershoot" else self.adapts, np.array(COLUMNS[term]))] = (
+                True
+            )
         slots = np.arange(free.size).reshape(free.shape)
         if shared:
             slots[self.adapts, MEAN:] = slots[self.adapts.argmax(), MEAN:]
