@@ -187,12 +187,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="only check that the benchmark runs")
+    parser.add_argument("--seeds", type=int, default=len(SEEDS), help="how many of the ten seeds to use")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
     print("| Work | Target | Measured |\n|---|---|---|")
     for name in options.parts or parts:
-        for row in parts[name](SEEDS[: 1 if options.quick else None]):
+        for row in parts[name](SEEDS[: 1 if options.quick else options.seeds]):
             print(f"| {' | '.join(row)} |", flush=True)
 
 

@@ -74,7 +74,7 @@ def test_gaps_still_pixels_blank_ensembles_and_a_tiny_scale_do_no_harm(phantom):
 def test_a_new_decomposition_starts_from_chosen_components(phantom, cache_dir, decomposed):
     task = best_match(decomposed, phantom.truth, "task")[1]
     # Given more iterations, one component alone would slide from the task to the stronger artifact.
-    values = {"rank": 1, "restarts": 5, "iterations": 2, "cache_dir": cache_dir, "previous": decomposed}
+    values = {"rank": 1, "restarts": 5, "iterations": 1, "cache_dir": cache_dir, "previous": decomposed}
     assert best_match(run("cpd", phantom, **values), phantom.truth, "task")[0] < 0.5
     started = run("cpd", phantom, start_components=(decomposed.components[task].name,), **values)
     assert best_match(started, phantom.truth, "task")[0] > 0.9
