@@ -129,7 +129,8 @@ class MovingFrames(PhantomFrames):
             self.burst_um[first : first + length] = animal.burst_um * rng.lognormal(0, 0.5)
 
     def ensemble(self, index: int) -> np.ndarray:
-        return np.sum(self.parts(index), axis=0, dtype=self.dtype)
+        tissue, blood, noise = self.parts(index)
+        return (tissue + blood + noise).astype(self.dtype, copy=False)
 
     def parts(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Tissue, blood and noise (frame, depth, lateral) of one ensemble."""

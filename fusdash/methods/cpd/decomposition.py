@@ -72,7 +72,9 @@ def decompose(
     compound, used, start = compression.has_spectra, compression.pixel_norm > 0, request.start
     noise = noise_weight(compression.tucker, compression.energy, float(used.mean()))
     if start:
-        first, second, third = compression.smoothing.factors(*start[:2], start[2][:, compression.kept])
+        first, second, third = compression.smoothing.factors(
+            start[0], start[1], start[2][:, compression.kept]
+        )
         start = (first @ tucker.bases[0], second, third @ tucker.bases[2])
     problem = CompressedCpd(
         core=np.ascontiguousarray(tucker.core),

@@ -125,7 +125,7 @@ def _denoise_compound(
     chosen = {
         name: value for name, value in previous.parameters.items() if name in ClutterParameters.model_fields
     }
-    design = design_filter(recording, ClutterParameters(**chosen | {"replace_bursts": replaces}))
+    design = design_filter(recording, ClutterParameters.model_validate(chosen | {"replace_bursts": replaces}))
     terms = replace(terms, first=terms.first * previous.arrays["pixel_norm"].ravel())
     power, removed = (np.empty((recording.sample_count, terms.first.shape[1]), np.float32) for _ in range(2))
     ranks, motion = np.empty(len(power), int), np.empty(len(power))
@@ -135,8 +135,8 @@ def _denoise_compound(
             (power[index], removed[index]), ranks[index], motion[index] = outcome
             context.progress("Removing components", (index + 1) / len(power))
     replaced = np.flatnonzero(design.replaced(ranks))
-    for images in (power, removed):
-        interpolate_frames(images, replaced)
+    interpolate_frames(power, replaced)
+    interpolate_frames(removed, replaced)
     removed *= _speckle_gain(power, removed, terms)
     power -= removed
     images = np.maximum(power, 0, out=power).reshape(-1, *recording.image_shape)

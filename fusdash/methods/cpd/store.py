@@ -51,7 +51,7 @@ def work_folder(recording: Recording, parameters: TensorParameters, context: Con
 def _key(recording: Recording, parameters: TensorParameters, context: Context) -> str:
     settings = parameters.model_dump(include=set(TensorParameters.model_fields))
     data = [fingerprint(recording), _version(recording.data, context)]
-    facts = [*data, recording.ensemble, float(recording.rate_hz), settings]
+    facts: list[Any] = [*data, recording.ensemble, float(recording.rate_hz), settings]
     facts += [recording.sample_rate_hz, recording.bad_frames, recording.space.plane_offsets_s]
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=int).encode()).hexdigest()[:24]
 

@@ -78,9 +78,3 @@ def high_pass(size: int, tissue: int) -> ClutterFilter:
     # The constant leads, so that still tissue is removed exactly.
     directions = np.linalg.qr(np.column_stack([np.ones(size), slow[:, 1:]]))[0]
     return ClutterFilter(tissue, slow=directions.astype(complex))
-
-
-def default_power_doppler(recording):  # type: ignore[no-untyped-def]
-    from fusdash.methods.power_doppler import as_power_doppler
-
-    return as_power_doppler(recording).data
