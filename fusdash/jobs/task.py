@@ -210,7 +210,10 @@ def _import(task: Task, output: Path, progress: Progress) -> Outcome:
     if source.in_place:
         paths = [Path(name) for name in source.files]
         originals = Originals(
-            source.files, options.model_dump_json(exclude_none=True), signature(source.files, roots)
+            source.files,
+            options.model_dump_json(exclude_none=True),
+            signature(source.files, roots),
+            reading=2,
         )
     else:
         paths = [

@@ -144,7 +144,8 @@ def _names(files: Sequence[str]) -> list[str]:
 
 def _attachments(file: str, files: Sequence[str], is_bids: bool) -> dict[str, str]:
     """The events and ROIs that are named after a recording, or else that serve its whole folder."""
-    path, options = PurePosixPath(file), {}
+    path = PurePosixPath(file)
+    options: dict[str, str] = {}
     for option, form in {"rois": _ROIS, **({} if is_bids else {"events": _EVENTS})}.items():
         fitting = []
         for other in files:

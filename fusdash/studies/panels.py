@@ -49,7 +49,7 @@ class Panels:
             name = f"{source}: {region}"
             metrics = {"Effect": row.estimate, "Corrected p": row.p_adjusted, "Subjects": row.n}
             title = ": ".join(filter(None, [self.source_name(source), region]))
-            findings.components.append(Component(name, title, {key: float(v) for key, v in metrics.items()}))  # type: ignore[arg-type]
+            findings.components.append(Component(name, title, {key: float(v) for key, v in metrics.items()}))
             findings.parts += self._region(source, region, name)
             if row.p == main.p.min():
                 findings.lead = findings.lead or name
