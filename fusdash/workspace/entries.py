@@ -11,7 +11,7 @@ from fusdash.model import InputError
 from fusdash.model.flips import Axis
 from fusdash.model.recording import Kind
 from fusdash.model.study import Study
-from fusdash.workspace.annotations import Annotations, RoiState  # noqa: F401
+from fusdash.workspace.annotations import Annotations
 
 JobKind = Literal["analysis", "transform", "import", "demo", "study"]
 JobState = Literal["queued", "running", "done", "failed", "cancelled"]
