@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from fusdash.methods.base import Context, Mapper, Progress
+from fusdash.methods.base import Context, Mapper, Progress, part_of
 from fusdash.methods.registry import find_transform
 from fusdash.methods.runner import run_method, run_transform
 from fusdash.methods.validation import resolve_parameters
@@ -192,11 +192,11 @@ def _transform(task: Task, output: Path, context: Context) -> Outcome:
     job, recording = task.job, task.open_recording()
     values = resolve_parameters(find_transform(job.operation), job.values, job.preset).model_dump()
     made = run_transform(
-        job.operation, recording, values, replace(context, progress=_part(context.progress, 0, 0.8))
+        job.operation, recording, values, replace(context, progress=part_of(context.progress, 0, 0.8))
     )
     if made.name == recording.name:
         made = replace(made, name=f"{made.name} ({job.name.lower()})")
-    outcome = _store(task, made, output, _part(context.progress, 0.8, 1))
+    outcome = _store(task, made, output, part_of(context.progress, 0.8, 1))
     recording_folder.require_originals_unchanged(recording)
     return outcome
 
@@ -232,7 +232,7 @@ def _simulate(task: Task, output: Path, progress: Progress) -> Outcome:
     from fusdash.simulate.demo import DEMOS
 
     progress("Simulating", 0.0)
-    return _store(task, DEMOS[task.job.operation].build(), output, _part(progress, 0.6, 1))
+    return _store(task, DEMOS[task.job.operation].build(), output, part_of(progress, 0.6, 1))
 
 
 def _store(
@@ -245,7 +245,3 @@ def _store(
     source = Source() if task.job.recording_id else replace(task.input.source, in_place=originals is not None)
     entry = replace(entry, source=source, parent_id=task.job.recording_id)
     return Outcome(output=output.name, recording=(entry, annotations))
-
-
-def _part(progress: Progress, start: float, stop: float) -> Progress:
-    return lambda stage, fraction: progress(stage, start + (stop - start) * fraction)

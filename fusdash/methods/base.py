@@ -66,6 +66,11 @@ def ignore_progress(stage: str, fraction: float) -> None:
     """The progress callback of a caller that shows none."""
 
 
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """The progress callback of a stage that takes the share from `start` to `stop` of the whole."""
+    return lambda stage, fraction: progress(stage, start + (stop - start) * fraction)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Context:
     """What a run gets from whoever started it."""
