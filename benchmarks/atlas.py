@@ -17,7 +17,7 @@ from fusdash.figures.sheets import sheet_of
 from fusdash.io.atlas.library import stored_atlas, write_atlas
 from fusdash.io.atlas.reading import read_atlas
 from fusdash.io.atlas.regions import anatomy_of, atlas_rois, placed, sided_labels, voxel_counts
-from fusdash.io.atlas.transforms import read_transform, to_atlas
+from fusdash.io.atlas.transforms import lattice_of, read_transform, to_atlas
 from fusdash.layouts.atlas import region_options
 from fusdash.model import Grid, Space
 from fusdash.numerics.spatial.regions import weight_matrix, weighted_means
@@ -61,15 +61,16 @@ def _transf(scratch: Path) -> None:
     (scratch / "names.csv").write_text("id,name\n" + "".join(f"{n},r{n}\n" for n in range(1, 600)))
     atlas = read_atlas([path.with_name("regions.nii.gz"), scratch / "names.csv"])
     expected = loadmat(path, simplify_cells=True)["data"]["allen_regions"]
-    rounded = np.rint(np.arange(len(expected)) * 1.024).astype(int)
-    print("\n| Rows are looked up | Labels equal to MATLAB's |\n|---|---|")
-    for label, row_mm, rows in (
-        ("where they lie", 0.0512, slice(158)),
-        ("at the nearest 50 µm", 0.05, rounded),
-    ):
-        space = Space.from_grid(Grid((row_mm, 0.1)), (162, 90))
-        labels = sided_labels(atlas, to_atlas(read_transform(path), space, atlas, 2.25)[0], space.shape) // 2
-        print(f"| {label} | {(labels[rows] == expected).mean():.1%} |")
+    transform = read_transform(path)
+    print("\n| Pixel height (µm) | As imported | Without the 50 µm grid |\n|---|---|---|")
+    for row_um in (51.2, 51.3):
+        space = Space.from_grid(Grid((row_um / 1000, 0.1)), expected.shape)
+        affine, _ = to_atlas(transform, space, atlas, 2.25)
+        imported, plain = (
+            (sided_labels(atlas, affine, space.shape, lattice) // 2 == expected).mean()
+            for lattice in (lattice_of(transform, space, 2.25), None)
+        )
+        print(f"| {row_um} | {imported:.1%} | {plain:.1%} |")
 
 
 def main() -> None:

@@ -15,13 +15,14 @@ from fusdash.callbacks.small_files import received_file
 from fusdash.export.names import file_stem
 from fusdash.figures.alignment import alignment_figure, placement_trace
 from fusdash.io.atlas.regions import voxel_counts
-from fusdash.io.atlas.transforms import Transform, own_sform, placement_json, to_atlas
+from fusdash.io.atlas.transforms import Transform, lattice_of, own_sform, placement_json, to_atlas
 from fusdash.io.tables.text import parse_number
 from fusdash.layouts.alignment import Slider
 from fusdash.layouts.atlas import IDS, AtlasTab, atlas_tab, placement_sliders, region_options
 from fusdash.layouts.widgets import notice
 from fusdash.model import InputError, Space
 from fusdash.model.atlas import Atlas
+from fusdash.model.space import as_affine
 from fusdash.views.alignment import Alignment, Edge, Numbers, atlas_alignment, first_guess, nearest_axes
 from fusdash.views.placing import add_regions, image_space, save_placement
 from fusdash.views.query import Query
@@ -156,10 +157,11 @@ def _register_placing(app: Dash) -> None:
     @app.callback(
         Input(AtlasTab.SAVE, "n_clicks"),
         State(AtlasTab.EDGE, "value"),
+        State(AtlasTab.LATTICE, "data"),
         *_controls(State),
         prevent_initial_call=True,
     )
-    def save(_clicks: int, edge: Edge | None, *controls: Any) -> None:
+    def save(_clicks: int, edge: Edge | None, imported: Any, *controls: Any) -> None:
         require_click()
         at = _Position.of(controls)
         if edge is None or edge != at.edge:
@@ -167,9 +169,11 @@ def _register_placing(app: Dash) -> None:
                 "Choose which side of the animal is at the left edge of the image. "
                 "The atlas is symmetric, so the outlines cannot show a swap of left and right."
             )
-        notify(
-            *save_placement(at.recording_id, at.atlas, at.affine, edge if edge in ("left", "right") else None)
-        )
+        # A position that was adjusted by hand is no longer tied to the grid of the imported one.
+        is_imported = imported and imported[1] and np.allclose(imported[0], at.affine)
+        lattice = as_affine(imported[1]) if is_imported else None
+        side = edge if edge in ("left", "right") else None
+        notify(*save_placement(at.recording_id, at.atlas, at.affine, side, lattice))
         reload_page()
 
     @app.callback(Input(AtlasTab.REMOVE, "n_clicks"), RECORDING_ID, prevent_initial_call=True)
@@ -187,6 +191,7 @@ def _register_files(app: Dash) -> None:
         affine, note = to_atlas(transform, at.space, at.atlas, plane_mm)
         edge, reverse = nearest_axes(affine)
         at.show(atlas_alignment(at.space, edge, reverse).numbers(affine))
+        set_props(AtlasTab.LATTICE, {"data": [affine.tolist(), lattice_of(transform, at.space, plane_mm)]})
         # Another program's left and right are shown, but only the user can confirm them.
         set_props(AtlasTab.EDGE, {"value": None if note and edge != at.space.first_column else edge})
         set_props(AtlasTab.SHOWN_EDGE, {"data": edge})

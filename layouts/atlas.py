@@ -37,6 +37,7 @@ class AtlasTab(StrEnum):
     EDGE = "atlas-edge"
     SHOWN_EDGE = "atlas-shown-edge"
     REVERSE = "atlas-reverse"
+    LATTICE = "atlas-lattice"
     OUTLINES = "atlas-outlines"
     SAVE = "atlas-save"
     STATUS = "atlas-status"
@@ -143,6 +144,9 @@ def _position_card(
             html.Span(id=AtlasTab.STATUS, className="hint"),
         ),
         dcc.Store(id=AtlasTab.SHOWN_EDGE, data=axes[0]),
+        dcc.Store(
+            id=AtlasTab.LATTICE, data=space.placement and [space.placement.affine, space.placement.lattice]
+        ),
         dcc.Download(id=AtlasTab.DOWNLOAD),
         actions=[w.menu("File", files), help_link("atlas", "Place a recording")],
     )

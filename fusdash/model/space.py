@@ -44,10 +44,13 @@ class Placement:
     atlas: str  # its name
     affine: Affine  # from (plane, depth, lateral, 1) indices to mm right of, before and above bregma
     anatomy: Anatomy | None = None
+    # From the same indices to those of a grid that the transform was defined on, and labels are read on.
+    lattice: Affine | None = None
 
     def cropped(self, window: Sequence[slice], to_old: np.ndarray) -> Placement:
         anatomy = self.anatomy and self.anatomy.cropped(window)
-        return Placement(self.atlas, as_affine(self.affine @ to_old), anatomy)
+        lattice = None if self.lattice is None else as_affine(self.lattice @ to_old)
+        return Placement(self.atlas, as_affine(self.affine @ to_old), anatomy, lattice)
 
 
 @dataclass(frozen=True)

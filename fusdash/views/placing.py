@@ -14,7 +14,7 @@ from fusdash.io.faults import listing
 from fusdash.model import InputError, Roi, Space
 from fusdash.model.atlas import Atlas
 from fusdash.model.roi import with_added
-from fusdash.model.space import Side
+from fusdash.model.space import Affine, Side
 from fusdash.model.wording import counted
 from fusdash.views.session import current_space
 
@@ -27,11 +27,13 @@ def image_space(recording_id: str) -> Space:
     return recording.space
 
 
-def save_placement(recording_id: str, atlas: Atlas, affine: np.ndarray, side: Side | None) -> Message:
+def save_placement(
+    recording_id: str, atlas: Atlas, affine: np.ndarray, side: Side | None, lattice: Affine | None = None
+) -> Message:
     """ROIs that came from the atlas, and were not changed since, follow it to the new position."""
     recordings = current_space().recordings
     old = image_space(recording_id)
-    new = replace(placed(old, atlas, affine), first_column=side)
+    new = replace(placed(old, atlas, affine, lattice), first_column=side)
     rois, _ = recordings.rois(recording_id)
     moved, lost = _followed(rois, atlas, old, new)
     recordings.edit_space(recording_id, lambda _: new)

@@ -13,7 +13,7 @@ from fusdash.io import write_recording
 from fusdash.io.atlas import library
 from fusdash.io.atlas.placing import with_atlas
 from fusdash.io.atlas.reading import read_atlas
-from fusdash.io.atlas.regions import area_rois, atlas_rois, placed, sided_labels, voxel_counts
+from fusdash.io.atlas.regions import area_rois, atlas_rois, placed, voxel_counts
 from fusdash.io.atlas.transforms import placement_json, read_transform, to_atlas
 from fusdash.model import Grid, Space
 from fusdash.model.atlas import Atlas, Structure
@@ -139,12 +139,28 @@ def test_a_real_transf_gives_the_labels_that_matlab_did(tmp_path, public_data):
     (tmp_path / "names.csv").write_text("id,name\n" + "".join(f"{n},r{n}\n" for n in range(1, 600)))
     atlas = read_atlas([folder / "regions.nii.gz", tmp_path / "names.csv"])
     expected = loadmat(folder / "glm_run-142136.mat", simplify_cells=True)["data"]["allen_regions"]
-    transform = read_transform(folder / "glm_run-142136.mat")
+    library.add_to_library(atlas)
+    plane = fusdash.Recording(
+        data=np.ones((2, 158, 90)), rate_hz=1, space=Space.from_grid(Grid((0.0512, 0.1)))
+    )
+    space = with_atlas(plane, atlas.name, folder / "glm_run-142136.mat", ["r1"], 2.25).space
+    ids = np.array([0, *(int(name.split()[0][1:]) for name in space.anatomy.names)])
+    assert_array_equal(ids[space.anatomy.labels], expected)
 
-    def labels(row_mm, rows):
-        space = Space.from_grid(Grid((row_mm, 0.1)), (rows, 90))
-        return sided_labels(atlas, to_atlas(transform, space, atlas, 2.25)[0], space.shape) // 2
 
-    assert (labels(0.0512, 158) == expected).mean() > 0.96
-    # MATLAB looked each row up at the nearest multiple of 50 micrometres.
-    assert_array_equal(labels(0.05, 162)[np.rint(np.arange(158) * 1.024).astype(int)], expected)
+def test_labels_of_a_transf_survive_a_crop_a_flip_and_both_files(tmp_path):
+    rng, shift = np.random.default_rng(0), np.eye(4)
+    shift[3, :3] = 100.3, 10.3, 50.3
+    savemat(tmp_path / "t.mat", {"Transf": {"M": shift}})
+    structures = tuple(Structure(n, f"r{n}", f"r{n}") for n in range(1, 5))
+    atlas = replace(BOX, labels=rng.integers(1, 5, BOX.labels.shape, np.uint16), structures=structures)
+    library.add_to_library(atlas)
+    plane = fusdash.Recording(data=np.ones((2, 40, 30)), rate_hz=1, space=Space.from_grid(Grid((0.07, 0.11))))
+    first = with_atlas(plane, "box", tmp_path / "t.mat", ["r1"], 1)
+    (tmp_path / "p.json").write_text(placement_json(first.space))
+    assert with_atlas(plane, None, tmp_path / "p.json").space.placement == first.space.placement
+    assert fusdash.load(write_recording(first, tmp_path / "x.npz")[0]).space == first.space
+
+    space = first.space.cropped((slice(3, 40), slice(25, None, -1)))
+    outlined = next(roi for roi in area_rois(space.anatomy, [""]) if roi.name == "r1")
+    assert atlas_rois(atlas, space, ["r1"])[0][0].points == outlined.points

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fusdash.io.atlas.library import open_atlas
 from fusdash.io.atlas.regions import area_rois, atlas_rois, placed
-from fusdash.io.atlas.transforms import own_sform, read_transform, to_atlas
+from fusdash.io.atlas.transforms import lattice_of, own_sform, read_transform, to_atlas
 from fusdash.io.faults import listing
 from fusdash.model import InputError, Recording
 from fusdash.model.roi import with_added
@@ -38,7 +38,7 @@ def with_atlas(
         affine, note = to_atlas(given or own_sform(space), space, opened, plane_mm)
         if space.first_column and (affine[0, 2] > 0) != (space.first_column == "left"):
             raise InputError("The transform swaps the left and right that were confirmed. Check both.")
-        space = placed(space, opened, affine)
+        space = placed(space, opened, affine, given and lattice_of(given, space, plane_mm))
         notes += filter(None, [note])
     rois, missing = atlas_rois(opened, space, regions)
     if missing:

@@ -12,24 +12,33 @@ from fusdash.model import InputError, Roi, Space
 from fusdash.model.anatomy import Anatomy
 from fusdash.model.atlas import Atlas
 from fusdash.model.roi import PALETTE
-from fusdash.model.space import Placement, as_affine
+from fusdash.model.space import Affine, Placement, as_affine
+from fusdash.numerics.spatial.resampling import mapped, nearest_values
 
 SIDES = ("left", "right")
 
 
-def sided_labels(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+def sided_labels(
+    atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int], lattice: Affine | None = None
+) -> np.ndarray:
     """For each voxel of `shape`, twice its label, and 1 more if it lies in the right hemisphere."""
     volume = (1, *shape)[-3:]
     to_index = np.linalg.solve(atlas.affine, to_atlas)
-    labels = affine_transform(atlas.labels, to_index, output_shape=volume, order=0, mode="grid-constant")
-    x = to_atlas[0, 3] + sum(
-        step * at for step, at in zip(to_atlas[0, :3], np.indices(volume, sparse=True), strict=True)
-    )
+    if lattice is None:
+        at = tuple(np.indices(volume, sparse=True))
+        labels = affine_transform(atlas.labels, to_index, output_shape=volume, order=0, mode="grid-constant")
+    else:
+        nearest = np.floor(mapped(np.array(lattice), np.indices(volume)) + 0.5 + 1e-6)
+        at = tuple(mapped(np.linalg.inv(lattice), nearest))
+        labels = nearest_values(atlas.labels, mapped(to_index, np.array(at)))
+    x = to_atlas[0, 3] + sum(step * index for step, index in zip(to_atlas[0, :3], at, strict=True))
     return (2 * labels.astype(np.int32) + ((x > 0) & (labels > 0))).reshape(shape)
 
 
-def anatomy_of(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> Anatomy:
-    labels, right = np.divmod(sided_labels(atlas, to_atlas, shape), 2)
+def anatomy_of(
+    atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int], lattice: Affine | None = None
+) -> Anatomy:
+    labels, right = np.divmod(sided_labels(atlas, to_atlas, shape, lattice), 2)
     areas = 2 * atlas.area_labels[labels].astype(np.int32) + right
     present = np.flatnonzero(np.bincount(areas.ravel())[1:]) + 1
     named = [(atlas.structure(area // 2), SIDES[area % 2]) for area in present.tolist()]
@@ -40,13 +49,13 @@ def anatomy_of(atlas: Atlas, to_atlas: np.ndarray, shape: Sequence[int]) -> Anat
     )
 
 
-def placed(space: Space, atlas: Atlas, to_atlas: np.ndarray) -> Space:
+def placed(space: Space, atlas: Atlas, to_atlas: np.ndarray, lattice: Affine | None = None) -> Space:
     """`space` in the atlas. `to_atlas` leads from (plane, depth, lateral, 1) indices to the atlas's mm."""
     affine = as_affine(to_atlas)
-    anatomy = anatomy_of(atlas, np.array(affine), space.shape)
+    anatomy = anatomy_of(atlas, np.array(affine), space.shape, lattice)
     if not anatomy.names:
         raise InputError(f"In this position the recording lies outside the brain of '{atlas.name}'. Move it.")
-    return replace(space, placement=Placement(atlas.name, affine, anatomy))
+    return replace(space, placement=Placement(atlas.name, affine, anatomy, lattice))
 
 
 def voxel_counts(atlas: Atlas, space: Space) -> np.ndarray:
@@ -104,4 +113,4 @@ def structure_and_sides(atlas: Atlas, name: str) -> tuple[int, tuple[str, ...]]:
 def _labels(atlas: Atlas, space: Space) -> np.ndarray:
     if space.placement is None or space.placement.atlas != atlas.name:
         raise InputError(f"The recording is not placed on the atlas '{atlas.name}'. Place it there first.")
-    return sided_labels(atlas, np.array(space.placement.affine), space.shape)
+    return sided_labels(atlas, np.array(space.placement.affine), space.shape, space.placement.lattice)

@@ -21,11 +21,13 @@ from fusdash.io.nifti_headers import MILLIMETRES, from_file_indices, read_header
 from fusdash.model import InputError, Space
 from fusdash.model.atlas import Atlas
 from fusdash.model.errors import require_readable_format
+from fusdash.model.space import Affine, as_affine
 
 FORMAT_VERSION = 1
 # From Iconeus's brain space, whose unit is 4 mm, to mm behind, below and right of Allen's first corner.
 _FROM_ICONEUS = np.array([[0, -4, 0, 5.5], [0, 0, -4, 5.3], [-4, 0, 0, 6.1], [0, 0, 0, 1]])
 _ICONEUS_DOUBT = "Iconeus's brain coordinates fit this atlas only roughly, and may mirror it."
+_TRANSF_DOUBT = "It holds only for the scan as it was registered, neither cropped nor flipped."
 _SCALES = (0.5, 2.0)  # a placement that changes sizes by more has mistaken a unit
 _LEAST_IN_BRAIN = 0.15
 _CHECK_SIDES = "Check the outlines, and that left and right are not swapped."
@@ -41,12 +43,15 @@ class Transform:
     shape: tuple[int, ...] = ()  # of the grid that a placement or an sform belongs to
     step_mm: float = 1.0  # the unit of a Transf or an sform
     atlas: str = ""
+    lattice: Affine | None = None  # of a placement
 
 
 def placement_json(space: Space) -> str:
     if space.placement is None:
         raise InputError("This recording is not placed on an atlas. Save a position first.")
     record = {"atlas": space.placement.atlas, "shape": space.shape, "to_atlas_mm": space.placement.affine}
+    if space.placement.lattice:
+        record["to_lattice"] = space.placement.lattice
     return json.dumps({"format_version": FORMAT_VERSION, **record}, indent=1) + "\n"
 
 
@@ -101,7 +106,7 @@ def to_atlas(
     elif space.affine is None:
         raise InputError(f"'{transform.source}' needs the recording's pixel size. Give that first.")
     elif transform.kind == "Transf":
-        readings = {"": _from_corner(atlas) @ _from_transf(transform, space, plane_mm)}
+        readings = {_TRANSF_DOUBT: _from_corner(atlas) @ _from_transf(transform, space, plane_mm)}
     elif space.world != "scanner":
         raise InputError(
             f"'{transform.source}' needs the probe's position. Import the recording from its .scan."
@@ -122,6 +127,13 @@ def to_atlas(
     )
 
 
+def lattice_of(transform: Transform, space: Space, plane_mm: float | None = None) -> Affine | None:
+    """A Transf is defined on the scan resampled to the atlas's steps, and its makers read labels there."""
+    return (
+        as_affine(_to_steps(transform, space, plane_mm)) if transform.kind == "Transf" else transform.lattice
+    )
+
+
 def _own(path: Path) -> Transform:
     limits.require_within(path.stat().st_size, limits.METADATA_BYTES, f"bytes in '{path.name}'")
     record = json.loads(path.read_bytes())
@@ -129,9 +141,9 @@ def _own(path: Path) -> Transform:
         raise InputError(f"'{path.name}' holds no placement. Download one from a recording's Atlas tab.")
     require_readable_format(record.get("format_version"), FORMAT_VERSION, f"'{path.name}'")
     matrix = np.array(record["to_atlas_mm"], float).tolist()
-    return Transform(
-        "placement", path.name, matrix, tuple(map(int, record["shape"])), atlas=str(record["atlas"])
-    )
+    lattice = as_affine(record["to_lattice"]) if "to_lattice" in record else None
+    shape = tuple(map(int, record["shape"]))
+    return Transform("placement", path.name, matrix, shape, atlas=str(record["atlas"]), lattice=lattice)
 
 
 def _in_variables(contents: Contents) -> Transform:
@@ -158,7 +170,14 @@ def _checked(transform: Transform) -> Transform:
 
 
 def _from_transf(transform: Transform, space: Space, plane_mm: float | None) -> np.ndarray:
-    """To mm from the atlas's corner. M acts on (AP, DV, LR) in steps of the atlas, counted from 1.
+    """To mm from the atlas's corner."""
+    to_mm = np.diag([*[transform.step_mm] * 3, 1])
+    to_mm[:3, 3] = -transform.step_mm / 2
+    return to_mm @ transform.matrix @ _to_steps(transform, space, plane_mm)
+
+
+def _to_steps(transform: Transform, space: Space, plane_mm: float | None) -> np.ndarray:
+    """To what a Transf's M acts on: (AP, DV, LR) in steps of the atlas, counted from 1.
 
     `plane_mm` is how far the recording's first plane lies behind the first plane of the registered scan.
     """
@@ -172,9 +191,7 @@ def _from_transf(transform: Transform, space: Space, plane_mm: float | None) -> 
         )
     to_steps = np.diag([*(space.voxel_mm / transform.step_mm), 1])
     to_steps[:3, 3] = 1 + (plane_mm or 0) / transform.step_mm, 1, 1
-    to_mm = np.diag([*[transform.step_mm] * 3, 1])
-    to_mm[:3, 3] = -transform.step_mm / 2
-    return to_mm @ transform.matrix @ to_steps
+    return to_steps
 
 
 def _sform_readings(transform: Transform, space: Space, atlas: Atlas) -> dict[str, np.ndarray]:
