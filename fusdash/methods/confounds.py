@@ -124,7 +124,12 @@ def with_derived_confounds(recording: Recording, parameters: SignalConfounds) ->
         ]
     is_measured = any(name == MOTION or name.startswith(f"{MOTION}_") for name in [*have, *regions])
     if MOTION in parameters.confounds and not is_measured and recording.kind != "regions":
-        added += measure_motion(recording).regressors(recording.times_s)
+        if not (measured := measure_motion(recording).regressors(recording.times_s)):
+            raise InputError(
+                "The frames show too few vessels to measure their motion. Take 'motion' out of the "
+                "confounds, or add motion estimates under Stimulus."
+            )
+        added += measured
     if parameters.compcor and not any(name.startswith(_COMPCOR) for name in have):
         added += _compcor(recording, parameters)
     return replace(recording, regressors=(*recording.regressors, *added))

@@ -53,7 +53,7 @@ def measure_motion(
     sample = template_sample(recording.data)
     if swings_about_zero(sample) or not (sample > 0).any():
         raise InputError(
-            "Motion can be measured only in positive power, but these data swing about zero. "
+            "Motion can be measured only in positive power, but these data have many negative values. "
             "Leave it out, or use the recording from before it was scaled."
         )
     aligners = {

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from fusdash.model import Frames, InputError, Recording, Roi
+from fusdash.model.wording import counted, listed
 from fusdash.numerics.preprocessing.cleaning import bridge_gaps
 from fusdash.numerics.spatial.regions import weight_matrix, weighted_means
 
@@ -30,11 +31,14 @@ def roi_trace(frames: Frames, roi: Roi) -> np.ndarray:
     return means.values[:, 0]
 
 
-def region_series(recording: Recording, *, at_frame_times: bool = True) -> RegionSeries:
+def region_series(
+    recording: Recording, *, at_frame_times: bool = True, bad: np.ndarray | None = None
+) -> RegionSeries:
     """The series of a region recording, or the ROI means of a stack, with gaps interpolated.
 
     Planes that were imaged in turn are interpolated to the frames' times. A model that can take each region
     at a time of its own loses nothing to that with `at_frame_times` off, and must then use `offsets_s`.
+    Frames that the caller will censor, `bad` (time,), are bridged first, or they would spread to the others.
     """
     names = recording.regions
     if recording.kind == "regions":
@@ -42,7 +46,7 @@ def region_series(recording: Recording, *, at_frame_times: bool = True) -> Regio
         shares, offsets_s = np.ones(len(names)), np.zeros(len(names))
     else:
         values, owners, shares, offsets_s = _pieces(recording)
-    warnings = []
+    lacking: dict[int, list[str]] = {}
     for region, name in enumerate(names):
         pieces = values[:, owners == region]
         known = np.isfinite(pieces)
@@ -50,8 +54,15 @@ def region_series(recording: Recording, *, at_frame_times: bool = True) -> Regio
             raise InputError(
                 f"Region '{name}' is constant or empty, so it holds no signal. Leave it out under Regions."
             )
-        if lacking := (~known.all(axis=1)).sum():
-            warnings.append(f"Region '{name}' lacks {lacking} samples, which were interpolated.")
+        if count := int((~known.all(axis=1)).sum()):
+            lacking.setdefault(count, []).append(f"'{name}'")
+    warnings = [
+        f"{f'Region {own[0]} lacks' if len(own) == 1 else f'Regions {listed(own)} lack'} "
+        f"{counted(count, 'sample')}, which {'was' if count == 1 else 'were'} interpolated."
+        for count, own in lacking.items()
+    ]
+    if bad is not None:
+        values[bad] = np.nan
     bridge_gaps(values)
     wanted_s = np.bincount(owners, shares * offsets_s) * (not at_frame_times)
     series = np.zeros((len(values), len(names)))

@@ -131,7 +131,7 @@ def test_scales():
     percent, z = (clean(recording, scale=scale).data for scale in ("percent", "z-score"))
     assert percent.std() == pytest.approx(2, rel=0.02)
     assert z.std(axis=0) == pytest.approx(1) and np.abs(z.mean(axis=0)).max() < 1e-5
-    with pytest.raises(InputError, match="swing about zero"):
+    with pytest.raises(InputError, match="negative values"):
         clean(replace(recording, data=z), scale="percent")
 
 
@@ -174,3 +174,8 @@ def test_long_bursts_are_bridged_about_as_well_as_if_they_were_known(kind):
 def test_a_response_of_the_whole_image_is_no_burst():
     recording = bursty_stack(100, share=0, whole_image=0.2)[0]
     assert not clean(recording, interpolate_outliers=True).bad_frames
+
+
+def test_an_roi_that_names_the_only_plane_follows_a_crop():
+    recording = Recording(data=noisy_stack(), rate_hz=4, rois=(Roi("a", "pixels", ((0, 1, 2), (0, 5, 6))),))
+    assert clean(recording, depth_from=3).rois[0].points == ((0, 2, 6),)

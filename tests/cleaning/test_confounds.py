@@ -74,3 +74,18 @@ def test_a_dense_volume_is_aligned_in_three_dimensions_and_its_motion_becomes_a_
     assert abs(motion["motion_rotation_about_depth"][6]) == pytest.approx(3, abs=0.3)
     for each in (recording, cleaned):
         assert nuisance(each, ConfoundParameters(confounds=("motion",))).names == tuple(motion)
+
+
+def test_cleaning_does_not_put_a_confounds_spike_into_frames_that_it_interpolated():
+    speed = ndimage.gaussian_filter1d(np.random.default_rng(1).standard_normal(400), 4)
+    speed[200] = 10
+    recording = stack(Regressor("speed", speed, TIMES_S))
+    recording.data[:] += 3 * speed[:, None, None]
+    cleaned = transform("clean", recording, confounds="speed")
+    assert cleaned.bad_frames == (200,)
+    assert np.ptp(cleaned.data.mean(axis=(1, 2))) < 0.5
+
+
+def test_motion_that_cannot_be_measured_is_refused_for_that_reason():
+    with pytest.raises(InputError, match="too few vessels"):
+        nuisance(replace(stack(), data=stack().data[:60]), ConfoundParameters(confounds=("motion",)))

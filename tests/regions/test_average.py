@@ -89,10 +89,46 @@ def test_data_about_zero_have_no_percent_change():
     centred = replace(series(), data=series().data - 50)
     result = run("average", centred)
     assert peaks(result)[0] == pytest.approx(10, abs=0.05) and result.summary["unit"] != "%"
-    with pytest.raises(InputError, match="swing about zero"):
+    with pytest.raises(InputError, match="negative values"):
         run("average", centred, scale="percent")
 
 
 def test_a_baseline_within_the_last_response_is_a_warning():
     assert not run("average", series()).warnings
     assert "baseline may still hold" in run("average", series(), baseline_s=15).warnings[0]
+
+
+def test_single_trials_are_not_called_insignificant_and_do_not_weaken_other_tests():
+    alone = run("average", replace(series(noise=1), events=Events([10, 30], 4, ["a", "b"])))
+    assert "not tested" in alone.headline and alone.tables["responses"]["q"].isna().all()
+    mixed = replace(series(noise=1), events=Events(EVENTS.onsets_s, 4, ["a"] * 14 + ["b"]))
+    tested = run("average", mixed).tables["responses"].query("source == 'a'")
+    assert tested["q"].to_numpy() == pytest.approx(stats.false_discovery_control(tested["p"]), abs=0)
+
+
+def test_drift_is_not_guessed_from_a_few_frames_when_each_condition_has_one_trial():
+    events = Events(np.arange(3, 310, 12), 4, [f"c{i}" for i in range(26)])
+    noise = np.random.default_rng(0).standard_normal((630, 40))
+    recording = Recording(data=100 + noise, rate_hz=RATE_HZ, events=events)
+    with_it, without = (
+        run("average", recording, detrend=on).tables["responses"]["mean_response"] for on in (True, False)
+    )
+    assert np.abs(with_it - without).max() < 0.02
+
+
+def test_an_artifact_in_an_excluded_trial_does_not_reach_the_others_through_the_drift():
+    recording = series(extra=2000.0 * ((TIMES_S > 11) & (TIMES_S < 15)))
+    assert peaks(run("average", recording, exclude_trials=[1])) == pytest.approx([20, -10, 0], abs=0.05)
+
+
+def test_the_length_of_the_curves_does_not_change_the_mean_response():
+    whole, short = (
+        run("average", series(), window_s=each, detrend=False).tables["responses"] for each in (None, 2)
+    )
+    assert short["mean_response"].to_numpy() == pytest.approx(whole["mean_response"].to_numpy())
+
+
+def test_trials_at_either_end_are_left_out_for_that_reason():
+    result = run("average", replace(series(), events=Events([0, 30, 50, 70, 319, 400], [4, 4, 4, 4, 1, 4])))
+    assert result.notes == ["Trials left out (too near an end of the recording): 1, 5 and 6."]
+    assert not result.warnings

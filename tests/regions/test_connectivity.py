@@ -5,7 +5,8 @@ from nilearn.connectome import ConnectivityMeasure
 from scipy import signal
 from sklearn.covariance import EmpiricalCovariance
 
-from fusdash import InputError, Recording, Regressor, run
+from fusdash import Events, InputError, Recording, Regressor, Roi, run
+from fusdash.model import Space
 from fusdash.simulate.resting import LAG_S, resting_networks
 
 
@@ -83,3 +84,28 @@ def test_partial_correlation_says_when_it_cannot_be_had():
     assert "too few for partial" in connect(data, kind="partial").warnings[0]
     with pytest.raises(InputError, match="sums of others"):
         connect(np.column_stack([data, data.sum(axis=1)]), kind="partial")
+
+
+def test_a_censored_flash_does_not_spread_when_planes_are_brought_to_one_time():
+    data = 100 + np.random.default_rng(0).standard_normal((400, 2, 1, 2))
+    data[200] += 5000
+    rois = [Roi(f"{column}", "pixels", ((1, 0, column),)) for column in range(2)]
+    volume = Recording(
+        data=data, rate_hz=2, rois=rois, space=Space(plane_offsets_s=(0, 0.25)), bad_frames=(200,)
+    )
+    assert abs(run("connectivity", volume).arrays["matrix"][0, 1]) < 0.15
+
+
+def test_the_lag_of_a_negative_peak_shows_its_sign_and_a_stimulus_is_noted():
+    data = slow(1004, 1)
+    recording = Recording(data=np.hstack([data[4:], -data[:-4]]), rate_hz=2, events=Events([10], 5))
+    result = run("connectivity", recording)
+    pair = result.tables["pairs"].iloc[0]
+    assert (pair.lag_s, pair.r_at_lag) == pytest.approx((2, -1), abs=0.02)
+    assert "A stimulus was given" in result.notes[-1]
+
+
+def test_an_empty_frame_is_one_warning_however_many_regions_there_are():
+    data = slow(2000, 30)
+    data[7] = np.nan
+    assert ["26 others lack 1 sample" in text for text in connect(data).warnings] == [True]

@@ -6,7 +6,7 @@ import numpy as np
 
 from fusdash.methods.average.parameters import AverageParameters
 from fusdash.methods.average.report import PixelAverages, report
-from fusdash.methods.average.trials import Condition, Trials, plan_trials
+from fusdash.methods.average.trials import FEW_TRIALS, Condition, Trials, plan_trials
 from fusdash.methods.base import Context, Measures, Method
 from fusdash.methods.confounds import nuisance
 from fusdash.methods.region_series import region_series
@@ -27,10 +27,17 @@ class _Averager:
         self.noise = nuisance(recording, chosen)
         self.trials: Trials = plan_trials(recording, chosen, self.noise.bad)
         drift = np.linspace(-1, 1, recording.sample_count)[:, None][:, : int(chosen.detrend)]
-        events = recording.events
-        onsets = [np.multiply(events.select(name).onsets_s, self.rate_hz) for name in events.conditions]
-        lags = self.trials.lags[self.trials.lags >= 0]
-        self.fit = NuisanceFit(np.hstack([self.noise.values, drift]), ~self.noise.bad, onsets, lags)
+        self.removed = [*self.noise.names, *["linear drift"] * chosen.detrend]
+        # A free response to a single trial would fit all its frames, and leave none to show the drift.
+        _, groups, counts = np.unique(recording.events.labels, return_inverse=True, return_counts=True)
+        groups[counts[groups] < FEW_TRIALS] = -1
+        onsets = np.multiply(recording.events.onsets_s, self.rate_hz)
+        self.fit = NuisanceFit(
+            np.hstack([self.noise.values, drift]),
+            ~self.noise.bad & ~self.trials.rejected(recording.times_s),
+            [onsets[groups == group] for group in np.unique(groups)],
+            self.trials.lags[self.trials.lags >= 0],
+        )
 
     def cleaned(self, series: np.ndarray) -> np.ndarray:
         return self.fit.remove(np.where(np.isfinite(series) & ~self.noise.bad[:, None], series, np.nan))
@@ -47,18 +54,18 @@ class _Averager:
 
 def _analyse(recording: Recording, chosen: AverageParameters, context: Context) -> Findings:
     context.progress("Averaging the regions", 0.0)
-    regions = region_series(recording, at_frame_times=False) if recording.regions else None
     mean, deviation = pixel_moments(recording.data)
     is_stack = recording.kind != "regions"
     is_power = not swings_about_zero(recording.data) if is_stack else not (recording.data[:] < 0).any()
     if chosen.scale == "percent" and not is_power:
         raise InputError(
-            "These data swing about zero, so they have no percent change. Set Scale to difference, or use "
-            "the recording from before it was scaled."
+            "These data have negative values, so they have no percent change. Set Scale to difference, or "
+            "use the recording from before it was scaled."
         )
     averager = _Averager(recording, chosen, is_power and chosen.scale != "difference")
     trials, noise = averager.trials, averager.noise
     changes = {}
+    regions = region_series(recording, at_frame_times=False, bad=noise.bad) if recording.regions else None
     if regions:
         series = averager.cleaned(regions.values)
         changes = {
@@ -69,11 +76,11 @@ def _analyse(recording: Recording, chosen: AverageParameters, context: Context) 
         pixels = _average_pixels(recording, Masker(varying(mean, deviation)), averager, context)
 
     findings = report(recording, chosen, trials, changes, pixels, noise, averager.percent)
-    shares = zip(noise.names, averager.fit.independent_share, strict=False)
+    shares = zip(averager.removed, averager.fit.independent_share, strict=True)
     if entangled := [name for name, share in shares if share < _LEAST_INDEPENDENT_SHARE]:
         findings.warnings.append(
-            f"The confounds {listed(entangled)} follow the stimulus so closely that their effect can hardly "
-            f"be told from the response. The intervals are then too narrow. Compare with a run without them."
+            f"The effect of {listed(entangled)} can hardly be separated from the response, so removing it "
+            "may distort the averages more than their intervals show. Compare with a run that keeps it."
         )
     findings.warnings += [*trials.warnings, *noise.warnings, *(regions.warnings if regions else ())]
     return findings

@@ -50,7 +50,13 @@ class AverageParameters(ConfoundParameters, RegionParameters):
         le=3600,
     )
     window_s: float | None = setting(
-        None, "Show until", "How long after onset the curves go on.", unit="s", advanced=True, gt=0, le=3600
+        None,
+        "Show until",
+        "How long after onset the curves go on. They always cover the response period.",
+        unit="s",
+        advanced=True,
+        gt=0,
+        le=3600,
     )
     exclude_trials: tuple[str, ...] = setting(
         (),
@@ -69,7 +75,7 @@ class AverageParameters(ConfoundParameters, RegionParameters):
     scale: Literal["automatic", "percent", "difference"] = setting(
         "automatic",
         "Scale",
-        "'automatic' gives percent change for power, and the difference for data that swing about zero.",
+        "'automatic' gives percent change for power, and the difference for data with negative values.",
         advanced=True,
     )
     detrend: bool = setting(True, "Remove linear drift", "Drift would add to every trial.", advanced=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.average.parameters import AverageParameters
-from fusdash.methods.average.trials import Condition, Trials
+from fusdash.methods.average.trials import FEW_TRIALS, Condition, Trials
 from fusdash.methods.confounds import Nuisance
 from fusdash.model import Component, Findings, Recording
 from fusdash.model.parts import Curves, Line, Map, Matrix, Movie, Part, Table
@@ -18,7 +18,6 @@ from fusdash.numerics.stats.averages import Mean, finite_mean
 from fusdash.numerics.stats.gls import false_discovery_q
 
 _LEVEL = 0.05
-_FEW_TRIALS = 3
 _REGIONS_WITH_SINGLE_TRIALS = 6
 _TIME_LABEL = "Time after onset (s)"
 _COLUMNS = {
@@ -65,7 +64,7 @@ def report(
         for name, columns in _COLUMNS.items()
     }
     responses = tables["responses"]
-    responses["q"] = false_discovery_q(responses["p"].to_numpy(float, na_value=1.0))
+    responses["q"] = false_discovery_q(responses["p"].to_numpy(float))
     parts: list[Part] = []
     for i, condition in enumerate(trials.conditions):
         if pixels:
@@ -220,8 +219,12 @@ def _headline(
 ) -> tuple[str, str]:
     """The answer, and the condition that it is about."""
     names = [condition.name for condition in trials.conditions]
+    if all(condition.kept.sum() < 2 for condition in trials.conditions):
+        return "No condition has more than one trial, so the responses are shown but not tested.", names[0]
     if responses.empty and pixels:
         counts = [int((false_discovery_q(p[np.isfinite(p)]) < _LEVEL).sum()) for p in pixels.p]
+        if not any(counts):
+            return "No pixel has a significant mean response (false discovery rate 5%).", names[0]
         lead = names[int(np.argmax(counts))]
         found = counted(max(counts), "pixel")
         return f"The response to {lead} is significant in {found} (false discovery rate 5%).", lead
@@ -229,17 +232,18 @@ def _headline(
     if clear.empty:
         return "No region has a significant mean response (false discovery rate 5%).", names[0]
     best = clear.loc[clear["mean_response"].abs().idxmax()]
+    condition = f", for {best.source}" if len(names) > 1 else ""
     return (
         f"The response is significant in {clear['region'].nunique()} of "
-        f"{counted(responses['region'].nunique(), 'region')}. The largest is that of {best.region} to "
-        f"{best.source}: {best.mean_response:.3g}{unit} (95% CI {best.low:.3g} to {best.high:.3g})."
+        f"{counted(responses['region'].nunique(), 'region')}. It is largest in {best.region}{condition}: "
+        f"{best.mean_response:.3g}{unit} (95% CI {best.low:.3g} to {best.high:.3g})."
     ), best.source
 
 
 def _few_trials(trials: Trials) -> list[str]:
-    few = [condition.name for condition in trials.conditions if condition.kept.sum() < _FEW_TRIALS]
+    few = [condition.name for condition in trials.conditions if condition.kept.sum() < FEW_TRIALS]
     warning = (
-        f"Fewer than {_FEW_TRIALS} trials of {listed(few)} were averaged, so the data say little about how "
+        f"Fewer than {FEW_TRIALS} trials of {listed(few)} were averaged, so the data say little about how "
         "well the response repeats. Combine runs or animals in a study."
     )
     return [warning] if few else []
@@ -253,7 +257,7 @@ def _notes(recording: Recording, chosen: AverageParameters, trials: Trials, perc
         numbers = sorted(n for c in trials.conditions for n in c.numbers[c.exclusions == reason])
         notes.append(f"Trials left out ({reason}): {listed([str(number) for number in numbers], 20)}.")
     if not percent and chosen.scale == "automatic":
-        notes.append("These data swing about zero, so changes are in their own units and not in percent.")
+        notes.append("These data have negative values, so changes are in their own units and not in percent.")
     if recording.events.is_weighted:
         notes.append("The events have weights, which a trial average does not use. HRF fits and the GLM do.")
     return notes
@@ -273,8 +277,8 @@ def _description(chosen: AverageParameters, trials: Trials, noise: Nuisance, per
     kept, total = (sum(count(c.kept) for c in trials.conditions) for count in (np.sum, len))
     sentences = [
         noise.description,
-        f"A fit that included a finite impulse response to each condition was used to remove "
-        f"{listed(removed)}."
+        f"{listed(removed).capitalize()} {'were' if noise.names else 'was'} removed by a regression that "
+        "also modelled the responses (finite impulse response model)."
         if removed
         else "",
         f"Each trial was expressed as {'percent change' if percent else 'the change'} from its mean over "

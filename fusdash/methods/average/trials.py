@@ -12,6 +12,8 @@ from fusdash.model.wording import listed
 from fusdash.numerics.hrf.gamma import PRIORS
 from fusdash.numerics.stats.averages import cut_trials
 
+FEW_TRIALS = 3
+_BY_HAND = "excluded by the user"
 _ROUNDING = 1e-6
 
 
@@ -37,6 +39,15 @@ class Trials:
     conditions: list[Condition]  # those that keep a trial
     warnings: list[str]
 
+    def rejected(self, times_s: np.ndarray) -> np.ndarray:
+        """The frames (time,) from the baseline to the end of the response of trials excluded by the user."""
+        rejected = np.zeros(len(times_s), bool)
+        for condition in self.conditions:
+            for onset_s in condition.onsets_s[condition.exclusions == _BY_HAND]:
+                lags_s = times_s - onset_s
+                rejected |= (lags_s >= self.lags_s[0]) & (lags_s <= self.lags_s[condition.is_response][-1])
+        return rejected
+
 
 def plan_trials(recording: Recording, chosen: AverageParameters, bad: np.ndarray) -> Trials:
     events, rate_hz, prior = recording.events, recording.sample_rate_hz, PRIORS[chosen.prior]
@@ -45,35 +56,40 @@ def plan_trials(recording: Recording, chosen: AverageParameters, bad: np.ndarray
     typical_s = {name: float(np.median(durations_s[labels == name])) for name in events.conditions}
     baseline_s = chosen.baseline_s or max(latest_s, 2 / rate_hz)
     window_s = chosen.window_s or min(max(typical_s.values()) + prior.length_s, recording.duration_s)
+    start_s = earliest_s if chosen.response_from_s is None else chosen.response_from_s
+    stops_s = {
+        name: chosen.response_to_s or max(duration_s + latest_s, start_s + 1 / rate_hz)
+        for name, duration_s in typical_s.items()
+    }
     first = -int((baseline_s + chosen.baseline_gap_s) * rate_hz + _ROUNDING)
-    lags = np.arange(first, int(max(window_s, chosen.response_to_s or 0) * rate_hz + _ROUNDING) + 1)
+    lags = np.arange(first, int(max(window_s, *stops_s.values()) * rate_hz + _ROUNDING) + 1)
     lags_s = lags / rate_hz
     is_baseline = lags_s < -chosen.baseline_gap_s - _ROUNDING
     _require_frames(is_baseline, "baseline", rate_hz)
 
-    unusable = np.isnan(cut_trials(np.where(bad, np.nan, 0)[:, None], onsets_s * rate_hz, lags)[..., 0])
+    # (trial, lag, 2): beyond an end of the recording; that, or bad.
+    frames = np.column_stack([np.zeros(len(bad)), np.where(bad, np.nan, 0)])
+    unusable = np.isnan(cut_trials(frames, onsets_s * rate_hz, lags))
     by_hand = np.isin(np.arange(1, len(events) + 1), _trial_numbers(chosen.exclude_trials, len(events)))
     conditions, lost, warnings = [], [], []
     for name, duration_s in typical_s.items():
-        start_s = earliest_s if chosen.response_from_s is None else chosen.response_from_s
-        stop_s = chosen.response_to_s or max(duration_s + latest_s, start_s + 1 / rate_hz)
-        is_response = (lags_s >= start_s - _ROUNDING) & (lags_s <= stop_s + _ROUNDING)
+        is_response = (lags_s >= start_s - _ROUNDING) & (lags_s <= stops_s[name] + _ROUNDING)
         _require_frames(is_response, "response", rate_hz)
         own = labels == name
         share = np.maximum(*(unusable[own][:, period].mean(axis=1) for period in (is_baseline, is_response)))
-        reasons = [by_hand[own], 100 * share > chosen.most_bad_percent]
-        exclusions = np.select(reasons, ["excluded by the user", "bad or missing frames"], "")
+        reasons = [by_hand[own], *(chosen.most_bad_percent < 100 * share.T)]
+        exclusions = np.select(reasons, [_BY_HAND, "too near an end of the recording", "bad frames"], "")
         if (exclusions != "").all():
             lost.append(name)
             continue
         conditions.append(
             Condition(name, np.flatnonzero(own) + 1, onsets_s[own], exclusions, duration_s, is_response)
         )
-        if np.ptp(durations_s[own]) > max(0.25 * duration_s, 1.01 / rate_hz):
+        lengths_s = durations_s[own][exclusions == ""]
+        if np.ptp(lengths_s) > max(0.25 * duration_s, 1.01 / rate_hz):
             warnings.append(
-                f"The stimuli of {name} last from {durations_s[own].min():.3g} to "
-                f"{durations_s[own].max():.3g} s, and were averaged together. Give each duration a condition "
-                f"of its own under Stimulus."
+                f"The stimuli of {name} last from {lengths_s.min():.3g} to {lengths_s.max():.3g} s, and were "
+                "averaged together. Give each duration a condition of its own under Stimulus."
             )
     if not conditions:
         raise InputError(
@@ -95,8 +111,7 @@ def plan_trials(recording: Recording, chosen: AverageParameters, bad: np.ndarray
 def _require_frames(period: np.ndarray, what: str, rate_hz: float) -> None:
     if not period.any():
         raise InputError(
-            f"The {what} period holds no frame, as frames are {1 / rate_hz:.3g} s apart. Make it longer, "
-            "and keep it within the time that is shown."
+            f"The {what} period holds no frame, as frames are {1 / rate_hz:.3g} s apart. Make it longer."
         )
 
 

@@ -72,8 +72,8 @@ def _crop_events(events: Events, start_s: float, stop_s: float) -> Events:
 def _crop_roi(roi: Roi, corner: np.ndarray, shape: tuple[int, ...]) -> Roi | None:
     """None if nothing of it is left."""
     axes = len(roi.points[0])
-    points = np.array(roi.points) - corner[-axes:]
-    kept = ((points >= 0) & (points < shape[-axes:])).all(axis=1) | (roi.shape != "pixels")
+    points = np.array(roi.points) - (0, *corner)[-axes:]
+    kept = ((points >= 0) & (points < (1, *shape)[-axes:])).all(axis=1) | (roi.shape != "pixels")
     if not kept.any():
         return None
     weights = None if roi.weights is None else tuple(np.array(roi.weights)[kept])

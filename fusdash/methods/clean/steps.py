@@ -120,8 +120,11 @@ class Cleaning:
             self.steps.append(
                 f"Time courses were smoothed with a Gaussian {chosen.smooth_s:g} s wide at half height."
             )
-        # Confounds are filtered like the data, or the regression would bring back what was filtered away.
+        # Confounds are interpolated and filtered like the data, or the regression would bring back what
+        # those steps took away.
         self.confounds = nuisance(self.recording, chosen)
+        if self.confounds.names and 0 < len(bad := np.array(self.recording.bad_frames)) < len(self.stack):
+            cleaning.interpolate_frames(self.confounds.values, bad)
         for step in steps if self.confounds.names else ():
             self.confounds = replace(self.confounds, values=step(self.confounds.values))
         self._apply(steps, "Filtering", progress)
@@ -178,7 +181,7 @@ class Cleaning:
         mean = pixel_moments(self.stack)[0]
         if swings_about_zero(self.stack) or not (mean > 0).any():
             raise InputError(
-                f"{step} needs positive power, but these data swing about zero. "
+                f"{step} needs positive power, but these data have many negative values. "
                 "Leave it out, or clean the recording from before it was scaled."
             )
         return mean

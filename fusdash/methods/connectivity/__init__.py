@@ -23,7 +23,8 @@ def _analyse(recording: Recording, chosen: ConnectivityParameters, context: Cont
     if (chosen.high_pass_hz or 0) >= (chosen.low_pass_hz or np.inf):
         raise InputError("The two filters would leave nothing. Put the high-pass below the low-pass.")
     context.progress("Measuring the regions", 0.0)
-    regions, noise, rate_hz = region_series(recording), nuisance(recording, chosen), recording.sample_rate_hz
+    noise, rate_hz = nuisance(recording, chosen), recording.sample_rate_hz
+    regions = region_series(recording, bad=noise.bad)
     times_s = recording.times_s + 1e-6 / rate_hz
     window = slice(*np.searchsorted(times_s, [chosen.start_s or 0, chosen.end_s or np.inf]))
     good = ~noise.bad[window]
@@ -55,7 +56,7 @@ def _analyse(recording: Recording, chosen: ConnectivityParameters, context: Cont
             "Some regions are sums of others in these data, so partial correlations do not exist. "
             "Set Shrinkage to ledoit-wolf, or choose fewer regions or a wider band."
         ) from None
-    reach = int(np.clip(round(chosen.max_lag_s * rate_hz), 2, len(good) // 4))
+    reach = int(np.clip(np.ceil(chosen.max_lag_s * rate_hz - 1e-6), 2, len(good) // 4))
     lags, peaks = peak_lags(series, reach)
 
     maps: dict[str, np.ndarray] = {}
@@ -70,6 +71,11 @@ def _analyse(recording: Recording, chosen: ConnectivityParameters, context: Cont
     network = Network(regions.names, series, recording.times_s[window], good, main, plain, shrinkage,
                       lags / rate_hz, peaks, reach, maps)  # fmt: skip
     findings = report(network, chosen, noise, rate_hz)
+    if recording.stimulus()[window].any():
+        findings.notes.append(
+            "A stimulus was given in this period. Regions that respond to it correlate for that reason "
+            "alone, and the p values can then be too small."
+        )
     findings.warnings += [
         *noise.warnings,
         *regions.warnings,

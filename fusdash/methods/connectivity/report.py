@@ -104,6 +104,7 @@ def _pairs(network: Network, kind: str, p: np.ndarray, lags_s: np.ndarray) -> pd
             "q": false_discovery_q(p[upper]),
             "effective_samples": main.effective_samples[upper],
             "lag_s": lags_s[upper],
+            "r_at_lag": np.where(np.isfinite(lags_s), network.peaks, np.nan)[upper],
         }
     )
 
@@ -162,6 +163,7 @@ def _overview(
         "p": "p",
         "q": "Adjusted p",
         "lag_s": "Lag (s)",
+        "r_at_lag": "r at that lag",
     }
     strongest = pairs.loc[pairs["r"].abs().nlargest(_LISTED_PAIRS).index, list(columns)]
     return [
@@ -182,7 +184,8 @@ def _overview(
         Table(
             title="Strongest pairs",
             frame=strongest.rename(columns=columns),
-            note="The adjusted p controls the false discovery rate over all pairs.",
+            note="The adjusted p controls the false discovery rate over all pairs. A positive lag means that "
+            "the second region follows the first.",
         ),
     ]
 
@@ -215,13 +218,21 @@ def _description(network: Network, chosen: ConnectivityParameters, noise: Nuisan
         f"{network.times_s[0]:.6g} to {network.times_s[-1]:.6g} s.",
         f"They were {' and '.join(filters)} (zero-phase fourth-order Butterworth)." if filters else "",
         noise.description,
-        "Confounds were treated like the data and then regressed out." if noise.names else "",
+        f"The confounds were {'filtered like the data and then ' * bool(filters)}regressed out."
+        if noise.names
+        else "",
+        "Seed maps were the Pearson correlation of each pixel, treated likewise, with a region's mean."
+        if network.seed_maps
+        else "",
+    ]
+    of_pairs = [
         f"Connectivity was the {measure} between each pair of regions.",
         f"The correlation matrix was shrunk by {network.shrinkage:.1%} (Ledoit and Wolf 2004)."
         if network.shrinkage
         else "",
         "Each pair was tested with an effective sample size from the two power spectra (Bartlett 1935), and "
         "the false discovery rate was controlled over pairs (Benjamini and Hochberg 1995).",
-        f"Lags were the peaks of the cross-correlations within {network.reach / rate_hz:.3g} s.",
+        f"Lags were the peaks, of either sign, of the cross-correlations within "
+        f"{network.reach / rate_hz:.3g} s.",
     ]
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, sentences + of_pairs * (len(network.names) > 1)))

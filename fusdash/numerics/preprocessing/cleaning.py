@@ -35,7 +35,7 @@ def interpolate_frames(stack: np.ndarray, outliers: np.ndarray) -> None:
     good = np.setdiff1d(np.arange(len(stack)), outliers)
     for start, block in frame_blocks(stack):
         for frame in outliers[(outliers >= start) & (outliers < start + len(block))]:
-            place = np.searchsorted(good, frame)
+            place = int(np.searchsorted(good, frame))
             before, after = good[max(place - 1, 0)], good[min(place, len(good) - 1)]
             share = (frame - before) / (after - before) if after > before else 0.0
             stack[frame] = (1 - share) * stack[before] + share * stack[after]

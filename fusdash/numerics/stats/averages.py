@@ -15,6 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
+from fusdash.numerics.stats.trials import epochs
+
 _ON_FRAME = 0.02  # in frames: onsets are often written with few decimals
 
 
@@ -55,10 +57,8 @@ def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
 def cut_trials(series: np.ndarray, onsets: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """`series` (time, n) as (trial, lag, n), interpolated linearly; NaN past either end. Units are frames."""
     first = np.floor(onsets + _ON_FRAME).astype(int)
-    share = np.where(onsets - first > _ON_FRAME, onsets - first, 0).astype(series.dtype)
-    frames = first[:, None] + np.append(lags, lags[-1] + 1)
-    cut = series[np.clip(frames, 0, len(series) - 1)]
-    cut[(frames < 0) | (frames >= len(series))] = np.nan
+    share = np.where(onsets - first > _ON_FRAME, onsets - first, 0)
+    cut = epochs(series, 1, first, np.append(lags, lags[-1] + 1))
     between = share > 0
     cut[between, :-1] += share[between, None, None] * np.diff(cut[between], axis=1)
     return cut[:, :-1]
@@ -66,7 +66,7 @@ def cut_trials(series: np.ndarray, onsets: np.ndarray, lags: np.ndarray) -> np.n
 
 def change_from_baseline(trials: np.ndarray, is_baseline: np.ndarray, percent: bool) -> np.ndarray:
     """Of `trials` (trial, lag, n). A percent change is NaN where the baseline is not positive."""
-    baseline = finite_mean(trials[:, is_baseline], axis=1)[:, None].astype(trials.dtype)
+    baseline = finite_mean(trials[:, is_baseline], axis=1)[:, None]
     return (trials - baseline) * (100 / np.where(baseline > 0, baseline, np.nan) if percent else 1)
 
 
