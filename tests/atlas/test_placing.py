@@ -1,3 +1,4 @@
+import base64
 from dataclasses import replace
 
 import h5py
@@ -15,12 +16,15 @@ from fusdash.io.atlas.placing import with_atlas
 from fusdash.io.atlas.reading import read_atlas
 from fusdash.io.atlas.regions import area_rois, atlas_rois, placed, voxel_counts
 from fusdash.io.atlas.transforms import placement_json, read_transform, to_atlas
+from fusdash.layouts.atlas import AtlasTab
 from fusdash.model import Grid, Space
 from fusdash.model.atlas import Atlas, Structure
 from fusdash.numerics.spatial.pose import Pose
 from fusdash.numerics.spatial.resampling import mapped
 from fusdash.simulate.volume import DEMO_ATLAS, demo_atlas, true_placement
 from fusdash.views.alignment import atlas_alignment, nearest_axes
+from tests.dash_client import CALLBACK_PATH, open_page, server_callbacks
+from tests.server.conftest import Site
 
 # Full of brain and the size of Allen's, with bregma 5.4 mm behind its front and 0.332 mm below its top.
 BOX = Atlas(
@@ -164,3 +168,32 @@ def test_labels_of_a_transf_survive_a_crop_a_flip_and_both_files(tmp_path):
     space = first.space.cropped((slice(3, 40), slice(25, None, -1)))
     outlined = next(roi for roi in area_rois(space.anatomy, [""]) if roi.name == "r1")
     assert atlas_rois(atlas, space, ["r1"])[0][0].points == outlined.points
+
+
+def test_the_atlas_tab_saves_a_transf_as_the_command_line_does(tmp_path):
+    shift = np.eye(4)
+    shift[3, :3] = 100.3, 10.3, 50.3
+    savemat(tmp_path / "t.mat", {"Transf": {"M": shift}})
+    library.add_to_library(BOX)
+    space = replace(Space.from_grid(Grid((0.07, 0.11))), first_column="left")
+    volume = fusdash.Recording(data=np.ones((9, 2, 20, 30)), rate_hz=1, space=space)
+    site = Site(tmp_path / "workspace")
+    client, recordings = site.client(), site.workspace.space().recordings
+    recording_id = recordings.add(volume)
+    callbacks = server_callbacks(client.get("/_dash-dependencies").json)
+
+    def call(body):
+        return client.post(CALLBACK_PATH, json=body).json or {}
+
+    def use(page, changed):
+        control = next(iter(changed))
+        page.show(call(page.request(next(each for each in callbacks if control in each.inputs), changed)))
+
+    address, save = f"/recordings/{recording_id}/atlas?atlas=box", {(AtlasTab.SAVE, "n_clicks"): 1}
+    page = open_page(address, callbacks, call)
+    contents = "data:;base64," + base64.b64encode((tmp_path / "t.mat").read_bytes()).decode()
+    use(page, {(AtlasTab.IMPORT, "contents"): contents, (AtlasTab.IMPORT, "filename"): "t.mat"})
+    use(page, save)
+    use(open_page(address, callbacks, call), save)
+    expected = with_atlas(volume, "box", tmp_path / "t.mat").space.placement
+    assert expected.lattice and recordings.open(recording_id).space.placement.lattice == expected.lattice

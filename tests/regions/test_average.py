@@ -107,7 +107,7 @@ def test_single_trials_are_not_called_insignificant_and_do_not_weaken_other_test
 
 
 def test_drift_is_not_guessed_from_a_few_frames_when_each_condition_has_one_trial():
-    events = Events(np.arange(3, 310, 12), 4, [f"c{i}" for i in range(26)])
+    events = Events(np.arange(6, 310, 12), 4, [f"c{i}" for i in range(26)])
     noise = np.random.default_rng(0).standard_normal((630, 40))
     recording = Recording(data=100 + noise, rate_hz=RATE_HZ, events=events)
     with_it, without = (

@@ -219,7 +219,7 @@ def _headline(
 ) -> tuple[str, str]:
     """The answer, and the condition that it is about."""
     names = [condition.name for condition in trials.conditions]
-    if all(condition.kept.sum() < 2 for condition in trials.conditions):
+    if not trials.are_repeated:
         return "No condition has more than one trial, so the responses are shown but not tested.", names[0]
     if responses.empty and pixels:
         counts = [int((false_discovery_q(p[np.isfinite(p)]) < _LEVEL).sum()) for p in pixels.p]
@@ -286,6 +286,8 @@ def _description(chosen: AverageParameters, trials: Trials, noise: Nuisance, per
         f"averaged.",
         f"The mean response was the average over {measured}.",
         "It was tested against zero by a t test over trials, and the false discovery rate was controlled "
-        "(Benjamini and Hochberg 1995).",
+        "(Benjamini and Hochberg 1995)."
+        if trials.are_repeated
+        else "",
     ]
     return " ".join(filter(None, sentences))

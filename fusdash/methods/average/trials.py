@@ -39,6 +39,11 @@ class Trials:
     conditions: list[Condition]  # those that keep a trial
     warnings: list[str]
 
+    @property
+    def are_repeated(self) -> bool:
+        """Whether any condition can be tested."""
+        return any(condition.kept.sum() > 1 for condition in self.conditions)
+
     def rejected(self, times_s: np.ndarray) -> np.ndarray:
         """The frames (time,) from the baseline to the end of the response of trials excluded by the user."""
         rejected = np.zeros(len(times_s), bool)
