@@ -14,7 +14,8 @@ from fusdash.model import Findings, InputError, Recording
 from fusdash.model.wording import listed
 from fusdash.numerics.spatial.images import pixel_moments, swings_about_zero, varying
 from fusdash.numerics.spatial.masker import Masker
-from fusdash.numerics.stats.averages import Mean, NuisanceFit, change_from_baseline, cut_trials, finite_mean
+from fusdash.numerics.stats.averages import Mean, NuisanceFit, change_from_baseline, cut_trials
+from fusdash.numerics.stats.trials import finite_mean
 
 _LEAST_INDEPENDENT_SHARE = 0.2
 

@@ -14,8 +14,9 @@ from fusdash.model import Component, Findings, Recording
 from fusdash.model.parts import Curves, Line, Map, Matrix, Movie, Part, Table
 from fusdash.model.wording import counted, listed
 from fusdash.numerics.hrf.gamma import measure_lobes
-from fusdash.numerics.stats.averages import Mean, finite_mean
+from fusdash.numerics.stats.averages import Mean
 from fusdash.numerics.stats.gls import false_discovery_q
+from fusdash.numerics.stats.trials import finite_mean
 
 _LEVEL = 0.05
 _REGIONS_WITH_SINGLE_TRIALS = 6

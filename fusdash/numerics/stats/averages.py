@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
-from fusdash.numerics.stats.trials import epochs
+from fusdash.numerics.stats.trials import epochs, finite_mean
 
 _ON_FRAME = 0.02  # in frames: onsets are often written with few decimals
 
@@ -46,12 +46,6 @@ class Mean:
     def p(self) -> np.ndarray:
         with np.errstate(invalid="ignore", divide="ignore"):
             return 2 * stdtr(self.count - 1, -np.abs(self.value / self.error))
-
-
-def finite_mean(values: np.ndarray, axis: int = 0) -> np.ndarray:
-    """NaN, without a warning, where there is no finite value."""
-    count = np.isfinite(values).sum(axis=axis)
-    return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
 
 
 def cut_trials(series: np.ndarray, onsets: np.ndarray, lags: np.ndarray) -> np.ndarray:
