@@ -16,13 +16,13 @@ from fusdash.callbacks.feedback import follow_job, navigate, require_click
 from fusdash.callbacks.recording import RECORDING_ID, recording_page
 from fusdash.layouts import widgets as w
 from fusdash.layouts.analyse import DEFAULT_PRESET, FORM, Analyse, Draft, analyse_page
-from fusdash.layouts.forms import form_state, form_values
+from fusdash.layouts.forms import form_state, form_values, typed_parameters
 from fusdash.methods.base import Operation, Parameters
 from fusdash.methods.confounds import MOTION
 from fusdash.methods.region_choice import with_chosen_regions
 from fusdash.methods.registry import METHOD_MODULES, find_operation
 from fusdash.methods.settings import describe_settings
-from fusdash.methods.validation import obstacle, resolve_parameters
+from fusdash.methods.validation import obstacle
 from fusdash.model import InputError, Recording
 from fusdash.model.findings import Component
 from fusdash.model.typed_lists import split_list
@@ -96,7 +96,7 @@ def _submit(recording_ids: list[str], joined: list[str], request: dict[str, Any]
     # All of them means each recording's own, whatever they are called.
     if set(typed.get("regions", ())) == set(space.recordings.open(recording_ids[0]).regions):
         typed.pop("regions", None)
-    parameters = resolve_parameters(operation, typed, preset)
+    parameters = typed_parameters(operation, typed, preset)
     chosen = parameters.model_dump(mode="json", include=set(typed))
     values = {name: value for name, value in chosen.items() if value != starting[name]}
     # All are checked first, so that a batch is queued whole or not at all.

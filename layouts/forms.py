@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,9 @@ from dash import ALL, State, ctx, dcc, html
 from dash.development.base_component import Component
 
 from fusdash.layouts.widgets import field, folded, hint, select, text_input
+from fusdash.methods.base import Operation, Parameters
 from fusdash.methods.settings import Setting
+from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError
 
 # Stands for None in a drop-down list, which cannot hold None as a value.
@@ -42,6 +45,15 @@ def form_values(form: str) -> dict[str, Any]:
                 value = value.strip() or None if isinstance(value, str) else value
                 values[item["id"]["field"]] = bool(value) if item["id"]["kind"] == "bool" else value
     return values
+
+
+def typed_parameters(operation: Operation, typed: Mapping[str, Any], preset: str | None = None) -> Parameters:
+    """From `form_values`. An empty list is no missing value, and errors name a field by its label alone."""
+    as_typed = {name: "" if value is None else value for name, value in typed.items()}
+    try:
+        return resolve_parameters(operation, as_typed, preset)
+    except InputError as error:
+        raise InputError(re.sub(rf" \(({'|'.join(typed)})\) is ", " is ", str(error))) from None
 
 
 def typed_number(label: str, text: Any, *, positive: bool = False) -> float:
