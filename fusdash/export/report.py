@@ -11,11 +11,12 @@ from fusdash.export.cautions import Cautions
 from fusdash.export.printing import PageStyle, Panel, letters_of, packed, render_panels
 from fusdash.export.wording import input_facts, listed, methods_paragraph, parameter_facts
 from fusdash.figures.numbers import format_value, numeric_columns, table_cells
+from fusdash.figures.paging import page_of
 from fusdash.figures.parts import component_noun, lead_component, parts_of, reading_order, shown_part
 from fusdash.figures.shading import png_address
 from fusdash.figures.thumbnails import pictured_part, sparkline_address, thumbnail
 from fusdash.model import Component, Result
-from fusdash.model.parts import Map, Table
+from fusdash.model.parts import Curves, Map, Part, Table
 
 _PANELS_PER_FIGURE = 6
 _MOST_ROWS = 1000
@@ -110,8 +111,20 @@ def _figure(panels: list[Panel]) -> dict[str, Any]:
     letters = letters_of(len(panels), PageStyle())
     return {
         "image": image,
-        "panels": [(letter, p.shown.part) for letter, p in zip(letters, panels, strict=True)],
+        "panels": [
+            (letter, panel.shown.part, _left_out(panel.shown.part))
+            for letter, panel in zip(letters, panels, strict=True)
+        ],
     }
+
+
+def _left_out(part: Part) -> str:
+    if not isinstance(part, Curves) or not (page := page_of(part)).caption:
+        return ""
+    return (
+        f"Only the first {len(page.shown)} of {len(page.names)} are named here. "
+        "The result's page in fusdash shows the others, and saves the data of all."
+    )
 
 
 def _table(part: Table) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from fusdash.io import read_rois
 from fusdash.model import Component, Result
 from fusdash.numerics.spatial.regions import roi_weights
 from tests.export.stored import sample_recording, store_result
+from tests.figures.crowded import regions_result
 from tests.figures.samples import AWKWARD, EVENTS, FRAMES, GRID, ROIS, SHAPE, sample_result
 
 RESULT = sample_result()
@@ -142,6 +143,13 @@ def test_a_report_of_many_components_lists_all_and_draws_the_labelled():
     )
     assert all(one.title in report for one in components)
     assert re.findall(r"Table of (c\d+)", report) == ["c0", "c1", "c2", "c3", "c20"]
+
+
+def test_a_report_says_where_a_figure_leaves_regions_out():
+    crowded = regions_result(12)
+    fits = next(part for part in crowded.parts if getattr(part, "stacked", False))
+    report = report_html(replace(crowded, parts=[fits]), "Many", {}, {}, Cautions([], [], []))
+    assert "Only the first 8 of 12" in report
 
 
 def test_a_batch_has_a_row_for_each_recording_region_and_source(fetch, workspace, recording_id):
