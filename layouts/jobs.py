@@ -83,7 +83,9 @@ def job_status(job: Job) -> list[Any]:
     heading = w.row(state_badge(job.state), html.Span(status_text(job)))
     if not job.active:
         return [heading]
-    advice = w.hint("It opens when it is ready. You can close the tab meanwhile, and find it again under Jobs.")
+    advice = w.hint(
+        "It opens when it is ready. You can close the tab meanwhile, and find it again under Jobs."
+    )
     return [heading, w.progress_bar(job.fraction if job.state == "running" else None, "Progress"), advice]
 
 
