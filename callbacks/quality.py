@@ -16,12 +16,17 @@ from fusdash.layouts import widgets as w
 from fusdash.layouts.forms import form_values
 from fusdash.layouts.quality import CLUTTER_FORM, QualityPage, Side
 from fusdash.methods.clean.window import cropped_from_s
-from fusdash.methods.clutter import ClutterParameters, design_filter, ensemble_parts, singular_value_part
+from fusdash.methods.clutter import (
+    ClutterParameters,
+    design_filter,
+    ensemble_parts,
+    ensembles_of,
+    singular_value_part,
+)
 from fusdash.methods.registry import find_method
 from fusdash.methods.validation import resolve_parameters
 from fusdash.model import InputError, Recording
 from fusdash.numerics.doppler.clutter import ClutterFilter
-from fusdash.numerics.doppler.ensembles import Ensembles
 from fusdash.numerics.doppler.power import autocorrelation
 from fusdash.numerics.preprocessing.quality import Quality, assess
 from fusdash.views.movie import movie_scale, open_images
@@ -106,7 +111,7 @@ def _preview(recording_id: str, index: int, values: dict[str, Any]) -> Any:
     )
     clutter, ensemble = (
         ClutterFilter(**fields),
-        Ensembles(recording.data, recording.ensemble or 1).read(index),
+        ensembles_of(recording, chosen).read(index),
     )
     power = autocorrelation(clutter, ensemble).power.reshape(recording.image_shape)
     drawn = (

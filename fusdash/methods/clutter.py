@@ -107,8 +107,13 @@ class ClutterDesign:
         return ClutterRecord(self.description, self.filter.tissue, ranks, motion_hz, tuple(warnings))
 
 
+def ensembles_of(recording: Recording, chosen: ClutterParameters) -> Ensembles:
+    """A cut into the blood's singular vectors needs all pixels. Tissue alone is found from fewer."""
+    return Ensembles(recording.data, recording.ensemble or 1, exact=chosen.clutter in ("fixed", "similarity"))
+
+
 def design_filter(recording: Recording, chosen: ClutterParameters) -> ClutterDesign:
-    ensembles = Ensembles(recording.data, recording.ensemble or 1)
+    ensembles = ensembles_of(recording, chosen)
     if not ensembles.sample:
         raise InputError(
             "In every ensemble, every pixel is zero or missing a sample. Check that this is the right array."

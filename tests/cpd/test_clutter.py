@@ -11,6 +11,7 @@ from fusdash.numerics.doppler.clutter import ClutterFilter
 from fusdash.numerics.doppler.ensembles import Ensemble
 from fusdash.numerics.doppler.power import autocorrelation
 from fusdash.numerics.doppler.tissue import count_tissue
+from fusdash.simulate.compound import Acquisition, compound_phantom, plain_scene
 from tests.cpd.conftest import small_phantom
 
 
@@ -122,3 +123,10 @@ def test_a_pixel_whose_power_is_nearly_all_dropped_keeps_its_digits():
     np.testing.assert_allclose(
         autocorrelation(ClutterFilter(12), Ensemble.of(0, ensemble)).power, exact, rtol=1e-4
     )
+
+
+def test_tissue_found_from_part_of_a_large_image_gives_nearly_the_same_power():
+    scene, plan = plain_scene(np.random.default_rng(0), (90, 100)), Acquisition(ensembles=1, frames=50)
+    large = compound_phantom(0, scene, plan)
+    exact = run("pdi", large, clutter="fixed", tissue_fraction=6 / 50, noise_fraction=0).arrays["pdi"]
+    assert 0 < np.abs(run("pdi", large).arrays["pdi"] / exact - 1).mean() < 0.01

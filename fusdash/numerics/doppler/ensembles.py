@@ -32,19 +32,27 @@ class Ensemble:
     svd: TemporalSvd
 
     @classmethod
-    def of(cls, index: int, frames: np.ndarray, svd: TemporalSvd | None = None) -> Ensemble:
+    def of(
+        cls, index: int, frames: np.ndarray, svd: TemporalSvd | None = None, exact: bool = True
+    ) -> Ensemble:
         samples = frames.reshape(len(frames), -1)
         with np.errstate(invalid="ignore", over="ignore"):
             missing = ~np.isfinite(samples.sum(axis=0))
         if missing.any():
             samples = np.where(missing, 0, samples)
-        return cls(index, samples, missing, svd or TemporalSvd.of(samples))
+        return cls(
+            index, samples, missing, svd or (TemporalSvd.of if exact else TemporalSvd.estimate)(samples)
+        )
 
 
 class Ensembles:
-    """Complex `frames` (time, depth, lateral) in groups of `size`. Frames that fill no group are left out."""
+    """Complex `frames` (time, depth, lateral) in groups of `size`. Frames that fill no group are left out.
 
-    def __init__(self, frames: Frames, size: int) -> None:
+    Unless they are `exact`, the decompositions of large images come from a part of their pixels.
+    """
+
+    def __init__(self, frames: Frames, size: int, exact: bool = True) -> None:
+        self._exact = exact
         self.frames, self.size, self.pixel_count = frames, size, math.prod(frames.shape[1:])
         self._known: dict[int, TemporalSvd] = {}
 
@@ -52,7 +60,7 @@ class Ensembles:
         return self.frames.shape[0] // self.size
 
     def read(self, index: int) -> Ensemble:
-        return Ensemble.of(index, self._frames_of(index), self._known.get(index))
+        return Ensemble.of(index, self._frames_of(index), self._known.get(index), self._exact)
 
     def _frames_of(self, index: int) -> np.ndarray:
         return np.asarray(self.frames[index * self.size : (index + 1) * self.size])
@@ -72,7 +80,10 @@ class Ensembles:
                         break
 
         with spread() as each:
-            self._known = {one.index: one.svd for one in each(lambda pair: Ensemble.of(*pair), drawn())}
+            self._known = {
+                one.index: one.svd
+                for one in each(lambda pair: Ensemble.of(*pair, exact=self._exact), drawn())
+            }
         return {index: svd for index, svd in self._known.items() if svd.values[0] > 0}
 
     @contextmanager
@@ -95,14 +106,18 @@ class Ensembles:
                     yield start, np.asarray(self.frames[part]), slice(None), known
 
         with spread(mapper) as each:
-            yield (one for many in each(partial(_apply, function, self.size), batches()) for one in many)
+            yield (
+                one
+                for many in each(partial(_apply, function, self.size, self._exact), batches())
+                for one in many
+            )
 
 
 def _has_signal(frames: np.ndarray) -> bool:
     return bool((np.isfinite(frames) & (frames != 0)).any())
 
 
-def _apply(function: Callable[[Ensemble], T], size: int, batch: _Batch) -> list[T]:
+def _apply(function: Callable[[Ensemble], T], size: int, exact: bool, batch: _Batch) -> list[T]:
     start, frames, part, known = batch
     groups = np.asarray(frames[part]).reshape(-1, size, math.prod(frames.shape[1:]))
-    return [function(Ensemble.of(i, group, known.get(i))) for i, group in enumerate(groups, start)]
+    return [function(Ensemble.of(i, group, known.get(i), exact)) for i, group in enumerate(groups, start)]

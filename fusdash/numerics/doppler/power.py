@@ -15,8 +15,8 @@ from fusdash.numerics.doppler.clutter import ClutterFilter
 from fusdash.numerics.doppler.ensembles import Ensemble
 from fusdash.numerics.doppler.tissue import pixel_pieces
 
-# In single precision, the power keeps five digits beside a direction of up to this many times its energy.
-_SINGLE_PRECISION_RANGE = 3e4
+# In single precision, the power keeps five digits beside tissue of up to this many times its energy.
+_SINGLE_PRECISION_RANGE = 5e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +28,17 @@ class Autocorrelation:
 
 def autocorrelation(clutter: ClutterFilter, ensemble: Ensemble) -> Autocorrelation:
     samples, svd, stop = ensemble.samples, ensemble.svd, clutter.stop_band(ensemble.svd)
-    energies = np.abs(stop.conj().T @ svd.vectors) ** 2 @ svd.values**2
-    strong = stop[:, energies > _SINGLE_PRECISION_RANGE * (np.sum(svd.values**2) - energies.sum())]
-    rounded = stop.astype(samples.dtype)
-    on_strong, on_stop = strong.conj().T.astype(samples.dtype), rounded.conj().T
+    dropped = np.sum(np.abs(stop.conj().T @ svd.vectors) ** 2 @ svd.values**2)
+    is_mild = dropped < _SINGLE_PRECISION_RANGE * (np.sum(svd.values**2) - dropped)
+    # Rounded coefficients leave an error within the stop band, which adds to the power only as its square.
+    on_stop, directions = (
+        stop.conj().T.astype(samples.dtype),
+        stop.astype(samples.dtype if is_mild else complex),
+    )
     power, lag_one = np.empty(samples.shape[1], np.float32), np.empty(samples.shape[1], np.complex64)
     for piece in pixel_pieces(samples):
-        rest = samples[:, piece]
-        if strong.size:
-            tissue = strong @ (on_strong @ rest).astype(complex)
-            rest = np.subtract(rest, tissue, out=np.empty(rest.shape, rest.dtype))
-        blood = rounded @ (on_stop @ rest)
-        np.subtract(rest, blood, out=blood)
+        tissue = directions @ (on_stop @ samples[:, piece]).astype(directions.dtype, copy=False)
+        blood = np.subtract(samples[:, piece], tissue, out=np.empty(tissue.shape, samples.dtype))
         parts = blood.view(blood.real.dtype)
         power[piece] = np.einsum("fp,fp->p", parts, parts).reshape(-1, 2).sum(axis=1) / len(blood)
         products = blood[:-1].conj()

@@ -21,12 +21,22 @@ _CEILING_DB = 10.0
 # Single-precision frames resolve nothing further below their strongest singular value.
 _ROUNDING_DB = -130.0
 _MOST_SIMILARITY_PIXELS = 4096
+_FEWEST_PIXELS, _PIXELS_PER_FRAME = 4096, 20
 
 
 @dataclass(frozen=True, eq=False)
 class TemporalSvd:
     values: np.ndarray  # s (frame,), falling
     vectors: np.ndarray  # U (frame, frame)
+
+    @classmethod
+    def estimate(cls, samples: np.ndarray) -> TemporalSvd:
+        """From evenly spread pixels of a large image. The tissue left is about rank / pixels of the blood."""
+        pixels, count = np.flatnonzero(samples[0]), max(_FEWEST_PIXELS, _PIXELS_PER_FRAME * len(samples))
+        if len(pixels) < 1.5 * count:
+            return cls.of(samples)
+        some = cls.of(samples.take(pixels[np.arange(count) * len(pixels) // count], axis=1))
+        return cls(some.values * np.sqrt(len(pixels) / count), some.vectors)
 
     @classmethod
     def of(cls, samples: np.ndarray) -> TemporalSvd:
