@@ -15,7 +15,12 @@ from fusdash.methods.clutter import (
     replacement_sentences,
     replacement_warnings,
 )
-from fusdash.methods.cpd.earlier import central_factors, component_indices, earlier_decomposition
+from fusdash.methods.cpd.earlier import (
+    central_factors,
+    clutter_parameters,
+    component_indices,
+    earlier_decomposition,
+)
 from fusdash.methods.power_doppler import as_stack
 from fusdash.model import Frames, InputError, Recording, Result
 from fusdash.model.frames import LazyFrames
@@ -122,10 +127,7 @@ def _denoise_stack(
 def _denoise_compound(
     recording: Recording, terms: _Terms, previous: Result, replaces: bool, context: Context
 ) -> Recording:
-    chosen = {
-        name: value for name, value in previous.parameters.items() if name in ClutterParameters.model_fields
-    }
-    design = design_filter(recording, ClutterParameters.model_validate(chosen | {"replace_bursts": replaces}))
+    design = design_filter(recording, clutter_parameters(previous, replaces))
     terms = replace(terms, first=terms.first * previous.arrays["pixel_norm"].ravel())
     power, removed = (np.empty((recording.sample_count, terms.first.shape[1]), np.float32) for _ in range(2))
     ranks, motion = np.empty(len(power), int), np.empty(len(power))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
+from fusdash.methods.clutter import ClutterParameters
 from fusdash.methods.cpd.compression import AXES
 from fusdash.model import InputError, Recording, Result
 
@@ -42,3 +44,14 @@ def component_indices(result: Result, names: Sequence[str]) -> list[int]:
 def central_factors(result: Result) -> tuple[np.ndarray, ...]:
     """The factors (component, length) of each cluster's most central member."""
     return tuple(result.arrays[f"central_{axis}"].astype(float) for axis in AXES[result.origin.kind])
+
+
+def clutter_parameters(result: Result, replace_bursts: bool) -> ClutterParameters:
+    """The filter behind a CPD of compound frames. Its components fit no other."""
+    values = {
+        name: value for name, value in result.parameters.items() if name in ClutterParameters.model_fields
+    }
+    # The automatic filter of fusdash 1 was a plain cut, which its results state only in words.
+    if values["clutter"] == "auto" and (cut := re.search(r"the largest (\d+) of (\d+)", result.description)):
+        values |= {"clutter": "fixed", "tissue_fraction": int(cut[1]) / int(cut[2]), "noise_fraction": 0}
+    return ClutterParameters.model_validate(values | {"replace_bursts": replace_bursts})
