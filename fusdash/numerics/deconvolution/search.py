@@ -122,7 +122,8 @@ class Search:
                 events = starts.random_events(series, series.values, rng)
                 yield Candidate("random", self._begin([events], index % 2 == 1))
             return
-        for index in range(-(-restarts // 2)):
+        # These fits cost more, so there are half as many; but two of each kind, as far as `restarts` allows.
+        for index in range(max(restarts // 2, min(restarts, 10))):
             kind = index % 5
             trains: list[Train]
             if kind == 0:
