@@ -1,4 +1,4 @@
-"""Every test here runs once for each frozen release. A failure means that users' files or scripts break."""
+"""Tests here run once for each frozen release. A failure means that users' files or scripts break."""
 
 import json
 import shutil
@@ -17,10 +17,24 @@ def manifest_of(release):
         return json.loads(archive.read("manifest.json"))
 
 
-def each(section):
+def each(section, having=None):
     """Runs a test for every release and every entry in this section of its manifest, given as `name`."""
-    cases = [(release, name) for release in ARCHIVES for name in manifest_of(release)[section]]
+    cases = [
+        (release, name)
+        for release in ARCHIVES
+        for name, entry in manifest_of(release)[section].items()
+        if having is None or having in entry
+    ]
     return pytest.mark.parametrize(("release", "name"), cases, indirect=["release"], scope="module")
+
+
+def only(release):
+    """For a test that was written against what one release holds."""
+    return pytest.mark.parametrize("release", [release], indirect=True, scope="module")
+
+
+def first(manifest, section):
+    return next(iter(manifest[section].items()))
 
 
 @pytest.fixture(scope="module", params=ARCHIVES)

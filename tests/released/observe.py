@@ -4,6 +4,7 @@ The freeze records these, and the tests compare them with what the present versi
 """
 
 import contextlib
+import dataclasses
 import gzip
 import hashlib
 import io
@@ -16,7 +17,9 @@ import nibabel
 import numpy as np
 import pandas as pd
 
+from fusdash import Roi
 from fusdash.cli import main
+from fusdash.workspace import Workspace
 from tests.dash_client import CALLBACK_PATH, components_in, open_page, server_callbacks
 
 
@@ -64,6 +67,63 @@ def result_values(result):
             "tables": {name: {c: digest(table[c]) for c in table} for name, table in result.tables.items()},
         }
     )
+
+
+def fields_of(value):
+    """Every field of a stored object, public or not, with arrays as digests."""
+    if dataclasses.is_dataclass(value):
+        fields = {field.name: fields_of(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        if isinstance(value, Roi):
+            del fields["id"]  # Each reading of a file draws a new one.
+        return {"class": type(value).__name__, **fields}
+    if isinstance(value, pd.DataFrame):
+        return {str(name): digest(column) for name, column in value.items()}
+    if isinstance(value, dict):
+        return {name: fields_of(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [fields_of(item) for item in value]
+    if isinstance(value, float):
+        return _plain(round(value, 9))  # Corrected times and affines are computed on opening.
+    return digest(value[:]) if getattr(value, "shape", ()) else _plain(value)
+
+
+def known_part(now, then):
+    """`now` without the fields that were added since `then`."""
+    if isinstance(now, dict) and isinstance(then, dict):
+        return {name: known_part(value, then[name]) for name, value in now.items() if name in then}
+    if isinstance(now, list) and isinstance(then, list) and len(now) == len(then):
+        return list(map(known_part, now, then))
+    return now
+
+
+def workspace_values(folder, user):
+    """What a user keeps, or can bring back. Give a copy: this restores the bin and takes every undo step."""
+    space = Workspace(folder).space(user)
+    binned = {entry.id: [one.id for one in space.bin.contents(entry.id)] for entry in space.bin.list()}
+    for entry_id in binned:
+        space.bin.restore(entry_id)
+    shelf, ids = space.recordings, [entry.id for entry in space.recordings.list()]
+    values = {
+        "bin": binned,
+        "recordings": {id: fields_of(shelf.open(id)) for id in ids},
+        "results": {entry.id: space.results.open(entry.id).headline for entry in space.results.list()},
+        "studies": {entry.name: space.studies.open(entry.id) for entry in space.studies.list()},
+        "atlases": {entry.name: space.atlases.open(entry.name) for entry in space.atlases.list()},
+        "ROI history": {id: _history(id, shelf.can_undo_rois, shelf.undo_rois, shelf) for id in ids},
+        "event history": {id: _history(id, shelf.can_undo_events, shelf.undo_events, shelf) for id in ids},
+    }
+    return fields_of(values)
+
+
+def _history(recording_id, can_step, step, shelf):
+    """The ROIs and events after each step to the latest state, and from there back to the earliest."""
+    states = []
+    for redo in (True, False):
+        while can_step(recording_id, redo=redo):
+            step(recording_id, redo=redo)
+            now = shelf.annotations(recording_id)
+            states.append([now.rois, now.events])
+    return states
 
 
 def result_names(result, folder):

@@ -1,7 +1,7 @@
 """The files of a release open with the values that they had, and the same runs still give every name."""
 
 import fusdash
-from tests.released.conftest import each
+from tests.released.conftest import each, first, only
 from tests.released.observe import command, recording_values, result_names, result_values
 
 
@@ -25,8 +25,11 @@ def test_a_recording_opens_whole(frozen, manifest, name):
 
 
 def test_the_roi_file_opens_whole(frozen, manifest):
-    recording = fusdash.load(frozen / "recordings" / "pdi.npz", rois=frozen / "rois.json")
-    assert recording_values(recording)["rois"] == manifest["recordings"]["pdi"]["values"]["rois"]
+    name, entry = first(manifest, "recordings")
+    path = frozen / "recordings" / f"{name}.npz"
+    recording = fusdash.load(path, rois=frozen / "rois.json")
+    assert recording_values(recording)["rois"] == entry["values"]["rois"]
+    assert [roi.planes for roi in recording.rois] == [roi.planes for roi in fusdash.load(path).rois]
 
 
 @each("results")
@@ -36,13 +39,14 @@ def test_a_result_opens_whole_and_can_be_saved_again(frozen, manifest, name, tmp
     assert result_values(fusdash.Result.open(result.save(tmp_path))) == manifest["results"][name]["values"]
 
 
-@each("results")
+@each("results", having="recording")
 def test_the_same_run_still_gives_every_file_key_array_and_column(frozen, manifest, name, tmp_path):
     """A run without a preset names every parameter that its method had."""
     entry = manifest["results"][name]
     method, preset = entry["method"], entry["preset"]
     flags = set_flags(entry["settings"] if preset else entry["values"]["parameters"])
     flags += ["--preset", preset] if preset else []
+    flags += [f"--other-run={frozen / 'recordings' / run}.npz" for run in entry.get("other_runs", ())]
     source = frozen / "recordings" / f"{entry['recording']}.npz"
     command("run", method, source, "--out", tmp_path, "--seed", entry["values"]["seed"], *flags)
 
@@ -52,6 +56,7 @@ def test_the_same_run_still_gives_every_file_key_array_and_column(frozen, manife
     assert {key: result.parameters[key] for key in chosen} == chosen
 
 
+@only("release_1")
 def test_the_transforms_run_again_and_build_on_a_stored_result(frozen, manifest, tmp_path):
     previous = {"clean": [], "denoise": ["--previous", stored_result(frozen, manifest, "cpd")]}
     for name, flags in previous.items():

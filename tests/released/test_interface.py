@@ -10,16 +10,18 @@ import pytest
 import requests
 
 import fusdash
+from fusdash.methods.registry import TRANSFORM_MODULES
 from tests.live_server import LiveServer
+from tests.released.conftest import first, only
 from tests.released.observe import command, flags_of
 
 
 def test_every_name_member_and_keyword_exists(frozen, manifest):
     interface = manifest["interface"]
     assert set(interface["names"]) <= set(fusdash.__all__) <= set(dir(fusdash))
-    recording = fusdash.load(frozen / "recordings" / "pdi.npz")
-    result = fusdash.Result.open(frozen / "workspace" / "results" / manifest["results"]["glm"]["id"])
-    for one in (recording, result, recording.events, recording.rois[0]):
+    recording = fusdash.load(frozen / "recordings" / f"{first(manifest, 'recordings')[0]}.npz")
+    result = fusdash.Result.open(frozen / "workspace" / "results" / first(manifest, "results")[1]["id"])
+    for one in (recording, result, recording.events, recording.rois[0], *recording.regressors):
         assert isinstance(one, getattr(fusdash, type(one).__name__))
         assert set(interface["members"][type(one).__name__]) <= set(dir(one))
     for name, keywords in interface["keywords"].items():
@@ -36,7 +38,7 @@ def test_every_command_flag_and_simulation_is_offered(manifest):
 def test_every_parameter_takes_its_default_and_each_of_its_choices(manifest):
     """Parameters are checked first, so the complaint about the missing recording shows that they passed."""
     for name, operation in manifest["interface"]["operations"].items():
-        call = fusdash.run if name in manifest["results"] else fusdash.transform
+        call = fusdash.transform if name in TRANSFORM_MODULES else fusdash.run
         with pytest.raises(fusdash.InputError, match="no_such_parameter"):
             call(name, None, no_such_parameter=1)
         for parameter, values in operation["parameters"].items():
@@ -45,6 +47,7 @@ def test_every_parameter_takes_its_default_and_each_of_its_choices(manifest):
                     call(name, None, **{parameter: value})
 
 
+@only("release_1")
 def test_a_python_script(frozen, manifest, tmp_path):
     data = fusdash.load(frozen / "recordings" / "pdi.npz").data[:]
     events = fusdash.Events(onsets_s=[10, 40, 70], durations_s=4, labels="flash")
@@ -83,6 +86,7 @@ def test_a_python_script(frozen, manifest, tmp_path):
     assert issubclass(fusdash.InputError, ValueError)
 
 
+@only("release_1")
 def test_every_way_to_read_as_keyword_and_as_flag(frozen, manifest, tmp_path):
     stack = fusdash.load(frozen / "recordings" / "pdi.npz").data[:]
     frames = fusdash.load(frozen / "recordings" / "compound.npz").data[:]
@@ -100,17 +104,18 @@ def test_every_way_to_read_as_keyword_and_as_flag(frozen, manifest, tmp_path):
     regions = {"rate": 2, "axes": "time,region", "region_names": "SC,V1"}
     assert {"paths", *volume, *headerless, *regions} >= set(manifest["interface"]["keywords"]["load"])
 
-    first, second, third = (
+    plane, compound, table = (
         fusdash.load(scan, **volume),
         fusdash.load(raw, **headerless),
         fusdash.load(series, **regions),
     )
-    assert np.array_equal(first.data[:], stack)
-    assert (first.rate_hz, first.events, len(first.rois)) == (2, fusdash.Events([10, 40], 4), 4)
-    assert np.array_equal(second.data[:], frames)
-    assert (second.rate_hz, second.ensemble, third.region_names) == (32, 16, ("SC", "V1"))
+    assert np.array_equal(plane.data[:], stack)
+    assert (plane.rate_hz, plane.events, len(plane.rois)) == (2, fusdash.Events([10, 40], 4), 4)
+    assert np.array_equal(compound.data[:], frames)
+    assert (compound.rate_hz, compound.ensemble, table.region_names) == (32, 16, ("SC", "V1"))
 
-    for path, keywords, read in ((scan, volume, first), (raw, headerless, second), (series, regions, third)):
+    cases = (scan, volume, plane), (raw, headerless, compound), (series, regions, table)
+    for path, keywords, read in cases:
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in keywords.items()]
         assert json.loads(command("inspect", path, "--json", *flags))["needs"] == []
         command("run", "clean", path, "--out", tmp_path / path.stem, "--cache", tmp_path / "cache", *flags)
@@ -134,6 +139,7 @@ def test_a_shell_script(tmp_path):
     assert command("user", "list", *place) == ""
 
 
+@only("release_1")
 def test_a_lab_server_starts_with_every_flag(frozen, manifest, tmp_path):
     """But for --scheduler, which the tests of the cluster give."""
     flags = ["--demo", "--require-login", "--host=127.0.0.1", "--workers=1", f"--import-root={tmp_path}"]

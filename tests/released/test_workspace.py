@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 import fusdash
-from tests.released.conftest import each, manifest_of
+from tests.released.conftest import each, first, manifest_of
 from tests.released.observe import (
     Visitor,
     column_values,
@@ -19,7 +19,15 @@ from tests.released.observe import (
 )
 from tests.server.conftest import Site
 
-MARKS = {"png": b"\x89PNG", "pdf": b"%PDF", "svg": b"<svg", "mat": b"MATLAB", "html": b"<html", "json": b"{"}
+MARKS = {
+    "png": b"\x89PNG",
+    "pdf": b"%PDF",
+    "svg": b"<svg",
+    "mat": b"MATLAB",
+    "html": b"<html",
+    "json": b"{",
+    "gif": b"GIF8",
+}
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +92,7 @@ def test_a_backup_keeps_the_account_and_what_it_owns(frozen, manifest, tmp_path)
     command("backup", tmp_path / "copy", "--workspace", frozen / "workspace")
     site, address = (
         Site(tmp_path / "copy", ["bob"]),
-        f"/download/results/{manifest['results']['glm']['id']}.zip",
+        f"/download/results/{first(manifest, 'results')[1]['id']}.zip",
     )
     assert zipfile.is_zipfile(io.BytesIO(Visitor(site, *manifest["account"]).fetch(address)))
     assert site.client("bob").get(address).status_code == 404
