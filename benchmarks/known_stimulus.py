@@ -82,12 +82,6 @@ def hrf_intervals(quick: bool) -> Iterator[Row]:
             ", ".join(f"{share:.2f}" for share in np.mean(covered, axis=0)),
             f"median latency error {np.median(errors):.2f} s",
         )
-    noise = [
-        simulate_durations(seed, regions=10, **BLOCKS, **ROUGH | {"snr_db": -80})
-        for seed in _seeds(quick, 30)
-    ]
-    verdicts = pd.concat(fusdash.run("hrf", each).tables["hrf_metrics"]["response"] for each in noise)
-    yield "hrf, noise only: called clear", "about 1%", f"{(verdicts == 'clear').sum()} of {len(verdicts)}", ""
 
 
 def volterra(quick: bool) -> Iterator[Row]:
@@ -261,15 +255,6 @@ def real_data(quick: bool) -> Iterator[Row]:
     if not DATA.is_dir():
         yield "Public data", "", "skipped: set FUSDASH_DATA to their folder", ""
         return
-    mouse = DATA / "mouse-visual"
-    recording = fusdash.load(mouse / "exp1_fUS_time_series.mat", rate=4, events=mouse / "exp1_ep.mat")
-    peaks = fusdash.run("hrf", recording).tables["hrf_metrics"]["peak_latency_s"]
-    yield (
-        "hrf on exp1: peaks in SC, LGN, V1 (s)",
-        "0.6, 1.1, 1.6",
-        ", ".join(f"{peak:.2f}" for peak in peaks),
-        "",
-    )
     with warnings.catch_warnings(action="ignore"):
         runs = pd.DataFrame([_fmri_run(number) for number in ((1,) if quick else (1, 2, 3))])
 

@@ -73,6 +73,8 @@ def cluster_table(
 def cluster_parts(
     z: np.ndarray, effect: np.ndarray, significant: np.ndarray, space: Space, unit: str
 ) -> list[Table]:
+    if not significant.any():
+        return []
     table = cluster_table(z, effect, significant, space, _SMALLEST_LISTED).head(_MOST_LISTED)
     if table.empty:
         return []

@@ -34,10 +34,12 @@ class Model:
     contrasts: dict[str, np.ndarray]  # by title, each (regressor,); the chosen one first
     noise: Noise
     warnings: list[str]
+    responses: np.ndarray  # (time, source), at the frames' times
 
     def regressors(self, offset_s: float = 0.0) -> np.ndarray:
         """(time, source), for a plane with this time offset."""
-        return _responses(self.setup.experiment.sampled_at(offset_s), self.hrfs) / self.scales
+        plane = self.setup.experiment.sampled_at(offset_s)
+        return (_responses(plane, self.hrfs) if offset_s else self.responses) / self.scales
 
     def design(self, offset_s: float) -> np.ndarray:
         """(time, regressor): the sources, then the nuisance."""
@@ -51,8 +53,9 @@ class Model:
         events, count = self.setup.experiment.events, len(self.setup.experiment.events.conditions)
         weights = np.abs([row[: len(self.hrfs)] for row in self.contrasts.values()])
         heights = np.ones(len(self.hrfs))
-        for i, hrf in enumerate(list(self.hrfs.values())[:count]):
-            heights[i] = _height(Events([0], np.median(events.durations_s)), hrf) / self.scales[i]
+        hrfs = list(self.hrfs.values())[:count]
+        lone = {hrf: _height(Events([0], np.median(events.durations_s)), hrf) for hrf in set(hrfs)}
+        heights[:count] = [lone[hrf] for hrf in hrfs] / self.scales[:count]
         return weights @ heights / weights.sum(axis=1)
 
 
@@ -104,7 +107,7 @@ def build_model(setup: Setup, voxels: Voxels, parameters: GlmParameters, context
         _weaknesses(experiment, responses[:, :count], weights[:count]) if weights[:count].any() else []
     )
     noise = parameters.noise or experiment.noise
-    return Model(replace(setup, experiment=experiment), hrfs, scales, contrasts, noise, warnings)
+    return Model(replace(setup, experiment=experiment), hrfs, scales, contrasts, noise, warnings, responses)
 
 
 def _responses(experiment: Experiment, hrfs: dict[str, Hrf]) -> np.ndarray:

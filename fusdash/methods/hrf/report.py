@@ -106,7 +106,7 @@ def report(
         ],
         notes=wording.notes(regions, fits, metrics, list(trials.values()), parameters),
         lead=str(score.groupby(metrics["source"], sort=False).sum().idxmax()),
-        component_noun="condition" if len(trials) == len(hrfs) else "input",
+        component_noun="condition" if len(trials) == len(hrfs) else "source",
     )
 
 
