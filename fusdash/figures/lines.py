@@ -165,6 +165,7 @@ def _colors(part: Curves, region_colors: Mapping[str, str]) -> list[str]:
             return theme.NEUTRAL if has_estimate else own[line.region or line.name]
         if line.role == "baseline":
             return theme.SERIES_COLORS[3 + baselines.index(line.name) % 3]
-        return theme.CONTRAST
+        is_taken = any(color(one) == theme.CONTRAST for one in part.lines if one.role == "estimate")
+        return theme.NEUTRAL if is_taken else theme.CONTRAST
 
     return [color(line) for line in part.lines]
