@@ -54,6 +54,8 @@ def facts(entry: RecordingEntry) -> str:
     kind = KIND_NAMES[entry.kind]
     if len(entry.shape) == 4:
         kind, size = "volume", f"{counted(entry.shape[1], 'plane')} of {size}"
+    if entry.shape[0] == 1:
+        return f"Single image · {size}"
     return " · ".join(
         [
             kind[0].upper() + kind[1:],

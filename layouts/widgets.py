@@ -150,6 +150,8 @@ def as_text(value: Any) -> str:
 
 
 def format_duration(seconds: float) -> str:
+    if 0 < seconds < 1:
+        return f"{seconds:.2g} s"
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return f"{minutes // 60} h {minutes % 60} min"

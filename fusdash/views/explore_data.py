@@ -127,6 +127,8 @@ class Explored:
         if recording.kind == "regions":
             columns = dict(zip(recording.regions, recording.data[:].T, strict=True))
             return {name: columns[name].astype(float) for name in names}, []
+        if recording.sample_count == 1:
+            return {}, ["A single image has no time courses. Use Copy to give its ROIs to a recording."]
         for roi in (roi for roi in recording.rois if roi.name in names):
             try:
                 courses[roi.name] = self.roi_course(roi)

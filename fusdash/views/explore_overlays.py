@@ -89,7 +89,7 @@ class Overlays:
 
     def choices(self, source: str) -> dict[str, str]:
         if source == SEED:
-            return {"0": "The clicked pixel"}
+            return {"0": "Clicked pixel"}
         return {str(i): overlay.title for i, overlay in enumerate(self._overlays(source))}
 
     def map_at(self, wanted: OverlayChoice, lag_s: float) -> OverlayMap | None:

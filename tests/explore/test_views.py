@@ -6,7 +6,7 @@ import flask
 import numpy as np
 import pytest
 
-from fusdash import Regressor
+from fusdash import Recording, Regressor
 from fusdash.figures.roi_outlines import rois_at
 from fusdash.figures.roi_shapes import drawn_rois, roi_layer
 from fusdash.figures.sheets import sheet_of
@@ -112,3 +112,9 @@ def test_overlapping_rois_of_one_colour_keep_their_own_outlines_and_names():
         layer = roi_layer(rois, sheet_of(space, "plane", (plane, 0, 0)), plane)
         paths = [np.array(re.findall(r"[\d.]+", s["path"]), float).reshape(-1, 2) for s in layer["outlines"]]
         assert [(*path.min(axis=0), *path.max(axis=0)) for path in paths] == boxes
+
+
+def test_the_rois_of_a_single_image_are_not_blamed_for_having_no_course(workspace):
+    image = Recording(data=np.ones((1, 8, 8)), rate_hz=1.0, rois=(Roi("V1", "rectangle", ((1, 1), (4, 4))),))
+    courses, (reason,) = Explored(workspace.space().recordings.add(image)).courses(["V1"])
+    assert not courses and reason.startswith("A single image")
