@@ -120,6 +120,11 @@ def _check(operation: Operation, parameters: Parameters, recording: Recording) -
     """Find now what would make the job fail."""
     if reason := obstacle(operation, recording):
         raise InputError(reason)
+    if operation.needs_events and not getattr(parameters, "inputs", ()) and not recording.stimulus().any():
+        raise InputError(
+            "This recording has no stimulus. Choose a signal under Continuous inputs, "
+            "or add events under Stimulus."
+        )
     if lacking := sorted(set(getattr(parameters, "regions", ())) - set(recording.regions)):
         raise InputError(
             f"There is no region '{lacking[0]}'. Give the regions the same names in all recordings, "
