@@ -78,7 +78,7 @@ def full_size(folder: Path | None, ensembles: int) -> Iterator[Row]:
     yield "Planted task, and its occurrence", "", f"{run.task_score:.2f}, {run.task_occurrence:.2f}"
     single, double = _multiply_rate(np.float32), _multiply_rate(np.float64)
     # For an ensemble: the Gram matrix, the folded filter, the smoothing, and the passes of the MLSVD.
-    in_double = 3 * frames**2 * pixels
+    in_double = 3 * frames**2 * min(pixels, 4096)
     in_single = 8 * frames**2 * pixels + 2 * 32 * frames * pixels + (4 * (PASSES - 4) + 4) * 50 * 32 * pixels
     least_s = count * (in_double / double + in_single / single)
     rates = f"{single / 1e9:.0f} GFLOP/s in single precision, {double / 1e9:.0f} in double"
