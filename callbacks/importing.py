@@ -93,7 +93,7 @@ def register(app: Dash) -> None:
         unseen = {key for key, value in _inferred(inspection).items() if inferred.get(key) != value}
         if confirmed and inspection.ready and not unseen & {"variable", "axes", "rate"}:
             return follow_job(space.jobs.submit_import(upload_id, options, name, bool(keep)))
-        set_props(Import.FORM, {"children": options_form(inspection)})
+        set_props(Import.FIELDS, {"children": options_form(inspection)})
         set_props(Import.REPORT, {"children": inspection_report(inspection)})
         set_props(Import.SHOWN, {"data": _inferred(inspection)})
         if confirmed:

@@ -55,6 +55,7 @@ class Import(StrEnum):
     NAME = "import-name"
     KEEP = "import-keep"
     FORM = "import-form"
+    FIELDS = "import-fields"
     REPORT = "import-report"
     SHOWN = "import-shown"
     PREVIEW = "import-preview"
@@ -79,7 +80,8 @@ def import_page(
         w.field(
             "Name", w.text_input(Import.NAME, PurePath(data_files[0]).name.split(".")[0] or data_files[0])
         ),
-        html.Fieldset(options_form(inspection), id=Import.FORM),
+        # Dash skips drawing new children if another property of their parent changes at the same time.
+        html.Fieldset(html.Div(options_form(inspection), id=Import.FIELDS), id=Import.FORM),
         keep,
         w.row(
             w.button("Import", Import.CONFIRM, "primary"),

@@ -43,6 +43,16 @@ def test_a_volume_is_flipped_and_its_side_confirmed(page, server, space, tmp_pat
     assert recording.space.first_column == "right"
 
 
+def test_the_form_follows_the_chosen_variable(page, server, space, tmp_path):
+    rng = np.random.default_rng(0)
+    np.savez(tmp_path / "traces.npz", first=rng.random((60, 3)), second=rng.random((60, 3)))
+    driver.upload(page, server.url, [tmp_path / "traces.npz"])
+    driver.choose(page, "label:has-text('Variable') button", "second")
+    page.get_by_label("Region names").fill("SC,LGN,V1")
+    page.get_by_label("Frame rate (Hz)").fill("2")
+    assert imported(page, space).region_names == ("SC", "LGN", "V1")
+
+
 def test_several_recordings_lead_on_to_a_study(page, server, tmp_path):
     paths = [build.save_bids(tmp_path / f"sub-{n}_pwd.nii", build.stack(seed=n)) for n in (1, 2)]
     driver.upload(page, server.url, paths)
