@@ -140,7 +140,9 @@ def hrf_draws(
             drawn.append(mean + widening * offsets.T.reshape(count, *mean.shape))
     draws = np.concatenate(drawn)
     if not graded:
-        return draws
+        # A short search seldom moves all events a frame or two against their HRFs, though the data allow it.
+        delays_s = widening * hrfs.typical_peak_s / 10 * rng.standard_normal((*draws.shape[:2], 1))
+        return blurred(draws, delays_s, np.zeros(1))
     # A graded source can undo any delay and smoothing that its HRFs share, and nearly any stretch.
     delays, widenings, stretches = rng.standard_normal((3, *draws.shape[:2], 1))
     draws[..., PEAK] += widening * stretches / 10
