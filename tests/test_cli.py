@@ -29,7 +29,7 @@ def test_the_command_line_and_python_give_the_same_numbers(regions, tmp_path):
         pd.read_csv(tmp_path / "sources.csv"), result.tables["sources"], check_dtype=False
     )
     record = json.loads((tmp_path / "result.json").read_text(encoding="utf-8"))
-    assert (record["format_version"], record["seed"], record["parameters"]["restarts"]) == (1, 3, 4)
+    assert (record["format_version"], record["seed"], record["parameters"]["restarts"]) == (2, 3, 4)
     assert {"events.tsv", "hrfs.csv", "hrf_metrics.csv", "fit.csv"} <= {
         path.name for path in tmp_path.iterdir()
     }

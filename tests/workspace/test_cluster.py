@@ -138,7 +138,20 @@ def test_a_bad_address_and_a_missing_extra_are_told(root, monkeypatch):
         pass
     monkeypatch.setattr(cluster, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"fusdash\[cluster\]"):
-        Workspace(root, scheduler="tcp://127.0.0.1:1")
+        Keeper(Workspace(root, scheduler="tcp://127.0.0.1:1"))
+
+
+def test_a_study_is_spread_and_equals_the_local_one(workspace, space, address):
+    study_id = space.studies.create("Study", Study(analysis=Analysis(method="average")))
+    space.studies.add_recordings(study_id, [space.recordings.add(small_stack(seed)) for seed in range(3)])
+    local = space.studies.submit(study_id)
+    run_queue(workspace)
+    space.recordings.clear_stages()
+    remote = space.studies.submit(study_id)
+    run_queue(workspace, partial(cluster.perform_on_cluster, address=address))
+    here, there = (space.results.open(job_id) for job_id in (local, remote))
+    assert len(there.summary["computed"]) == 3
+    np.testing.assert_allclose(there.tables["tests"].p, here.tables["tests"].p)
 
 
 def test_a_lost_scheduler_is_told(address):
@@ -153,16 +166,3 @@ def test_a_lost_scheduler_is_told(address):
 
     with pytest.raises(InputError, match="was lost"), cluster.cluster_map(address) as each:
         list(each(abs, items()))
-
-
-def test_a_study_is_spread_and_equals_the_local_one(workspace, space, address):
-    study_id = space.studies.create("Study", Study(analysis=Analysis(method="average")))
-    space.studies.add_recordings(study_id, [space.recordings.add(small_stack(seed)) for seed in range(3)])
-    local = space.studies.submit(study_id)
-    run_queue(workspace)
-    space.recordings.clear_stages()
-    remote = space.studies.submit(study_id)
-    run_queue(workspace, partial(cluster.perform_on_cluster, address=address))
-    here, there = (space.results.open(job_id) for job_id in (local, remote))
-    assert len(there.summary["computed"]) == 3
-    np.testing.assert_allclose(there.tables["tests"].p, here.tables["tests"].p)
