@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 ACCURACY = (
-    "blind", "known_stimulus", "known_false_positives", "regions", "bursts", "compound", "registration",
-    "studies",
+    "blind", "known_stimulus", "known_responses", "known_false_positives", "regions", "bursts",
+    "compound accuracy stack", "compound_moving", "registration", "studies",
 )  # fmt: skip
 
 
@@ -13,7 +13,7 @@ def main(names):
     failed = []
     for name in names or ACCURACY:
         print(f"\n# {name}\n", flush=True)
-        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"]):
+        if subprocess.call([sys.executable, "-m", *f"benchmarks.{name}".split()]):
             failed.append(name)
     return f"These benchmarks failed: {', '.join(failed)}." if failed else 0
 

@@ -43,6 +43,7 @@ def main() -> None:
         sync_playwright() as playwright,
     ):
         page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
+        page.set_default_timeout(300_000)
         recording = driver.open_demo(page, server.url)
         page.get_by_role("button", name="Best lag").click()
         page.mouse.move(*driver.screen_point(page, -0.8, 2.5))

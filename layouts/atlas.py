@@ -145,7 +145,8 @@ def _position_card(
         ),
         dcc.Store(id=AtlasTab.SHOWN_EDGE, data=axes[0]),
         dcc.Store(
-            id=AtlasTab.LATTICE, data=space.placement and [space.placement.affine, space.placement.lattice]
+            id=AtlasTab.LATTICE,
+            data=[space.placement.affine, space.placement.lattice] if space.placement else None,
         ),
         dcc.Download(id=AtlasTab.DOWNLOAD),
         actions=[w.menu("File", files), help_link("atlas", "Place a recording")],

@@ -38,7 +38,7 @@ def with_atlas(
         affine, note = to_atlas(given or own_sform(space), space, opened, plane_mm)
         if space.first_column and (affine[0, 2] > 0) != (space.first_column == "left"):
             raise InputError("The transform swaps the left and right that were confirmed. Check both.")
-        space = placed(space, opened, affine, given and lattice_of(given, space, plane_mm))
+        space = placed(space, opened, affine, lattice_of(given, space, plane_mm) if given else None)
         notes += filter(None, [note])
     rois, missing = atlas_rois(opened, space, regions)
     if missing:

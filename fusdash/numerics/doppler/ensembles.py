@@ -82,7 +82,7 @@ class Ensembles:
         with spread() as each:
             self._known = {
                 one.index: one.svd
-                for one in each(lambda pair: Ensemble.of(*pair, exact=self._exact), drawn())
+                for one in each(lambda pair: Ensemble.of(pair[0], pair[1], exact=self._exact), drawn())
             }
         return {index: svd for index, svd in self._known.items() if svd.values[0] > 0}
 
