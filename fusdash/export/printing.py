@@ -122,7 +122,8 @@ def compose(panels: Sequence[Panel], style: PageStyle) -> Any:
     rows, scale = _rows(panels, style.columns), style.font_pt / _FONT_PT
     width = (style.width_mm or (COLUMN_MM if len(panels) == 1 and not panels[0].is_wide else PAGE_MM)) / 25.4
     heights = [scale * max(_height(p.shown, width / len(row) / scale) for p in row) for row in rows]
-    letters, over_time = iter(letters_of(len(panels), style)), []
+    letters = iter(letters_of(len(panels), style))
+    over_time: list[Any] = []
     with print_style(style.font_pt):
         figure: Any = PrintFigure((width, sum(heights)), layout="constrained")
         figure.style = lambda: print_style(style.font_pt)
