@@ -41,7 +41,9 @@
     }
   };
 
-  const stale = () => plots("movie").filter((plot) => plot.dataset.shown !== wish());
+  // When Dash draws a plot anew, the frame that was set in place is gone.
+  const isShown = (plot) => plot.dataset.shown === wish() && plot.layout.images[0].source;
+  const stale = () => plots("movie").filter((plot) => !isShown(plot) && plot.dataset.failed !== wish());
 
   const catchUp = () =>
     (state.loading ??= (async () => {
@@ -52,7 +54,7 @@
         state.cursorTimer = setTimeout(moveCursors, state.playing ? 0 : 100);
       } catch {
         setPlaying(false);
-        for (const plot of stale()) plot.dataset.shown = wish();
+        for (const plot of stale()) plot.dataset.failed = wish();
         setProps("quality-clock", { children: "This frame could not be loaded. Reload the page." });
       }
       state.loading = null;

@@ -13,7 +13,7 @@ def test_a_panel_leads_to_its_section_and_the_manual_needs_no_outside_request(pa
         server.url + from_menu(panel(page, "Map"), "Help", "How to read this result").get_attribute("href")
     )
     expect(page.get_by_role("heading", name="Reading the result")).to_be_in_viewport()
-    page.get_by_role("link", name="Studies", exact=True).last.click()
+    page.locator("main a[href$='/help/studies']").first.click()
     expect(page.locator("mjx-container[display] svg").first).to_be_visible()
     assert serious_violations(page) == []
 

@@ -78,7 +78,8 @@ def test_real_region_series_give_a_source_and_three_hrfs(page, server, public_da
 
 
 def test_a_real_image_series_goes_through_map_rois_iva_and_cpd(page, server, public_data):
-    recording = driver.import_files(page, server.url, sorted(public_data.glob("fmri-slice/run01_*")))
+    files = [public_data / f"fmri-slice/run01_bold_{name}" for name in ("1slice.nii.gz", "events.tsv")]
+    recording = driver.import_files(page, server.url, files)
     expect(page.locator("#explore-caption")).to_contain_text("Peak r = 0.803 at a lag of 0 s")
     assert np.nanmax(driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]) == pytest.approx(
         0.803, abs=5e-4
