@@ -122,8 +122,6 @@ def load(
     Examples
     --------
     >>> recording = fusdash.load("scan.mat", rate=2.5, events="log.csv", regressors="speed.csv")
-    >>> recording.events.conditions
-    ('flash',)
     """
     given_rois = None if rois is None or isinstance(rois, str | os.PathLike) else tuple(rois)
     signals = [regressors] if isinstance(regressors, Regressor) else regressors

@@ -72,5 +72,9 @@ class Draft(BaseModel):
         for letter, panel in zip(letters, panels, strict=False):
             values = part_table(panel.shown.part, panel.shown.origin)
             about = {"panel": letter, "panel_title": (panel.title or "").strip() or panel.shown.part.title}
-            frames.append(pd.DataFrame(about, values.index).join(values, rsuffix=" 2"))
+            frames.append(
+                pd.DataFrame(about, values.index).join(
+                    values.rename(columns={name: f"{name} 2" for name in about})
+                )
+            )
         return pd.concat(frames, ignore_index=True)

@@ -172,3 +172,8 @@ def test_real_mouse_data_follow_the_stimulus(public_data):
     result = run("iva", load_experiment("exp1", public_data), sources=1)
     assert result.summary["mean_r"] > 0.62
     assert result.tables["hrf_metrics"].peak_latency_s.is_monotonic_increasing
+
+
+def test_the_hrfs_have_the_size_that_the_reported_sources_need(result):
+    table = result.tables["transfer_functions"].query("0 < frequency_hz < 0.2")
+    assert (table.raw_gain / table.fitted_gain).median() == pytest.approx(1, abs=0.05)

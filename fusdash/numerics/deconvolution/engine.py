@@ -48,6 +48,13 @@ class Fit:
         """The sources' mean (time, source), with their amplitudes."""
         return np.hstack([train.drive.mean(axis=0) for train in self.trains])
 
+    @property
+    def amplitudes(self) -> np.ndarray:
+        """The mean size (source,) of each source's events, which its course leaves out; 1 if it has none."""
+        energy = (self.courses**2).sum(axis=0)
+        size = (self.drive * self.courses).sum(axis=0)
+        return np.divide(size, energy, out=np.ones(len(size)), where=(energy > 0) & (size > 0))
+
     def on_frames(self, values: np.ndarray, count: int) -> np.ndarray:
         """`values` (time, column) of this fit's grid, interpolated to the first `count` frames."""
         return refine(values, self.series.hrfs.step, count)
