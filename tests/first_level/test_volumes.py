@@ -77,3 +77,9 @@ class Lazy(LazyFrames):
 def test_lazy_frames_give_the_same_result(stack, method):
     lazy = replace(stack, data=Lazy(stack.data))
     np.testing.assert_array_equal(*(fusdash.run(method, each).arrays["q"] for each in (stack, lazy)))
+
+
+def test_a_coarse_real_volume_is_told_that_its_hrf_misses_the_response(public_data):
+    run_1 = public_data / "fmri-slice/run01_bold"
+    recording = fusdash.load(f"{run_1}_25mm.nii.gz", events=f"{run_1}_events.tsv")
+    assert "earlier or later than this HRF" in fusdash.run("glm", recording).warnings[0]

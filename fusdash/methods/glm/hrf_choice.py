@@ -108,11 +108,14 @@ def misses_the_response(hrf: Hrf, experiment: Experiment, voxels: Voxels) -> boo
     clearest = clearest[voxels.sample_offsets_s[clearest] == offset_s]
     possible = explained(experiment.plausible_responses(source), series[:, clearest])
     caught = explained(experiment.response(source, hrf.lags_s, hrf.values[:, None]), series[:, clearest])
-    if np.median(caught / (possible + 1e-300)) > _LEAST_CAUGHT:
+    shares = caught / (possible + 1e-300)
+    if np.median(shares) > _LEAST_CAUGHT:
         return False
     require_testable(experiment, source)
     log_p = experiment.response_test(source, series[:, clearest]).fit(series[:, clearest]).log_p
-    return bool(np.median(log_p) < np.log(_SURE_P / series.shape[1]))
+    # In a coarse image, only one or two of them may respond.
+    is_sure = log_p[0] < np.log(_SURE_P / series.shape[1])
+    return bool(is_sure.any() and np.median(shares[is_sure]) <= _LEAST_CAUGHT)
 
 
 def _main_source(experiment: Experiment) -> Source:
