@@ -12,9 +12,6 @@ from fusdash.simulate.moving_tissue import Animal, moving_phantom
 JOLT = 80
 # The mean grey level of each movie's present frame, read back from its pixels.
 BRIGHTNESS = """(plots) => Promise.all(plots.map(async (plot) => {
-    for (let tries = 0; !plot.layout.images[0].source && tries < 600; tries++) {
-        await new Promise((resolve) => setTimeout(resolve, 100));
-    }
     const image = new Image();
     image.src = plot.layout.images[0].source;
     await image.decode();
@@ -41,6 +38,7 @@ def served(server, space):
 
 
 def brightness_at(page, frame):
+    expect(page.locator(".movie .js-plotly-plot")).to_have_count(page.locator(".movie").count())
     box = page.get_by_role("spinbutton", name="Frame")
     box.fill(str(frame))
     box.press("Enter")
