@@ -34,9 +34,7 @@
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
   // The drawn ROIs come first, since an edit names a shape by its place in this list.
-  const isOutline = ({ name }) => name === "outline";
-  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes.filter((one) => !isOutline(one))];
-  const outlinesOf = ({ base, layer }) => [...base.layout.shapes.filter(isOutline), ...(layer?.outlines ?? [])];
+  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes, ...(layer?.outlines ?? [])];
 
   const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
     const [vessels, ...areas] = base.data;
@@ -44,7 +42,7 @@
     const figure = {
       data: [...images, ...areas],
       layout: {
-        ...structuredClone({ ...base.layout, shapes: [] }),
+        ...structuredClone(base.layout),
         shapes: structuredClone(shapesOf({ base, layer })),
         annotations: [...(layer?.annotations ?? []), ...base.layout.annotations],
         dragmode: tool.startsWith("draw") ? tool : "zoom",
@@ -84,7 +82,6 @@
     if (!repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) return false;
     if (before.base === base) return true;
     dash_clientside.draft.draftShapes(plot, shapesOf(shown));
-    dash_clientside.draft.drawOutlines(plot, outlinesOf(shown));
     return repaintOverlay(plot, base.data[0], 0, 1, 1);
   };
   const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
@@ -98,15 +95,6 @@
     redraw = setTimeout(() => plot.isConnected && setProps("explore-map", { figure: mapFigure(shown) }), PAUSE_MS);
     return dash_clientside.no_update;
   };
-
-  let isUnheard;
-  new MutationObserver(() => {
-    const plot = document.querySelector("#explore-map .js-plotly-plot");
-    if (!plot?._fullLayout?.xaxis?._length || !(isUnheard ??= dash_clientside.figures.unheard())(plot)) return;
-    const draw = () => shown.base && plot.data.length && dash_clientside.draft.drawOutlines(plot, outlinesOf(shown));
-    plot.on("plotly_afterplot", draw);
-    draw();
-  }).observe(document.body, { childList: true, subtree: true });
 
   // dcc.Graph redraws the whole map before it reports a drawn shape. Reporting it ourselves spares that wait.
   document.addEventListener(

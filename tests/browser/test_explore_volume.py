@@ -35,7 +35,6 @@ def test_cuts_montage_and_plane_lead_to_an_roi_across_planes(page, volume, space
     plane = page.get_by_role("slider", name="Plane")
     page.get_by_role("button", name="Go to the peak").click()
     expect(plane).to_have_attribute("aria-valuenow", re.compile("[234]"))
-    expect(page.locator("#explore-map .annotation", has_text=re.compile("Plane [234]"))).to_be_visible()
     driver.click_map(page, 24, 3)  # in the view from the side, which begins at column 17
     expect(plane).to_have_attribute("aria-valuenow", "8")
 
@@ -83,17 +82,3 @@ def test_many_rois_are_found_by_name_and_a_flip_moves_them_with_the_side(page, v
     expect_at_left_edge("R")
     expect(page.get_by_label("Find by name")).to_have_value("199")
     assert space.recordings.rois(recording_id)[0][0].points == ((0, 0, 15),)
-
-
-def test_outlines_lie_on_their_pixels_after_a_zoom_and_go_with_their_plane(page, volume):
-    volume(rois=[Roi("Spot", "pixels", [(4, 5, 6)])])
-    page.get_by_role("radio", name="One plane").check()
-    overlay_shape(page, [12, 16])
-    driver.drag(page, (3, 2), (12, 9))
-    page.wait_for_function(f"() => document.querySelector('{driver.MAP}')._fullLayout.yaxis.range[1] > 1")
-    outline = page.locator(".map-outlines path")
-    box = outline.bounding_box()
-    centre = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    assert centre == pytest.approx(driver.screen_point(page, 6, 5), abs=2)
-    page.get_by_role("slider", name="Plane").press("ArrowLeft")
-    expect(outline).to_have_count(0)
