@@ -1,6 +1,6 @@
 """Peak memory of every method on a stored stack, at one length and at ten times that.
 
-`python -m benchmarks.streaming [METHOD...]`. Each run has a process of its own, and reads as a job does.
+`python -m benchmarks.streaming [METHOD...]`. Each run has its own process, and works as a job does.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from fusdash.workspace.stored_frames import open_frames, write_frames
 SHAPE, LENGTHS, RATE_HZ = (160, 128), (1_500, 15_000), 4.0
 ROIS = tuple(fusdash.Roi(f"ROI {i}", "rectangle", ((20, 20 + 30 * i), (40, 40 + 30 * i))) for i in range(3))
 QUICK = {"cpd": {"restarts": 10}, "cpd-rank": {"restarts": 5}}
+BLIND = "forward-blind"
 
 
 def events_for(count):
@@ -38,7 +39,7 @@ def write_stack(path, count):
 
 
 def run_one(name, path):
-    frames, began = open_frames(path), time.perf_counter()
+    frames, began = open_frames(path), time.process_time()
     recording = fusdash.Recording(data=frames, rate_hz=RATE_HZ, events=events_for(frames.shape[0]), rois=ROIS)
     if name in TRANSFORM_MODULES:
         previous = fusdash.run("cpd", recording, **QUICK["cpd"]) if name == "denoise" else None
@@ -46,8 +47,9 @@ def run_one(name, path):
         made = fusdash.transform(name, recording, previous=previous, **values)
         write_frames(path.with_name("made.npy"), made.data, lambda done: None)
     else:
-        fusdash.run(name, recording, **QUICK.get(name, {}))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, time.perf_counter() - began)
+        name, values = ("forward", {"model": "map"}) if name == BLIND else (name, QUICK.get(name, {}))
+        fusdash.run(name, recording, **values).save(path.with_name("result"))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, time.process_time() - began)
 
 
 def main(names):
@@ -59,13 +61,13 @@ def main(names):
         for path in paths:
             # In a child, since Linux hands a process's peak memory on to those that it starts.
             _child("--write", path)
-        for name in names or everything:
+        for name in names or [*everything, BLIND]:
             (short_mb, short_s), (long_mb, long_s) = (
                 map(float, _child("--run", name, path).split()) for path in paths
             )
             print(
                 f"{name}: {short_mb:.0f} to {long_mb:.0f} MB ({long_mb / short_mb:.2f} times), "
-                f"{short_s:.1f} to {long_s:.1f} s",
+                f"{short_s:.1f} to {long_s:.1f} s of CPU",
                 flush=True,
             )
 

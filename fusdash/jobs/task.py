@@ -191,9 +191,7 @@ def _save(task: Task, result: Result, output: Path, context: Context) -> Outcome
 def _transform(task: Task, output: Path, context: Context) -> Outcome:
     job, recording = task.job, task.open_recording()
     values = resolve_parameters(find_transform(job.operation), job.values, job.preset).model_dump()
-    made = run_transform(
-        job.operation, recording, values, replace(context, progress=part_of(context.progress, 0, 0.8))
-    )
+    made = run_transform(job.operation, recording, values, context.during(0, 0.8))
     if made.name == recording.name:
         made = replace(made, name=f"{made.name} ({job.name.lower()})")
     outcome = _store(task, made, output, part_of(context.progress, 0.8, 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -86,6 +86,10 @@ class Context:
     previous: Result | None = None
     # Further runs of the same animal and regions, for a method that `joins_runs`.
     other_runs: tuple[Recording, ...] = ()
+
+    def during(self, start: float, stop: float) -> Context:
+        """The context of a stage that takes the share from `start` to `stop` of the progress."""
+        return replace(self, progress=part_of(self.progress, start, stop))
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import zipfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from fusdash.model import parts
 from fusdash.model.anatomy import Anatomy
 from fusdash.model.events import Events
 from fusdash.model.findings import Component, Origin
+from fusdash.model.frames import write_npy
 from fusdash.model.nifti_geometry import NiftiGeometry
 from fusdash.model.recording import ClutterRecord, Truth
 from fusdash.model.regressors import Regressor
@@ -86,6 +88,16 @@ def decode_fields(stored: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
         image = fields.get("shape", ())[1:]
         fields["space"] = Space.from_grid(fields.pop("grid"), image if len(image) == 2 else ())
     return fields
+
+
+def write_arrays(archive: zipfile.ZipFile, arrays: Mapping[str, np.ndarray]) -> None:
+    """Add members as `numpy.savez` does. Arrays on disk are not read into memory at once."""
+    for name, values in arrays.items():
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            if isinstance(values, np.memmap):
+                write_npy(member, values)
+            else:
+                np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)
 
 
 def _column(column: pd.Series) -> np.ndarray | list[Any]:

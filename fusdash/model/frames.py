@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import math
 import mmap
+import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any, Protocol
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any, Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
+
+BLOCK_BYTES = 32 * 2**20
 
 
 class Frames(Protocol):
@@ -23,12 +28,36 @@ class Frames(Protocol):
     def __getitem__(self, frames: slice, /) -> np.ndarray: ...
 
 
-def frame_blocks(frames: Frames, max_bytes: int = 32 * 2**20) -> Iterator[tuple[int, np.ndarray]]:
+def frame_blocks(frames: Frames, max_bytes: int = BLOCK_BYTES) -> Iterator[tuple[int, np.ndarray]]:
     """Each (first frame, block) of `frames` in order, so that memory does not grow with length."""
     step = max(1, max_bytes // (math.prod(frames.shape[1:]) * frames.dtype.itemsize))
     for start in range(0, frames.shape[0], step):
         yield start, frames[start : start + step]
         _release_pages(frames)
+
+
+def scratch_array(
+    shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None, max_bytes: int = BLOCK_BYTES
+) -> np.ndarray:
+    """An empty array. One above `max_bytes` lies in a temporary file in `folder`; use `frame_blocks`."""
+    if math.prod(shape) * np.dtype(dtype).itemsize <= max_bytes:
+        return np.empty(shape, dtype)
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+    # The mapping keeps the nameless file alive, and the system deletes it afterwards.
+    with tempfile.TemporaryFile(dir=folder) as file:
+        return np.memmap(file, np.dtype(dtype), "w+", shape=shape)
+
+
+def write_npy(file: IO[bytes], frames: Frames, progress: Callable[[float], None] = lambda done: None) -> None:
+    """As `numpy.save`, but block by block."""
+    shape = tuple(map(int, frames.shape))
+    np.lib.format.write_array_header_1_0(
+        file, {"descr": frames.dtype.str, "fortran_order": False, "shape": shape}
+    )
+    for start, block in frame_blocks(frames):
+        progress(start / shape[0])
+        file.write(np.ascontiguousarray(block, frames.dtype).reshape(-1).view(np.uint8).data)
 
 
 def _release_pages(frames: Frames) -> None:

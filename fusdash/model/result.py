@@ -17,7 +17,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from fusdash.model.codec import decode, encode, plain
+from fusdash.model.codec import decode, encode, plain, write_arrays
 from fusdash.model.errors import InputError, require_readable_format
 from fusdash.model.findings import Findings, Origin
 from fusdash.model.parts import EventTrain
@@ -141,7 +141,8 @@ def _write(result: Result, folder: Path) -> Path:
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8", newline="")
     for name, arrays in archives.items():
-        np.savez(folder / name, **arrays)
+        with zipfile.ZipFile(folder / name, "w") as archive:
+            write_arrays(archive, arrays)
     # Written last: a folder without it is unfinished.
     record = json.dumps(_record(result, names), indent=2, ensure_ascii=False)
     (folder / "result.json").write_text(record, encoding="utf-8")

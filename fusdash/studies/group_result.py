@@ -10,7 +10,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.base import Context, Measures, part_of
+from fusdash.methods.base import Context, Measures
 from fusdash.model import Events, Findings, InputError, Result, Space
 from fusdash.model.findings import Origin
 from fusdash.model.roi import PALETTE
@@ -52,9 +52,8 @@ def analyse_study(
 ) -> Result:
     """`runs` are those of the included members. Their results are kept in `context.cache_dir`."""
     declared = check_study(study)
-    first_part = replace(context, progress=part_of(context.progress, 0, _ANALYSIS_SHARE))
-    everything = analyse_runs(runs, study.analysis, first_part, atlas)
-    context = replace(context, progress=part_of(context.progress, _ANALYSIS_SHARE, 1))
+    everything = analyse_runs(runs, study.analysis, context.during(0, _ANALYSIS_SHARE), atlas)
+    context = context.during(_ANALYSIS_SHARE, 1)
     context.progress("Comparing the subjects", 0.0)
     analysed = [one for one in everything if one.result and has_levels(one.member, study.design)]
     layout = _layout(study, analysed, everything)

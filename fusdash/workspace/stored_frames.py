@@ -9,21 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.model import Frames, InputError, frame_blocks
-from fusdash.model.frames import LazyFrames
+from fusdash.model import Frames, InputError
+from fusdash.model.frames import LazyFrames, write_npy
 from fusdash.workspace.errors import NotFound
 from fusdash.workspace.import_roots import signature
 
 
 def write_frames(path: Path, frames: Frames, progress: Callable[[float], None]) -> None:
-    """Copy block by block, so that memory does not grow with length."""
-    shape = tuple(map(int, frames.shape))
-    header = {"descr": np.lib.format.dtype_to_descr(frames.dtype), "fortran_order": False, "shape": shape}
     with path.open("wb") as file:
-        np.lib.format.write_array_header_1_0(file, header)
-        for start, block in frame_blocks(frames):
-            progress(start / shape[0])
-            file.write(np.ascontiguousarray(block, frames.dtype).data)
+        write_npy(file, frames, progress)
 
 
 def open_frames(path: Path, *, mapped: bool = False) -> Frames:

@@ -13,9 +13,10 @@ from fusdash.io.contents import Contents, Layout, Timing
 from fusdash.io.formats.numpy_files import read_npz
 from fusdash.io.formats.sidecar import roi_from_entry
 from fusdash.io.storage.archives import open_archive, read_member
-from fusdash.model import Events, Frames, Recording, Regressor, Roi, Space, Truth, frame_blocks
-from fusdash.model.codec import decode_fields, encode
+from fusdash.model import Events, Recording, Regressor, Roi, Space, Truth
+from fusdash.model.codec import decode_fields, encode, write_arrays
 from fusdash.model.errors import require_readable_format
+from fusdash.model.frames import write_npy
 from fusdash.model.roi import PALETTE
 
 FORMAT_VERSION = 2
@@ -47,17 +48,8 @@ def write_native(recording: Recording, file: IO[bytes]) -> None:
         # ZipInfo's fixed date makes the same recording give the same bytes.
         archive.writestr(zipfile.ZipInfo(DESCRIPTION), json.dumps({"format": FORMAT_VERSION, **fields}))
         with archive.open(f"{_DATA}.npy", "w", force_zip64=True) as member:
-            _write_frames(recording.data, member)
-        for key, values in arrays.items():
-            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, values, allow_pickle=False)
-
-
-def _write_frames(frames: Frames, file: IO[bytes]) -> None:
-    header = {"descr": frames.dtype.str, "fortran_order": False, "shape": tuple(map(int, frames.shape))}
-    np.lib.format.write_array_header_1_0(file, header)
-    for _, block in frame_blocks(frames):
-        file.write(np.ascontiguousarray(block, frames.dtype).reshape(-1).view(np.uint8).data)
+            write_npy(member, recording.data)
+        write_arrays(archive, arrays)
 
 
 def is_native(path: Path) -> bool:

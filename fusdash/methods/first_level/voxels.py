@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _LEAST_PRESENT = 0.8  # of a voxel's samples
 
 # From time courses (time, voxel) to arrays (..., voxel).
 Fitter = Callable[[np.ndarray], Sequence[np.ndarray]]
+# Takes the time offset of a plane, and a sample of time courses from about that time.
+FitterAt = Callable[[float, np.ndarray], Fitter]
 
 
 class Voxels:
@@ -71,17 +74,14 @@ class Voxels:
             np.concatenate([block.reshape(len(block), -1)[:, indices] for _, block in blocks])
         )
 
-    def fit(
-        self,
-        fitter_at: Callable[[float, np.ndarray], Fitter],
-        context: Context,
-        stage: str,
-        span: tuple[float, float],
-    ) -> list[np.ndarray]:
-        """The arrays (..., voxel) of all voxels, while progress runs through `span`.
+    def fit(self, fitter_at: FitterAt, context: Context, stage: str) -> list[np.ndarray]:
+        """The arrays (..., voxel) of all voxels."""
+        return _joined(arrays for _, arrays in self.fit_blocks(fitter_at, context, stage))
 
-        `fitter_at` takes the time offset of a plane, and a sample of time courses from about that time.
-        """
+    def fit_blocks(
+        self, fitter_at: FitterAt, context: Context, stage: str
+    ) -> Iterator[tuple[slice, list[np.ndarray]]]:
+        """Some voxels at a time, with their arrays (..., voxel)."""
 
         @lru_cache(maxsize=8)
         def fitter(offset_s: float) -> Fitter:
@@ -89,7 +89,7 @@ class Voxels:
             nearest = apart <= np.sort(apart)[:_FEWEST_SAMPLED][-1]
             return fitter_at(offset_s, self.sample if nearest.all() else self.sample[:, nearest])
 
-        def chunks() -> Iterator[tuple[Fitter, np.ndarray]]:
+        def chunks() -> Iterator[tuple[slice, Fitter, np.ndarray]]:
             for part, block in self.masker.voxel_blocks(self._frames, scratch=context.cache_dir):
                 offsets_s = self.offsets_s[part]
                 cuts = np.flatnonzero(np.diff(offsets_s)) + 1
@@ -97,12 +97,13 @@ class Voxels:
                     np.arange(0, len(offsets_s), max(_FEWEST_IN_CHUNK, _CHUNK_VALUES // len(block))), cuts
                 )
                 for start, stop in zip(starts, [*starts[1:], len(offsets_s)], strict=True):
-                    context.progress(stage, span[0] + (span[1] - span[0]) * (part.start + start) / len(self))
-                    yield fitter(offsets_s[start]), block[:, start:stop]
+                    context.progress(stage, (part.start + start) / len(self))
+                    yield part, fitter(offsets_s[start]), block[:, start:stop]
 
         with spread() as mapper:
-            pieces = list(mapper(lambda chunk: chunk[0](self._scaled(chunk[1])), chunks()))
-        return [np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)]
+            fitted = mapper(lambda chunk: (chunk[0], chunk[1](self._scaled(chunk[2]))), chunks())
+            for part, pieces in groupby(fitted, key=lambda piece: piece[0]):
+                yield part, _joined(arrays for _, arrays in pieces)
 
     def _scaled(self, block: np.ndarray) -> np.ndarray:
         # Each time course is contiguous, as the transforms along time want it.
@@ -118,3 +119,7 @@ class Voxels:
         if self.unit == "%":
             values *= 100 / np.where(mean > 0, mean, np.inf)
         return values
+
+
+def _joined(pieces: Iterable[Sequence[np.ndarray]]) -> list[np.ndarray]:
+    return [np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True)]

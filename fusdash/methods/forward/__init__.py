@@ -43,7 +43,7 @@ def _analyse(recording: Recording, parameters: ForwardParameters, context: Conte
     analysed = replace(recording, events=Events()) if blind else recording
     setup = prepare(analysed, voxels.sample, parameters, confounds)
     deconvolve = deconvolve_blind if blind else deconvolve_known
-    found = deconvolve(voxels, setup.experiment, parameters, context)
+    found = deconvolve(voxels, setup.experiment, parameters, context.during(0.05, 0.8))
     context.progress("Sorting pixels into classes", 0.8)
     classes = classify(found, parameters, np.random.default_rng(context.seed))
     context.progress("Measuring HRFs", 0.95)

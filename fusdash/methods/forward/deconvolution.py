@@ -11,16 +11,17 @@ from fusdash.methods.base import Context
 from fusdash.methods.first_level.setup import require_changing_stimulus, require_testable
 from fusdash.methods.first_level.voxels import Fitter, Voxels
 from fusdash.methods.forward.parameters import ForwardParameters
+from fusdash.model.frames import frame_blocks, scratch_array
 from fusdash.numerics.decomposition.embedding import leading_coordinates
 from fusdash.numerics.hrf.artifacts import follows_at_once, has_bursts
 from fusdash.numerics.hrf.experiment import Experiment
 from fusdash.numerics.hrf.forward import Deconvolver, ForwardSettings
 from fusdash.numerics.hrf.map_deconvolution import map_deconvolve
+from fusdash.numerics.spatial.masker import write_voxels
 from fusdash.numerics.stats.linear import orthonormal_basis, project_out
 from fusdash.numerics.stats.slow_activity import slow_activity_log_p
 
 _FEATURES = 24
-_SPAN = (0.05, 0.8)  # of the progress bar
 _INSTANT_P = 1e-3  # of the response test: noise, too, may match the undelayed stimulus best
 
 
@@ -31,7 +32,7 @@ class PixelHrfs:
     log_p: np.ndarray  # (pixel,): of so strong a response without any
     moves: np.ndarray  # (pixel,): whether it looks like motion
     strength: np.ndarray | None = None  # (pixel,), from ForWaRD
-    inputs: np.ndarray | None = None  # (time, pixel), from blind deconvolution
+    inputs: np.ndarray | None = None  # (time, [plane,] depth, lateral), from blind deconvolution
 
 
 def deconvolve_known(
@@ -67,9 +68,7 @@ def deconvolve_known(
 
         return fit
 
-    hrfs, error, log_p, moves, strength = voxels.fit(
-        fitter_at, context, f"Deconvolving {voxels.noun}s", _SPAN
-    )
+    hrfs, error, log_p, moves, strength = voxels.fit(fitter_at, context, f"Deconvolving {voxels.noun}s")
     design = project_out(experiment.background(condition), experiment.design(condition, experiment.lags_s))
     features = leading_coordinates(np.linalg.qr(design, mode="r") @ hrfs / error, _FEATURES)
     return PixelHrfs(hrfs=hrfs, features=features, log_p=log_p, moves=moves, strength=strength)
@@ -93,10 +92,21 @@ def deconvolve_blind(
         slow = spectrum[first:stop] / np.sqrt((spectrum[stop:] ** 2).mean(axis=0) + 1e-300)
         smooth = dct(found.fit / found.noise_sd, axis=0, norm="ortho")[first:stop].astype(np.float32)
         moves = has_bursts(np.diff(free, axis=0)) & parameters.motion_class
-        return found.hrfs, found.inputs, smooth, slow.astype(np.float32), moves
+        return found.hrfs, moves, found.inputs, smooth, slow.astype(np.float32)
 
+    # These three grow with the recording's length, so large ones lie on disk.
+    inputs = scratch_array((len(passed), *voxels.space.shape), np.float32, context.cache_dir)
+    smooth = scratch_array((stop - first, len(voxels)), np.float32, context.cache_dir)
+    slow = scratch_array(smooth.shape, np.float32, context.cache_dir)
+    for _, block in frame_blocks(inputs):
+        block[:] = np.nan
+    hrfs, moves = np.empty((len(start), len(voxels))), np.empty(len(voxels), bool)
     stage = f"Deconvolving {voxels.noun}s blindly"
-    hrfs, inputs, smooth, slow, moves = voxels.fit(lambda offset_s, sample: fit, context, stage, _SPAN)
+    for part, found in voxels.fit_blocks(lambda offset_s, sample: fit, context, stage):
+        hrfs[:, part], moves[part] = found[:2]
+        write_voxels(inputs, voxels.masker.indices[part], found[2])
+        write_voxels(smooth, part, found[3])
+        write_voxels(slow, part, found[4])
     log_p = slow_activity_log_p(slow, first, len(passed) - stop)
     return PixelHrfs(
         hrfs=hrfs, features=leading_coordinates(smooth, _FEATURES), log_p=log_p, moves=moves, inputs=inputs

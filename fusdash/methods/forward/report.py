@@ -11,6 +11,7 @@ from fusdash.methods.forward.deconvolution import PixelHrfs
 from fusdash.methods.forward.parameters import ForwardParameters
 from fusdash.methods.region_tables import hrf_tables
 from fusdash.model import Findings
+from fusdash.model.frames import frame_blocks
 from fusdash.model.parts import Curves, Hrfs, Line, Map, Part, TimeCourse
 from fusdash.numerics.hrf.experiment import Experiment
 from fusdash.numerics.hrf.gamma import measure_lobes
@@ -55,10 +56,10 @@ def report(
         arrays["strength"] = image(found.strength.astype(np.float32))
         warnings += _warnings(experiment, parameters, measures[0, active])
     if found.inputs is not None:
-        arrays["input"] = image(found.inputs)
+        arrays["input"] = found.inputs
         warnings.append(_BLIND_WARNING)
         if active.any():
-            parts.insert(2, _input_part(found.inputs[:, active], experiment.times_s))
+            parts.insert(2, _input_part(found.inputs, arrays["active"], experiment.times_s))
     if (doubtful := (active & (classes.q > parameters.fdr)).sum()) > 0.1 * active.sum():
         warnings.append(
             f"{doubtful} of the {active.sum()} active pixels only resemble their class, and do not pass a "
@@ -152,8 +153,9 @@ def _embedding_part(classes: Classes) -> Part:
     )
 
 
-def _input_part(inputs: np.ndarray, times_s: np.ndarray) -> Part:
-    line = Line("Mean input", inputs.mean(axis=1))
+def _input_part(inputs: np.ndarray, active: np.ndarray, times_s: np.ndarray) -> Part:
+    means = [block[:, active].mean(axis=1) for _, block in frame_blocks(inputs)]
+    line = Line("Mean input", np.concatenate(means))
     return TimeCourse(
         title="Estimated input of the active pixels", x=times_s, lines=(line,), y_label="Input (a.u.)"
     )

@@ -30,7 +30,7 @@ def _analyse(recording: Recording, parameters: GlmParameters, context: Context) 
     def fitter_at(offset_s: float, sample: np.ndarray) -> Fitter:
         return Gls(model.design(offset_s), np.array(list(model.contrasts.values())), model.noise, sample).fit
 
-    fit = GlsFit(*voxels.fit(fitter_at, context, f"Fitting {voxels.noun}s", (0.5, 1.0)))
+    fit = GlsFit(*voxels.fit(fitter_at, context.during(0.5, 1.0), f"Fitting {voxels.noun}s"))
     return report(recording, model, fit, voxels, parameters.fdr)
 
 

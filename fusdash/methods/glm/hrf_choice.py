@@ -72,7 +72,7 @@ def estimated_hrf(voxels: Voxels, experiment: Experiment, context: Context) -> H
     def fitter_at(offset_s: float, sample: np.ndarray) -> Fitter:
         return experiment.sampled_at(offset_s).response_test(source, sample).fit
 
-    fit = GlsFit(*voxels.fit(fitter_at, context, "Estimating the HRF", (0.1, 0.5)))
+    fit = GlsFit(*voxels.fit(fitter_at, context.during(0.1, 0.5), "Estimating the HRF"))
     offset_s = voxels.offsets_s[fit.log_p[0].argmin()]
     # Only voxels that were imaged at one time can be averaged.
     is_sure = (fit.log_p[0] < np.log(_SURE_P / len(voxels))) & (voxels.offsets_s == offset_s)

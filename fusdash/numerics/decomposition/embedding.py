@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from fusdash.numerics.spatial.masker import Masker
+
 Metric = Literal["euclidean", "cosine"]
 # The share of each point's links that goes to all points alike, so that the graph cannot fall apart.
 _BACKGROUND = 1e-3
@@ -80,5 +82,7 @@ def _alternate(points: np.ndarray, centres: np.ndarray) -> tuple[float, np.ndarr
 
 def leading_coordinates(values: np.ndarray, count: int) -> np.ndarray:
     """The leading principal coordinates (point, count) of `values` (feature, point), about zero."""
-    directions = np.linalg.eigh(values @ values.T)[1][:, : -count - 1 : -1]
-    return (values.T @ directions).astype(float)
+    points = Masker.whole(values.shape[1:])
+    gram = sum(block @ block.T for _, block in points.voxel_blocks(values))
+    directions = np.linalg.eigh(gram)[1][:, : -count - 1 : -1]
+    return np.vstack([block.T @ directions for _, block in points.voxel_blocks(values)], dtype=float)

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusdash.model.frames import Frames, frame_blocks
-
-_BLOCK_BYTES = 32 * 2**20
+from fusdash.model.frames import BLOCK_BYTES, Frames, frame_blocks
 
 
 class Masker:
@@ -44,12 +42,12 @@ class Masker:
         flat[..., self.indices] = values
         return flat.reshape(*values.shape[:-1], *self.shape)
 
-    def time_blocks(self, frames: Frames, max_bytes: int = _BLOCK_BYTES) -> Iterator[tuple[int, np.ndarray]]:
+    def time_blocks(self, frames: Frames, max_bytes: int = BLOCK_BYTES) -> Iterator[tuple[int, np.ndarray]]:
         """Each (first frame, block (time, voxel)), with all voxels. Do not write to a block."""
         return ((start, self.flatten(block)) for start, block in frame_blocks(frames, max_bytes))
 
     def voxel_blocks(
-        self, frames: Frames, max_bytes: int = _BLOCK_BYTES, scratch: Path | None = None
+        self, frames: Frames, max_bytes: int = BLOCK_BYTES, scratch: Path | None = None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Each (voxels, block (time, voxel)), with whole time courses. Do not write to a block.
 
@@ -84,6 +82,12 @@ class Masker:
                 block = np.empty((count, part.stop - part.start), frames.dtype)
                 file.readinto(block.data)
                 yield part, block
+
+
+def write_voxels(frames: np.ndarray, indices: np.ndarray | slice, series: np.ndarray) -> None:
+    """Put time courses (time, voxel) at these flat indices of `frames`, which may lie on disk."""
+    for start, block in frame_blocks(frames):
+        block.reshape(len(block), -1)[:, indices] = series[start : start + len(block)]
 
 
 def _gathered(frames: Frames, indices: np.ndarray) -> np.ndarray:
