@@ -43,6 +43,10 @@ def test_whole_brain_protocol(tmp_path, save):
     recording = fusdash.load(save(tmp_path / "x.mat", scanfus=scan), plane=1, rate=10)
     assert_array_equal(recording.data, FRAMES)
     assert recording.grid.pixel_mm == (0.1, 0.11)
+    mirrored = save(tmp_path / "y.mat", scanfus=scan | {"Direction": "DV.RL.AP.TM"})
+    assert build.noted(fusdash.load(mirrored, rate=10), "run DV, RL, AP") and not build.noted(
+        recording, "run"
+    )
 
 
 @both_versions

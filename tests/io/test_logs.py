@@ -121,6 +121,18 @@ def test_every_log_gives_the_same_events(tmp_path, log):
         assert_four(fusdash.load(paths, rate=2).events)
 
 
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        (rows("onset,event", lambda t: f"{1000 * t},on\n{1000 * t + 5000},off"), "ms"),
+        (rows("onset,event", lambda t: f"{2 * t},on\n{2 * t + 10},off"), "frame0"),
+        (rows("onset_ms,duration_ms", lambda t: f"{1000 * t},5000"), "s0"),
+    ],
+)
+def test_a_chosen_unit_gives_onsets_and_durations_in_seconds(tmp_path, text, unit):
+    assert_four(events_of(tmp_path, text, unit=unit)[0])
+
+
 def test_a_trials_end_is_not_the_stimulus_end(tmp_path):
     events, notes = events_of(tmp_path, rows("start,stop,stim_onset", lambda t: f"{t - 8},{t + 12},{t}"))
     assert events == Events(ONSETS, 0)

@@ -75,6 +75,19 @@ def test_runs_are_joined_only_on_request(tmp_path):
     assert_array_equal(fusdash.load(paths, rate=2, join="planes").data[:, 1], build.stack(seed=2))
 
 
+def test_parts_of_different_rates_are_not_joined(tmp_path):
+    images = [build.save_bids(tmp_path / f"part{n}.nii", FRAMES, period=1 / n) for n in (1, 2)]
+    stacks = [build.save_mat(tmp_path / f"part{n}.mat", pdi=build.stack(), fs=n) for n in (1, 2)]
+    for paths in (images, stacks):
+        assert "differ in rate (1, 2 Hz)" in build.needs(paths)["join"].message
+
+
+def test_onsets_of_later_parts_are_not_lost_in_silence(tmp_path):
+    for n in (1, 2):
+        build.save_mat(tmp_path / f"part{n}.mat", pdi=build.stack(), fs=2, onsets=[5, 15, 20])
+    assert build.noted(fusdash.load(tmp_path), "Only the first file's own events")
+
+
 def test_an_empty_autc_part_does_not_block_the_rest(tmp_path):
     first = build.save_autc(tmp_path / "bf_part1.dat", {1: build.compound(8), 2: build.compound(8)})
     (tmp_path / "bf_part2.dat").touch()

@@ -27,7 +27,7 @@ class OnsetList:
     offsets: np.ndarray | None = None
     labels: Sequence[str] | None = None
     unit: str | None = None  # as from `units.time_unit`, where the file states it
-    length_unit: str | None = None  # of the durations or offsets
+    length_unit: str | None = None  # of the durations or offsets; None: that of the onsets
     weights: np.ndarray | None = None
     file_name: str = ""
 
@@ -98,7 +98,7 @@ def paired(listed: OnsetList, has_duration: bool, notes: list[str]) -> OnsetList
         "give the event duration."
     )
     weights = None if listed.weights is None else listed.weights[::2]
-    return replace(listed, onsets=times[::2], durations=on, length_unit=listed.unit, weights=weights)
+    return replace(listed, onsets=times[::2], durations=on, length_unit=None, weights=weights)
 
 
 def _paired_by_label(listed: OnsetList, labels: Sequence[str], notes: list[str]) -> OnsetList:
@@ -123,7 +123,7 @@ def _paired_by_label(listed: OnsetList, labels: Sequence[str], notes: list[str])
         listed,
         onsets=listed.onsets[keep],
         durations=durations[keep],
-        length_unit=listed.unit,
+        length_unit=None,
         labels=[names[row] for row in keep],
         weights=None if listed.weights is None else listed.weights[keep],
     )

@@ -94,6 +94,8 @@ class EventReader:
         return Events(onsets, durations, events.labels, events.weights, events.from_frames)
 
     def _onset_unit(self, listed: OnsetList) -> str:
+        if self.unit == "s0":  # It says where the times start, and a unit that the file states still holds.
+            return "s" if listed.unit in (None, FRAMES) else str(listed.unit)
         if self.unit:
             return self.unit
         onsets = listed.onsets[np.isfinite(listed.onsets)]
@@ -117,7 +119,7 @@ class EventReader:
     def _seconds(self, values: np.ndarray, unit: str) -> np.ndarray:
         if unit.startswith("frame"):
             return self.clock.time_of(values - (unit == "frame1"))
-        return values if unit == "s0" else to_seconds(values, unit)
+        return to_seconds(values, unit)
 
     def _durations(self, listed: OnsetList, unit: str, onsets_s: np.ndarray) -> np.ndarray:
         length_unit = listed.length_unit or unit

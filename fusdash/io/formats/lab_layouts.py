@@ -16,6 +16,7 @@ from fusdash.model import Events
 URBAN = "Urban lab"
 _STACK = ("depth", "lateral", "time")
 _VOLUME = ("depth", "lateral", "plane", "time")
+_DIRECTIONS = ("DV", "LR", "AP")  # of depth, lateral and plane
 _LARGEST_STEP_MM = 5  # a larger step is in micrometres
 # From the scripts of Caltech's cranial window and brain-machine interface data sets.
 _WINDOW_LATERAL_MM, _INTERFACE_PIXEL_MM = 0.3, 0.1
@@ -73,6 +74,13 @@ def _whole_brain(contents: Contents) -> None:
             axes = _STACK if flat else _VOLUME[:axis_count]
             contents.layouts[name] = Layout("Whole-brain protocol", axes)
             _add_voxel_size(contents.layouts[name], contents, f"{struct}.VoxelSize")
+            if any(
+                stated not in (usual, "TM") for stated, usual in zip(directions, _DIRECTIONS, strict=False)
+            ):
+                contents.layouts[name].notes.append(
+                    f"The axes run {', '.join(directions)}, and were read as stored. A Transf needs "
+                    f"{', '.join(_DIRECTIONS)}: to use one, flip or rename the axes."
+                )
 
 
 def _caltech(contents: Contents) -> None:

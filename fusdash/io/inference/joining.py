@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusdash.io.contents import Contents, Layout, Timing
+from fusdash.io import names
+from fusdash.io.contents import Contents, Layout, Timing, leaf
+from fusdash.io.events.files import stimulus_variables
 from fusdash.io.faults import Question, listing, shape_text
 from fusdash.io.formats.lab_layouts import URBAN
 from fusdash.io.formats.sidecar import merged_sidecars, sidecar_timings, slice_timing
@@ -34,6 +36,10 @@ class Series:
     name: str  # of the array in the first
     later: list[tuple[Contents, str]]
 
+    @property
+    def pieces(self) -> list[tuple[Contents, str]]:
+        return [(self.first, self.name), *self.later]
+
 
 def gather(files: Sequence[Contents], options: ReadOptions, log: Reasoning) -> Series | None:
     """Join what needs no knowledge of the axes. Parts and poses are returned, for `join` to finish."""
@@ -50,7 +56,7 @@ def gather(files: Sequence[Contents], options: ReadOptions, log: Reasoning) -> S
     if mode is None:
         return None
     first, name = pieces[0]
-    series = Series(mode, first, name, [(replace(file), own) for file, own in pieces[1:]])
+    series = Series(mode, first, name, [(replace(file), array) for file, array in pieces[1:]])
     if options.join is None:
         log.infer(
             "join", "planes" if mode == "planes" else "time", "the files are numbered pieces of one recording"
@@ -148,6 +154,7 @@ def join(series: Series, source: Source) -> None:
         return
     if "time" not in source.axes:
         raise Question("axes", "The files to join have no time axis. Name the axes of one file, with time.")
+    _require_one_rate(series, source)
     time = source.axes.index("trial" if "trial" in source.axes else "time")
     (_join_parts if series.mode == "time" else _join_poses)(series, source, _arrays(series, time), time)
 
@@ -157,8 +164,23 @@ def _timings(file: Contents, name: str, source: Source) -> list[Timing]:
     return own + file.layouts.get(name, Layout()).timings
 
 
+def _stated_rate(file: Contents, name: str, source: Source) -> float | None:
+    variables = (file.number(other) for other in file.arrays if leaf(other) in names.RATE)
+    return next(
+        filter(None, [*(timing.rate_hz for timing in _timings(file, name, source)), *variables]), None
+    )
+
+
+def _require_one_rate(series: Series, source: Source) -> None:
+    rates = {rate for piece in series.pieces if (rate := _stated_rate(*piece, source))}
+    if rates and max(rates) > 1.001 * min(rates):
+        found = listing([f"{rate:g}" for rate in sorted(rates)])
+        message = f"The files differ in rate ({found} Hz), so they are no one recording."
+        raise Question("join", message, (NOTHING,))
+
+
 def _join_parts(series: Series, source: Source, parts: list[StoredArray], time: int) -> None:
-    first, pieces = series.first, [(series.first, series.name), *series.later]
+    first, pieces = series.first, series.pieces
     layout = first.layouts.setdefault(series.name, Layout())
     times = [
         next((t.times_s for t in _timings(*piece, source) if t.times_s is not None), None) for piece in pieces
@@ -166,9 +188,11 @@ def _join_parts(series: Series, source: Source, parts: list[StoredArray], time: 
     known = [each for each in times if each is not None]
     counts = [part.shape[time] for part in parts]
     # Times and stimuli with a value for each frame are joined too.
+    unjoined = {name for file, _ in series.later for name in stimulus_variables(file)}
     for name in [name for name, array in first.arrays.items() if array.long_axes == (counts[0],)]:
         vectors = [file.arrays.get(name) for file, _ in pieces]
         if [vector and vector.long_axes for vector in vectors] == [(count,) for count in counts]:
+            unjoined.discard(name)
             values = [vector.values().ravel() for vector in vectors if vector]
             first.arrays[name] = MemoryArray(
                 _continued(values) if is_time_name(name) else np.concatenate(values)
@@ -183,7 +207,7 @@ def _join_parts(series: Series, source: Source, parts: list[StoredArray], time: 
         f"{_span(series)} {what} joined end to end. Any pause between them that no frame times state "
         "is not on the time axis."
     )
-    if any(file.layouts.get(name, Layout()).events for file, name in series.later):
+    if unjoined or any(file.layouts.get(name, Layout()).events for file, name in series.later):
         source.log.note("Only the first file's own events were read. Give the events of all as a table.")
 
 
@@ -199,7 +223,7 @@ def _continued(times: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _join_poses(series: Series, source: Source, parts: list[StoredArray], time: int) -> None:
-    pieces, planes = [(series.first, series.name), *series.later], source.length("plane")
+    pieces, planes = series.pieces, source.length("plane")
     layouts = [file.layouts.get(name, Layout()) for file, name in pieces]
     timings = [next(iter(_timings(*piece, source)), None) for piece in pieces]
     starts = np.array(
@@ -217,11 +241,6 @@ def _join_poses(series: Series, source: Source, parts: list[StoredArray], time: 
         earliest = replace(earliest, times_s=earliest.times_s[:count])
     source.sidecar, layout.timings = Contents(series.first.path, "joined"), [earliest] if earliest else []
     layout.plane_offsets_s = (np.array(offsets) + (starts - starts.min())[:, None]).ravel()
-    if len(rates := {round(t.rate_hz, 4) for t in timings if t and t.rate_hz}) > 1:
-        found = listing([f"{rate:g}" for rate in sorted(rates)])
-        raise Question(
-            "join", f"The poses differ in rate ({found} Hz), so they are no one volume.", (NOTHING,)
-        )
     affines = [each.affines for each in layouts if each.affines is not None]
     is_placed = len(affines) == len(parts) and not all(np.allclose(each, affines[0]) for each in affines)
     if is_placed:
