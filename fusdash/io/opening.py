@@ -180,7 +180,7 @@ def interpret_paths(
     wants_atlas = any(getattr(options, name) is not None for name in ATLAS_OPTIONS)
     if wants_atlas and not search:
         raise InputError("An atlas cannot be named here. Import the recording, then open its Atlas tab.")
-    found = interpret(_files_to_read(paths, options, search), options, as_release_1)
+    found = interpret(files_to_read(paths, options, search), options, as_release_1)
     if wants_atlas and found.recording is not None:
         from fusdash.io.atlas.placing import with_atlas
 
@@ -192,7 +192,7 @@ def interpret_paths(
     return found
 
 
-def _files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:
+def files_to_read(paths: Paths, options: ReadOptions, search: bool) -> list[Path]:
     given = absolute_paths(paths)
     if not search:
         return given

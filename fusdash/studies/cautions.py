@@ -10,11 +10,11 @@ import pandas as pd
 
 from fusdash.model import Result
 from fusdash.model.study import Member
-from fusdash.model.wording import counted
+from fusdash.model.wording import counted, listed
 from fusdash.numerics.stats.permutation import smallest_p
 from fusdash.studies.design import Layout
 from fusdash.studies.runs import Analysed
-from fusdash.studies.wording import ALPHA, listed, source_title
+from fusdash.studies.wording import ALPHA, source_title
 
 
 def unit_of(result: Result) -> str:

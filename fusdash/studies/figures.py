@@ -69,10 +69,13 @@ def effects(tests: pd.DataFrame, y_label: str, title: str) -> Curves:
 
 
 def mean_curves(curves: pd.DataFrame, columns: Sequence[str], layout: Layout) -> pd.DataFrame:
-    """Each cell's mean curve with its interval, for one source and region, on the first recording's times."""
+    """Each cell's mean curve with its interval, for one source and region, over the times that all have."""
     runs = [run for _, run in curves.groupby("recording", sort=False)]
     times_s = runs[0].time_s.to_numpy()
-    values = [np.interp(times_s, run.time_s, run.value, np.nan, np.nan) for run in runs]
+    # Beyond them the mean would be that of other subjects, such as those whose HRF has an undershoot.
+    first_s, last_s = max(run.time_s.min() for run in runs), min(run.time_s.max() for run in runs)
+    times_s = times_s[(times_s > first_s - 1e-6) & (times_s < last_s + 1e-6)]
+    values = [np.interp(times_s, run.time_s, run.value) for run in runs]
     about = pd.MultiIndex.from_frame(curves.drop_duplicates("recording")[list(columns)])
     combined = pd.DataFrame(values, about, pd.Index(times_s, name="time_s")).groupby(list(columns)).mean()
     cube = layout.cube(combined.stack().rename("value").reset_index(), combined.columns)
@@ -91,13 +94,13 @@ def mean_curves(curves: pd.DataFrame, columns: Sequence[str], layout: Layout) ->
 def curve_panel(means: pd.DataFrame, **part: Any) -> Curves:
     lines = tuple(
         Line(
-            f"{name} (n = {own.n.max()})",
-            own.value.to_numpy(),
+            f"{name} (n = {cell.n.max()})",
+            cell.value.to_numpy(),
             region=str(name),
-            low=own.low.to_numpy(),
-            high=own.high.to_numpy(),
+            low=cell.low.to_numpy(),
+            high=cell.high.to_numpy(),
         )
-        for name, own in means.groupby("group", sort=False)
+        for name, cell in means.groupby("group", sort=False)
     )
     note = "Lines are means over subjects. Shaded bands are their 95% confidence intervals."
     return Curves(x=means.time_s.unique(), x_label="Time (s)", lines=lines, note=note, **part)

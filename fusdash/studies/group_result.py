@@ -27,7 +27,9 @@ from fusdash.studies.measures import (
     Renaming,
     combine_runs,
     design_columns,
+    design_table,
     gather,
+    run_curves,
     run_tests,
     run_values,
 )
@@ -64,6 +66,7 @@ def analyse_study(
     findings.warnings += cautions.about_recordings(everything, unplaced)
     matches = match_sources(analysed, declared, study.design.matches) if declared.blind else None
     panels = _compare(findings, study, analysed, layout, declared, matches)
+    findings.notes += filter(None, [wording.averaging_sentence(study)])
     findings.notes += cautions.notes_on_design(layout, panels.main_tests)
     maps = group_maps(analysed, study, layout, declared, context)
     if panels.tests.empty and not maps.maps:
@@ -132,8 +135,8 @@ def _compare(
         )
         findings.warnings += cautions.about_matches(matches)
     columns = design_columns(study)
-    gathered = gather(analysed, declared.table, columns, renaming)
-    values = run_values(gathered, columns, declared)
+    design, gathered = design_table(analysed, columns), gather(analysed, declared.table, renaming)
+    values = run_values(gathered, design, declared)
     combined = combine_runs(values, columns)
     tests = run_tests(combined, layout, study.analysis.seed)
     missing = _missing(values, [one.member.name for one in analysed])
@@ -144,8 +147,8 @@ def _compare(
         *cautions.about_doubted_values(gathered, declared.trusted),
     ]
     curves = None
-    if declared.curves and len(all_curves := gather(analysed, declared.curves, columns, renaming)):
-        by_place = all_curves.groupby(["source", "region"], sort=False)
+    if declared.curves and len(all_curves := gather(analysed, declared.curves, renaming)):
+        by_place = run_curves(all_curves, design).groupby(["source", "region"], sort=False)
         means = {place: mean_curves(rows, columns, layout) for place, rows in by_place}
         curves = pd.concat(means, names=["source", "region"]).reset_index(["source", "region"])
         findings.tables["curves"] = curves = curves.reset_index(drop=True)

@@ -18,6 +18,7 @@ from fusdash.studies.runs import Analysed
 Renaming = Mapping[tuple[str, str], str] | None
 PERMUTATIONS = 10_000
 PAIR_COLUMNS = ["region_a", "region_b"]
+_KEYS = ["recording", "source", "region"]
 _TEST_COLUMNS = (
     "measure", "source", "region", "comparison", "test", "n", "estimate", "low", "high", "p", "p_adjusted",
     "statistic", "df1", "df2",
@@ -30,32 +31,43 @@ def design_columns(study: Study) -> list[str]:
     return ["subject", *study.factors, *["run"] * compares_runs]
 
 
-def gather(
-    analysed: Sequence[Analysed], table: str, columns: Sequence[str], renaming: Renaming
-) -> pd.DataFrame:
-    """One table of all results, after `recording` and the design's `columns`, under the group's sources."""
+def design_table(analysed: Sequence[Analysed], columns: Sequence[str]) -> pd.DataFrame:
+    """The design's `columns` for each `recording`."""
+    members = [one.member for one in analysed]
+    levels = [{name: member.level(name) for name in columns} for member in members]
+    table = pd.DataFrame(levels).assign(subject=[member.subject for member in members])
+    table.insert(0, "recording", [member.name for member in members])
+    return table
+
+
+def gather(analysed: Sequence[Analysed], table: str, renaming: Renaming) -> pd.DataFrame:
+    """One table of all results, with the column `recording`, under the group's sources.
+
+    Factors are joined only to the columns that are needed, since one may be called amplitude as well.
+    """
     frames = []
     for one in analysed:
         if one.result is None or (frame := one.result.tables.get(table)) is None or frame.empty:
             continue
-        member = one.member
-        about = {name: member.subject if name == "subject" else member.level(name) for name in columns}
-        frame = frame.assign(recording=member.name, **about)
+        frame = frame.assign(recording=one.member.name)
         if renaming is not None:
-            frame = frame.assign(source=[renaming.get((member.name, source), "") for source in frame.source])
+            frame = frame.assign(source=[renaming.get((one.member.name, name), "") for name in frame.source])
             frame = frame[frame.source != ""]
         frames.append(frame)
     if not frames:
-        return pd.DataFrame(columns=["recording", *columns, "source", "region"])
+        return pd.DataFrame(columns=_KEYS)
     return _with_pairs_in_one_order(pd.concat(frames, ignore_index=True))
 
 
-def run_values(gathered: pd.DataFrame, columns: Sequence[str], measures: Measures) -> pd.DataFrame:
+def run_values(gathered: pd.DataFrame, design: pd.DataFrame, measures: Measures) -> pd.DataFrame:
     """A row for each number of each recording."""
     present = [name for name in measures.columns if name in gathered]
-    keys = ["recording", *columns, "source", "region"]
-    values = gathered[[*keys, *present]].melt(keys, present, "measure", "value").astype({"value": float})
-    return values[np.isfinite(values.value)].reset_index(drop=True)
+    values = gathered[[*_KEYS, *present]].melt(_KEYS, present, "measure", "value").astype({"value": float})
+    return design.merge(values[np.isfinite(values.value)], "right", "recording")
+
+
+def run_curves(gathered: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
+    return design.merge(gathered[[*_KEYS, "time_s", "value"]], "right", "recording")
 
 
 def combine_runs(values: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:

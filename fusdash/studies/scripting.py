@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fusdash.io import open_recording, with_companions
+from fusdash.io.companions import PathLike
+from fusdash.io.opening import files_to_read, open_recording
 from fusdash.methods.base import Context, Mapper, Progress, ignore_progress
 from fusdash.model import InputError, Recording, Result
 from fusdash.model.codec import plain
 from fusdash.model.study import Analysis, Design, Member, Study
 from fusdash.studies.discovery import discover, files_below, find_table
 from fusdash.studies.table import members_of, read_options, read_rows
-
-PathLike = str | os.PathLike[str]
 
 
 def run_study(
@@ -169,16 +167,13 @@ def _open(folder: Path, member: Member) -> Recording:
 def _identity(folder: Path, member: Member) -> str:
     """The options, and the size and time of every file that is read."""
     try:
-        options = read_options(member.options, folder).model_dump(exclude_none=True)
-        named = [
-            Path(value) for value in options.values() if isinstance(value, str) and Path(value).is_absolute()
-        ]
-        stamps = [
-            stamp for path in (*with_companions(folder / member.key), *named) for stamp in _stamps(path)
-        ]
+        options = read_options(member.options, folder)
+        files = files_to_read(folder / member.key, options, search=True)
+        files += [Path(options.transform)] if options.transform else []
+        stamps = [stamp for path in files for stamp in _stamps(path)]
     except (InputError, OSError):  # Opening it will tell why.
         return json.dumps([member.key, member.options])
-    return json.dumps([options, stamps])
+    return json.dumps([options.model_dump(exclude_none=True), stamps])
 
 
 def _stamps(path: Path) -> Iterator[tuple[str, int, int]]:

@@ -8,6 +8,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
@@ -15,18 +16,19 @@ import pandas as pd
 from fusdash.io import ReadOptions
 from fusdash.io.contents import stem
 from fusdash.io.faults import reading
+from fusdash.io.formats.table import sheet_rows, workbook
 from fusdash.io.limits import METADATA_BYTES, require_within
-from fusdash.io.storage.archives import open_archive
 from fusdash.io.tables.text import decode_text, tidy, without_apostrophe
 from fusdash.model import InputError
 from fusdash.model.roi import unused_name
 from fusdash.model.study import Member
+from fusdash.model.typed_lists import as_typed, split_list
 
 Row = dict[str, str]
 MOST_RECORDINGS = 2000
 _OWN_COLUMNS = ("file", "name", "subject", "session", "run", "excluded")
 # A result's tables have these columns beside the factors.
-_RESERVED = ("recording", "source", "region", "measure", "value")
+_RESERVED = ("recording", "source", "region", "measure", "value", "time_s")
 _GAPS = ("n/a", "#n/a", "nan")
 _NO = ("no", "false", "0")
 
@@ -41,19 +43,11 @@ def read_rows(path: Path, required: Sequence[str]) -> list[Row]:
             if guessed:
                 raise InputError(f"'{path.name}' has letters in an unknown encoding. Save it as CSV UTF-8.")
             return parse_rows(text, required, f"'{path.name}'")
-        import openpyxl
-
-        with open_archive(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_within(unpacked, METADATA_BYTES, f"unpacked bytes in '{path.name}'", "Save it as CSV.")
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-        sheets = (
-            [["" if cell is None else tidy(str(cell)) for cell in row] for row in cells]
-            for cells in (
-                s.iter_rows(max_row=10 * MOST_RECORDINGS, values_only=True) for s in book.worksheets
+        with workbook(path, METADATA_BYTES) as book:
+            sheets = (islice(sheet_rows(sheet), 10 * MOST_RECORDINGS) for sheet in book.worksheets)
+            return _below_header(
+                ([cells for _, cells in rows] for rows in sheets), required, f"'{path.name}'"
             )
-        )
-        return _below_header(sheets, required, f"'{path.name}'")
 
 
 def parse_rows(text: str, required: Sequence[str], source: str = "The table") -> list[Row]:
@@ -130,24 +124,32 @@ def read_options(options: Mapping[str, object], folder: Path) -> ReadOptions:
     for name, value in options.items():
         if name not in ReadOptions.model_fields:
             raise InputError(f"There is no reading option '{name}'. Those of fusdash.load can be given.")
-        if not isinstance(value, str | os.PathLike):
-            continue
-        if _is_file(path := folder / os.fspath(value).replace("\\", "/")):
-            given[name] = str(path)
+        if isinstance(value, str | os.PathLike):
+            given[name] = _located(os.fspath(value), folder)
     return ReadOptions.checked(**given)
+
+
+def _located(text: str, folder: Path) -> str:
+    """With the whole path of each file that it names: alone, in a list, or before a colon and a column."""
+
+    def whole(item: str) -> str | None:
+        for file in (item, item.rpartition(":")[0]):
+            # Unlike Path.is_file, this does not raise at a text too long for a file name.
+            if os.path.isfile(path := folder / file.replace("\\", "/")):  # noqa: PTH113
+                return f"{path}{item.removeprefix(file)}"
+        return None
+
+    items = split_list(text)
+    # A file's name may hold a comma, but a colon before one ends an item.
+    if (len(items) == 1 or ":" not in text) and (found := whole(text)):
+        return found
+    return as_typed([whole(item) or item for item in items]) if any(map(whole, items)) else text
 
 
 def _option(name: str, cell: str) -> str:
     """A number may have a spreadsheet's decimal comma, unless that could be one of thousands."""
     is_number = ReadOptions.model_fields[name].annotation == float | None
     return re.sub(r"^(\d+),(\d{1,2}|\d{4,})$", r"\1.\2", cell) if is_number else cell
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # A long list of region names is no file name.
-        return False
 
 
 def _below_header(readings: Iterable[list[list[str]]], required: Sequence[str], source: str) -> list[Row]:

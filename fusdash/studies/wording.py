@@ -6,20 +6,19 @@ import math
 import re
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 
 from fusdash.methods.base import Measures
 from fusdash.model.study import Study
 from fusdash.model.typed_lists import as_typed
-from fusdash.model.wording import counted
+from fusdash.model.wording import counted, listed
 from fusdash.studies import maps, measures
 from fusdash.studies.design import Layout
 
 ALPHA = 0.05
 TABLE_FILE, MATCHES_FILE = "study.csv", "matches.csv"
-_MOST_LISTED = 4
 
 
 def measure_labels(declared: Measures, unit: str) -> dict[str, str]:
@@ -39,12 +38,6 @@ def without_unit(label: str) -> tuple[str, str]:
 
 def source_title(source: str, is_blind: bool = True) -> str:
     return source.replace("task_", "Source ") if is_blind else source
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few, as in a sentence."""
-    shown = list(names[:_MOST_LISTED]) + [f"{len(names) - _MOST_LISTED} more"] * (len(names) > _MOST_LISTED)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def p_text(p: float) -> str:
@@ -114,6 +107,17 @@ def region_sentence(study: Study) -> str:
     return (registered if reference else "") + regions[analysis.regions_from]
 
 
+def averaging_sentence(study: Study) -> str:
+    """Of the factors that vary within a subject and are not compared; empty without any."""
+
+    def cell_count(*columns: str) -> int:
+        return len({(member.subject, *map(member.level, columns)) for member in study.included})
+
+    within = study.design.within or ""
+    averaged = [name for name in study.factors if cell_count(within, name) > cell_count(within)]
+    return f"A subject's values were averaged over {listed(averaged)}, without a comparison." * bool(averaged)
+
+
 def statistics_sentences(study: Study, layout: Layout, declared: Measures, alignment: str) -> str:
     tests = list(dict.fromkeys(comparison.test for comparison in layout.comparisons()))
     sentences = [
@@ -122,6 +126,7 @@ def statistics_sentences(study: Study, layout: Layout, declared: Measures, align
         "Some matches were corrected by hand." * (declared.blind and bool(study.design.matches)),
         f"The runs of a subject were {'fitted together' if study.analysis.join_runs else 'averaged'}, so "
         "that the subject was the unit of analysis.",
+        averaging_sentence(study),
         f"Tests were two-sided ({'; '.join(tests)}), and left out subjects that lacked a value.",
         f"P values came from up to {measures.PERMUTATIONS:,} permutations of the subjects, and were "
         "corrected over the regions of each measure and comparison by the maximum statistic (Nichols and "

@@ -27,7 +27,8 @@ def test_runs_are_joined_and_a_source_is_left_out_without_computing_again(tmp_pa
     site = Site(tmp_path)
     space, client = site.workspace.space(), site.client()
     study_id = space.studies.create(
-        "Study", Study(analysis=Analysis(method="btd", values={"task_sources": 1}, join_runs=True))
+        "Study",
+        Study(analysis=Analysis(method="btd", values={"task_sources": 1, "restarts": 2}, join_runs=True)),
     )
     recordings = [simulate_regions(seed, blocks=8, snr_db=10) for seed in range(4)]
     space.studies.add_recordings(study_id, list(map(space.recordings.add, recordings)))

@@ -2,6 +2,7 @@
 
 import shlex
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import pytest
 from scipy import ndimage, stats
 
 import fusdash
-from fusdash import Events, InputError, Recording, Result, run_study
+from fusdash import Events, InputError, Recording, Result, Roi, run_study
 from fusdash.cli import main
-from fusdash.io import write_recording
+from fusdash.io import rois_json, write_recording
+from fusdash.model.spreadsheet import bids_events, table_text
 from fusdash.simulate.study import demo_study
 
 EVENTS = Events(np.arange(10, 100, 15), 4)
@@ -106,6 +108,58 @@ def test_bad_files_exclusions_and_missing_regions_are_told_and_stop_nothing(tabl
     assert "1 recording could not be analysed: r0" in result.warnings[0]
 
 
+def test_files_that_a_row_names_lie_beside_the_table_and_are_watched(table, tmp_path):
+    def run(speed):
+        pd.DataFrame({"speed": speed, "other": 1 - speed}).to_csv(tmp_path / "signals.csv", index=False)
+        return run_study(table, "average", confounds="speed", out=tmp_path / "out").summary["computed"]
+
+    edit(table, lambda rows: rows[:3].assign(regressors="signals.csv:speed"))
+    first, second = np.random.default_rng(0).random((2, 220))
+    assert run(first) == run(second) == ["r0", "r1", "r2"]
+
+
+def test_a_factor_may_have_the_name_of_a_measure(table):
+    expected = run_study(table, "average", between="group").tables["tests"]
+    edit(table, lambda rows: rows.rename(columns={"group": "peak"}))
+    pd.testing.assert_frame_equal(run_study(table, "average", between="peak").tables["tests"], expected)
+
+
+def test_a_mean_curve_has_the_same_subjects_throughout(tmp_path):
+    rng = np.random.default_rng(0)
+    recordings = [replace(series(rng, 2), events=Events(EVENTS.onsets_s, seconds)) for seconds in (7, 4, 4)]
+    curves = run_study(save(tmp_path, recordings, subject=range(3)), "average").tables["curves"]
+    assert set(curves.n) == {3} and curves.time_s.max() > 4
+
+
+def test_a_bids_folder_gives_the_planted_change_of_each_group(tmp_path):
+    rng, gains = np.random.default_rng(0), {}
+    root, image = tmp_path / "bids", np.zeros((4, 6))
+    image[:2] = 1
+    for subject, session in product(range(1, 7), ("pre", "post")):
+        gains[subject, session] = gain = rng.normal(2 + 3 * (subject > 3 and session == "post"), 0.1)
+        data = 100 + 0.05 * rng.normal(size=(220, 4, 6)) + gain * EVENTS.boxcar(220, 2)[:, None, None] * image
+        name = f"sub-{subject}/ses-{session}/fusi/sub-{subject}_ses-{session}_task-see_pwd.nii.gz"
+        write_recording(Recording(data=data, rate_hz=2), root / name)
+    (root / "task-see_events.tsv").write_text(table_text(bids_events(EVENTS), "\t"))
+    (root / "rois.json").write_text(rois_json([Roi.from_mask("top", image > 0)], image.shape))
+    people = [f"sub-{subject}\t{'drug' if subject > 3 else 'saline'}" for subject in range(1, 7)]
+    (root / "participants.tsv").write_text("\n".join(["participant_id\tgroup", *people]))
+
+    flags = ["--method", "glm", "--set", "hrf=none", "--between", "group", "--no-report"]
+    assert main(["study", str(root), *flags, "--within", "session", "--out", str(tmp_path / "out")]) == 0
+    result = Result.open(tmp_path / "out")
+    for row in result.tables["measures"].itertuples():
+        assert row.value == pytest.approx(gains[int(row.subject), row.session], rel=0.03)
+    test = main_tests(result).loc["top"]
+    assert (test.comparison, test.n) == ("interaction: (drug minus saline) x (post minus pre)", 6)
+    assert test.low < 3 < test.high and test.p < 0.01
+    np.testing.assert_allclose(result.arrays["estimate"][0], 3 * image, atol=0.3)
+    assert "averaged over session" not in result.description
+
+    pooled = run_study(root, "glm", hrf="none", between="group", out=tmp_path / "out")
+    assert pooled.summary["computed"] == [] and "averaged over session" in pooled.description
+
+
 def test_too_few_subjects_and_copied_files_are_warned_of(table):
     edit(table, lambda rows: rows.iloc[1:7].replace("r2.npz", "r1.npz"))
     warnings = " ".join(run_study(table, "average", between="group").warnings)
@@ -176,4 +230,5 @@ def test_registration_carries_rois_and_maps_to_the_reference(tmp_path):
     assert np.corrcoef(estimate[np.isfinite(p)], unmoved[np.isfinite(p)])[0, 1] > 0.99
     assert (p < 0.05).sum() > 20
     assert unmoved[p < 0.05].min() > 1  # where nothing was planted, the noise is about 0.3
+    edit(table, lambda rows: rows[:2])
     assert "were not registered" in " ".join(run_study(table, "glm").warnings)

@@ -44,12 +44,13 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
     assert find_table(tmp_path, ["study.csv"]) == "study.csv"
 
 
-def test_a_workbook_is_read(tmp_path):
+def test_a_workbook_is_read_whatever_size_it_claims(tmp_path):
     import openpyxl
 
     book = openpyxl.Workbook()
     for line in TABLE.splitlines():
         book.active.append(line.split(","))
+    book.active.calculate_dimension = lambda: "A1:B2"
     book.save(tmp_path / "study.xlsx")
     assert members_of(read_rows(tmp_path / "study.xlsx", ("file", "subject"))) == members(TABLE)
 

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from fusdash.cli import main
+from fusdash.io import write_recording
 from fusdash.jobs import cluster
 from fusdash.jobs.keeper import Keeper
 from fusdash.model import InputError, Recording, Result
@@ -152,6 +153,20 @@ def test_a_study_is_spread_and_equals_the_local_one(workspace, space, address):
     here, there = (space.results.open(job_id) for job_id in (local, remote))
     assert len(there.summary["computed"]) == 3
     np.testing.assert_allclose(there.tables["tests"].p, here.tables["tests"].p)
+
+
+def test_the_study_command_spreads_its_recordings(address, tmp_path):
+    for number in range(3):
+        write_recording(small_stack(number), tmp_path / "study" / f"mouse{number}.npz")
+    command = ["study", str(tmp_path / "study"), "--method", "average", "--no-report", "--out"]
+    assert main([*command, str(tmp_path / "here")]) == 0
+    with (
+        distributed.Client(address, set_as_default=False) as client,
+        distributed.get_task_stream(client) as seen,
+    ):
+        assert main([*command, str(tmp_path / "there"), "--scheduler", address]) == 0
+    assert sum(task["key"].startswith("fusdash-piece") for task in seen.data) == 3
+    assert (tmp_path / "there/tests.csv").read_text() == (tmp_path / "here/tests.csv").read_text()
 
 
 def test_a_lost_scheduler_is_told(address):

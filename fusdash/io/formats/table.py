@@ -52,8 +52,8 @@ def read_text_rows(path: Path) -> list[Row]:
 
     with reading(path):
         if zipfile.is_zipfile(path):
-            with _workbook(path) as book:
-                return filled(_sheet_rows(book.worksheets[0]))
+            with workbook(path) as book:
+                return filled(sheet_rows(book.worksheets[0]))
         with _text_blocks(path, gzipped=False) as (blocks, _):
             return _parsed(blocks, f"'{path.name}'", filled)
 
@@ -102,16 +102,16 @@ def _lines(text: str, separator: str, source: str) -> Iterable[str]:
 
 def read_workbook(path: Path) -> Table:
     """The sheet that holds the most numbers."""
-    with _workbook(path) as book:
+    with workbook(path) as book:
         samples = {
-            sheet.title: itertools.islice(_sheet_rows(sheet), SAMPLE_LINES) for sheet in book.worksheets
+            sheet.title: itertools.islice(sheet_rows(sheet), SAMPLE_LINES) for sheet in book.worksheets
         }
         numbers = {
             title: sum(is_number(cell) for _, cells in rows for cell in cells)
             for title, rows in samples.items()
         }
         title = max(numbers, key=numbers.__getitem__)
-        table = table_from_rows(_sheet_rows(book[title]), f"'{path.name}'", "")
+        table = table_from_rows(sheet_rows(book[title]), f"'{path.name}'", "")
     if others := [f"'{other}'" for other, count in numbers.items() if count and other != title]:
         table.notes.append(
             f"Of the sheets in '{path.name}', only '{title}' was read, since it has the most numbers. "
@@ -121,17 +121,17 @@ def read_workbook(path: Path) -> Table:
 
 
 @contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
+def workbook(path: Path, most_bytes: int = limits.TABLE_BYTES) -> Iterator[Any]:
     import openpyxl
 
     with open_archive(path) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-    limits.require_within(unpacked, limits.TABLE_BYTES, f"unpacked bytes in '{path.name}'", "Save it as CSV.")
+    limits.require_within(unpacked, most_bytes, f"unpacked bytes in '{path.name}'", "Save it as CSV.")
     with path.open("rb") as file:
         yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def sheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         yield line, ["" if value is None else tidy(str(value)).strip() for value in values]
