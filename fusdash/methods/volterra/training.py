@@ -63,7 +63,7 @@ class Plan:
             deviations = peaks * min(0.7 * np.log(peaks[1] / peaks[0]), 0.6)
         memory = peaks[-1] + 3.5 * deviations[-1]
         lags = np.linspace(0, memory, 201)
-        linear = experiment.design(source, lags) @ gamma_basis(lags, peaks, deviations)
+        linear = experiment.response(source, lags, gamma_basis(lags, peaks, deviations))
         continuous = source in experiment.inputs
         events = _stretches(experiment, parameters) if continuous else experiment.events.select(source)
         groups = [

@@ -52,7 +52,7 @@ class LinearityTest:
         self._simple = experiment.plausible_responses(source)
         peaks = experiment.hrf_length_s * np.array([0.08, 0.2, 0.5])
         lags = 2 * experiment.fine_lags_s
-        coarse = experiment.design(source, lags) @ gamma_basis(lags, peaks, 0.55 * peaks)
+        coarse = experiment.response(source, lags, gamma_basis(lags, peaks, 0.55 * peaks))
         self._typical = coarse[:, 1]
         self._linear = _linear_design(experiment, source)
         self._products = with_products(coarse)[:, len(peaks) :]
@@ -150,4 +150,4 @@ def _linear_design(experiment: Experiment, source: Source) -> np.ndarray:
         knots.append(knots[-1] + max(closest, 0.2 * knots[-1]))
     lags = np.arange(round(knots[0] / step), round(knots[-1] / step) + 1) * step
     tents = np.column_stack([np.interp(lags, knots, unit) for unit in np.eye(len(knots))[1:-1]])
-    return experiment.design(source, lags) @ (tents / tents.sum(axis=0))
+    return experiment.response(source, lags, tents / tents.sum(axis=0))
