@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 _OVERSAMPLING = 16
 _SAME_RATE = 1.05  # clocks of one nominal rate differ by less
@@ -15,6 +14,8 @@ def resample(values: np.ndarray, times_s: np.ndarray, count: int, rate_hz: float
     A faster signal is low-passed at the frames' Nyquist frequency, without delay, so that it does not alias.
     Gaps are bridged linearly, and the first and last values hold beyond the signal's ends.
     """
+    # Every process loads this module, and these two are slow to import.
+    from scipy.integrate import cumulative_trapezoid
     from scipy.signal import resample_poly
 
     known = np.isfinite(values)
