@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import os
 import time
 from collections.abc import Iterator
@@ -16,12 +17,17 @@ from skimage.registration import phase_cross_correlation
 from fusdash.model import Grid, Space
 from fusdash.numerics.spatial.pose import Kind, Pose
 from fusdash.numerics.spatial.registration import Registration, centred_pair, register
-from fusdash.numerics.spatial.resampling import corner_voxels, mapped
+from fusdash.numerics.spatial.resampling import mapped, volume_shape
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.volume import visual_volume
 
 DATA = Path(os.environ.get("FUSDASH_DATA", Path(__file__).parents[2] / "shared" / "data"))
 _ANGLE_DEG, _SCALE, _SHIFT_PIXELS = 8, 0.08, 5
+
+
+def corner_voxels(shape):
+    """Their indices (3, 8)."""
+    return np.array(list(itertools.product(*((0, size - 1) for size in volume_shape(shape))))).T
 
 
 def _images() -> Iterator[tuple[str, np.ndarray, Space]]:

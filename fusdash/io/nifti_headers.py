@@ -17,7 +17,7 @@ from fusdash.model.space import as_affine
 _NIFTI_1_LONGEST_AXIS = 2**15 - 1
 _AXES, _UNFLIPPED = (2, 1, 0), (False, False, False)
 _UNKNOWN, _SCANNER, _ALIGNED, _TEMPLATE = 0, 1, 2, 5  # the codes of a qform or an sform
-MILLIMETRES = {0: 1.0, 1: 1000.0, 2: 1.0, 3: 0.001}  # by the code of the unit
+MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the code of the unit
 
 
 def read_header(path: Path) -> Any:
@@ -30,6 +30,11 @@ def read_header(path: Path) -> Any:
             head = unpacked.read(540)
     is_second = head[4:8] == b"n+2\0"
     return nibabel.Nifti2Header(head) if is_second else nibabel.Nifti1Header(head[:348])
+
+
+def millimetres_of(header: Any) -> float:
+    """In the header's unit of length. Without one, that is the millimetre."""
+    return MILLIMETRES.get(int(header["xyzt_units"]) & 0x7, 1.0)
 
 
 def upright_geometry(space: Space) -> NiftiGeometry:

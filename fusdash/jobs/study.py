@@ -30,8 +30,8 @@ def analyse_stored_study(
 ) -> Result:
     """`annotations` are those of the included members. `atlas_folder` holds a workspace's atlas."""
     runs = [
-        Run(member, _identity(member.key, own), partial(open_recording, member.key, own))
-        for member, own in zip(study.included, annotations, strict=True)
+        Run(member, _identity(member.key, frozen), partial(open_recording, member.key, frozen))
+        for member, frozen in zip(study.included, annotations, strict=True)
     ]
     atlas = None
     if study.analysis.regions_from == "atlas":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,9 +11,9 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from fusdash.model import Events, Findings, Recording, Result
 from fusdash.model.recording import Kind
+from fusdash.numerics.parallel import Mapper
 
 Progress = Callable[[str, float], None]
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 IMAGE_KINDS: tuple[Kind, ...] = ("pdi", "compound")
 ALL_KINDS: tuple[Kind, ...] = ("pdi", "compound", "regions")
 

@@ -57,9 +57,9 @@ def region_series(
         if count := int((~known.all(axis=1)).sum()):
             lacking.setdefault(count, []).append(f"'{name}'")
     warnings = [
-        f"{f'Region {own[0]} lacks' if len(own) == 1 else f'Regions {listed(own)} lack'} "
+        f"{f'Region {which[0]} lacks' if len(which) == 1 else f'Regions {listed(which)} lack'} "
         f"{counted(count, 'sample')}, which {'was' if count == 1 else 'were'} interpolated."
-        for count, own in lacking.items()
+        for count, which in lacking.items()
     ]
     if bad is not None:
         values[bad] = np.nan

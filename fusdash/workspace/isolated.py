@@ -21,6 +21,7 @@ from fusdash.io.atlas.transforms import Transform
 from fusdash.model import Events, InputError, Recording, Regressor, Roi, Space
 from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import release, start_child
+from fusdash.workspace.stored_frames import Originals
 
 T = TypeVar("T")
 _log = logging.getLogger(__name__)
@@ -70,16 +71,9 @@ def _timing(recording: Recording) -> dict[str, Any]:
     return {"shape": recording.data.shape, "dtype": recording.data.dtype.str, **fields}
 
 
-def read_frames(
-    paths: tuple[str, ...],
-    options_json: str,
-    signature: str,
-    start: int,
-    stop: int,
-    reading: int = 2,
-) -> np.ndarray:
+def read_frames(originals: Originals, start: int, stop: int) -> np.ndarray:
     """As `reader.read_frames`."""
-    return _ask(np.ndarray, "frames", paths, options_json, signature, start, stop, reading)
+    return _ask(np.ndarray, "frames", to_plain(originals), start, stop)
 
 
 def start_reader() -> None:

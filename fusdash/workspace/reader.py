@@ -29,6 +29,7 @@ from fusdash.io.faults import Question
 from fusdash.model import Frames, InputError, Recording, Space
 from fusdash.workspace.packing import from_plain, pack, receive, send, to_plain, unpack
 from fusdash.workspace.processes import become_child
+from fusdash.workspace.stored_frames import Originals
 
 
 def _inspect(paths: list[str], options: dict[str, Any]) -> Inspection:
@@ -40,25 +41,15 @@ def _stand_in(shape: tuple[int, ...], dtype: str, **timing: Any) -> Recording:
     return Recording(data=np.broadcast_to(np.zeros((), dtype), shape), **timing)
 
 
-def read_frames(
-    paths: tuple[str, ...],
-    options_json: str,
-    signature: str,
-    start: int,
-    stop: int,
-    reading: int = 2,
-) -> np.ndarray:
-    """Frames of a recording that is read in place. Its files stay open until their `signature` changes.
-
-    A `reading` of 1 is release 1's, which turned no image upright and overlooked some times.
-    """
-    return _open_frames(paths, options_json, signature, reading == 1)[start:stop]
+def read_frames(originals: Originals, start: int, stop: int) -> np.ndarray:
+    """Frames of a recording that is read in place. Its files stay open until their signature changes."""
+    return _open_frames(originals)[start:stop]
 
 
 @lru_cache(maxsize=2)
-def _open_frames(paths: tuple[str, ...], options_json: str, signature: str, as_release_1: bool) -> Frames:
-    options = ReadOptions.model_validate_json(options_json)
-    return open_recording([Path(path) for path in paths], options, as_release_1=as_release_1).data
+def _open_frames(originals: Originals) -> Frames:
+    options = ReadOptions.model_validate_json(originals.options_json)
+    return open_recording(originals.paths, options, as_release_1=originals.reading == 1).data
 
 
 _SERVICES: dict[str, Callable[..., Any]] = {
@@ -68,7 +59,7 @@ _SERVICES: dict[str, Callable[..., Any]] = {
     "transform": lambda path: read_transform(Path(path)),
     "events": lambda path, timing, options: read_events(path, _stand_in(**timing), **options),
     "regressors": lambda path, timing: read_regressors(path, _stand_in(**timing)),
-    "frames": read_frames,
+    "frames": lambda originals, start, stop: read_frames(Originals(**originals), start, stop),
 }
 
 

@@ -90,12 +90,8 @@ class Recordings(SharedShelf[RecordingEntry]):
             for job in jobs if with_results else ():
                 lifecycle.end(store, job, "cancelled", "Its recording was deleted.")
 
-    def stage_bytes(self) -> dict[str, int]:
-        """By recording, the size of what this user's jobs kept to make later jobs faster."""
-        return {s.recording_id: s.size for s in self._store.stages.all() if s.owner == self._user and s.size}
-
     def clear_stages(self, recording_id: str | None = None) -> None:
-        """Free that space, for one recording or all. Stages that a job is using stay."""
+        """Free what jobs kept to make later ones faster, for one recording or all. Stages in use stay."""
         lifecycle.drop_stages(
             self._store,
             lambda stage: stage.owner == self._user and recording_id in (None, stage.recording_id),

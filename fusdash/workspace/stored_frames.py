@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +64,8 @@ class Originals:
     paths: tuple[str, ...]
     options_json: str
     signature: str
-    reading: int = 1  # the release by whose rules they were read; release 1 stored none
+    # The release by whose rules they were read. Release 1 turned no image upright and overlooked some times.
+    reading: int = 1
 
     def require_unchanged(self, roots: Sequence[Path]) -> None:
         name = Path(self.paths[0]).name
@@ -112,4 +113,4 @@ class InPlaceFrames(LazyFrames):
         from fusdash.workspace import isolated, reader
 
         read = isolated.read_frames if self._isolated else reader.read_frames
-        return read(**asdict(self._originals), start=start, stop=stop)
+        return read(self._originals, start, stop)

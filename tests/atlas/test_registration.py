@@ -7,20 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import affine_transform
 
+from benchmarks.registration import corner_voxels
 from fusdash import Roi
 from fusdash.model import Space
 from fusdash.numerics.spatial.outlines import label_outlines
 from fusdash.numerics.spatial.pose import Pose, centred, fit_landmarks
 from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.numerics.spatial.registration import assess, register
-from fusdash.numerics.spatial.resampling import (
-    atlas_space,
-    carry_rois,
-    corner_voxels,
-    mapped,
-    resample,
-    through_atlas,
-)
+from fusdash.numerics.spatial.resampling import carry_rois, mapped, resample
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.volume import visual_volume
 
@@ -105,9 +99,8 @@ def test_maps_and_rois_carry_over():
 def test_placed_recordings_meet_in_atlas_space(placed_volume):
     space, window = placed_volume.space, (slice(4, 1, -1), slice(5, 40), slice(None, None, -1))
     weights = roi_weights(placed_volume.rois[0], space.shape)
-    common = atlas_space([space.cropped(window), space], (0.5, 0.15, 0.15))
-    assert common.shape == space.shape
-    moved = resample(weights[window], through_atlas(space.cropped(window), common), common.shape)
+    to_cropped = np.linalg.solve(space.cropped(window).placement.affine, space.placement.affine)
+    moved = resample(weights[window], to_cropped, space.shape)
     assert_allclose(moved[2:5, 5:40], weights[2:5, 5:40], atol=1e-9)
 
 

@@ -1,14 +1,18 @@
 from dataclasses import replace
+from functools import partial, partialmethod
 
 import numpy as np
 import pytest
 
 import fusdash
 from fusdash import Events, InputError, Recording, Result
+from fusdash.methods.forward import deconvolution
+from fusdash.model.frames import scratch_array
 from fusdash.model.parts import Map
 from fusdash.numerics.decomposition.embedding import fuzzy_c_means, laplacian_eigenmap
 from fusdash.numerics.hrf.forward import noise_level
 from fusdash.numerics.hrf.gamma import gamma_hrf
+from fusdash.numerics.spatial.masker import Masker
 from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.balloon import Balloon, balloon_recording
 from fusdash.simulate.durations import coloured_noise
@@ -82,6 +86,19 @@ def test_without_a_stimulus_the_planted_input_is_recovered():
     )
     with pytest.raises(InputError, match="needs a stimulus"):
         fusdash.run("forward", blind, model="forward")
+
+
+def test_blind_deconvolution_gives_the_same_from_disk(tmp_path, monkeypatch):
+    recording = gamma_pixels(5, shape=(5, 8), active_share=0.3)
+    recording.data[:, 0, 3] = 1
+    in_memory = fusdash.run("forward", recording, model="map")
+    monkeypatch.setattr(deconvolution, "scratch_array", partial(scratch_array, max_bytes=0))
+    monkeypatch.setattr(Masker, "voxel_blocks", partialmethod(Masker.voxel_blocks, max_bytes=2**15))
+    on_disk = fusdash.run("forward", recording, model="map")
+    assert isinstance(on_disk.arrays["input"], np.memmap) and np.isnan(on_disk.arrays["input"][:, 0, 3]).all()
+    saved = Result.open(on_disk.save(tmp_path)).arrays
+    for name in ("input", "hrf", "q", "active"):
+        np.testing.assert_allclose(saved[name], in_memory.arrays[name], rtol=1e-3, atol=1e-4)
 
 
 def test_noise_level_ignores_a_smooth_signal():

@@ -98,7 +98,7 @@ def test_the_queue_is_bounded_for_each_user(root, recording_id):
 def test_kept_stages_count_towards_the_quota_until_cleared(root, workspace, space, recording_id):
     space.jobs.submit(recording_id, "probe")
     run_queue(workspace)
-    assert space.recordings.stage_bytes() == {recording_id: 1000}
+    assert space.usage().by_kind["stages"] == 1000
     tight = Workspace(root, limits=Limits(quota_bytes=space.usage().used_bytes)).space("ada")
     with pytest.raises(NoRoom):
         tight.jobs.submit(recording_id, "probe")

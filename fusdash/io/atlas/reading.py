@@ -104,7 +104,7 @@ def _numbered(
 
 def _with_origin(atlas: Atlas, bregma: Sequence[float] | None, notes: list[str]) -> Atlas:
     low, high = atlas.bounds_mm
-    is_allen = np.allclose(high - low, volumes.ALLEN_EXTENT_MM, rtol=0.01)
+    is_allen = volumes.is_allen(atlas)
     if bregma is not None:
         shape = atlas.labels.shape
         if len(bregma) != 3 or not all(

@@ -13,11 +13,17 @@ import numpy as np
 
 from fusdash.io import limits
 from fusdash.io.atlas.regions import sided_labels
-from fusdash.io.atlas.volumes import ALLEN_EXTENT_MM, axis_aligned
+from fusdash.io.atlas.volumes import axis_aligned, is_allen
 from fusdash.io.contents import Contents
 from fusdash.io.detection import read_file
 from fusdash.io.faults import reading, shape_text
-from fusdash.io.nifti_headers import MILLIMETRES, from_file_indices, read_header, upright_geometry
+from fusdash.io.nifti_headers import (
+    MILLIMETRES,
+    from_file_indices,
+    millimetres_of,
+    read_header,
+    upright_geometry,
+)
 from fusdash.model import InputError, Space
 from fusdash.model.atlas import Atlas
 from fusdash.model.errors import require_readable_format
@@ -71,9 +77,10 @@ def read_transform(path: Path) -> Transform:
                 raise InputError(
                     f"'{path.name}' has no sform. Give the file that was registered to the atlas."
                 )
-            unit_mm = MILLIMETRES.get(int(header["xyzt_units"]) & 0x7, 1.0)
             shape = (*map(int, header.get_data_shape()), 1)[:3]
-            return _checked(Transform("sform", path.name, header.get_sform().tolist(), shape, unit_mm))
+            return _checked(
+                Transform("sform", path.name, header.get_sform().tolist(), shape, millimetres_of(header))
+            )
         return _checked(_in_variables(read_file(path)))
 
 
@@ -209,20 +216,16 @@ def _sform_readings(transform: Transform, space: Space, atlas: Atlas) -> dict[st
     if atlas.file_affine is not None:
         from_file = atlas.affine @ np.linalg.inv(atlas.file_affine)
         readings["Its sform was read in the coordinates of the atlas's own file."] = from_file @ in_mm
-    if _is_allen(atlas):
+    if is_allen(atlas):
         readings[f"Its sform is in Iconeus's units. {_ICONEUS_DOUBT}"] = (
             _from_corner(atlas) @ _FROM_ICONEUS @ raw
         )
     return readings | {f"Its sform was read in mm from {atlas.origin_name}.": in_mm}
 
 
-def _is_allen(atlas: Atlas) -> bool:
-    return bool(np.allclose(np.ptp(atlas.bounds_mm, axis=0), ALLEN_EXTENT_MM, rtol=0.01))
-
-
 def _from_corner(atlas: Atlas) -> np.ndarray:
     """From mm behind, below and to the right of the Allen volume's front, top, left corner."""
-    if not _is_allen(atlas):
+    if not is_allen(atlas):
         raise InputError(
             f"This transform leads to the Allen mouse atlas, and '{atlas.name}' is another. Add Allen's."
         )

@@ -14,12 +14,13 @@ import numpy as np
 from fusdash.io import limits
 from fusdash.io.detection import read_file
 from fusdash.io.faults import reading, shape_text
-from fusdash.io.nifti_headers import MILLIMETRES, read_header
+from fusdash.io.nifti_headers import millimetres_of, read_header
 from fusdash.io.storage.arrays import StoredArray, whole
 from fusdash.model import InputError
+from fusdash.model.atlas import Atlas
 
 SUFFIXES = (".nii", ".nii.gz", ".nrrd", ".tif", ".tiff")
-ALLEN_EXTENT_MM = np.array([11.4, 13.2, 8.0])  # along x, y and z
+_ALLEN_EXTENT_MM = np.array([11.4, 13.2, 8.0])  # along x, y and z
 _MOST_VOXELS = 2**29
 _LARGEST_VOXEL_MM = 5  # larger numbers are micrometres
 # For the side at which an axis starts, the direction in which it runs.
@@ -32,6 +33,10 @@ class LabelVolume:
     affine: np.ndarray | None  # from indices to (right, anterior, dorsal) in mm, if the file says
 
 
+def is_allen(atlas: Atlas) -> bool:
+    return bool(np.allclose(np.ptp(atlas.bounds_mm, axis=0), _ALLEN_EXTENT_MM, rtol=0.01))
+
+
 def read_volume(path: Path) -> LabelVolume:
     with reading(path):
         if path.name.lower().endswith(".nrrd"):
@@ -41,7 +46,7 @@ def read_volume(path: Path) -> LabelVolume:
         if not contents.format.startswith("NIfTI"):
             return LabelVolume(values, None)
         header = read_header(path)
-        scale = MILLIMETRES.get(int(header["xyzt_units"]) & 0x7, 1.0)
+        scale = millimetres_of(header)
         stated = header["sform_code"] or header["qform_code"]
         return _in_mm(values, np.diag([scale] * 3 + [1]) @ header.get_best_affine() if stated else None)
 
@@ -73,7 +78,7 @@ def oriented(
     steps = None if affine is None else np.linalg.norm(affine[:3, :3], axis=0)
     # Files of the Allen atlas often have wrong headers, but its proportions tell its axes and its size.
     allen_axes = np.array([2, 0, 1])[np.argsort(np.argsort(shape))]
-    allen_steps = ALLEN_EXTENT_MM[allen_axes] / shape
+    allen_steps = _ALLEN_EXTENT_MM[allen_axes] / shape
     if np.ptp(allen_steps) < 0.01 * allen_steps.mean():
         if not orientation and (
             affine is None or (np.abs(affine[:3, :3]).argmax(axis=0) != allen_axes).any()

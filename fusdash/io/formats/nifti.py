@@ -11,6 +11,7 @@ import numpy as np
 
 from fusdash.io.contents import Contents, Layout, Timing, stem
 from fusdash.io.faults import reading
+from fusdash.io.nifti_headers import MILLIMETRES, millimetres_of
 from fusdash.io.options import SPATIAL_AXES
 from fusdash.io.storage.arrays import BinaryArray, StoredArray, fortran_strides
 from fusdash.io.storage.derived_arrays import ScaledArray
@@ -18,8 +19,7 @@ from fusdash.io.storage.streams import Stream
 from fusdash.model import InputError
 from fusdash.model.space import World
 
-_MILLIMETRES = {1: 1000.0, 2: 1.0, 3: 0.001}  # by the low three bits of xyzt_units
-_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by the next three
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by bits 3 to 5 of xyzt_units
 _HEADER_BYTES = {1: 348, 2: 540}
 _WORLDS: dict[int, World] = {1: "scanner", 2: "aligned"}  # higher codes are templates
 _VERTICAL = 0.71  # the cosine of 45 degrees
@@ -165,12 +165,12 @@ def _add_geometry(layout: Layout, header: Any) -> None:
     if sorted(axes) != sorted(SPATIAL_AXES):
         return
     within = stated[[axes.index("depth"), axes.index("lateral")]]
-    if not (within > 0).all() or (unit not in _MILLIMETRES and (within == 1).all()):
+    if not (within > 0).all() or (unit not in MILLIMETRES and (within == 1).all()):
         return
     directions = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
     matrix = np.eye(4)
     matrix[:3] = np.c_[directions * np.where(stated > 0, stated, 1), list(map(_decimal, affine[:3, 3]))]
-    matrix[:3] *= _MILLIMETRES.get(unit, 1.0)
+    matrix[:3] *= millimetres_of(header)
     layout.affines = matrix[None][:, :, [*map(axes.index, SPATIAL_AXES), 3]]
     is_own = header["descrip"].item().startswith(b"fusdash") and not header["qform_code"]
     layout.world = "image" if is_own or _is_bare(affine) else _WORLDS.get(code, "template")

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fusdash.methods.first_level.setup import Setup
-from fusdash.methods.first_level.wording import listed
 from fusdash.methods.regressors import uncovered_frames
 from fusdash.model import Recording
 from fusdash.model.parts import Table
+from fusdash.model.wording import listed
 from fusdash.numerics.hrf.design import Signal
 from fusdash.numerics.stats.correlation import pearson
 from fusdash.numerics.stats.gls import Gls

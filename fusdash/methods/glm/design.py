@@ -9,13 +9,13 @@ import numpy as np
 from fusdash.methods.base import Context
 from fusdash.methods.first_level.setup import Setup, require_changing_stimulus, require_spare_frames
 from fusdash.methods.first_level.voxels import Voxels
-from fusdash.methods.first_level.wording import listed
 from fusdash.methods.glm import hrf_choice
 from fusdash.methods.glm.contrast import parse_contrast
 from fusdash.methods.glm.hrf_choice import Hrf
 from fusdash.methods.glm.parameters import GlmParameters
 from fusdash.model import Events, InputError
 from fusdash.model.roi import unused_name
+from fusdash.model.wording import listed
 from fusdash.numerics.hrf.design import lag_design
 from fusdash.numerics.hrf.experiment import SLOW_RATE_HZ, Experiment
 from fusdash.numerics.stats.gls import Noise

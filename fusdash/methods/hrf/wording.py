@@ -7,16 +7,17 @@ import pandas as pd
 
 from fusdash.methods.first_level.regions import Regions
 from fusdash.methods.first_level.setup import Setup
-from fusdash.methods.first_level.wording import MOST_LISTED, listed
 from fusdash.methods.hrf.fitting import Fits
 from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.trial_view import Trials
+from fusdash.model.wording import listed
 from fusdash.numerics.hrf.artifacts import INSTANT_S
 from fusdash.numerics.hrf.detection import LEVEL
 from fusdash.numerics.hrf.estimators import FEWEST_TRIALS
 from fusdash.numerics.hrf.experiment import Experiment
 from fusdash.numerics.hrf.gamma_selection import STANDARD_ERRORS
 
+_MOST_NAMED = 6  # regions in a headline
 _MODELS = {
     "gamma": "a gamma function by least squares",
     "fir": "a finite impulse response under AR(1) noise",
@@ -41,7 +42,7 @@ def headline(metrics: pd.DataFrame, parameters: HrfParameters) -> str:
             count += f", and the data determine the latency of {len(told)}"
         sentences.append(f"{count}.")
     latencies = told["peak_latency_s"]
-    if 0 < len(told) <= (MOST_LISTED if metrics["source"].nunique() == 1 else MOST_LISTED // 2):
+    if 0 < len(told) <= (_MOST_NAMED if metrics["source"].nunique() == 1 else _MOST_NAMED // 2):
         peaks = [
             f"{latency:.1f} s in {name}" + " (a fall)" * (amplitude < 0)
             for latency, name, amplitude in zip(
@@ -56,7 +57,7 @@ def headline(metrics: pd.DataFrame, parameters: HrfParameters) -> str:
         )
     adapting = clear["region"][clear["onset_share"] > 0].unique().tolist()
     if adapting and parameters.adaptation == "auto":
-        where = listed(adapting) if len(adapting) <= MOST_LISTED // 2 else f"{len(adapting)} regions"
+        where = listed(adapting) if len(adapting) <= _MOST_NAMED // 2 else f"{len(adapting)} regions"
         sentences.append(f"The response adapts in {where}.")
     return " ".join(sentences)
 

@@ -10,13 +10,13 @@ import pandas as pd
 from fusdash.methods.first_level.collinearity import collinearity
 from fusdash.methods.first_level.regions import Regions
 from fusdash.methods.first_level.setup import Setup
-from fusdash.methods.first_level.wording import listed
 from fusdash.methods.region_tables import fit_part
 from fusdash.methods.volterra.region_view import region_parts
 from fusdash.methods.volterra.scores import correlation_table, error_table, overall_correlation
 from fusdash.methods.volterra.training import ORDERS, Model, Plan, RegionFit
 from fusdash.methods.volterra.verdict_view import headline, verdict_part
 from fusdash.model import Component, Findings, Recording
+from fusdash.model.wording import listed
 from fusdash.numerics.hrf.linearity import Answer, Verdict
 from fusdash.numerics.hrf.volterra import kernels
 from fusdash.numerics.stats.gls import false_discovery_q

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from fusdash.methods.first_level.wording import listed
 from fusdash.methods.volterra.training import ORDERS
 from fusdash.model.parts import Part, Table
+from fusdash.model.wording import listed
 from fusdash.numerics.hrf.linearity import FEWEST_TRIALS, LEAST_EFFECT, LEVEL, Answer, Verdict
 
 _SENTENCES: dict[Answer, str] = {

@@ -6,15 +6,12 @@ Every matrix is 4 x 4 and acts on (plane, depth, lateral, 1); a single plane is 
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from fusdash.model.roi import Roi
-from fusdash.model.space import Placement, Space, as_affine
 from fusdash.numerics.spatial.regions import roi_weights
 
 
@@ -71,34 +68,3 @@ def carry_rois(
         if weights.any():
             carried.append(Roi.from_mask(roi.name, weights if roi.weights else weights > 0, roi.color))
     return carried
-
-
-def through_atlas(source: Space, target: Space) -> np.ndarray:
-    """`to_source` between two spaces that are placed on the same atlas."""
-    return np.linalg.solve(_to_atlas(source), _to_atlas(target))
-
-
-def atlas_space(spaces: Sequence[Space], voxel_mm: float | Sequence[float]) -> Space:
-    """Coronal planes from front to back that cover all the placed `spaces`, with the left at column 0."""
-    turn = np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
-    corners = turn.T @ np.hstack([mapped(_to_atlas(space), corner_voxels(space.shape)) for space in spaces])
-    steps = np.broadcast_to(voxel_mm, 3)
-    shape = np.rint(np.ptp(corners, axis=1) / steps).astype(int) + 1
-    matrix = np.eye(4)
-    matrix[:3, :3] = turn * steps
-    matrix[:3, 3] = turn @ ((corners.min(axis=1) + corners.max(axis=1) - steps * (shape - 1)) / 2)
-    assert spaces[0].placement
-    placement = Placement(spaces[0].placement.atlas, as_affine(matrix))
-    space = Space(tuple(shape.tolist()), placement.affine, "template", (), "left", placement)
-    return space if shape[0] > 1 else replace(space, shape=space.shape[1:])
-
-
-def corner_voxels(shape: Sequence[int]) -> np.ndarray:
-    """Their indices (3, 8)."""
-    return np.array(list(itertools.product(*((0, size - 1) for size in volume_shape(shape))))).T
-
-
-def _to_atlas(space: Space) -> np.ndarray:
-    if space.placement is None:
-        raise ValueError("The space is not placed on an atlas.")
-    return np.array(space.placement.affine)

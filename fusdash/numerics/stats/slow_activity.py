@@ -58,7 +58,8 @@ def _likeness_p(
     energies, courses = np.linalg.eigh(gram * np.outer(whitening, whitening))
     count = min(_MOST_SHARED, int((energies >= 0.25 * energies[-1]).sum()))
     weights = courses[:, -count:].T * whitening
-    power = sum(weights[:, start : start + len(block)] @ block for start, block in frame_blocks(slow)) ** 2
+    parts = [weights[:, start : start + len(block)] @ block for start, block in frame_blocks(slow)]
+    power = np.sum(parts, axis=0) ** 2
     # What even the quietest series share is a global swing, and counts as noise.
     level = np.maximum(power[:, quiet].mean(axis=1, keepdims=True), 1)
     return special.fdtrc(count, fast_count, (power / level).mean(axis=0, dtype=float))
