@@ -144,7 +144,10 @@ def _sizes_and_levels(
     for index, cluster in enumerate(clusters):
         first, second, third = (members[0] for members in cluster.factors)
         profile = 1 if compression.has_spectra else four_norm(second)
-        sizes[index] = cluster.weight * four_norm(tucker.bases[0] @ first) * profile
+        # Components that partly cancel have weights beyond anything in the data, and one that resembles a
+        # source has a projection that is not its own.
+        weight = min(cluster.weight, abs(_projection(cluster, tucker)))
+        sizes[index] = weight * four_norm(tucker.bases[0] @ first) * profile
         courses[index, : len(third)] = third
     if not compression.has_spectra:
         # One source with a complex shape takes several components, and they count together.
@@ -156,10 +159,16 @@ def _sizes_and_levels(
     return sizes, noise_levels(sizes, courses, principal_maps, compression.pixel_norm > 0, rank)
 
 
+def _projection(cluster: Cluster, tucker: Tucker) -> float:
+    """The tensor's inner product with the most central member."""
+    first, second, third = (members[0] for members in cluster.factors)
+    return float(first @ (tucker.core @ third) @ (second @ tucker.bases[1]))
+
+
 def _expand(
     cluster: Cluster, tucker: Tucker, compression: Compression, strength: float, noise: float
 ) -> StableComponent:
-    columns, rows, times = tucker.bases
+    columns, _, times = tucker.bases
     first, second, third = cluster.factors
     used, smoothing = compression.pixel_norm > 0, compression.smoothing
     shown = int(np.clip(_MOST_MEMBER_VALUES // used.size, 1, _MEMBER_MAPS))
@@ -185,7 +194,7 @@ def _expand(
         spectra=unit_rows(seconds)[0].astype(np.float32) if compression.has_spectra else None,
         raw_course=sign * raw_courses[0],
         central=central,
-        projection=float(first[0] @ (tucker.core @ third[0]) @ (second[0] @ rows) * np.prod(norms)),
+        projection=_projection(cluster, tucker) * float(np.prod(norms)),
         occurrence=cluster.occurrence,
         strength=float(strength),
         weight=cluster.weight / noise,

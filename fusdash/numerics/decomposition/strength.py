@@ -2,7 +2,8 @@
 
     strength = |x|_4 / median over surrogates of max_c |Y* c|_4
 
-x (pixel,) is a component's map times its weight. The 4-norm grows with a source's energy, and with its focus.
+x (pixel,) is a component's map times its weight, or times the tensor's projection on it if that is smaller:
+surrogates are measured by a projection too. The 4-norm grows with a source's energy, and with its focus.
 Y (pixel, time) is the tensor seen through the component's spectrum, less the time courses of this component
 and of larger ones. A surrogate Y* keeps Y's singular values, its time courses and the spatial autocorrelation
 of each of its maps, but gives the maps random phases. c runs over all time courses of unit norm.
@@ -15,8 +16,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-# The largest component of simulated noise has a strength of 1.1 to 1.4.
-ABOVE_NOISE = 1.5
+# The largest component of simulated noise has a strength below 1.3 in nine runs of ten.
+ABOVE_NOISE = 1.35
 _PRINCIPAL_MAPS = 20
 _SURROGATES, _SURROGATE_VALUES = (2, 9), 2**21  # fewer for a large image, whose maxima vary less
 _ASCENT_STEPS = 8
