@@ -165,9 +165,9 @@ def test_a_frame_without_the_vessels_is_not_moved():
     assert np.array_equal(cleaned.data[4], frames[4]) and "1 of 10" in cleaned.notes[0]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_long_bursts_are_bridged_about_as_well_as_if_they_were_known(kind):
-    plain, ours, known = scores(100, kind=kind, size=3.0)
+@pytest.mark.parametrize(("kind", "size"), [*((kind, 3.0) for kind in KINDS), ("gain", 0.4)])
+def test_long_bursts_are_bridged_about_as_well_as_if_they_were_known(kind, size):
+    plain, ours, known = scores(100, kind=kind, size=size)
     assert plain < 0.5 * known and ours > 0.9 * known
 
 

@@ -33,7 +33,9 @@ _LONGEST_BURST_S = 20.0
 # Limits of a response of the whole image: its size, its size between vessels over that in them, and its
 # speed, as a rise and as a share of its own size.
 _LARGEST_RISE, _LARGEST_CONTRAST = 1.0, 2.0
-_FASTEST_RISE_PER_S, _FASTEST_SHARE_PER_S = 0.25, 1.0
+_FASTEST_RISE_PER_S, _FASTEST_SHARE_PER_S = 0.25, 0.75
+# A run that stands out needs less evidence that it is abrupt: at the usual threshold, 2 standard deviations.
+_EDGE_WEIGHT = 2.5
 _LEAST_DEVIATION = 0.005  # of the quiet level, for data without noise
 
 
@@ -108,20 +110,27 @@ def _clutter_scores(power: np.ndarray, rate_hz: float) -> np.ndarray:
     )
     # From the lower tail, which bursts do not reach.
     deviation = max(np.ptp(np.quantile(dark, [0.1, 0.3])) / (ndtri(0.3) - ndtri(0.1)), _LEAST_DEVIATION)
-    unexplained = (dark - np.clip(_LARGEST_CONTRAST * vessels, 0, _LARGEST_RISE)) / deviation
-    return np.max([unexplained, _plateau_scores(dark, rate_hz), _plateau_scores(vessels, rate_hz)], axis=0)
+    scores = (dark - np.clip(_LARGEST_CONTRAST * vessels, 0, _LARGEST_RISE)) / deviation
+    # Strong bursts raise the estimate of the noise and hide mild ones beside them, so they are taken out.
+    for _ in range(2):
+        if (left := scores <= OUTLIER_THRESHOLD).sum() > 1:
+            plateaus = (_plateau_scores(rise[left], rate_hz) for rise in (dark, vessels))
+            scores[left] = np.max([scores[left], *plateaus], axis=0)
+    return scores
 
 
 def _plateau_scores(rise: np.ndarray, rate_hz: float) -> np.ndarray:
-    """By how many standard deviations a run of frames starts and stops more abruptly than a response can."""
+    """How far runs of frames stand above their neighbours, if both ends are more abrupt than a response's."""
     noise = max(np.quantile(np.abs(np.diff(rise)), 0.25) / ndtri(0.625) / np.sqrt(2), _LEAST_DEVIATION)
-    scores, lowest, highest, padded = np.zeros(len(rise)), rise, rise, np.pad(rise, 1)
+    scores, lowest, total, padded = np.zeros(len(rise)), rise, rise, np.pad(rise, 1)
     for length in range(1, min(round(_LONGEST_BURST_S * rate_hz), len(rise) - 1) + 1):
-        step = lowest - np.maximum(padded[: -length - 1], padded[length + 1 :])
-        excess = step - np.clip(_FASTEST_SHARE_PER_S * highest, 0, _FASTEST_RISE_PER_S) / rate_hz
-        for start in np.flatnonzero(excess > noise):
-            scores[start : start + length] = np.maximum(scores[start : start + length], excess[start] / noise)
-        lowest, highest = np.minimum(lowest[:-1], rise[length:]), np.maximum(highest[:-1], rise[length:])
+        before, after = padded[: -length - 1], padded[length + 1 :]
+        edge = np.minimum(rise[: len(before)] - before, rise[length - 1 :] - after)
+        excess = edge - np.clip(_FASTEST_SHARE_PER_S * total / length, 0, _FASTEST_RISE_PER_S) / rate_hz
+        own = np.minimum(lowest - np.maximum(before, after), _EDGE_WEIGHT * excess) / noise
+        for start in np.flatnonzero(own > 1):
+            scores[start : start + length] = np.maximum(scores[start : start + length], own[start])
+        lowest, total = np.minimum(lowest[:-1], rise[length:]), total[:-1] + rise[length:]
     return scores
 
 
