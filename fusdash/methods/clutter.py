@@ -31,6 +31,9 @@ _WIDEST_POWER = 1e32
 _FEWEST_TELLING_FRAMES = 20
 _DEFAULT_CUTOFF_SHARE = 0.1
 _MOST_REPLACED_SHARE = 0.2
+_STILLEST_SHARE, _MOST_MOVING_SHARE = 0.02, 0.75
+# At 15 MHz this is 0.5 mm/s, the speed of blood in capillaries. Pulse and breathing give 1 to 4 Hz.
+_FASTEST_QUIET_HZ = 10.0
 
 
 class ClutterParameters(Parameters):
@@ -95,15 +98,15 @@ class ClutterDesign:
 
     def record(self, ranks: np.ndarray, motion: np.ndarray) -> ClutterRecord:
         """Of a pass over all ensembles. `motion` is in cycles a frame."""
-        moving = ranks > self.highest_rank
+        moving, motion_hz = ranks > self.highest_rank, motion * self.rate_hz
         warnings = [self.doubt] if self.doubt else []
+        warnings += _unrest_warnings(ranks, motion_hz[~moving])
         warnings += replacement_warnings(self.replaced(ranks))
         if moving.any() and not self.replaces:
             warnings.append(
                 f"The tissue moved strongly in {moving.sum()} of {len(moving)} ensembles, and their images "
                 "are unreliable. Turn on 'Replace bursts of movement'."
             )
-        motion_hz = motion * self.rate_hz
         return ClutterRecord(self.description, self.filter.tissue, ranks, motion_hz, tuple(warnings))
 
 
@@ -210,6 +213,20 @@ def _doubt(clutter: ClutterFilter, passed: list[np.ndarray], ensembles: Ensemble
             f"{excess_db:.0f} dB above the median one. Compare with a larger tissue fraction or cut-off."
         )
     return ""
+
+
+def _unrest_warnings(ranks: np.ndarray, quiet_motion_hz: np.ndarray) -> list[str]:
+    """Where the ensembles that the filter takes for quiet move too."""
+    if not (ranks := ranks[ranks > 0]).size:
+        return []
+    moving = np.mean(ranks > highest_quiet_rank(ranks, _STILLEST_SHARE))
+    if moving <= _MOST_MOVING_SHARE and np.median(quiet_motion_hz) <= _FASTEST_QUIET_HZ:
+        return []
+    return [
+        "The tissue moves in most ensembles, so milder movement was taken for rest. Slow blood is lost with "
+        "the tissue, and the images may follow the movement. See 'Tissue motion', and use a calmer period if "
+        "there is one."
+    ]
 
 
 def replacement_sentences(replaced: Sequence[int], count: int) -> list[str]:

@@ -56,9 +56,9 @@ class ClutterFilter:
         return np.sqrt(np.maximum(energies, 0))
 
 
-def highest_quiet_rank(ranks: Sequence[int]) -> int:
-    """The tissue rank above which an ensemble counts as moving. A quarter of `ranks` must be quiet."""
-    quiet = np.quantile(ranks, 0.25)
+def highest_quiet_rank(ranks: np.ndarray | Sequence[int], quiet_share: float = 0.25) -> int:
+    """The tissue rank above which an ensemble counts as moving, if that share of `ranks` is quiet."""
+    quiet = np.quantile(ranks, quiet_share)
     return int(max(_QUIET_RANK_FACTOR * quiet, quiet + _QUIET_RANK_MARGIN))
 
 
