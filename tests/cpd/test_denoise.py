@@ -38,8 +38,10 @@ def test_removing_the_artifact_improves_the_correlation_map(request, cache_dir, 
 
 
 def test_components_must_be_chosen_from_a_cpd_of_the_same_data(phantom, stack, decomposed):
+    calm = replace(stack, data=stack.data[:, 4:], truth=None)
     for recording, result, components, message in [
         (phantom, decomposed, (), "No component is chosen"),
+        (calm, run("cpd", calm, rank=2, restarts=2), (), "No component is chosen"),
         (phantom, decomposed, ("component_99",), "has no 'component_99'"),
         (phantom, None, ("1",), "earlier CPD"),
         (stack, decomposed, ("1",), "size or ensemble differs"),

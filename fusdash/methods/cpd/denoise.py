@@ -35,6 +35,7 @@ from fusdash.numerics.preprocessing.cleaning import interpolate_frames
 # A cluster this congruent with one already in the refit is that source again, as other restarts saw it.
 _VARIANT = 0.5
 _MOST_BYTES_IN_MEMORY = 64 * 2**20
+_NOTHING_TO_REMOVE = "No component is chosen. Choose those to remove, or label them as artifacts."
 
 
 class DenoiseParameters(Parameters):
@@ -59,13 +60,11 @@ def _apply(recording: Recording, parameters: DenoiseParameters, context: Context
     previous = earlier_decomposition(context.previous, recording)
     if previous.origin.fingerprint != fingerprint(recording):
         raise InputError(f"The CPD is of other data ('{previous.origin.name}'). Run one on this recording.")
-    if not parameters.components and not (
-        parameters.replace_bursts and previous.summary.get("replaced_images")
-    ):
-        raise InputError("No component is chosen. Choose those to remove, or label them as artifacts.")
     chosen = component_indices(previous, parameters.components)
+    # A stack's bursts are the one component without factors: removing it means replacing its frames.
+    replaces = parameters.replace_bursts or not previous.arrays["central_projection"][chosen].all()
     denoise = _denoise_stack if recording.kind == "pdi" else _denoise_compound
-    made = denoise(recording, _refit(previous, chosen), previous, parameters.replace_bursts, context)
+    made = denoise(recording, _refit(previous, chosen), previous, replaces, context)
     names = ", ".join(str(index + 1) for index in chosen)
     removed = (
         f"Component{'s' if len(chosen) > 1 else ''} {names} of a CPD of rank {previous.parameters['rank']} "
@@ -113,6 +112,8 @@ def _denoise_stack(
     courses = np.array([np.interp(plane_times, times, course) for course in terms.courses])
     images: Frames = _LessTerms(recording.data, courses.reshape(len(maps), *plane_times.shape), maps)
     bursts = find_bursts(recording.data, recording.rate_hz) if replaces else np.zeros(len(times), bool)
+    if not len(maps) and not bursts.any():
+        raise InputError(_NOTHING_TO_REMOVE)
     images, replaced = at_frame_times(images, np.zeros(1), ~bursts), np.flatnonzero(bursts).tolist()
     is_small = math.prod(images.shape) * images.dtype.itemsize <= _MOST_BYTES_IN_MEMORY
     return replace(
@@ -127,6 +128,8 @@ def _denoise_stack(
 def _denoise_compound(
     recording: Recording, terms: _Terms, previous: Result, replaces: bool, context: Context
 ) -> Recording:
+    if not len(terms.first) and not (replaces and previous.summary.get("replaced_images")):
+        raise InputError(_NOTHING_TO_REMOVE)
     design = design_filter(recording, clutter_parameters(previous, replaces))
     terms = replace(terms, first=terms.first * previous.arrays["pixel_norm"].ravel())
     power, removed = (np.empty((recording.sample_count, terms.first.shape[1]), np.float32) for _ in range(2))
