@@ -30,7 +30,6 @@ _WAVELENGTH_UM, _SLICE_UM = 100.0, 400.0
 _BEAM_PIXELS = (0.5, 0.7)
 _PULSE_HZ, _BREATHING_HZ = 6.5, 1.4
 _BURST_FIELDS, _BURST_TONES, _BURST_BAND_HZ = 5, 12, 12.0
-_LONGEST_BURST_S = 2.0
 _SPONTANEOUS_FIELDS = 12
 
 
@@ -42,6 +41,7 @@ class Animal:
     breathing_um: float = 6.0
     burst_um: float = 15.0
     burst_share: float = 0.08  # of the ensembles
+    longest_burst_s: float = 2.0
     out_of_plane: float = 1.0  # displacement across the plane, over the axial one
     pulsatility: float = 0.15  # the swing of flow speed; that of blood volume is a fifth of it
     spontaneous: float = 0.02  # the standard deviation of slow changes in blood volume
@@ -122,10 +122,8 @@ class MovingFrames(PhantomFrames):
         self._burst_maps[0] += 1
         self.burst_um = np.zeros(plan.ensembles)
         while np.mean(self.burst_um > 0) < animal.burst_share:
-            first, length = (
-                rng.integers(plan.ensembles),
-                1 + int(rng.uniform(0, _LONGEST_BURST_S) * image_rate_hz),
-            )
+            first = rng.integers(plan.ensembles)
+            length = 1 + int(rng.uniform(0, animal.longest_burst_s) * image_rate_hz)
             self.burst_um[first : first + length] = animal.burst_um * rng.lognormal(0, 0.5)
 
     def ensemble(self, index: int) -> np.ndarray:
@@ -135,10 +133,8 @@ class MovingFrames(PhantomFrames):
     def parts(self, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Tissue, blood and noise (frame, depth, lateral) of one ensemble."""
         rng, animal = np.random.default_rng([self._seed, index]), self._animal
-        times_s, shape = (
-            np.arange(self._frames)[:, np.newaxis] / self._rate_hz,
-            (self._frames, *self.shape[1:]),
-        )
+        times_s = np.arange(self._frames)[:, np.newaxis] / self._rate_hz
+        shape = (self._frames, *self.shape[1:])
         phases = (self._phases[index] + 2 * np.pi * self._pace_hz[index] * times_s).astype(np.float32)
         pulse, breath = (phases[:, source, np.newaxis] - self._delays[source] for source in range(2))
         # A heartbeat is a sharper peak than a breath.
