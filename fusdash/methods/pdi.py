@@ -52,10 +52,8 @@ def _analyse(recording: Recording, parameters: PdiParameters, context: Context) 
         warnings.append(f"In {gappy} images some pixels are NaN, since their compound frames lack samples.")
     if blank := sum(not image.any() for image in images):
         warnings.append(f"In {blank} images all pixels are 0, since their compound frames are blank.")
-    replaced, replacement = (
-        np.isin(np.arange(len(images)), made.replaced),
-        replacement_sentences(made.replaced, len(images)),
-    )
+    replaced = np.isin(np.arange(len(images)), made.replaced)
+    replacement = replacement_sentences(made.replaced, len(images))
     ensembles = {"tissue_rank": record.tissue_rank, "motion_hz": record.motion_hz, "replaced": replaced}
     findings = Findings(
         headline=" ".join(

@@ -73,11 +73,14 @@ def test_gaps_still_pixels_blank_ensembles_and_a_tiny_scale_do_no_harm(phantom):
 
 def test_a_new_decomposition_starts_from_chosen_components(phantom, cache_dir, decomposed):
     task = best_match(decomposed, phantom.truth, "task")[1]
-    # Given more iterations, one component alone would slide from the task to the stronger artifact.
-    values = {"rank": 1, "restarts": 5, "iterations": 1, "cache_dir": cache_dir, "previous": decomposed}
-    assert best_match(run("cpd", phantom, **values), phantom.truth, "task")[0] < 0.5
-    started = run("cpd", phantom, start_components=(decomposed.components[task].name,), **values)
-    assert best_match(started, phantom.truth, "task")[0] > 0.9
+    values = {"rank": 1, "restarts": 5, "cache_dir": cache_dir, "previous": decomposed}
+    start = {**values, "start_components": (decomposed.components[task].name,)}
+    assert best_match(run("cpd", phantom, iterations=1, **values), phantom.truth, "task")[0] < 0.5
+    # One component alone fits the stronger artifact better, and gets there in a few iterations.
+    for changes, is_kept in (({"iterations": 1}, True), ({"rank": 2}, True), ({}, False)):
+        started = run("cpd", phantom, **start | changes)
+        assert (best_match(started, phantom.truth, "task")[0] > 0.9) == is_kept
+        assert any("moved away" in warning for warning in started.warnings) != is_kept
     with pytest.raises(InputError, match="Raise the rank"):
         run("cpd", phantom, start_components="1,2", **values)
     with pytest.raises(InputError, match="earlier CPD"):

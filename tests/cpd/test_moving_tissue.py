@@ -6,6 +6,7 @@ import pytest
 import fusdash
 from fusdash.methods.power_doppler import OUTDATED_IMAGES, as_power_doppler
 from fusdash.model.parts import Hrfs
+from fusdash.numerics.decomposition.stable import stable_clusters
 from fusdash.numerics.doppler.physiology import explained_share, lies_at_edge, phase_regressors
 from fusdash.numerics.doppler.tissue import TemporalSvd
 from fusdash.numerics.stats.correlation import pearson
@@ -66,6 +67,15 @@ def test_too_many_replaced_images_are_warned_of():
     assert "Many images were replaced" in fusdash.run("pdi", restless).warnings[0]
 
 
+@pytest.mark.parametrize(("still", "rate_hz"), [(2, 100.0), (0, 800.0)])
+def test_movement_in_nearly_all_ensembles_is_warned_of(still, rate_hz):
+    """Slow movement is known by the few still ensembles, and fast movement by its speed."""
+    recording, frames = phantom_of(Animal(burst_share=0), ensembles=12)
+    frames.burst_um[still:] = 12
+    result = fusdash.run("pdi", replace(recording, data=frames[:], rate_hz=rate_hz))
+    assert "moves in most ensembles" in result.warnings[0]
+
+
 def test_movement_without_a_knee_counts_as_tissue():
     violent = TemporalSvd(np.logspace(3, 2, 60), np.eye(60))
     assert (violent.tissue_rank(ceiling=np.inf), violent.tissue_rank(ceiling=10)) == (0, 60)
@@ -90,9 +100,15 @@ def test_the_cpd_finds_the_task_with_its_hrf_and_opens_on_it(awake, decomposed):
     assert hrf.x[hrf.lines[0].y.argmax()] == pytest.approx(1.5, abs=0.6)
 
 
-def test_spontaneous_changes_alone_stay_at_the_noise_level():
-    result = fusdash.run("cpd", phantom_of(Animal(), ensembles=60, rise=0)[0], rank=6, restarts=10)
-    assert sum(not component.minor for component in result.components) <= 1
+def test_spontaneous_changes_stay_at_the_noise_level_even_with_weights_that_cancel(monkeypatch, tmp_path):
+    def inflated(fits, **options):
+        return stable_clusters(replace(fits, weights=3 * fits.weights), **options)
+
+    recording = phantom_of(Animal(), ensembles=60, rise=0)[0]
+    for clusters in (stable_clusters, inflated):
+        monkeypatch.setattr("fusdash.methods.cpd.decomposition.stable_clusters", clusters)
+        result = fusdash.run("cpd", recording, rank=6, restarts=10, cache_dir=tmp_path)
+        assert result.summary["components_above_noise"] <= 1
 
 
 def test_denoising_is_as_good_as_cleaning(awake, decomposed):
@@ -108,6 +124,8 @@ def test_denoising_is_as_good_as_cleaning(awake, decomposed):
             activation_r(denoised.data, recording.truth) > activation_r(cleaned.data, recording.truth) - 0.01
         )
         assert set(denoised.bad_frames) >= set(np.flatnonzero(awake[1].burst_um))
+    chosen = fusdash.transform("denoise", stack, previous=result, components=[bursts], replace_bursts=False)
+    assert set(chosen.bad_frames) >= set(np.flatnonzero(awake[1].burst_um))
 
 
 def test_pulse_and_breathing_are_told_apart_by_the_tissues_velocity():

@@ -29,6 +29,7 @@ from fusdash.model import Findings, InputError, Recording, Result
 from fusdash.numerics.decomposition.stable import LEAST_OCCURRENCE
 
 _FEWEST_TELLING_RESTARTS = 20
+_LEAST_KEPT_R = 0.7
 
 
 class _Size(Parameters):
@@ -67,6 +68,7 @@ def _analyse(recording: Recording, parameters: CpdParameters, context: Context) 
         sentences.append(f"Every fit began with {len(request.start[0])} components of an earlier CPD.")
     findings = build_findings(recording, compression, decomposition, " ".join(sentences))
     findings.warnings += tensor_warnings(recording, compression) + _warnings(decomposition, parameters)
+    findings.warnings += _start_warnings(decomposition, request)
     findings.warnings += mixing_warnings(decomposition.components, compression.has_spectra, parameters)
     findings.notes += rotation_notes(decomposition.components, compression.has_spectra, parameters)
     return findings
@@ -98,8 +100,19 @@ def _warnings(decomposition: Decomposition, parameters: CpdParameters) -> list[s
             f"No component recurs in {LEAST_OCCURRENCE:.0%} of the restarts; the most frequent is shown. "
             "Lower the rank."
         )
-    if parameters.start_components:
-        warnings.append("Every restart began with the chosen components, so their occurrence is no evidence.")
+    return warnings
+
+
+def _start_warnings(decomposition: Decomposition, request: Request) -> list[str]:
+    if not request.start:
+        return []
+    warnings = ["Every restart began with the chosen components, so their occurrence is no evidence."]
+    courses = np.array([component.central[2] for component in decomposition.components])
+    if lost := np.sum(np.abs(request.start[2] @ courses.T).max(axis=1) < _LEAST_KEPT_R):
+        warnings.append(
+            f"The fit moved away from {lost} of the chosen components, toward stronger sources. Raise the "
+            "rank, so that those get components of their own."
+        )
     return warnings
 
 

@@ -69,6 +69,15 @@ class Compression:
     def replaced(self) -> list[int]:
         return np.flatnonzero(~self.kept).tolist()
 
+    @property
+    def noise_weight(self) -> float:
+        """About the weight of a component of noise."""
+        independent = mlsvd.noise_weight(self.tucker, self.energy, float(np.mean(self.pixel_norm > 0)))
+        if not self.smoothing.is_active:
+            return independent
+        # Smoothing gathers the noise in the leading directions, so the remainder says little about it.
+        return max(independent, float(np.median(np.linalg.svdvals(self.tucker.core[:, 0]))))
+
     def save(self, path: Path) -> None:
         arrays: dict[str, np.ndarray] = {}
         record = encode(

@@ -14,7 +14,7 @@ from fusdash.methods.cpd.parameters import FitParameters
 from fusdash.model import InputError
 from fusdash.numerics.decomposition.als import CompressedCpd, Fits, fit_restarts, refit_spectra, unit_rows
 from fusdash.numerics.decomposition.indeterminacy import SAME_TIME_COURSE, focus, localise, merge_twins
-from fusdash.numerics.decomposition.mlsvd import Tucker, noise_weight
+from fusdash.numerics.decomposition.mlsvd import Tucker
 from fusdash.numerics.decomposition.slices import as_images, fill_in_time
 from fusdash.numerics.decomposition.stable import FREQUENT, Cluster, stable_clusters, without_variants
 from fusdash.numerics.decomposition.strength import ABOVE_NOISE, four_norm, noise_levels
@@ -70,7 +70,7 @@ def decompose(
     """Stable components: those above the noise first, the frequent before the rare, and then by size."""
     tucker = compression.tucker.truncated(request.rank + parameters.compression_margin)
     compound, used, start = compression.has_spectra, compression.pixel_norm > 0, request.start
-    noise = noise_weight(compression.tucker, compression.energy, float(used.mean()))
+    noise = compression.noise_weight
     if start:
         first, second, third = compression.smoothing.factors(
             start[0], start[1], start[2][:, compression.kept]

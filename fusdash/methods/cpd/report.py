@@ -28,10 +28,8 @@ def build_findings(
     stable, doppler = decomposition.components, compression.has_spectra
     frequency_hz, spectra = zip(*(_spectra(recording, component) for component in stable), strict=True)
     courses = np.array([component.courses[0] for component in stable])
-    matches, causes = (
-        match_stimulus(recording, courses, compression.kept),
-        _causes(recording, compression, stable),
-    )
+    matches = match_stimulus(recording, courses, compression.kept)
+    causes = _causes(recording, compression, stable)
     # A stack's maps are one depth profile times one lateral profile, too coarse to show vessels.
     pixel_r = None if doppler else _pixel_correlations(recording, compression.kept, courses)
     sources, components, parts = _above_noise(stable, matches), [], []

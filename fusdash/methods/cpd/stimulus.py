@@ -86,7 +86,7 @@ class StimulusMatch:
 
 
 def match_stimulus(recording: Recording, courses: np.ndarray, kept: np.ndarray) -> list[StimulusMatch]:
-    """For `courses` (component, time), from their `kept` samples. None without a stimulus that changes."""
+    """For `courses` (component, time), largest first, from their `kept` samples; none if no stimulus."""
     if recording.stimulus().std() == 0:
         return []
     rate_hz, conditions = recording.sample_rate_hz, recording.events.conditions

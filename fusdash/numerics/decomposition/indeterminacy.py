@@ -120,7 +120,10 @@ def _localise(
 
 
 def _quartimax(rows: np.ndarray) -> np.ndarray:
-    """The rotation of orthonormal `rows` with the largest sum of fourth powers, a pair at a time."""
+    """The rotation of orthonormal `rows` with the largest sum of fourth powers, a pair at a time.
+
+    It is slower than `_quartimax_rotation`, but that one stalls at the sum and the difference of two areas.
+    """
     rows = rows.copy()
     for _ in range(_ROTATION_SWEEPS):
         for first, second in combinations(range(len(rows)), 2):

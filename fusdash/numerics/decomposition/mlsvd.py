@@ -131,10 +131,8 @@ def mlsvd(
     with spooled(each(lambda block: rows.T @ _times(block, columns), blocks()), scratch) as small:
         times, core, start = _time_basis(small, rows.shape[1] * columns.shape[1], size), np.zeros(()), 0
         for block in small():
-            core, start = (
-                core + np.tensordot(times[start : start + len(block)].T, block, 1).T,
-                start + len(block),
-            )
+            core = core + np.tensordot(times[start : start + len(block)].T, block, 1).T
+            start += len(block)
     bases = tuple(basis.astype(float) for basis in (columns, rows, times))
     return Tucker(np.ascontiguousarray(core, dtype=float), bases), energy
 

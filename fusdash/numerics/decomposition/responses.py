@@ -20,7 +20,9 @@ def response_p(series: np.ndarray, expected: np.ndarray, drift: np.ndarray, rate
 
         samples = time / sum over lags of a b
 
-    Each p is two-sided, and multiplied by n m. `drift` (time, k) is orthonormal, and is projected out first.
+    Each p is two-sided. The correction for n m tests gives the k-th series a share of the error rate in
+    proportion to 1 / k (weighted Bonferroni), so the likeliest must come first, in an order that does not
+    depend on `expected`. The columns of `drift` are orthonormal, and are projected out first.
     """
     first, second = (unit_rows(project_out(drift, values).T)[0] for values in (series, expected))
     count = len(series)
@@ -28,4 +30,5 @@ def response_p(series: np.ndarray, expected: np.ndarray, drift: np.ndarray, rate
     a, b = (fft.irfft(np.abs(fft.rfft(rows, 2 * count)) ** 2)[:, :count] for rows in (first, second))
     freedom = np.maximum(count / np.maximum(2 * (a * taper) @ b.T - 1, 1) - 1 - drift.shape[1], 1e-3)
     p = betainc(freedom / 2, 0.5, np.clip(1 - (first @ second.T) ** 2, 0, 1))
-    return np.minimum(p.min(axis=1) * p.size, 1)
+    shares = 1 / np.arange(1, len(p) + 1)
+    return np.minimum(p.min(axis=1) * p.shape[1] * shares.sum() / shares, 1)

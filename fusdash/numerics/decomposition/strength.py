@@ -16,8 +16,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-# The largest component of simulated noise has a strength below 1.3 in nine runs of ten.
-ABOVE_NOISE = 1.35
+# The largest component of simulated noise has a strength of 1.1 to 1.4.
+ABOVE_NOISE = 1.5
 _PRINCIPAL_MAPS = 20
 _SURROGATES, _SURROGATE_VALUES = (2, 9), 2**21  # fewer for a large image, whose maxima vary less
 _ASCENT_STEPS = 8

@@ -31,10 +31,8 @@ def autocorrelation(clutter: ClutterFilter, ensemble: Ensemble) -> Autocorrelati
     dropped = np.sum(np.abs(stop.conj().T @ svd.vectors) ** 2 @ svd.values**2)
     is_mild = dropped < _SINGLE_PRECISION_RANGE * (np.sum(svd.values**2) - dropped)
     # Rounded coefficients leave an error within the stop band, which adds to the power only as its square.
-    on_stop, directions = (
-        stop.conj().T.astype(samples.dtype),
-        stop.astype(samples.dtype if is_mild else complex),
-    )
+    on_stop = stop.conj().T.astype(samples.dtype)
+    directions = stop.astype(samples.dtype if is_mild else complex)
     power, lag_one = np.empty(samples.shape[1], np.float32), np.empty(samples.shape[1], np.complex64)
     for piece in pixel_pieces(samples):
         tissue = directions @ (on_stop @ samples[:, piece]).astype(directions.dtype, copy=False)
