@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import mmap
+import os
+import sys
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -40,12 +42,14 @@ def scratch_array(
     shape: tuple[int, ...], dtype: DTypeLike, folder: Path | None, max_bytes: int = BLOCK_BYTES
 ) -> np.ndarray:
     """An empty array. One above `max_bytes` lies in a temporary file in `folder`; use `frame_blocks`."""
-    if math.prod(shape) * np.dtype(dtype).itemsize <= max_bytes:
+    if (size := math.prod(shape) * np.dtype(dtype).itemsize) <= max_bytes:
         return np.empty(shape, dtype)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
     # The mapping keeps the nameless file alive, and the system deletes it afterwards.
     with tempfile.TemporaryFile(dir=folder) as file:
+        if sys.platform == "linux":  # A full disk then raises now, where a write to the map would crash.
+            os.posix_fallocate(file.fileno(), 0, size)
         return np.memmap(file, np.dtype(dtype), "w+", shape=shape)
 
 

@@ -39,12 +39,16 @@ def lag_design(source: Input, times_s: np.ndarray, lags_s: np.ndarray) -> np.nda
     therefore averaged, not sampled, and cannot alias.
     """
     step = lags_s[1] - lags_s[0]
-    ends_s = times_s[:, None] - (np.append(lags_s, lags_s[-1] + step) - step / 2)
-    if isinstance(source, Signal):
-        total = _signal_integral(source, ends_s)
-    else:
-        total = _events_integral(source, ends_s, step)
-    return total[:, :-1] - total[:, 1:]
+    edges_s = np.append(lags_s, lags_s[-1] + step) - step / 2
+    design = np.empty((len(times_s), len(lags_s)))
+    for start in range(0, len(times_s), _PIECE_FRAMES):
+        ends_s = times_s[start : start + _PIECE_FRAMES, None] - edges_s
+        if isinstance(source, Signal):
+            total = _signal_integral(source, ends_s)
+        else:
+            total = _events_integral(source, ends_s, step)
+        design[start : start + _PIECE_FRAMES] = total[:, :-1] - total[:, 1:]
+    return design
 
 
 def convolve(source: Input, times_s: np.ndarray, lags_s: np.ndarray, hrfs: np.ndarray) -> np.ndarray:
