@@ -7,10 +7,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.base import NextStep
+from fusdash.methods.base import Measures, NextStep
 from fusdash.model import Result
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.numerics.hrf.gamma import measure_hrf
+
+# What a study takes from `hrf_tables`.
+HRF_MEASURES = Measures(
+    table="hrf_metrics",
+    columns=("peak_latency_s", "fwhm_s", "amplitude"),
+    labels=("Peak latency (s)", "Width at half height (s)", "Amplitude"),
+    curves="hrfs",
+)
 
 
 def hrf_tables(

@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from fusdash.model.parts import Curves, Line, Map, Matrix
+from fusdash.numerics.stats.averages import Mean
+from fusdash.numerics.stats.trials import finite_mean
 from fusdash.studies.design import Layout
 from fusdash.studies.maps import GroupMap
 from fusdash.studies.measures import PAIR_COLUMNS
@@ -31,7 +32,7 @@ def dots(cube: np.ndarray, layout: Layout, regions: Sequence[str], **part: Any) 
         scatter = (np.arange(subjects.sum()) * 0.618 % 1 - 0.8) * _DOT_SPREAD * width
         x[subjects, level] = centres + scatter[:, None]
         values = cube[subjects, level]
-        mean, low, high = mean_with_interval(values)
+        mean, low, high = Mean.of(values).with_interval
         label = "" if is_one else name  # The axis names the cells, or else the legend does.
         lines += [
             Line(label, values.ravel(), "data", "points", name, x[subjects, level].ravel()),
@@ -81,7 +82,7 @@ def mean_curves(curves: pd.DataFrame, columns: Sequence[str], layout: Layout) ->
     cube = layout.cube(combined.stack().rename("value").reset_index(), combined.columns)
     frames = []
     for name, subjects, level in layout.cells():
-        mean, low, high = mean_with_interval(cube[subjects, level])
+        mean, low, high = Mean.of(cube[subjects, level]).with_interval
         count = np.isfinite(cube[subjects, level]).sum(axis=0)
         frames.append(
             pd.DataFrame(
@@ -113,7 +114,7 @@ def matrices(
     names = pd.Index(pd.unique(pairs[PAIR_COLUMNS].to_numpy().ravel()))
     rows, columns = (names.get_indexer(pairs[column]) for column in PAIR_COLUMNS)
     axis, labels = np.arange(len(names)), tuple(names)
-    means = {f"Mean: {name}": mean_with_interval(cube[who, level])[0] for name, who, level in layout.cells()}
+    means = {f"Mean: {name}": finite_mean(cube[who, level]) for name, who, level in layout.cells()}
     differences = {f"Effect: {layout.comparisons()[0].title}": tests.estimate.to_numpy()}
     if (is_clear := tests.p_adjusted < ALPHA).any():
         differences[f"Effect where corrected p < {ALPHA}"] = tests.estimate.where(is_clear).to_numpy()
@@ -151,14 +152,3 @@ def map_panels(found: GroupMap, label: str, component: str) -> list[Map]:
             component=component,
         ),
     ]
-
-
-@np.errstate(divide="ignore", invalid="ignore")
-def mean_with_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over the first axis, passing over NaN."""
-    count = np.isfinite(values).sum(axis=0)
-    mean = np.nansum(values, axis=0) / count
-    margin = stdtrit(count - 1, 0.975) * np.sqrt(
-        np.nansum((values - mean) ** 2, axis=0) / (count - 1) / count
-    )
-    return mean, mean - margin, mean + margin

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusdash.methods.base import IMAGE_KINDS, Context, Measures, Method
+from fusdash.methods.base import IMAGE_KINDS, Context, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011
 from fusdash.methods.confounds import nuisance
 from fusdash.methods.first_level.setup import prepare
@@ -15,7 +15,7 @@ from fusdash.methods.forward.classes import classify
 from fusdash.methods.forward.deconvolution import deconvolve_blind, deconvolve_known
 from fusdash.methods.forward.parameters import PUBLISHED, ForwardParameters
 from fusdash.methods.forward.report import report
-from fusdash.methods.region_tables import map_with_hrfs
+from fusdash.methods.region_tables import HRF_MEASURES, map_with_hrfs
 from fusdash.model import Events, Findings, InputError, Recording
 
 _FEWEST_PIXELS = 12
@@ -58,12 +58,7 @@ METHOD = Method(
     kinds=IMAGE_KINDS,
     presets={"published": PUBLISHED},
     analyse=_analyse,
-    measures=Measures(
-        table="hrf_metrics",
-        columns=("peak_latency_s", "fwhm_s", "amplitude"),
-        labels=("Peak latency (s)", "Width at half height (s)", "Amplitude"),
-        curves="hrfs",
-    ),
+    measures=HRF_MEASURES,
     next_steps=map_with_hrfs,
     citations=(ADLI_YILMAZ_2011,),
 )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from fusdash.methods.base import Context, Measures, Method
+from dataclasses import replace
+
+from fusdash.methods.base import Context, Method
 from fusdash.methods.citations import ADLI_YILMAZ_2011, EROL_2022
 from fusdash.methods.confounds import nuisance
 from fusdash.methods.first_level.regions import scaled_regions
@@ -10,7 +12,7 @@ from fusdash.methods.first_level.setup import prepare
 from fusdash.methods.hrf.fitting import fit_regions
 from fusdash.methods.hrf.parameters import HrfParameters
 from fusdash.methods.hrf.report import report
-from fusdash.methods.region_tables import map_with_hrfs
+from fusdash.methods.region_tables import HRF_MEASURES, map_with_hrfs
 from fusdash.model import Findings, Recording
 
 
@@ -32,13 +34,7 @@ METHOD = Method(
     min_regions=1,
     needs_events=True,
     analyse=_analyse,
-    measures=Measures(
-        table="hrf_metrics",
-        columns=("peak_latency_s", "fwhm_s", "amplitude"),
-        labels=("Peak latency (s)", "Width at half height (s)", "Amplitude"),
-        trusted="latency_determined",
-        curves="hrfs",
-    ),
+    measures=replace(HRF_MEASURES, trusted="latency_determined"),
     next_steps=map_with_hrfs,
     citations=(EROL_2022, ADLI_YILMAZ_2011),
 )

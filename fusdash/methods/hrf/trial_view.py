@@ -7,13 +7,13 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from fusdash.methods.first_level.regions import Regions
 from fusdash.model import Events
 from fusdash.model.parts import Curves, Line, Matrix, Part
 from fusdash.numerics.hrf.design import lag_design, transients
 from fusdash.numerics.hrf.experiment import Experiment, Source
+from fusdash.numerics.stats.averages import Mean
 from fusdash.numerics.stats.trials import duration_groups, epochs, fano_factor, finite_mean
 
 _PEAK_WINDOW_S = 10.0  # as in Erol et al. (2022); longer where the response is
@@ -103,12 +103,12 @@ def trial_tables(all_trials: list[Trials], regions: Regions) -> dict[str, pd.Dat
             timing = {"onset_s": trials.events.onsets_s, "duration_s": trials.events.durations_s}
             peaks.append(pd.DataFrame({**key, **timing, "peak": trials.peaks[:, i]}))
             for duration, members in trials.groups.items():
-                mean, margin = _mean_and_margin(trials.data[members, :, i])
+                mean, low, high = Mean.of(trials.data[members, :, i]).with_interval
                 values = {
                     "time_s": trials.lags_s + regions.offsets_s[i],
                     "value": mean,
-                    "low": mean - margin,
-                    "high": mean + margin,
+                    "low": low,
+                    "high": high,
                 }
                 averages.append(pd.DataFrame({**key, "duration_s": duration, **values}))
     return {
@@ -122,8 +122,8 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
     shown = trials.lags_s <= max(duration_s + length_s, _PEAK_WINDOW_S)
     lines = []
     for i, region in enumerate(regions.names):
-        mean, margin = _mean_and_margin(trials.data[members, :, i][:, shown])
-        low, high = (mean - margin, mean + margin) if len(members) > 2 else (None, None)
+        mean, *band = Mean.of(trials.data[members, :, i][:, shown]).with_interval
+        low, high = band if len(members) > 2 else (None, None)
         x = trials.lags_s[shown] + regions.offsets_s[i] if regions.offsets_s[i] else None
         lines.append(Line("Mean of trials", mean, region=region, x=x, low=low, high=high))
         lines.append(
@@ -141,10 +141,3 @@ def _average_part(trials: Trials, duration_s: float, regions: Regions, length_s:
         marks={"on": 0.0, "off": duration_s} if duration_s else {"event": 0.0},
         note="Drift and the fitted responses to other events are removed. Shaded bands are 95% intervals.",
     )
-
-
-def _mean_and_margin(trials: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean (lag,) of (trial, lag), and half the width of its 95% interval."""
-    mean, dof = finite_mean(trials), np.isfinite(trials).sum(axis=0) - 1.0
-    dof[dof < 1] = np.nan
-    return mean, stdtrit(dof, 0.975) * np.sqrt(finite_mean((trials - mean) ** 2) / dof)

@@ -43,6 +43,10 @@ class Mean:
         )
 
     @property
+    def with_interval(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.value, self.value - self.margin, self.value + self.margin
+
+    @property
     def p(self) -> np.ndarray:
         with np.errstate(invalid="ignore", divide="ignore"):
             return 2 * stdtr(self.count - 1, -np.abs(self.value / self.error))
