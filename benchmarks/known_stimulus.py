@@ -1,6 +1,6 @@
 """Accuracy, calibration and speed of hrf, volterra, forward and glm.
 
-Run `python -m benchmarks.known_stimulus [--quick]`.
+Run `python -m benchmarks.known_stimulus [--quick] [SECTION...]`.
 """
 
 from __future__ import annotations
@@ -300,8 +300,6 @@ def _fmri_run(number: int) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one seed of each case, and smaller images")
-    quick = parser.parse_args().quick
-    print("| Work | Target | Measured | Beside |\n|---|---|---|---|")
     sections = (
         forward_speed,
         real_data,
@@ -312,9 +310,13 @@ def main() -> None:
         glm_false_positives,
         glm_short_runs,
     )
+    by_name = {section.__name__: section for section in sections}
+    parser.add_argument("names", nargs="*", metavar="SECTION", help=f"of {', '.join(by_name)}; default: all")
+    options = parser.parse_args()
+    print("| Work | Target | Measured | Beside |\n|---|---|---|---|")
     with threadpool_limits(1):
-        for section in sections:
-            for row in section(quick):
+        for name in options.names or by_name:
+            for row in by_name[name](options.quick):
                 print(f"| {' | '.join(row)} |", flush=True)
 
 
