@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import shutil
 import sqlite3
@@ -64,8 +65,11 @@ class DiskBackend(BaseCache):
 
     def set(self, key: str, value: Any, timeout: Any = None) -> bool:
         packed = pack(value)
+        # diskcache writes bytes line by line, which for an array takes longer than computing it.
+        as_file = len(packed) >= self._store.disk_min_file_size
         try:
-            self._store.set(key, packed, expire=self._normalize_timeout(timeout) or None)
+            expire = self._normalize_timeout(timeout) or None
+            self._store.set(key, io.BytesIO(packed) if as_file else packed, expire, read=as_file)
             # By itself diskcache drops ten values a write, which falls behind when they are small.
             if self._store.volume() > self._store.size_limit:
                 self._store.cull()

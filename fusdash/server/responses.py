@@ -39,8 +39,9 @@ def add_security_headers(server: flask.Flask, script_hashes: Sequence[str]) -> N
     @server.after_request
     def secure(response: flask.Response) -> flask.Response:
         response.headers.update(headers)
-        # A caching proxy must never hand one user's data to the next.
-        response.headers.setdefault("Cache-Control", "no-store")
+        # A caching proxy must never hand one user's data to the next. Plotly's 5 MB may be kept, and checked.
+        is_library = request.path.startswith("/_dash-component-suites/")
+        response.headers.setdefault("Cache-Control", "no-cache" if is_library else "no-store")
         response.cache_control.public = False
         response.cache_control.private = True
         return response

@@ -15,6 +15,7 @@ from contextlib import suppress
 
 import flask
 import waitress
+from threadpoolctl import threadpool_limits
 
 from fusdash._version import VERSION
 from fusdash.jobs.keeper import Keeper
@@ -25,6 +26,7 @@ from fusdash.server.logs import start_logging
 from fusdash.server.settings import Settings, is_loopback
 from fusdash.server.warm_up import warming_up
 from fusdash.workspace import Workspace
+from fusdash.workspace.machine import usable_cores
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +53,8 @@ def serve(settings: Settings) -> None:
         )
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         _announce(settings, listener)
-        with warming_up():
+        # BLAS threads wait for one another, which is slow while a browser or a job holds their cores.
+        with threadpool_limits(max(1, usable_cores() // 2)), warming_up():
             server.run()  # Returns on SystemExit and KeyboardInterrupt.
     _log.info("Stopping")
 

@@ -111,3 +111,13 @@ def test_no_response_may_be_framed_or_kept_by_a_shared_cache(make_site):
 def test_bad_settings_name_their_flag(tmp_path, settings):
     with pytest.raises(InputError, match="--"):
         Settings(tmp_path, **settings)
+
+
+def test_a_browser_may_keep_plotly_but_no_page(make_site):
+    client = make_site().client()
+    assert client.get("/").cache_control.no_store
+    script = client.get("/_dash-component-suites/plotly/package_data/plotly.min.js")
+    assert script.cache_control.no_cache and not script.cache_control.no_store
+    assert (
+        client.get(script.request.path, headers={"If-None-Match": script.headers["ETag"]}).status_code == 304
+    )
