@@ -48,6 +48,14 @@ def page_of(part: Curves, view: View = UNCHANGED) -> Page:
     return Page(replace(part, lines=tuple(lines)), names, shown)
 
 
+def later_views(part: Curves, view: View = UNCHANGED) -> list[View]:
+    """Those that show each region after the page of `view` once."""
+    page = page_of(part, view)
+    size, count = len(page.shown), len(page.names)
+    firsts = range(page.shown.stop, count, size or 1)
+    return [view.model_copy(update={"first": first, "count": min(size, count - first)}) for first in firsts]
+
+
 def _others(part: Curves, lines: list[Line]) -> list[Line]:
     """The regions of the other pages, in grey behind those of this one."""
     drawn = [line for line in lines if (line.role, line.style) == ("estimate", "line")]

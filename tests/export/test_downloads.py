@@ -3,6 +3,7 @@ import json
 import re
 import tempfile
 import zipfile
+from base64 import b64decode
 from dataclasses import replace
 
 import nibabel
@@ -145,11 +146,22 @@ def test_a_report_of_many_components_lists_all_and_draws_the_labelled():
     assert re.findall(r"Table of (c\d+)", report) == ["c0", "c1", "c2", "c3", "c20"]
 
 
-def test_a_report_says_where_a_figure_leaves_regions_out():
+def test_a_report_draws_each_of_many_regions_once():
     crowded = regions_result(12)
     fits = next(part for part in crowded.parts if getattr(part, "stacked", False))
     report = report_html(replace(crowded, parts=[fits]), "Many", {}, {}, Cautions([], [], []))
-    assert "Only the first 8 of 12" in report
+    assert re.findall(r"This panel names (.+?)\.", report) == ["1 to 8 of 12", "9 to 12 of 12"]
+    images = [b64decode(image).decode() for image in re.findall(r"svg\+xml;base64,([^\"]+)", report)]
+    assert [image.count('id="axes_') for image in images] == [8 + 1, 4 + 1]  # each over the regressor
+
+
+def test_a_report_says_where_it_stops(monkeypatch):
+    monkeypatch.setattr("fusdash.export.report._MOST_LATER_PAGES", 4)
+    monkeypatch.setattr("fusdash.export.report.render_panels", lambda *_, **__: b"svg")
+    crowded = regions_result(30)
+    fits = next(part for part in crowded.parts if getattr(part, "stacked", False))
+    report = report_html(replace(crowded, parts=[fits, fits]), "Many", {}, {}, Cautions([], [], []))
+    assert report.count("continued: 9 to 24 of 30. The result") == 2
 
 
 def test_a_batch_has_a_row_for_each_recording_region_and_source(fetch, workspace, recording_id):
