@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, no_update
@@ -11,6 +12,7 @@ from fusdash.callbacks.routing import PAGE_SIZE
 from fusdash.layouts import jobs as view
 from fusdash.layouts import widgets as w
 from fusdash.layouts.jobs import Jobs
+from fusdash.model import InputError
 from fusdash.views.query import Query, page_number
 from fusdash.views.session import current_space
 
@@ -22,7 +24,13 @@ def _queue_view(query: Query) -> Any:
 
 
 def _job_view(query: Query, job_id: str) -> Any:
-    return view.job_page(current_space().jobs.get(job_id), follows="follow" in query)
+    job, titles = current_space().jobs.get(job_id), {}
+    with suppress(InputError):  # The earlier result may be gone.
+        if job.previous_result:
+            titles = {
+                one.name: one.title for one in current_space().results.open(job.previous_result).components
+            }
+    return view.job_page(job, titles, follows="follow" in query)
 
 
 PAGES = {"/jobs": _queue_view, "/jobs/<job_id>": _job_view}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -53,7 +52,14 @@ def typed_parameters(operation: Operation, typed: Mapping[str, Any], preset: str
     try:
         return resolve_parameters(operation, as_typed, preset)
     except InputError as error:
-        raise InputError(re.sub(rf" \(({'|'.join(typed)})\) is ", " is ", str(error))) from None
+        raise InputError(by_labels_alone(str(error), operation)) from None
+
+
+def by_labels_alone(message: str, operation: Operation) -> str:
+    """Messages add the name that scripts give a setting to its label, as in "Continuous inputs (inputs)"."""
+    for name, about in operation.parameters.model_fields.items():
+        message = message.replace(f"{about.title} ({name})", str(about.title))
+    return message
 
 
 def typed_number(label: str, text: Any, *, positive: bool = False) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
@@ -11,9 +11,10 @@ from dash.development.base_component import Component
 
 from fusdash.io import ReadOptions
 from fusdash.layouts import widgets as w
+from fusdash.layouts.forms import by_labels_alone
 from fusdash.layouts.help import help_link
 from fusdash.methods.registry import find_operation
-from fusdash.methods.settings import describe_settings
+from fusdash.methods.settings import Setting, describe_settings
 from fusdash.workspace.entries import Job
 
 POLL_MS = 400
@@ -44,8 +45,9 @@ def outcome_path(job: Job) -> str:
     return f"/recordings/{job.new_recording_id}/{'quality' if job.kind == 'transform' else 'explore'}"
 
 
-def job_page(job: Job, *, follows: bool) -> Component:
-    settings = _settings(job)
+def job_page(job: Job, component_titles: Mapping[str, str], *, follows: bool) -> Component:
+    """`component_titles` are those of the result that the job builds on, by name."""
+    settings = _settings(job, component_titles)
     return html.Div(
         [
             w.page_head(job.name, job.recording_name, [help_link("explore", "Jobs")]),
@@ -63,23 +65,31 @@ def job_page(job: Job, *, follows: bool) -> Component:
     )
 
 
-def _settings(job: Job) -> list[str]:
+def _settings(job: Job, component_titles: Mapping[str, str]) -> list[str]:
     """What the user chose, under the labels that the form has."""
     if job.kind not in ("import", "analysis", "transform"):
         return []
     model = ReadOptions if job.kind == "import" else find_operation(job.operation).parameters
-    labels = {setting.name: setting.label for setting in describe_settings(model)}
     chosen = [
-        f"{labels.get(name, name)}: "
-        + (("no", "yes")[value] if isinstance(value, bool) else w.as_text(value) or "automatic")
-        for name, value in job.values.items()
+        f"{setting.label}: {_value_text(setting, job.values[setting.name], component_titles)}"
+        for setting in describe_settings(model)
+        if setting.name in job.values
     ]
     return [f"as {job.preset}", *chosen] if job.preset else chosen
 
 
+def _value_text(setting: Setting, value: Any, component_titles: Mapping[str, str]) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if setting.choices == "components":
+        value = [component_titles.get(name, str(name).replace("_", " ")) for name in value]
+    text = w.as_text(value) or ("none" if setting.kind == "list" else "automatic")
+    return text.replace("_", " ") if setting.options else text
+
+
 def job_status(job: Job) -> list[Any]:
     if job.state == "failed":
-        return [w.row(state_badge(job.state)), w.notice(job.error, "error")]
+        return [w.row(state_badge(job.state)), w.notice(status_text(job), "error")]
     heading = w.row(state_badge(job.state), html.Span(status_text(job)))
     if not job.active:
         return [heading]
@@ -116,6 +126,8 @@ def status_text(job: Job) -> str:
         return f"{job.stage or 'Starting'}: {job.fraction:.0%}{left}"
     if job.state == "done" and job.started and job.finished:
         return f"Took {w.format_duration(job.finished - job.started)}"
+    if job.error and job.kind in ("analysis", "transform"):
+        return by_labels_alone(job.error, find_operation(job.operation))
     return job.error or ""
 
 
