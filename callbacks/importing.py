@@ -18,6 +18,7 @@ from fusdash.layouts.importing import (
     browse_page,
     import_page,
     options_form,
+    suggested_name,
     unreadable_page,
 )
 from fusdash.layouts.widgets import as_text
@@ -36,11 +37,13 @@ def _import_view(query: Query, upload_id: str) -> Any:
         inspection = inspect_files(uploads.paths(upload_id))
     except InputError as error:
         return unreadable_page(upload, str(error), _recording_count(upload_id))
+    count = _recording_count(upload_id) if _may_be_several(inspection) else 1
+    return import_page(upload, inspection, _inferred(inspection), count)
+
+
+def _may_be_several(inspection: Inspection) -> bool:
     has_others = any(unused.reason == OTHER_RECORDING for unused in inspection.unused)
-    is_open = has_others or any(need.option in ("variable", "join", MORE_FILES) for need in inspection.needs)
-    return import_page(
-        upload, inspection, _inferred(inspection), _recording_count(upload_id) if is_open else 1
-    )
+    return has_others or any(need.option in ("variable", "join", MORE_FILES) for need in inspection.needs)
 
 
 def _recording_count(upload_id: str) -> int:
@@ -92,7 +95,11 @@ def register(app: Dash) -> None:
         # What the user has not seen is not confirmed: another variable may bring other axes or another rate.
         unseen = {key for key, value in _inferred(inspection).items() if inferred.get(key) != value}
         if confirmed and inspection.ready and not unseen & {"variable", "axes", "rate"}:
+            name = (name or "").strip() or suggested_name(inspection)
             return follow_job(space.jobs.submit_import(upload_id, options, name, bool(keep)))
+        if inspection.ready and not _may_be_several(inspection):
+            set_props(Import.STUDY_OFFER, {"hidden": True})
+        set_props(Import.NAME, {"placeholder": suggested_name(inspection)})
         set_props(Import.FIELDS, {"children": options_form(inspection)})
         set_props(Import.REPORT, {"children": inspection_report(inspection)})
         set_props(Import.SHOWN, {"data": _inferred(inspection)})

@@ -61,6 +61,7 @@ class Import(StrEnum):
     PREVIEW = "import-preview"
     CONFIRM = "import-confirm"
     DISCARD = "import-discard"
+    STUDY_OFFER = "import-study-offer"
     PATHS = "import-paths"
     IN_PLACE = "import-in-place"
     AS_STUDY = "import-as-study"
@@ -69,7 +70,6 @@ class Import(StrEnum):
 def import_page(
     upload: Upload, inspection: Inspection, shown: dict[str, Any], recording_count: int
 ) -> Component:
-    data_files = [file.name for file in inspection.files if file.role == "data"] or [upload.name]
     keep = dcc.Checklist(
         id=Import.KEEP,
         options=[{"label": "Keep the files, to import another plane or variable", "value": "on"}],
@@ -77,9 +77,7 @@ def import_page(
     )
     choices = w.card(
         "Confirm how to read it",
-        w.field(
-            "Name", w.text_input(Import.NAME, PurePath(data_files[0]).name.split(".")[0] or data_files[0])
-        ),
+        w.field("Name", w.text_input(Import.NAME, "", suggested_name(inspection))),
         # Dash skips drawing new children if another property of their parent changes at the same time.
         html.Fieldset(html.Div(options_form(inspection), id=Import.FIELDS), id=Import.FORM),
         keep,
@@ -96,10 +94,15 @@ def import_page(
         html.Div(inspection_report(inspection), id=Import.REPORT, className="stack"),
         actions=[help_link("formats", "What is used, and what is not")],
     )
+    offer = html.Div(_study_offer(upload, recording_count), id=Import.STUDY_OFFER, hidden=recording_count < 2)
     columns = html.Div([choices, report], className="columns top")
-    return _page(
-        upload, dcc.Store(id=Import.SHOWN, data=shown), _study_offer(upload, recording_count), columns
-    )
+    return _page(upload, dcc.Store(id=Import.SHOWN, data=shown), offer, columns)
+
+
+def suggested_name(inspection: Inspection) -> str:
+    """That of the file that is read, so it follows the choice among several."""
+    file = next((file for file in inspection.files if file.role == "data"), inspection.files[0])
+    return PurePath(file.name).name.split(".")[0] or file.name
 
 
 def unreadable_page(upload: Upload, reason: str, recording_count: int) -> Component:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from fusdash.figures.curves import curves_figure
+from fusdash.figures.geometry import PIXELS, axis_titles
 from fusdash.figures.maps import map_figure, sheet_marks
 from fusdash.figures.sheets import sheet_of
 from fusdash.figures.theme import Figure
 from fusdash.io import Inspection
-from fusdash.model import Grid, Space
+from fusdash.model import Space
 from fusdash.model.parts import Line, TimeCourse
 from fusdash.numerics.spatial.images import decibels
 
@@ -18,12 +21,14 @@ def preview_figures(inspection: Inspection) -> list[tuple[Figure, int]]:
     """The image, and the signals under the events, each with the height in pixels that suits it."""
     preview, figures = inspection.preview, []
     if preview.image is not None:
-        pixel_mm, step = inspection.summary.get("pixel_mm"), preview.image_step
         image, label = preview.image, preview.image_label
         if label == "Mean" and (image > 0).any():
             image, label = decibels(image), "Mean power (dB)"
-        grid = Grid((step * pixel_mm[0], step * pixel_mm[1])) if pixel_mm else None
+        whole, step = preview.grid or PIXELS, preview.image_step
+        grid = replace(whole, pixel_mm=(step * whole.pixel_mm[0], step * whole.pixel_mm[1]))
         figure = map_figure(image, grid=grid, background_label=label)
+        for axis, title in zip(("xaxis", "yaxis"), axis_titles(preview.grid), strict=True):
+            figure["layout"][axis]["title"]["text"] = title
         sheet = sheet_of(Space.from_grid(grid, image.shape))
         figure["layout"]["annotations"] = sheet_marks(sheet, inspection.summary.get("left_edge"))[0]
         figures.append((figure, 280))

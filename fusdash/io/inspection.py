@@ -126,7 +126,8 @@ def inspect_files(paths: Paths, options: ReadOptions | None = None, *, search: b
 def _role(file: Contents, data: Contents | None) -> Role:
     if file is data or (data is None and file.role is None):
         return "data"
-    if file.role is None and all(len(array.long_axes) < 3 for array in file.arrays.values()):
+    is_small = all(len(array.long_axes) < 3 for array in file.arrays.values())
+    if file.role is None and is_small and not file.format.startswith("NIfTI"):
         return "parameters"
     return file.role or "unused"
 

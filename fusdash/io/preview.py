@@ -13,7 +13,7 @@ from fusdash.io.inference.interpretation import Interpretation
 from fusdash.io.inference.source import Source
 from fusdash.io.storage.frames import ArrangedFrames
 from fusdash.io.tables.table import Table
-from fusdash.model import Events, Frames, Recording, frame_blocks
+from fusdash.model import Events, Frames, Grid, Recording, frame_blocks
 from fusdash.model.flips import flip_images
 
 _RUNS = 3
@@ -35,6 +35,7 @@ class Preview:
     image: np.ndarray | None = None  # (depth, lateral), from a few frames
     image_label: str = ""
     image_step: int = 1  # every so many pixels are shown
+    grid: Grid | None = None  # of all the pixels
     traces: dict[str, np.ndarray] = field(default_factory=dict)  # (point,): the first regions and regressors
     times_s: np.ndarray | None = None  # (point,)
     events: Events | None = None
@@ -99,7 +100,8 @@ def preview(found: Interpretation) -> Preview:
         f"{each.name} (regressor)": np.interp(times_s, each.times_s, each.values, np.nan, np.nan)
         for each in recording.regressors[:_REGRESSORS]
     }
-    return replace(glance, traces=glance.traces | signals, times_s=times_s, events=recording.events)
+    traces = glance.traces | signals
+    return replace(glance, grid=recording.grid, traces=traces, times_s=times_s, events=recording.events)
 
 
 def _every(series: Frames, step: int) -> np.ndarray:
