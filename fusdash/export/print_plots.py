@@ -17,6 +17,7 @@ from fusdash.figures import theme
 from fusdash.figures.lines import (
     Stroke,
     dot_size,
+    height_range,
     is_side_by_side,
     lag_range,
     mark_labels,
@@ -91,6 +92,7 @@ def _set_ranges(plots: np.ndarray, page: Page, shown: Shown, room: int) -> None:
         first.set_xlim(places.start - 0.5, places.stop - 0.5)
     elif isinstance(part, Hrfs) and len(part.x) > 1:
         first.set_xlim(lag_range(part))
+        first.set_ylim(height_range(part))
     first.set_xlim(view.x_range)
     if view.y_range:
         first.set_ylim(np.power(10.0, view.y_range) if part.log_y else view.y_range)

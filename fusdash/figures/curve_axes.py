@@ -28,12 +28,16 @@ def axis_name(letter: str, index: int) -> str:
 
 def axes_layout(part: Curves, names: Sequence[str], drawn: Sequence[Stroke]) -> dict[str, Any]:
     """Axes, margins and the plots' `names`. Plotly can fit margins, but must then draw twice."""
-    scale = {"type": "log", "dtick": _decades_between_ticks(part)} if part.log_y else {}
+    scale: dict[str, Any] = {"type": "log", **_log_ticks(part)} if part.log_y else {}
     titles = textwrap.wrap(part.y_label, _TITLE_CHARACTERS)
     y_axis = theme.axis("", automargin=False, **scale)
     x_axis = theme.axis(part.x_label, automargin=False)
     layout = theme.base_layout(xaxis=x_axis, yaxis=y_axis, annotations=[])
-    left = 13 + 14 * max(len(titles), 1) + 7 * _tick_characters(part)
+    left = (
+        13
+        + 14 * max(len(titles), 1)
+        + 7 * max([_tick_characters(part), *map(len, scale.get("ticktext", ()))])
+    )
     left = layout["margin"]["l"] = max(left, TIME_MARGIN if isinstance(part, TimeCourse) else 0)
     title = "<br>".join(map(escape, titles))
     if is_side_by_side(part):
@@ -75,7 +79,11 @@ def _set_in_rows(layout: dict[str, Any], part: Curves, names: Sequence[str], dra
         if name:
             own = [stroke for stroke in drawn if stroke.row == row]
             is_log = part.log_y and all(stroke.line in part.lines for stroke in own)
-            axis |= {} if is_log else {"type": "linear", "dtick": None, "tickvals": two_ticks(own)}
+            axis |= (
+                {}
+                if is_log
+                else {"type": "linear", "dtick": None, "ticktext": None, "tickvals": two_ticks(own)}
+            )
             layout["annotations"].append(_name(name, 0, top, "left"))
         layout[axis_name("yaxis", row)] = axis
     layout["xaxis"]["anchor"] = axis_name("y", len(names) - 1)
@@ -111,11 +119,17 @@ def two_ticks(drawn: Sequence[Stroke]) -> list[float]:
     return [float(f"{tick + 0:.12g}") for tick in pairs[np.argmax(np.diff(pairs) >= 0.55 * (high - low))]]
 
 
-def _decades_between_ticks(part: Curves) -> int | None:
-    """Left to itself, Plotly crowds a low plot with ticks at 2 and 5."""
+def _log_ticks(part: Curves) -> dict[str, Any]:
+    """Left to itself, Plotly crowds a low plot with ticks at every digit."""
     values = np.concatenate([[], *(line.y[np.isfinite(line.y) & (line.y > 0)] for line in part.lines)])
-    decades = np.ptp(np.log10(values)) if values.size else 0
-    return int(np.ceil(decades / 4)) if decades >= 1.5 else None
+    low, high = (values.min(), values.max()) if values.size else (1, 1)
+    if (decades := np.log10(high / low)) >= 2:
+        return {"dtick": int(np.ceil(decades / 4))}
+    digits = (1, 2, 5) if decades < 1.3 else (1, 3)
+    rounded = np.outer(10.0 ** (np.floor(np.log10(low)) + np.arange(4)), digits).ravel()
+    inside = rounded[(rounded >= low) & (rounded <= high)]
+    ticks = inside.tolist() if len(inside) > 1 else sorted({float(f"{end:.2g}") for end in (low, high)})
+    return {"tickvals": ticks, "ticktext": [f"{tick:.2g}" if tick < 10 else f"{tick:g}" for tick in ticks]}
 
 
 def _tick_characters(part: Curves) -> int:

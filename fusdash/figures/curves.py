@@ -13,6 +13,7 @@ from fusdash.figures.curve_axes import TIME_MARGIN, axes_layout, axis_name, cate
 from fusdash.figures.lines import (
     Stroke,
     dot_size,
+    height_range,
     is_side_by_side,
     lag_range,
     mark_labels,
@@ -73,6 +74,8 @@ def curves_figure(
     elif isinstance(part, Hrfs) and len(part.x) > 1:
         span = list(lag_range(part))
         layout["xaxis"]["range"], layout["meta"] = span, {"link": "lag", "home": [span]}
+        if heights := height_range(part):
+            layout["yaxis"]["range"] = list(heights)
     entries = sum(s.in_legend for s in drawn) + sum(bool(s.get("showlegend")) for s in layout["shapes"])
     layout["showlegend"] = entries > 1
     layout["margin"]["t"] += _LEGEND_HEIGHT * (entries > 1) + _MARK_HEIGHT * bool(labels)

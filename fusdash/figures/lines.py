@@ -95,6 +95,23 @@ def lag_range(part: Curves) -> tuple[float, float]:
     return float(part.x[0]), float(max(ends, default=part.x[-1]))
 
 
+def height_range(part: Curves) -> tuple[float, float] | None:
+    """Where a band or a faint line would flatten the estimates, the range that suits these. Else None."""
+
+    def ends(arrays: Sequence[np.ndarray | None]) -> np.ndarray:
+        values = np.concatenate([[0], *(np.ravel(one) for one in arrays if one is not None)])
+        return np.percentile(values[np.isfinite(values)], [0, 100])
+
+    trusted = ends([line.y for line in part.lines if not line.faint] or [line.y for line in part.lines])
+    whole = ends([one for line in part.lines for one in (line.y, line.low, line.high)])
+    span = np.ptp(trusted)
+    if part.log_y or not span or np.ptp(whole) < 3 * span:
+        return None
+    lines = np.clip(ends([line.y for line in part.lines]), trusted[0] - span, trusted[1] + span)
+    low, high = ends([lines, np.clip(whole, trusted[0] - span / 2, trusted[1] + span / 2)])
+    return float(low - span / 20), float(high + span / 20)
+
+
 def mark_labels(part: Curves) -> list[tuple[float, str, str]]:
     """Place, text and anchor of each mark's label. Labels that would meet turn away from each other.
 

@@ -19,6 +19,12 @@ NAME_CHARACTERS = 22
 
 def matrix_figure(part: Matrix, view: View = UNCHANGED) -> Figure:
     """A named axis shows as many names as fit, and more as one zooms in. A click gives a name's index."""
+    if not np.isfinite(part.values).any():  # Plotly fails on such a matrix.
+        hidden, note = {"visible": False}, {"text": "No cell has a value.", "showarrow": False}
+        layout = theme.base_layout(
+            xaxis=hidden, yaxis=hidden, annotations=[note | {"xref": "paper", "yref": "paper"}]
+        )
+        return {"data": [], "layout": layout}
     shading, order = part_shading(part, view=view), order_of(part, view)
     x_axis, y_axis = (theme.axis(t, showgrid=False, constrain="domain") for t in (part.x_label, part.y_label))
     trace = {

@@ -21,7 +21,7 @@ from fusdash.figures.thumbnails import member_sheet, thumbnail
 from fusdash.figures.view import Shown
 from fusdash.methods.map_rois import Selection, map_masks
 from fusdash.model import InputError
-from fusdash.model.parts import Line, Map, Table, TimeCourse
+from fusdash.model.parts import Curves, Hrfs, Line, Map, Matrix, Table, TimeCourse
 from fusdash.numerics.spatial.regions import roi_weights
 from tests.figures.samples import CENTRES, EVENTS, GRID, ROIS, SHAPE, blob_map, decoded, sample_result
 
@@ -183,3 +183,39 @@ def test_each_row_of_a_stacked_plot_has_two_ticks_far_apart(low, span):
     part = TimeCourse(title="", x=np.arange(2.0), lines=(line,), y_label="", stacked=True)
     first, last = curves_figure(part)["layout"]["yaxis"]["tickvals"]
     assert low - 1e-3 * span <= first < first + span / 2 < last <= low + 1.001 * span
+
+
+def test_a_wild_band_or_a_faint_line_does_not_flatten_the_hrfs():
+    lags = np.linspace(0, 10, 50)
+    hrf, spike = np.sin(lags * np.pi / 10), 50 * np.exp(-5 * lags)
+
+    def heights(*lines):
+        part = Hrfs(title="HRFs", x=lags, x_label="Lag", y_label="Response", lines=lines)
+        return curves_figure(part)["layout"]["yaxis"].get("range")
+
+    for lines in (
+        [Line("a", hrf, low=hrf, high=hrf + spike)],
+        [Line("a", hrf), Line("b", spike, faint=True)],
+    ):
+        low, high = heights(*lines)
+        assert -0.1 < low <= 0 and 1 < high < 2.1
+    assert heights(Line("a", hrf), Line("b", spike)) is None
+    assert heights(Line("a", hrf, low=hrf - 0.5, high=hrf + 0.5)) is None
+
+
+@pytest.mark.parametrize("ends, ticks", [((2e-4, 9e-4), ["0.0002", "0.0005"]), ((310, 480), ["310", "480"])])
+def test_a_short_logarithmic_axis_has_few_ticks_and_room_for_them(ends, ticks):
+    line = Line("Power", np.geomspace(*ends, 9))
+    part = Curves(title="", x=np.arange(9), x_label="", y_label="Power", lines=(line,), log_y=True)
+    layout = curves_figure(part)["layout"]
+    assert layout["yaxis"]["ticktext"] == ticks
+    assert layout["margin"]["l"] >= 27 + 7 * len(ticks[0])
+
+
+def test_a_matrix_without_values_says_so():
+    places = np.arange(3)
+    part = Matrix(
+        title="Lags", values=np.full((3, 3), np.nan), x=places, y=places, x_label="", y_label="", label="s"
+    )
+    figure = plot_figure(Shown(part, sample_result().origin))
+    assert (figure["data"], figure["layout"]["annotations"][0]["text"]) == ([], "No cell has a value.")
