@@ -5,7 +5,7 @@
   document.body.append(tag);
 
   const areaAt = (plot, event) => {
-    const meta = plot?.data?.find(({ name, visible }) => name === "atlas outlines" && visible !== false)?.meta;
+    const meta = plot?.data?.find(({ meta, visible }) => meta?.areas && visible !== false)?.meta.areas;
     if (!meta) return "";
     const { xaxis, yaxis } = plot._fullLayout;
     const box = plot.getBoundingClientRect();
@@ -14,7 +14,8 @@
     const column = Math.floor((width * (xaxis.p2d(event.clientX - box.left - xaxis._offset) - left)) / (right - left));
     const row = Math.floor((height * (yaxis.p2d(event.clientY - box.top - yaxis._offset) - top)) / (bottom - top));
     if (!(row >= 0 && row < height && column >= 0 && column < width)) return "";
-    return meta.titles[meta.labels[meta.starts.findLastIndex((start) => start <= row * width + column)]];
+    const [starts, labels] = [meta.starts, meta.labels].map(dash_clientside.figures.valuesOf);
+    return meta.titles[labels[starts.findLastIndex((start) => start <= row * width + column)]];
   };
 
   document.addEventListener("mousemove", (event) => {

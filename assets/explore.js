@@ -34,13 +34,14 @@
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
   // The drawn ROIs come first, since an edit names a shape by its place in this list.
-  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes, ...(layer?.outlines ?? [])];
+  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes];
+  const outlinesOf = ({ base, layer }) => [...base.data.slice(1), ...(layer?.outlines ?? [])];
 
   const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
-    const [vessels, ...areas] = base.data;
+    const [vessels] = base.data;
     const images = overlay?.trace ? [withBar(vessels, 0.25), withBar(overlay.trace, 0.75)] : [vessels];
     const figure = {
-      data: [...images, ...areas],
+      data: [...images, ...outlinesOf({ base, layer })],
       layout: {
         ...structuredClone(base.layout),
         shapes: structuredClone(shapesOf({ base, layer })),
@@ -79,9 +80,11 @@
     const { repaintOverlay } = dash_clientside.figures;
     const isAlike = plot?.layout?.uirevision === base.layout.uirevision && before.tool === tool && before.layer;
     if (!isAlike || !overlay?.trace || !before.overlay?.trace) return false;
-    if (!repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) return false;
+    const isPainted = before.overlay === overlay && before.threshold === threshold && before.opacity === opacity;
+    if (!isPainted && !repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) return false;
     if (before.base === base) return true;
     dash_clientside.draft.draftShapes(plot, shapesOf(shown));
+    dash_clientside.outlines.drawOutlines(plot, outlinesOf(shown));
     return repaintOverlay(plot, base.data[0], 0, 1, 1);
   };
   const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
@@ -92,7 +95,12 @@
     clearTimeout(redraw);
     const plot = document.querySelector("#explore-map .js-plotly-plot");
     if (!repaint(plot, before)) return mapFigure(shown);
-    redraw = setTimeout(() => plot.isConnected && setProps("explore-map", { figure: mapFigure(shown) }), PAUSE_MS);
+    const catchUp = () => {
+      // A redraw would take away the shape that is being drawn.
+      if (plot._dragging) redraw = setTimeout(catchUp, PAUSE_MS);
+      else if (plot.isConnected) setProps("explore-map", { figure: mapFigure(shown) });
+    };
+    redraw = setTimeout(catchUp, PAUSE_MS);
     return dash_clientside.no_update;
   };
 

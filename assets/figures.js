@@ -35,6 +35,17 @@
     return new (dtype === "f4" ? Float32Array : Float64Array)(bytes.buffer);
   };
 
+  // Whole pixels, of four bytes each, along a scale of colours.
+  const SHADES = 1024;
+  const palettes = new Map();
+  const paletteOf = (colors) => {
+    if (!palettes.has(`${colors}`)) {
+      const shades = Array.from({ length: SHADES }, (_, i) => [...mix(colors, i / (SHADES - 1)), 255]);
+      palettes.set(`${colors}`, new Uint32Array(Uint8Array.from(shades.flat()).buffer));
+    }
+    return palettes.get(`${colors}`);
+  };
+
   // Paints `trace` straight into the picture that Plotly made of the `nth` heatmap, far faster than a redraw.
   // False where Plotly has no picture of one pixel a value, with the first row on top.
   const repaintOverlay = (plot, trace, threshold, opacity, nth = 2) => {
@@ -43,11 +54,12 @@
     const { z, zmin, zmax, meta: { colors } } = trace;
     const [height, width] = z.shape.split(",").map(Number);
     const picture = new ImageData(width, height);
-    valuesOf(z).forEach((value, pixel) => {
-      if (!(Math.abs(value) >= threshold)) return;
-      const place = Math.min(1, Math.max(0, (value - zmin) / (zmax - zmin)));
-      picture.data.set([...mix(colors, place), 255], 4 * pixel);
-    });
+    const [values, pixels, palette] = [valuesOf(z), new Uint32Array(picture.data.buffer), paletteOf(colors)];
+    for (let pixel = 0; pixel < values.length; pixel++) {
+      if (!(Math.abs(values[pixel]) >= threshold)) continue;
+      const place = Math.min(1, Math.max(0, (values[pixel] - zmin) / (zmax - zmin)));
+      pixels[pixel] = palette[Math.round(place * (SHADES - 1))];
+    }
     const canvas = Object.assign(document.createElement("canvas"), { width, height });
     canvas.getContext("2d", { willReadFrequently: true }).putImageData(picture, 0, 0);
     image.href.baseVal = canvas.toDataURL();

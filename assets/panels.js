@@ -177,6 +177,7 @@
         figure.data.forEach((trace, i) => {
           if (trace.z) dash_clientside.figures.repaintOverlay(plot, trace, trace.name === "overlay" ? threshold : 0, trace.opacity ?? 1, i + 1);
         });
+        dash_clientside.outlines.drawOutlines(plot, figure.data);
         await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
       }
       return figure;

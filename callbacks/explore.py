@@ -29,7 +29,7 @@ from fusdash.views.explore_overlays import (
 )
 from fusdash.views.explore_sheet import Position, base_figure
 from fusdash.views.query import Query, number_in, page_number
-from fusdash.views.session import current_space
+from fusdash.views.session import current_space, prepare
 
 _MOST_OTHERS = 200
 _RECORDING = State(Explore.RECORDING, "data")
@@ -44,6 +44,9 @@ def _view(query: Query, recording_id: str) -> Any:
         scale=query["scale"] if query.get("scale") in explored.scales else next(iter(explored.scales)),
         search=query.get("find", ""),
         page=page_number(query),
+        signals=[signal.name for signal in recording.regressors],
+        drawn_signals=[signal.name for signal in explored.drawn_signals(query.get("signals"))],
+        chosen_signals=query.get("signals", ""),
     )
     if recording.kind == "regions":
         return recording_page(recording_id, explore_regions(recording_id, listing))
@@ -57,6 +60,9 @@ def _view(query: Query, recording_id: str) -> Any:
         }
         source = next(iter(sources))
     choices, wanted = overlays.choices(source), OverlayChoice.from_query(query, source)
+    wanted = replace(wanted, choice=wanted.choice if wanted.choice in choices else "0")
+    lag_s = number_in(query, "lag", 0.0)
+    prepare(lambda: Overlays(Explored(recording_id)).map_at(wanted, lag_s))
     position = Position.within(recording.space, query.get("layout"), voxel_in(query, "at"))
     view = MapView(
         space=recording.space,
@@ -66,12 +72,13 @@ def _view(query: Query, recording_id: str) -> Any:
         sources=sources,
         source=source,
         choices=choices,
-        choice=wanted.choice if wanted.choice in choices else "0",
+        choice=wanted.choice,
         lags_s=_slider_lags(overlays),
-        lag_s=number_in(query, "lag", 0.0),
+        lag_s=lag_s,
         threshold=number_in(query, "threshold", CORRELATION_THRESHOLD),
         opacity=number_in(query, "opacity", 0.85),
         seed=wanted.seed,
+        needs_seed=source == SEED and recording.sample_count > 1,
     )
     alike = [
         other
@@ -136,6 +143,8 @@ def register(app: Dash) -> None:
             nothing = (
                 "Choose the Seed tool and click a pixel." if source == SEED else "This result has no map."
             )
+            if explored.recording.sample_count == 1:
+                nothing = "This is a single image, so there is nothing to correlate."
             return overlay, nothing, *moved
         flat = replace(shown.part, values=sheet.image(shown.part.values))
         trace = map_figure(None, flat, grid=sheet.grid, shading=shown.shading)["data"][0]

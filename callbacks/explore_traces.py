@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, set_props
@@ -41,15 +42,18 @@ def register(app: Dash) -> None:
         Output(Rois.COUNT, "title"),
         Input(Rois.SEARCH, "value"),
         Input(Rois.SCALE, "value"),
+        Input(Rois.SIGNALS, "value"),
         Input(Rois.PREVIOUS, "n_clicks"),
         Input(Rois.NEXT, "n_clicks"),
         *LIST_STATES,
     )
-    def list_regions(search: str, scale: str, _previous: int, _next: int, *states: Any) -> str:
+    def list_regions(search: str, scale: str, signals: Any, _previous: int, _next: int, *states: Any) -> str:
         recording_id, position, listed = states
         step = {Rois.PREVIOUS: -1, Rois.NEXT: 1}.get(ctx.triggered_id, 0)
         page = int(listed["page"]) + step if search == listed["find"] else 0
-        listed = {"find": search, "scale": scale, "page": page}
+        listed = listed | {"find": search, "scale": scale, "page": page}
+        if ctx.triggered_id == Rois.SIGNALS:
+            listed["signals"] = json.dumps(signals or [])
         show_rois(recording_id, position, listed, on_map=ctx.triggered_id is None)
         return "The time courses of the listed regions are drawn."
 
@@ -68,7 +72,7 @@ def register(app: Dash) -> None:
             return BLANK, "Point at the map to see a pixel's time course."
         course = {"Pixel": explored.voxel_course(voxel)}
         part = explored.courses_part(course, listed["scale"], explored.offset_s(voxel))
-        figure = explored.courses_figure(part, with_signals=False)
+        figure = explored.courses_figure(part)
         detach_legend(figure)
         figure["layout"]["yaxis"] |= {"nticks": 3, "title": {"text": "%" if "%" in part.y_label else "a.u."}}
         names = [roi.name for roi in rois_at(rois, space.shape, voxel)][:_NAMED_ON_POINTING]
@@ -81,23 +85,30 @@ def show_rois(recording_id: str, position: Any, listed: dict[str, Any], *, on_ma
     """List a page of the regions and draw their time courses. `on_map` renews all outlines too."""
     explored = Explored(recording_id)
     recording, space = explored.recording, explored.recording.space
-    search = listed["find"] if len(recording.regions) > ROIS_A_PAGE else ""
+    is_paged = len(recording.regions) > ROIS_A_PAGE
+    search = listed["find"] if is_paged else ""
     names, page, count = listed_regions(recording.regions, search, int(listed["page"]))
     courses, problems = explored.courses(names)
-    figure = explored.courses_figure(explored.courses_part(courses, listed["scale"]))
+    signals = explored.drawn_signals(listed.get("signals"))
+    figure = explored.courses_figure(explored.courses_part(courses, listed["scale"]), signals)
     rows = sum(name.startswith("yaxis") for name in figure["layout"])
     # The list or the rows already name each region.
     conditions = [entry for entry in detach_legend(figure) if entry.group is None]
     first = page * ROIS_A_PAGE
     changes: dict[str, dict[str, Any]] = {
         Rois.LISTED: {"data": listed | {"page": page}},
-        Rois.PAGER: {"hidden": len(recording.regions) <= ROIS_A_PAGE},
-        Rois.COUNT: {"children": f"{first + 1}–{first + len(names)} of {count}" if count else "None matches"},
-        Rois.PREVIOUS: {"disabled": page == 0},
-        Rois.NEXT: {"disabled": first + len(names) >= count},
+        Rois.PAGER: {"hidden": not is_paged},
         Rois.TRACES: {"figure": figure, "style": {"minHeight": _AXIS_HEIGHT + _ROW_HEIGHT * rows}},
         Rois.KEY: {"children": legend(conditions)},
     }
+    if is_paged:
+        changes |= {
+            Rois.COUNT: {
+                "children": f"{first + 1}–{first + len(names)} of {count}" if count else "None matches"
+            },
+            Rois.PREVIOUS: {"disabled": page == 0},
+            Rois.NEXT: {"disabled": first + len(names) >= count},
+        }
     if recording.kind != "regions":
         rois = [roi for roi in recording.rois if roi.name in names]
         children = roi_list(rois, problems, space) if rois or not recording.rois else []

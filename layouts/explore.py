@@ -75,6 +75,7 @@ class MapView:
     threshold: float
     opacity: float
     seed: Sequence[int] | None
+    needs_seed: bool
 
 
 def explore_images(
@@ -127,7 +128,7 @@ def _map_card(view: MapView, editable: bool) -> Component:
             className="overlay-controls",
         ),
         w.row(
-            w.radios("Tool", Explore.TOOL, tools, SEED if view.source == SEED else "zoom", "segmented"),
+            w.radios("Tool", Explore.TOOL, tools, SEED if view.needs_seed else "zoom", "segmented"),
             *(html.P(advice, className=f"hint tool-advice {tool}") for tool, (_, advice) in _TOOLS.items()),
             className="tools",
         ),

@@ -30,6 +30,7 @@ class Rois(StrEnum):
     KEY = "explore-key"
     TRACES = "explore-traces"
     SCALE = "explore-scale"
+    SIGNALS = "explore-signals"
     PAGER = "explore-pager"
     SEARCH = "explore-search"
     PREVIOUS = "explore-previous"
@@ -53,6 +54,9 @@ class ListView:
     scale: str
     search: str
     page: int
+    signals: Sequence[str]
+    drawn_signals: Sequence[str]
+    chosen_signals: str  # as the address has them; empty until the user chooses
 
 
 def roi_control(action: str, roi_id: Any) -> dict[str, Any]:
@@ -161,7 +165,11 @@ def _courses(view: ListView, help: Component) -> list[Component]:
     scale = w.radios("Scale of the time courses", Rois.SCALE, view.scales, view.scale, "segmented")
     # Many rows scroll rather than overprint, and a keyboard must be able to scroll them.
     plot = html.Div(filling_graph(Rois.TRACES), className="courses", tabIndex=0)
-    return [plot, html.Div([scale, html.Div(id=Rois.KEY), help], className="courses-foot")]
+    boxes = dcc.Checklist(list(view.signals), list(view.drawn_signals), id=Rois.SIGNALS)
+    signals = html.Div(
+        w.menu("Signals", [w.hint("Draw under the time courses:"), boxes]), hidden=not view.signals
+    )
+    return [plot, html.Div([w.row(scale, signals), html.Div(id=Rois.KEY), help], className="courses-foot")]
 
 
 def _pager(view: ListView, extra: Component | None) -> Component:
@@ -174,8 +182,8 @@ def _pager(view: ListView, extra: Component | None) -> Component:
         html.Span(id=Rois.COUNT, className="hint"),
         extra,
     )
-    listed = dcc.Store(id=Rois.LISTED, data={"find": view.search, "scale": view.scale, "page": view.page})
-    return html.Div([controls, listed], id=Rois.PAGER, hidden=True)
+    listed = {"find": view.search, "scale": view.scale, "page": view.page, "signals": view.chosen_signals}
+    return html.Div([controls, dcc.Store(id=Rois.LISTED, data=listed)], id=Rois.PAGER, hidden=True)
 
 
 def _add_items(recording_id: str, space: Space) -> list[Component]:

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from fusdash.figures.maps import map_figure
 from fusdash.figures.theme import GRAPH_CONFIG
 from fusdash.layouts import widgets as w
 from fusdash.layouts.help import help_link
@@ -49,11 +51,19 @@ def home(stored: Any, uploads: Sequence[Upload], *, has_import_roots: bool, poll
             ),
             html.Div(start, id=Home.START),
             html.Div(stored, id=Home.LIST, className="stack"),
-            # Loads Plotly while the user chooses, so that their first recording need not wait for it.
-            html.Div(dcc.Graph(config=GRAPH_CONFIG), hidden=True),
+            _rehearsal(),
             dcc.Interval(id=Home.POLL, interval=POLL_MS, disabled=not polls),
         ],
         className="stack narrow",
+    )
+
+
+def _rehearsal() -> Component:
+    """The browser loads and compiles Explore's scripts while the user chooses, and not after their click."""
+    figure = map_figure(np.eye(2), background_label="dB")
+    figure["data"].append({"type": "scatter", "mode": "lines", "y": [0, 1]})
+    return html.Div(
+        [dcc.Graph(figure=figure, config=GRAPH_CONFIG), dcc.Slider(0, 1), dcc.Dropdown()], hidden=True
     )
 
 

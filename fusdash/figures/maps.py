@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fusdash.figures import theme
-from fusdash.figures.areas import area_traces
+from fusdash.figures.areas import area_traces, lines_trace
 from fusdash.figures.geometry import PIXELS, axis_titles, extent
 from fusdash.figures.scenes import Scene, scale_bar
 from fusdash.figures.shading import OPACITY, Shading, class_names, part_shading, vessel_shading
@@ -62,7 +62,7 @@ def map_figure(
         yaxis=theme.axis(y_title, range=[bottom, top], scaleanchor="x", **fixed),
         showlegend=False,
         meta={"link": x_title, "home": [[left, right], [bottom, top]]},
-        margin={"l": 42, "r": _BAR_WIDTH if overlay or background_label else 8, "t": 6, "b": 38},
+        margin={"l": 42, "r": _BAR_WIDTH if overlay or background_label else 8, "t": 8, "b": 38},
     )
     return {"data": traces, "layout": layout}
 
@@ -74,7 +74,7 @@ def scene_figure(scene: Scene, has_scale_bar: bool = True) -> Figure:
         scene.background, scene.part, grid=sheet.grid, shading=scene.shading, vessels=scene.vessels
     )
     layout, overlay = figure["layout"], figure["data"][-1]
-    figure["data"] += [_outline_trace(*outline) for outline in scene.outlines]
+    figure["data"] += _roi_traces(scene)
     figure["data"] += area_traces(scene.anatomy, sheet) if scene.anatomy else []
     if scene.vessels is not None:
         figure["data"][0]["meta"] = _colors_for_scripts(scene.vessels)
@@ -144,16 +144,14 @@ def thresholded_scale(shading: Shading, threshold: float) -> list[list[Any]]:
     return [*below, [start, theme.CLEAR], [end, theme.CLEAR], *above]
 
 
-def _outline_trace(name: str, color: str, x: np.ndarray, y: np.ndarray) -> dict[str, Any]:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": escape(name),
-        "x": typed(x),
-        "y": typed(y),
-        "line": {"color": color, "width": 1.5},
-        "hoverinfo": "skip",
-    }
+def _roi_traces(scene: Scene) -> list[dict[str, Any]]:
+    """One for each colour."""
+    lines: dict[str, list[np.ndarray]] = {}
+    for _, color, x, y in scene.outlines:
+        points = np.column_stack([x, y])
+        ends = np.stack([points[:-1], points[1:]], axis=1)
+        lines.setdefault(color, []).append(ends[np.isfinite(ends).all(axis=(1, 2))])
+    return [lines_trace(np.concatenate(own), color, 1.5) for color, own in lines.items()]
 
 
 def _colors_for_scripts(shading: Shading) -> dict[str, Any]:

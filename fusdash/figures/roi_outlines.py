@@ -6,13 +6,10 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from fusdash.figures.geometry import to_axes
-from fusdash.model import Grid, Roi
-from fusdash.numerics.spatial.outlines import label_outlines
+from fusdash.model import Roi
 from fusdash.numerics.spatial.regions import roi_weights
 
 
@@ -47,13 +44,3 @@ def roi_labels(rois: Sequence[Roi], shape: tuple[int, ...]) -> list[RoiLabels]:
 def rois_at(rois: Sequence[Roi], shape: tuple[int, ...], voxel: Sequence[int]) -> list[Roi]:
     index = np.ravel_multi_index(tuple(voxel), shape)
     return [rois[n - 1] for n in sorted(int(image.labels[index]) for image in roi_labels(rois, shape)) if n]
-
-
-def outline_shape(labels: np.ndarray, grid: Grid | None, color: str, width: float) -> dict[str, Any]:
-    """The borders in a label image (row, column) as one path. As a trace, each piece would be drawn apart."""
-    ends = label_outlines(np.pad(labels, 1)).reshape(-1, 3, 2)[:, :2] - 1
-    x, y = to_axes(ends[..., 0], ends[..., 1], grid)
-    values, places = np.unique(np.stack([x, y], axis=-1), return_inverse=True)
-    texts = np.array([f"{value:.6g}" for value in values.tolist()], object)[places.ravel()]
-    path = "M%s,%sL%s,%s" * len(ends) % tuple(texts)
-    return {"type": "path", "name": "outline", "path": path, "line": {"color": color, "width": width}}

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from fusdash.figures.areas import outline_trace
 from fusdash.figures.geometry import to_axes, to_pixels
-from fusdash.figures.roi_outlines import outline_shape, roi_labels
+from fusdash.figures.roi_outlines import roi_labels
 from fusdash.figures.sheets import Sheet
 from fusdash.figures.theme import escape, shortened
 from fusdash.model import Grid, InputError, Roi
@@ -40,7 +41,7 @@ def roi_layer(rois: Sequence[Roi], sheet: Sheet, plane: int) -> dict[str, Any]:
         front = labels[: sheet.shape[-2], : sheet.shape[-1]]
         front[np.isin(front, list(drawn))] = 0
         if labels.any():
-            outlines.append(outline_shape(labels, sheet.grid, image.color, 1.5))
+            outlines.append(outline_trace(labels, sheet.grid, image.color, 1.5, margin=1))
             others |= {n: labels for n in np.unique(labels).tolist() if n and n not in drawn}
     tags = []
     if len(drawn) + len(others) <= _MOST_TAGS:

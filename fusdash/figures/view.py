@@ -65,9 +65,10 @@ class Shown:
     origin: Origin
     view: View = UNCHANGED
     rois: Sequence[Roi] | None = None  # to outline, in place of those that the view asks for
+    signals: Sequence[Regressor] = ()  # to draw under a time course, beside the one that the view names
 
     @property
     def regressors(self) -> list[Regressor]:
         """Those to draw under a time course."""
         named = [one for one in self.origin.regressors if one.name == self.view.regressor]
-        return named if isinstance(self.part, TimeCourse) else []
+        return [*self.signals, *named] if isinstance(self.part, TimeCourse) else []

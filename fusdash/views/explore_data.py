@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -35,7 +36,7 @@ BLANK: Figure = {
     },
 }
 ROIS_A_PAGE = 9
-_MOST_ROWS, _MOST_SIGNALS = 6, 3
+_MOST_ROWS, _SIGNALS_AT_FIRST = 6, 3
 _Y_LABELS = {MEAN: "Change (%)", REST: "Change from rest (%)", RAW: "Signal (a.u.)"}
 
 
@@ -77,10 +78,14 @@ class Explored:
             if scale == RAW or (not signed and (has_rest or scale == MEAN))
         }
 
-    @property
-    def drawn_signals(self) -> tuple[Regressor, ...]:
-        """The newest few. The Stimulus page draws all."""
-        return self.recording.regressors[-_MOST_SIGNALS:]
+    def drawn_signals(self, wanted: str | None) -> list[Regressor]:
+        """Those that `wanted` names, as a list in JSON. Until the user has chosen, the newest few."""
+        signals = self.recording.regressors
+        try:
+            names = json.loads(wanted or "")
+            return [signal for signal in signals if signal.name in names]
+        except (ValueError, TypeError):
+            return list(signals[-_SIGNALS_AT_FIRST:])
 
     def cached(self, key: tuple[object, ...], compute: Callable[[], T]) -> T:
         """Kept through changes that leave the numbers alone, such as a new place in the atlas."""
@@ -155,15 +160,12 @@ class Explored:
             stacked=self.recording.kind == "regions" or 1 < len(lines) <= _MOST_ROWS,
         )
 
-    def courses_figure(self, part: TimeCourse, *, with_signals: bool = True) -> Figure:
+    def courses_figure(self, part: TimeCourse, signals: Sequence[Regressor] = ()) -> Figure:
         if not part.lines:
             return BLANK
         recording = self.recording
         figure = curves_figure(
-            part,
-            events=recording.events,
-            colors=recording.region_colors,
-            regressors=self.drawn_signals if with_signals else (),
+            part, events=recording.events, colors=recording.region_colors, regressors=signals
         )
         figure["layout"]["xaxis"]["uirevision"] = self.id
         return figure

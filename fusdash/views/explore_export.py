@@ -28,9 +28,9 @@ def explore_figure(recording_id: str, query: Query, format: str) -> bytes:
     panels = [_map(explored, origin, query)] if has_images else []
     courses, _ = explored.courses(listed_regions(recording.regions, query.get("find"), page_number(query))[0])
     if courses:
-        signals = explored.drawn_signals
-        view = View.of({"x_range": _range(query, "time"), "regressor": signals[0].name if signals else None})
-        panels.append(Shown(explored.courses_part(courses, query.get("scale", "")), origin, view))
+        part = explored.courses_part(courses, query.get("scale", ""))
+        view = View.of({"x_range": _range(query, "time")})
+        panels.append(Shown(part, origin, view, signals=explored.drawn_signals(query.get("signals"))))
     return render_panels(packed(panels), format)
 
 

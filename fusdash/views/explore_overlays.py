@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -36,6 +38,8 @@ _CHANGE_LABEL = "Change from rest (%)"
 _LISTED_RESULTS = 20
 # Limits on the values that one pass makes, and that one change of lag or plane reads from the cache.
 _VALUES_A_PASS, _VALUES_A_READ = 2**23, 2**20
+_passes: WeakValueDictionary[tuple[object, ...], threading.Lock] = WeakValueDictionary()
+_passes_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -190,7 +194,11 @@ class Overlays:
                 self._explored.cached((*name, *key), chunk.copy)
             return found
 
-        return self._explored.cached((*name, index, number), compute)
+        # A request that comes during a pass waits for it, and does not make its own.
+        with _passes_lock:
+            one_pass = _passes.setdefault((self._explored.id, *name), threading.Lock())
+        with one_pass:
+            return self._explored.cached((*name, index, number), compute)
 
     def _maps(self, source: str, overlays: list[Overlay]) -> np.ndarray:
         offsets_s = self._recording.space.offsets_s

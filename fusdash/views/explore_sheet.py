@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from fusdash.figures.areas import OUTLINE_COLOR, area_traces
+from fusdash.figures.areas import area_traces
 from fusdash.figures.maps import map_figure, sheet_marks
-from fusdash.figures.roi_outlines import outline_shape
 from fusdash.figures.shading import Shading, vessel_shading
 from fusdash.figures.sheets import Layout, Sheet, layouts_of, sheet_of
-from fusdash.figures.theme import Figure, rgb, translucent
+from fusdash.figures.theme import Figure, rgb
 from fusdash.model import Space
 from fusdash.views.explore_data import Explored
 
@@ -53,11 +52,7 @@ def base_figure(explored: Explored, position: Position) -> Figure:
     # A shape without a name would pass for one that the user has just drawn.
     layout |= {"annotations": annotations, "shapes": [rule | {"name": "cut"} for rule in rules]}
     figure["data"][0]["meta"] = {"colors": [rgb(color) for color in grey.colors]}
-    if space.anatomy:
-        # The trace stays for the names that it carries.
-        figure["data"] += [trace | {"x": [], "y": []} for trace in area_traces(space.anatomy, sheet)]
-        labels = np.nan_to_num(sheet.image(space.anatomy.labels)).astype(int)
-        layout["shapes"].append(outline_shape(labels, sheet.grid, translucent(OUTLINE_COLOR, 0.6), 1))
+    figure["data"] += area_traces(space.anatomy, sheet) if space.anatomy else []
     layout["uirevision"] = position.layout
     if position.layout != "plane":
         layout["xaxis"]["visible"] = layout["yaxis"]["visible"] = False

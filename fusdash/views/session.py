@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 import flask
@@ -38,6 +40,19 @@ def cached(
         value = compute()
         flask.g.cache.set(name, value)
     return value
+
+
+def prepare(work: Callable[[], object]) -> None:
+    """Start on what the page will ask for once the browser has drawn it. That request reports any fault."""
+    context = flask.current_app.app_context()
+    context.g.space, context.g.cache = flask.g.space, flask.g.cache
+
+    def run() -> None:
+        with context, suppress(Exception):
+            work()
+
+    # Not a daemon: Python can crash if it exits while a thread is inside a compiled library.
+    threading.Thread(target=run, name="fusdash-prepare", daemon=False).start()
 
 
 def explain(error: Exception) -> str:

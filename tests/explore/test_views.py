@@ -1,12 +1,15 @@
 """The numbers behind Explore, against what was planted."""
 
-import re
+import threading
+import time
+from base64 import b64decode
 
 import flask
 import numpy as np
 import pytest
 
 from fusdash import Recording, Regressor
+from fusdash.figures.overlays import lagged_maps
 from fusdash.figures.roi_outlines import rois_at
 from fusdash.figures.roi_shapes import drawn_rois, roi_layer
 from fusdash.figures.sheets import sheet_of
@@ -15,6 +18,7 @@ from fusdash.model import InputError, Roi
 from fusdash.views import explore_overlays
 from fusdash.views.explore_data import REST, Explored
 from fusdash.views.explore_overlays import CHANGE, SEED, SIGNAL, STIMULUS, OverlayChoice, Overlays
+from fusdash.views.session import prepare
 from fusdash.workspace import Workspace
 from tests.explore.support import ACTIVE, planted_volume
 from tests.workspace.support import run_queue
@@ -110,7 +114,10 @@ def test_overlapping_rois_of_one_colour_keep_their_own_outlines_and_names():
     assert rois_at(rois, space.shape, (0, 3, 3)) == []
     for plane, boxes in ((2, [(0.5, 0.5, 8.5, 4.5), (1.5, 1.5, 3.5, 3.5)]), (3, [(1.5, 1.5, 3.5, 3.5)])):
         layer = roi_layer(rois, sheet_of(space, "plane", (plane, 0, 0)), plane)
-        paths = [np.array(re.findall(r"[\d.]+", s["path"]), float).reshape(-1, 2) for s in layer["outlines"]]
+        paths = [
+            np.frombuffer(b64decode(s["meta"]["outline"]["ends"]["bdata"]), "f4").reshape(-1, 2)
+            for s in layer["outlines"]
+        ]
         assert [(*path.min(axis=0), *path.max(axis=0)) for path in paths] == boxes
 
 
@@ -118,3 +125,19 @@ def test_the_rois_of_a_single_image_are_not_blamed_for_having_no_course(workspac
     image = Recording(data=np.ones((1, 8, 8)), rate_hz=1.0, rois=(Roi("V1", "rectangle", ((1, 1), (4, 4))),))
     courses, (reason,) = Explored(workspace.space().recordings.add(image)).courses(["V1"])
     assert not courses and reason.startswith("A single image")
+
+
+def test_a_map_that_is_prepared_is_computed_once(workspace, monkeypatch):
+    recording_id, passes, started = workspace.space().recordings.add(planted_volume()), [], threading.Event()
+
+    def slowly(*arguments):
+        passes.append(threading.current_thread())
+        started.set()
+        time.sleep(0.2)
+        return lagged_maps(*arguments)
+
+    monkeypatch.setattr(explore_overlays, "lagged_maps", slowly)
+    prepare(lambda: overlay(recording_id, STIMULUS))
+    assert started.wait(60)
+    assert overlay(recording_id, STIMULUS)[ACTIVE].min() > 0.9
+    assert len(passes) == 1 and passes[0] is not threading.current_thread()
