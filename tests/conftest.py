@@ -8,6 +8,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # xdist would sort the files by size, and so start the browser and its server anew for most of theirs.
+    config.option.loadscopereorder = False
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public recordings, which may not be redistributed with the project."""

@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from fusdash.workspace import Workspace
+from tests.browser.driver import leave
 from tests.live_server import LiveServer
 
 PATIENCE_MS = 90_000
@@ -25,9 +26,9 @@ def browser():
         chromium.close()
 
 
-@pytest.fixture
-def page(browser):
-    """A laptop-sized tab. The test fails on any console error or request that leaves this machine."""
+@pytest.fixture(scope="package")
+def tab(browser):
+    """A laptop-sized tab for all tests. A new one would load and compile 7 MB of scripts for each."""
     context = browser.new_context(viewport={"width": 1366, "height": 768})
     context.set_default_timeout(PATIENCE_MS)
     tab = context.new_page()
@@ -37,8 +38,18 @@ def page(browser):
     tab.on("pageerror", lambda error: tab.faults.append(str(error)))
     tab.on("request", lambda request: request.url.startswith(local) or tab.faults.append(request.url))
     tab.on("dialog", lambda dialog: dialog.accept())
+    return tab
+
+
+@pytest.fixture
+def page(tab, server):
+    """The tab, with nothing kept. The test fails on any console error or request that leaves this machine."""
+    tab.faults.clear()
     yield tab
-    context.close()
+    tab.unroute_all()
+    tab.mouse.move(0, 0)
+    if leave(tab):
+        tab.evaluate("() => [localStorage, sessionStorage].forEach((storage) => storage.clear())")
     assert tab.faults == []
 
 

@@ -1,15 +1,59 @@
 """What a user does in the dashboard, for tests, benchmarks and the manual's pictures."""
 
 import re
+from contextlib import contextmanager
 
 import numpy as np
 from playwright.sync_api import expect
 
 MAP = "#explore-map .js-plotly-plot"
+_IS_NOWHERE = "document.querySelector('main').textContent.startsWith('There is no such page')"
+
+
+def visit(page, url):
+    """Go there as a link would, once the app is loaded: to load its scripts again takes seconds."""
+    origin, path = re.fullmatch(r"(\w+://[^/]+)(.*)", url).groups()
+    if not (page.url.startswith(f"{origin}/") and leave(page)):
+        page.goto(url)
+        return
+    page.evaluate("href => dash_clientside.set_props('url', { href })", path or "/")
+    page.wait_for_function(f"() => !{_IS_NOWHERE}")
+
+
+def leave(page):
+    """Go to an empty page, so that nothing of this one passes for the next. False outside the app."""
+    if not page.evaluate("() => Boolean(document.querySelector('main#page :is(h1, h2)'))"):
+        return False
+    if not page.evaluate(f"() => {_IS_NOWHERE}"):
+        nowhere = page.get_attribute(".brand", "href") + "nowhere"
+        page.evaluate("href => dash_clientside.set_props('url', { href })", nowhere)
+        page.wait_for_function(f"() => {_IS_NOWHERE}")
+        page.evaluate("() => dash_clientside.set_props('toast', { children: null })")
+    return True
+
+
+def settle(page):
+    """Wait until no callback is under way and the browser has nothing to do."""
+    expect(page.locator("main :is(h1, h2)").first).to_be_attached()
+    page.evaluate(
+        """async () => {
+            do await new Promise((done) => requestAnimationFrame(() => requestIdleCallback(done)));
+            while (window.store?.getState().isLoading);
+        }"""
+    )
+
+
+@contextmanager
+def listening(page, event, listener):
+    page.on(event, listener)
+    try:
+        yield
+    finally:
+        page.remove_listener(event, listener)
 
 
 def open_demo(page, url, title="visual pathway"):
-    page.goto(url)
+    visit(page, url)
     page.get_by_role("button", name=f"Demo: {title}").click()
     return wait_for_explore(page)
 
@@ -25,7 +69,7 @@ def wait_for_explore(page):
 
 
 def upload(page, url, files):
-    page.goto(url)
+    visit(page, url)
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose files").click()
     chooser.value.set_files(files)
@@ -98,7 +142,7 @@ def choose(page, control, option):
 
 def launch(page, recording_url, operation, fields=None):
     """Fill in the form's `fields`, by label, and run."""
-    page.goto(f"{recording_url}/analyse?operation={operation}")
+    visit(page, f"{recording_url}/analyse?operation={operation}")
     for label, value in (fields or {}).items():
         page.get_by_label(label).fill(str(value))
     page.get_by_role("button", name="Run", exact=True).click()

@@ -1,6 +1,8 @@
 """Finds text that is printed over other text, or cut off, on the page as it is drawn."""
 # ruff: noqa: E501
 
+from tests.browser.driver import settle
+
 _SEARCH = """() => {
   const SLACK = 1.5;  // pixels
   const middle = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
@@ -75,7 +77,6 @@ _IS_DRAWN = """() => !document.querySelector("[data-dash-is-loading=true]")
 
 def illegible_text(page):
     """What is wrong, once every figure is drawn."""
-    page.wait_for_load_state("networkidle")
     page.wait_for_function(_IS_DRAWN)
-    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => requestIdleCallback(done)))")
+    settle(page)
     return page.evaluate(_SEARCH)

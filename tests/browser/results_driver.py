@@ -1,5 +1,7 @@
 """What the tests of results and comparisons share."""
 
+import re
+
 from playwright.sync_api import expect
 
 
@@ -13,6 +15,12 @@ def drawn(scope):
     plot = scope.locator(".js-plotly-plot")
     expect(plot.locator(".trace, .hm").first).to_be_attached()
     return plot
+
+
+def expect_on_first_screen(page, titles):
+    for title in titles:
+        figure = page.get_by_role("group", name=re.compile(f"Figure: .*{title}")).first
+        expect(figure).to_be_in_viewport(ratio=1)
 
 
 def point_on(plot, x, y):

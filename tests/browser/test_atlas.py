@@ -133,7 +133,7 @@ def test_registration_warns_then_aligns_and_carries_rois_a_position_and_maps(
 ):
     first, first_id, second_id = sessions
     driver.run(page, f"{server.url}/recordings/{first_id}", "correlation")
-    page.goto(f"{server.url}/recordings/{second_id}/register")
+    driver.visit(page, f"{server.url}/recordings/{second_id}/register")
     driver.choose(page, "#register-reference", "First")
     expect(page.locator("#register-match")).to_contain_text("Poor match")
     page.get_by_role("button", name="Align automatically").click()
@@ -156,7 +156,7 @@ def test_atlas_rois_follow_a_new_position_and_a_saved_one_can_be_imported(
     page, server, space, sessions, tmp_path
 ):
     _, recording_id, _ = sessions
-    page.goto(f"{server.url}/recordings/{recording_id}/atlas")
+    driver.visit(page, f"{server.url}/recordings/{recording_id}/atlas")
     page.get_by_role("button", name="Add all areas").click()
     expect(page.locator(".toast")).to_contain_text("Added")
     before = space.recordings.open(recording_id)
@@ -184,7 +184,7 @@ def test_atlas_rois_follow_a_new_position_and_a_saved_one_can_be_imported(
 
 
 def test_an_atlas_is_added_from_a_folder_and_deleted(page, server, space, tmp_path):
-    page.goto(f"{server.url}/atlases")
+    driver.visit(page, f"{server.url}/atlases")
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose a folder").click()
     chooser.value.set_files(as_brainglobe_3(tmp_path)[0])

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 from fusdash.workspace import Workspace
-from tests.browser.driver import choose, plotted
+from tests.browser.driver import choose, plotted, visit
 from tests.browser.results_driver import drag, drawn, panel, point_on, wait_until
 from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import store_result
@@ -19,7 +19,7 @@ def ids(server):
 
 
 def test_choosing_results_builds_an_address_that_survives_a_reload(page, server, ids):
-    page.goto(f"{server.url}/compare")
+    visit(page, f"{server.url}/compare")
     expect(page.get_by_text("Nothing is chosen yet")).to_be_visible()
     choose(page, "#compare-results", "Early")
     expect(page.get_by_text("Add another result")).to_be_visible()
@@ -38,12 +38,11 @@ def test_choosing_results_builds_an_address_that_survives_a_reload(page, server,
     hrfs = plotted(page, "#compare-hrfs", "")
     assert [x[y.argmax()] for x, y in (hrfs["A: Early"], hrfs["B: Late"])] == pytest.approx([2, 3])
     expect(page.get_by_role("group", name="Table: Settings").locator("tbody tr")).to_have_text(["Seed01"])
-    page.get_by_role("button", name="Light / dark").click()
     assert serious_violations(page) == []
 
 
 def test_zoom_is_linked_and_a_missing_result_is_left_out(page, server, ids):
-    page.goto(f"{server.url}/compare?results={ids[0]},{'f' * 16},{ids[1]}")
+    visit(page, f"{server.url}/compare?results={ids[0]},{'f' * 16},{ids[1]}")
     expect(page.get_by_text("One result is left out")).to_be_visible()
     first, second = (drawn(panel(page, "Course").nth(i)) for i in range(2))
     drag(first, (30, 0.5), (60, 0.5))

@@ -16,7 +16,7 @@ from tests.browser.test_explore import planted
 def opened(page, server, space):
     def open_tab(recording, tab):
         recording_id = space.recordings.add(recording)
-        page.goto(f"{server.url}/recordings/{recording_id}/{tab}")
+        driver.visit(page, f"{server.url}/recordings/{recording_id}/{tab}")
         return lambda: space.recordings.open(recording_id)
 
     return open_tab
@@ -83,7 +83,7 @@ def test_a_signal_is_added_correlated_offered_and_removed(page, opened, tmp_path
     page.get_by_role("button", name="From the map").click()
     expect(page.locator("#explore-traces")).to_contain_text("speed")
 
-    page.goto(page.url.partition("/explore")[0] + "/analyse?operation=clean")
+    driver.visit(page, page.url.partition("/explore")[0] + "/analyse?operation=clean")
     page.locator("label", has_text="Confounds").locator(".dash-dropdown").click()
     expect(page.get_by_role("option")).to_contain_text(["Motion", "speed", "Region Area"])
     page.keyboard.press("Escape")
@@ -101,5 +101,5 @@ def test_a_file_that_is_too_large_to_add_is_named(page, opened):
     file = {"name": "wheel.csv", "mimeType": "text/csv", "buffer": b"speed\n1\n2\n"}
     page.locator("#stimulus-signal-file input").set_input_files(file)
     expect(page.get_by_role("alert")).to_contain_text("too large")
-    page.wait_for_load_state("networkidle")
+    driver.settle(page)
     page.faults.clear()

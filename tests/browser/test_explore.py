@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from fusdash import Events, Recording
+from fusdash import Events, Recording, Regressor, Roi
 from fusdash.numerics.stats.correlation import pearson
 from tests.browser import driver
+from tests.browser.results_driver import download
 
 EVENTS = Events([10, 30, 50, 70, 90, 110], 5, ["left", "right"] * 3)
 
@@ -28,7 +29,7 @@ def explore(page, server, space):
 
     def open_recording(recording=None):
         recording_id = space.recordings.add(recording or planted())
-        page.goto(f"{server.url}/recordings/{recording_id}/explore")
+        driver.visit(page, f"{server.url}/recordings/{recording_id}/explore")
         driver.wait_for_explore(page)
         return recording_id
 
@@ -41,16 +42,16 @@ def test_condition_best_lag_and_threshold_survive_a_reload_and_a_change_of_tab(p
     page.get_by_role("button", name="Best lag").click()
     expect(page.locator("#explore-caption")).to_contain_text(re.compile(r"r = 0\.9\d+ at a lag of 2 s"))
 
-    page.wait_for_load_state("networkidle")
+    driver.settle(page)
     requests = []
-    page.on("request", lambda request: requests.append(request.url))
     scale = "plot => JSON.stringify(plot.data[1].colorscale)"
     before = page.locator(driver.MAP).evaluate(scale)
-    page.get_by_role("slider", name="Threshold").press("ArrowRight")
-    page.wait_for_url(re.compile("threshold=0.31"))
-    page.wait_for_function(
-        f"([plot, before]) => ({scale})(plot) !== before", arg=[page.query_selector(driver.MAP), before]
-    )
+    with driver.listening(page, "request", lambda request: requests.append(request.url)):
+        page.get_by_role("slider", name="Threshold").press("ArrowRight")
+        page.wait_for_url(re.compile("threshold=0.31"))
+        page.wait_for_function(
+            f"([plot, before]) => ({scale})(plot) !== before", arg=[page.query_selector(driver.MAP), before]
+        )
     assert not [url for url in requests if not url.startswith("data:")]
 
     page.reload()
@@ -143,9 +144,7 @@ def test_blobs_and_growing_find_the_planted_regions_and_export_imports_again(pag
     expect(page.locator("#explore-pixel-caption")).to_contain_text("The pixel at row 6, column 7")
 
     page.get_by_text("Save", exact=True).click()
-    with page.expect_download() as download:
-        page.get_by_text("ROIs as JSON").click()
-    download.value.save_as(tmp_path / "rois.json")
+    (tmp_path / "rois.json").write_bytes(download(page, page.get_by_text("ROIs as JSON")))
     other_id = explore()
     page.locator("#explore-import input").set_input_files(tmp_path / "rois.json")
     driver.wait_for_rois(page, 2)
@@ -165,7 +164,7 @@ def test_without_a_stimulus_a_seed_pixel_gives_the_map(page, explore):
 def test_a_glm_result_can_be_the_overlay(page, server, explore):
     recording = f"{server.url}/recordings/{explore()}"
     driver.run(page, recording, "glm")
-    page.goto(f"{recording}/explore?overlay={page.url.partition('/results/')[2].partition('?')[0]}")
+    driver.visit(page, f"{recording}/explore?overlay={page.url.partition('/results/')[2].partition('?')[0]}")
     expect(page.locator("#explore-caption")).to_contain_text("The highest value is")
     expect(page.get_by_role("slider", name="Threshold")).not_to_have_attribute("aria-valuemax", "1")
     assert np.nanmax(driver.plotted(page, "#explore-map", "Lateral")["overlay"][1]) > 3
@@ -218,7 +217,36 @@ def test_the_map_is_saved_as_it_is_shown(page, explore):
     expect(page.locator("#explore-caption")).to_contain_text("at a lag of 2 s")
     driver.draw_roi(page, "Rectangle", (3.5, 3.5), (11.5, 9.5))
     page.get_by_text("Save", exact=True).click()
-    with page.expect_download() as download:
-        page.get_by_text("Figure as SVG").click()
-    drawing = download.value.path().read_text(encoding="utf-8")
+    drawing = download(page, page.get_by_text("Figure as SVG")).decode()
     assert all(text in drawing for text in ("Correlation with left, lag 2 s", ">ROI<", "Change (%)"))
+
+
+def test_any_signal_is_chosen_kept_and_saved(page, explore):
+    recording, names = planted(), ["speed, left", "pupil", "calcium", "whisker"]
+    signals = [
+        Regressor(name, np.sin(recording.times_s + i), recording.times_s) for i, name in enumerate(names)
+    ]
+    explore(replace(recording, regressors=signals, rois=[Roi("V1", "rectangle", ((4, 4), (9, 11)))]))
+    rows = page.locator("#explore-traces .annotation")
+    expect(rows).to_have_text(names[1:])
+    page.get_by_text("Signals", exact=True).click()
+    page.get_by_role("checkbox", name="pupil").uncheck()
+    page.get_by_role("checkbox", name="speed").check()
+    expect(rows).to_have_text([names[0], *names[2:]])
+    page.wait_for_url(re.compile("signals=.*speed"))
+    driver.visit(page, page.url)
+    expect(rows).to_have_text([names[0], *names[2:]])
+    page.get_by_text("Save", exact=True).click()
+    drawing = download(page, page.get_by_text("Figure as SVG")).decode()
+    assert [f">{name}<" in drawing for name in names] == [True, False, True, True]
+
+
+def test_a_shape_that_is_being_drawn_outlasts_the_redraw_for_the_one_before(page, explore):
+    explore()
+    driver.pick_tool(page, "Rectangle")
+    driver.drag(page, (3, 3), (8, 8))
+    expect(page.locator(".roi-row")).to_have_count(1)
+    driver.drag(page, (15, 12), (20, 18), release=False)
+    page.wait_for_timeout(400)  # longer than the pause before a redraw
+    page.mouse.up()
+    driver.wait_for_rois(page, 2)

@@ -1,9 +1,12 @@
 """Explore on a volume: its layouts, ROIs across planes, many ROIs and orientation."""
 
+import io
 import re
+from base64 import b64decode
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from fusdash import Roi
@@ -16,7 +19,7 @@ from tests.explore.support import ACTIVE, planted_volume
 def volume(page, server, space):
     def open_volume(**changes):
         recording_id = space.recordings.add(planted_volume(**changes))
-        page.goto(f"{server.url}/recordings/{recording_id}/explore")
+        driver.visit(page, f"{server.url}/recordings/{recording_id}/explore")
         driver.wait_for_explore(page)
         return recording_id
 
@@ -82,3 +85,20 @@ def test_many_rois_are_found_by_name_and_a_flip_moves_them_with_the_side(page, v
     expect_at_left_edge("R")
     expect(page.get_by_label("Find by name")).to_have_value("199")
     assert space.recordings.rois(recording_id)[0][0].points == ((0, 0, 15),)
+
+
+def test_outlines_lie_on_their_pixels_after_a_zoom_and_go_with_their_plane(page, volume):
+    volume(rois=[Roi("Spot", "pixels", [(4, 5, 6)])])
+    page.get_by_role("radio", name="One plane").check()
+    overlay_shape(page, [12, 16])
+    driver.drag(page, (3, 2), (12, 9))
+    page.wait_for_function(f"() => document.querySelector('{driver.MAP}')._fullLayout.yaxis.range[1] > 1")
+    driver.settle(page)
+    canvas = page.locator(".map-outlines")
+    picture = b64decode(canvas.evaluate("canvas => canvas.toDataURL()").partition(",")[2])
+    box = canvas.bounding_box()
+    inked = np.add(Image.open(io.BytesIO(picture)).getbbox(), [box["x"], box["y"]] * 2)
+    corners = [*driver.screen_point(page, 5.5, 4.5), *driver.screen_point(page, 6.5, 5.5)]
+    np.testing.assert_allclose(inked, corners, atol=2)
+    page.get_by_role("slider", name="Plane").press("ArrowLeft")
+    expect(canvas).to_be_hidden()

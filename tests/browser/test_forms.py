@@ -24,7 +24,7 @@ def regions(server, space):
 
 def test_a_missing_stimulus_leads_to_where_it_is_typed_loaded_or_designed(page, regions, space, tmp_path):
     recording_id, recording = regions(events=Events())
-    page.goto(f"{recording}/analyse?operation=hrf")
+    driver.visit(page, f"{recording}/analyse?operation=hrf")
     page.get_by_role("link", name="Add the stimulus").click()
     design = {
         "First onset (s)": "10",
@@ -66,10 +66,10 @@ def test_a_typo_is_refused_and_a_cancelled_job_runs_again_with_changes(page, reg
 
 
 def test_the_published_preset_reaches_the_job(page, regions, space):
-    page.goto(f"{regions()[1]}/analyse?operation=iva")
+    driver.visit(page, f"{regions()[1]}/analyse?operation=iva")
     page.get_by_role("radio", name="As published").check()
     page.wait_for_url(re.compile("preset=published"))
-    page.wait_for_load_state("networkidle")
+    driver.settle(page)
     page.get_by_role("button", name="Run", exact=True).click()
     driver.wait_for_result(page)
     job = space.jobs.list(limit=1)[0]
@@ -95,7 +95,7 @@ def test_a_failure_shows_its_cause_in_words_and_its_remedy_works(page, regions, 
 
 def test_one_set_up_runs_on_several_recordings(page, regions):
     regions(name="second mouse")
-    page.goto(f"{regions(name='first mouse')[1]}/analyse?operation=hrf")
+    driver.visit(page, f"{regions(name='first mouse')[1]}/analyse?operation=hrf")
     driver.choose(page, "#analyse-others", "second mouse")
     page.keyboard.press("Escape")
     page.get_by_role("button", name="Run", exact=True).click()
@@ -105,7 +105,7 @@ def test_one_set_up_runs_on_several_recordings(page, regions):
 
 
 def test_a_recording_is_renamed_found_and_moved_to_the_bin(page, regions, space):
-    page.goto(f"{regions()[1]}/results")
+    driver.visit(page, f"{regions()[1]}/results")
     page.get_by_text("Recording", exact=True).click()
     page.get_by_label("Name").fill("=zebra <b>1</b>")
     page.get_by_label("Name").press("Enter")
@@ -125,7 +125,7 @@ def test_a_recording_is_renamed_found_and_moved_to_the_bin(page, regions, space)
 
 def test_search_finds_methods_and_results(page, server, regions, space):
     job_id = space.jobs.submit(regions(name="okapi")[0], "hrf")
-    page.goto(f"{server.url}/jobs/{job_id}?follow=1")
+    driver.visit(page, f"{server.url}/jobs/{job_id}?follow=1")
     driver.wait_for_result(page)
     page.get_by_role("link", name="Recordings").click()
     page.get_by_label("Search").fill("okapi hrf")
@@ -144,7 +144,7 @@ def test_a_contrast_with_a_typo_never_reaches_the_queue(page, server, space):
 
 def test_blind_forms_leave_the_count_open_and_join_runs(page, regions, space):
     other_id, _ = regions(name="second run")
-    page.goto(f"{regions()[1]}/analyse?operation=btd")
+    driver.visit(page, f"{regions()[1]}/analyse?operation=btd")
     expect(page.get_by_placeholder("Found from the data")).to_have_value("")
     driver.choose(page, "#analyse-joined", "second run")
     page.keyboard.press("Escape")
@@ -157,10 +157,10 @@ def test_blind_forms_leave_the_count_open_and_join_runs(page, regions, space):
 
 def test_a_job_that_ends_before_its_page_opens_leads_on_once(page, server, regions, space):
     job_id = space.jobs.submit(regions()[0], "hrf")
-    page.goto(f"{server.url}/jobs/{job_id}")
+    driver.visit(page, f"{server.url}/jobs/{job_id}")
     page.wait_for_selector(".result-page, #job-actions a.primary")
 
-    page.goto(f"{server.url}/jobs/{job_id}?follow=1")
+    driver.visit(page, f"{server.url}/jobs/{job_id}?follow=1")
     driver.wait_for_result(page)
     page.go_back()
     expect(page.locator("#job-status")).to_contain_text("done")
@@ -169,7 +169,7 @@ def test_a_job_that_ends_before_its_page_opens_leads_on_once(page, server, regio
 
 def test_many_regions_are_ticked_or_unticked_at_once(page, regions):
     data = np.random.default_rng(0).random((100, 9))
-    page.goto(f"{regions(data=data, region_names=())[1]}/analyse?operation=hrf")
+    driver.visit(page, f"{regions(data=data, region_names=())[1]}/analyse?operation=hrf")
     ticked = page.locator(".regions input:checked")
     page.get_by_role("button", name="Tick none").click()
     expect(ticked).to_have_count(0)
@@ -180,7 +180,7 @@ def test_many_regions_are_ticked_or_unticked_at_once(page, regions):
 
 
 def test_a_server_that_does_not_answer_is_named_until_it_does(page, server):
-    page.goto(f"{server.url}/jobs")
+    driver.visit(page, f"{server.url}/jobs")
     expect(page.locator("h1")).to_have_text("Jobs")
     page.route("**/_dash-update-component*", lambda route: route.abort())
     page.get_by_role("link", name="Storage").click()

@@ -1,3 +1,4 @@
+import nibabel
 import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
@@ -51,6 +52,25 @@ def test_the_form_follows_the_chosen_variable(page, server, space, tmp_path):
     page.get_by_label("Region names").fill("SC,LGN,V1")
     page.get_by_label("Frame rate (Hz)").fill("2")
     assert imported(page, space).region_names == ("SC", "LGN", "V1")
+
+
+def test_a_template_beside_its_mask_keeps_its_name_and_the_axes_of_its_preview(page, server, space, tmp_path):
+    affine = np.array([[0.1, 0, 0, -3], [0, 0.1, 0, 2], [0, 0, 0.1, 5], [0, 0, 0, 1]])
+    image = np.random.default_rng(0).random((12, 1, 10), np.float32)
+    for name, values in (("a mask", np.float32(image > 0.5)), ("template", image)):
+        nibabel.save(nibabel.Nifti1Image(values, affine), tmp_path / f"{name}.nii")
+    driver.upload(page, server.url, sorted(tmp_path.iterdir()))
+    driver.choose(page, "label:has-text('Variable') button", "template")
+    expect(page.get_by_label("Name", exact=True)).to_have_attribute("placeholder", "template")
+    page.get_by_label("Axes").fill("lateral,depth")
+    page.get_by_role("button", name="Update preview").click()
+    places = "plot => ['x0', 'dx', 'y0', 'dy'].map((name) => plot.data[0][name])"
+    page.wait_for_selector("#import-report .hm")
+    expect(page.get_by_text("Import all as a study")).to_be_hidden()
+    previewed = page.locator("#import-report .js-plotly-plot").evaluate(places)
+    assert imported(page, space).name == "template"
+    assert page.locator(driver.MAP).evaluate(places) == previewed
+    assert previewed[0] != 0
 
 
 def test_several_recordings_lead_on_to_a_study(page, server, tmp_path):

@@ -14,8 +14,10 @@ from fusdash import callbacks
 from fusdash.model import Roi
 from fusdash.model.roi import PALETTE
 from fusdash.workspace import Workspace
+from tests.browser.driver import visit
 from tests.browser.legibility import illegible_text
 from tests.browser.real_recordings import mouse_series, mouse_stack
+from tests.browser.results_driver import expect_on_first_screen
 from tests.export.stored import sample_recording, store_result
 from tests.figures.crowded import long_names, regions_result, volume_result
 from tests.workspace.support import upload_whole
@@ -34,12 +36,13 @@ def store(server):
 def faults_of(page, server, paths):
     found = {}
     for path in paths:
-        page.goto(server.url + path)
+        visit(page, server.url + path)
         found[path] = illegible_text(page)
     return {path: faults for path, faults in found.items() if faults}
 
 
 def test_the_search_finds_planted_faults(page):
+    page.goto("about:blank")
     page.set_content(
         "<main><h1>Fine</h1><p>under</p><p style='margin-top: -30px'>over</p>"
         "<p style='width: 20px; overflow: hidden'>clipped</p>"
@@ -73,7 +76,7 @@ def test_every_page_with_many_long_names(page, server, space, store):
         "upload_id": upload_whole(space, {f"{LONG}.csv": table.to_csv(index=False).encode()}),
         "path:page": "methods/btd",
     }
-    page.goto(f"{server.url}/batches/legible")
+    visit(page, f"{server.url}/batches/legible")
     expect(page.locator("#batch-jobs")).to_contain_text("failed")
     many = fusdash.Recording(data=np.tile(table, (4, 7))[:, :200], rate_hz=2, region_names=long_names(200))
     others = [store(regions_result(6)), store(regions_result(200)), store(volume_result(plane_mm=1))]
@@ -87,18 +90,16 @@ def test_every_page_with_many_long_names(page, server, space, store):
 
 
 def test_the_real_recordings_and_their_results(page, server, space, store, public_data):
+    """test_main_job.py looks at BTD's result in the same way."""
     paths = []
     for recording, method, titles in (
         (mouse_series(public_data, "exp2"), "hrf", ["HRFs", "Fit"]),
-        (mouse_series(public_data, "exp1"), "btd", ["HRFs", "Fit", "Source", "Spectrum"]),
         (mouse_stack(public_data), "glm", ["map"]),
     ):
         recording_id = space.recordings.add(recording)
         result = f"/results/{store(fusdash.run(method, recording), recording_id)}"
         assert faults_of(page, server, [result]) == {}
-        for title in titles:
-            figure = page.get_by_role("group", name=re.compile(f"Figure: .*{title}")).first
-            expect(figure).to_be_in_viewport(ratio=1)
-        tabs = ("explore", "stimulus") if method == "hrf" else ("explore",) * (method == "glm")
+        expect_on_first_screen(page, titles)
+        tabs = ("explore", "stimulus") if method == "hrf" else ("explore",)
         paths += [f"/recordings/{recording_id}/{tab}" for tab in tabs]
     assert faults_of(page, server, paths) == {}

@@ -10,6 +10,8 @@ from scipy.io import loadmat
 from fusdash.numerics.stats.correlation import pearson
 from fusdash.simulate.demo import DEMOS
 from tests.browser import driver
+from tests.browser.legibility import illegible_text
+from tests.browser.results_driver import expect_on_first_screen
 
 DETAIL = "#component-detail"
 
@@ -30,12 +32,15 @@ def test_the_demo_gives_its_planted_truth_through_all_three_methods(page, server
     driver.draw_roi(page, "Rectangle", (-1.2, 2.3), (-0.4, 2.9))
     assert pearson(driver.plotted(page, "#explore-traces", "Time")["ROI"][1], truth.responses["visual"]) > 0.7
 
-    driver.launch(page, recording, "btd", {"Restarts": 60})
+    # With the demo's own, these are the three clicks from the first page to a result.
+    page.get_by_role("link", name="Analyse →").click()
+    page.get_by_role("button", name="Run", exact=True).click()
     expect(page.locator("#job-status")).to_contain_text(re.compile("queued|running"))
     page.reload()
     page.wait_for_selector(".result-page, #job-actions a.primary")
-    page.goto(page.url.replace("/jobs/", "/results/").partition("?")[0])
+    driver.visit(page, page.url.replace("/jobs/", "/results/").partition("?")[0])
     driver.wait_for_result(page)
+    expect(page.locator("h1")).to_contain_text("BTD")
     assert pearson(estimate(page), truth.sources["visual"]) > 0.85
     assert hrf_peaks(page, ["SC", "LGN", "V1", "ROI"]) == pytest.approx([0.9, 1.4, 1.9, 0.9], abs=0.35)
     assert "Planted" in driver.plotted(page, DETAIL, "Time after")
@@ -45,21 +50,14 @@ def test_the_demo_gives_its_planted_truth_through_all_three_methods(page, server
     assert np.diff(hrf_peaks(page, ["SC", "LGN", "V1"])) == pytest.approx([0.5, 0.5], abs=0.3)
 
     driver.run(page, recording, "cpd")
-    scores = []
-    for item in page.locator("#component-items button").all()[:6]:
+
+    def likeness(item):
         title = item.locator("strong").inner_text()
         item.click()
         expect(page.locator(f"{DETAIL} h2")).to_have_text(title)
-        scores.append(pearson(estimate(page), truth.responses["visual"]))
-    assert max(scores) > 0.85
+        return pearson(estimate(page), truth.responses["visual"])
 
-
-def test_a_btd_result_is_three_clicks_from_the_first_page(page, server):
-    page.goto(server.url)
-    for target in ("button:has-text('Demo: visual pathway')", "a:has-text('Analyse →')", "#analyse-run"):
-        page.click(target)
-    driver.wait_for_result(page)
-    expect(page.locator("h1")).to_contain_text("BTD")
+    assert any(likeness(item) > 0.85 for item in page.locator("#component-items button").all()[:6])
 
 
 def test_real_region_series_give_a_source_and_three_hrfs(page, server, public_data):
@@ -75,6 +73,8 @@ def test_real_region_series_give_a_source_and_three_hrfs(page, server, public_da
     expect(page.locator(f"{DETAIL} .key", has_text="stimulus").first).to_be_visible()
     hrfs = [name for name in driver.plotted(page, DETAIL, "Time after") if not name.startswith("trace")]
     assert len(hrfs) == 3
+    assert illegible_text(page) == []
+    expect_on_first_screen(page, ["HRFs", "Fit", "Source", "Spectrum"])
 
 
 def test_a_real_image_series_goes_through_map_rois_iva_and_cpd(page, server, public_data):
@@ -114,5 +114,5 @@ def test_bad_files_get_a_clear_message_and_harm_nothing(page, server, tmp_path):
         expect(page.locator("main .notice.error")).to_contain_text(cause)
         page.get_by_role("button", name="Discard…").click()
         page.wait_for_selector("#upload-zone")
-    page.goto(f"{recording}/explore")
+    driver.visit(page, f"{recording}/explore")
     np.testing.assert_array_equal(driver.plotted(page, "#explore-traces", "Time")["SC"][1], before)

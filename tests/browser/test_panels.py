@@ -12,7 +12,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from fusdash.workspace import Workspace
-from tests.browser.driver import choose, plotted
+from tests.browser.driver import choose, plotted, visit
 from tests.browser.results_driver import click_at, download, drag, drawn, from_menu, panel, wait_until
 from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import sample_recording, store_result
@@ -37,7 +37,7 @@ def texts(svg):
 
 def test_cuts_follow_a_click_and_a_movie_plays(page, server, store):
     result = volume_result()
-    page.goto(f"{server.url}/results/{store(result)}")
+    visit(page, f"{server.url}/results/{store(result)}")
     volume, movie = panel(page, "Volume"), panel(page, "Movie")
     plot = drawn(volume)
     expect(plot.locator(".annotation")).to_contain_text(["1 mm", "Plane 8", "R", "L"])
@@ -63,7 +63,7 @@ def test_cuts_follow_a_click_and_a_movie_plays(page, server, store):
 
 
 def test_many_regions_are_paged_and_a_matrix_answers_clicks(page, server, store):
-    page.goto(f"{server.url}/results/{store(regions_result(30))}")
+    visit(page, f"{server.url}/results/{store(regions_result(30))}")
     expect(page.get_by_role("heading", name="Task source 1")).to_be_visible()
     expect(page.get_by_role("button", name="Noise 1")).to_be_hidden()
     fit = panel(page.locator(".whole"), "Fit")
@@ -89,7 +89,7 @@ def test_many_regions_are_paged_and_a_matrix_answers_clicks(page, server, store)
 
 def test_panels_are_saved_and_put_together_as_they_are_seen(page, server, store):
     result_id = store(sample_result(), "Seen")
-    page.goto(f"{server.url}/results/{result_id}")
+    visit(page, f"{server.url}/results/{result_id}")
     hrfs, own = panel(page, "HRFs"), panel(page, "Map")
     drawn(hrfs)
     hrfs.get_by_role("button", name=AWKWARD).click()
@@ -132,7 +132,7 @@ def test_panels_are_saved_and_put_together_as_they_are_seen(page, server, store)
 
 def test_a_result_says_when_its_stimulus_has_changed(page, server, space, store):
     result = sample_result(origin=replace(sample_result().origin, events=EVENTS.shifted(1)))
-    page.goto(f"{server.url}/results/{store(result)}")
+    visit(page, f"{server.url}/results/{store(result)}")
     page.get_by_text("the stimulus changed after this result was made").click()
     expect(page.get_by_role("link", name="Run it again")).to_be_visible()
     page.get_by_role("navigation", name="Pages of this recording").get_by_text("Stimulus").click()

@@ -8,6 +8,7 @@ from fusdash.model import Events, Recording, Space
 from fusdash.simulate.anatomy import mouse_slice
 from fusdash.simulate.compound import Acquisition
 from fusdash.simulate.moving_tissue import Animal, moving_phantom
+from tests.browser.driver import visit
 
 JOLT = 80
 # The mean grey level of each movie's present frame, read back from its pixels.
@@ -48,7 +49,7 @@ def brightness_at(page, frame):
 
 
 def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
-    page.goto(f"{served[0]}/quality")
+    visit(page, f"{served[0]}/quality")
     expect(page.locator(".summary")).to_contain_text("Outlier frames: 1 of 200")
     assert brightness_at(page, JOLT)[0] > brightness_at(page, 3)[0] + 20
     page.get_by_role("button", name="Play").click()
@@ -74,7 +75,7 @@ def test_a_jolt_is_seen_cleaned_away_and_compared(page, served):
 
 
 def test_the_clutter_preview_follows_its_form(page, served):
-    page.goto(f"{served[1]}/quality")
+    visit(page, f"{served[1]}/quality")
     expect(page.locator(".card", has_text="Tissue in each ensemble")).to_contain_text(
         re.compile(r"[1-9] of 24 images")
     )
@@ -91,7 +92,7 @@ def test_the_clutter_preview_follows_its_form(page, served):
 
 
 def test_a_volume_plays_as_a_montage(page, served):
-    page.goto(f"{served[2]}/quality")
+    visit(page, f"{served[2]}/quality")
     expect(page.locator(".summary")).to_contain_text("Outlier frames: 1 of 200")
     expect(page.locator(".snr .annotation-text")).to_have_text(["1", "2", "3", "4"])
     assert brightness_at(page, JOLT)[0] > brightness_at(page, 3)[0] + 20

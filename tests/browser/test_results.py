@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from fusdash.numerics.spatial.regions import roi_weights
 from fusdash.workspace import Workspace
-from tests.browser.driver import choose, plotted
+from tests.browser.driver import choose, listening, plotted, settle, visit
 from tests.browser.results_driver import click_at, download, drawn, from_menu, panel, wait_until
 from tests.browser.test_accessibility import serious_violations
 from tests.export.stored import sample_recording, store_result
@@ -29,7 +29,7 @@ def result_id(server, recording_id):
 
 
 def test_browsing_components(page, server, space, result_id):
-    page.goto(f"{server.url}/results/{result_id}")
+    visit(page, f"{server.url}/results/{result_id}")
     expect(page.locator(".caution summary")).to_have_text("1 warning: Mind the <i>gap</i>.")
     for title in ("Map", "Course", "HRFs", "Spectrum", "Data"):
         expect(drawn(panel(page, title))).to_be_in_viewport(ratio=1)
@@ -69,17 +69,17 @@ def test_browsing_components(page, server, space, result_id):
 
 
 def test_from_a_map_to_rois_figures_and_a_pixels_hrf(page, server, space, recording_id, result_id):
-    page.goto(f"{server.url}/results/{result_id}")
+    visit(page, f"{server.url}/results/{result_id}")
     own, classes = panel(page, "Map"), panel(page, "Classes")
     plot = drawn(own)
-    page.wait_for_load_state("networkidle")
+    settle(page)
     requests = []
-    page.on("request", lambda request: request.url.startswith("data:") or requests.append(request.url))
-    own.get_by_role("spinbutton").fill("4")
-    own.get_by_role("spinbutton").press("Enter")
     edge = "plot.data[1].colorscale.findLast(([, color]) => color === 'rgba(0,0,0,0)')[0]"
-    wait_until(plot, f"Math.abs((2 * {edge} - 1) * plot.data[1].zmax - 4) < 1e-6")
-    assert requests == []
+    with listening(page, "request", lambda request: requests.append(request.url)):
+        own.get_by_role("spinbutton").fill("4")
+        own.get_by_role("spinbutton").press("Enter")
+        wait_until(plot, f"Math.abs((2 * {edge} - 1) * plot.data[1].zmax - 4) < 1e-6")
+    assert not [url for url in requests if not url.startswith("data:")]
 
     figure = from_menu(own, "Save", "Figure as SVG")
     assert b"Weight (SD)" in download(page, figure)
@@ -103,7 +103,7 @@ def test_from_a_map_to_rois_figures_and_a_pixels_hrf(page, server, space, record
 
 
 def test_a_result_is_renamed_and_once_damaged_deleted(page, server, space, result_id):
-    page.goto(f"{server.url}/results/{result_id}")
+    visit(page, f"{server.url}/results/{result_id}")
     page.get_by_role("button", name="Part 2").click()
     page.get_by_text("Manage").click()
     page.get_by_label("Name", exact=True).fill("<b>First</b> try")
@@ -121,7 +121,7 @@ def test_a_result_is_renamed_and_once_damaged_deleted(page, server, space, resul
 
 def test_going_straight_to_another_result_repeats_nothing(page, server, space, recording_id, result_id):
     other_id = store_result(Workspace(server.workspace), RESULT, recording_id, "Other")
-    page.goto(f"{server.url}/results/{result_id}")
+    visit(page, f"{server.url}/results/{result_id}")
     page.get_by_role("button", name="Task", exact=True).click()
     expect(page.locator(".component .badge")).to_have_text("task")
     page.evaluate("href => dash_clientside.set_props('url', { href })", f"/results/{other_id}")
@@ -136,7 +136,7 @@ def test_a_batch_fills_its_table_and_explains_a_failure(page, server, space):
     flat = replace(good, name="Flat", data=np.ones_like(good.data))
     for recording in (good, flat):
         space.jobs.submit(space.recordings.add(recording), "hrf", {"pool_conditions": True}, batch="two")
-    page.goto(f"{server.url}/batches/two")
+    visit(page, f"{server.url}/batches/two")
     expect(page.get_by_role("row", name="Flat")).to_contain_text(re.compile("failed.+"))
     expect(page.locator("#batch-table tbody tr")).to_have_count(2)
     table = pd.read_csv(io.BytesIO(download(page, page.get_by_role("link", name="Download CSV"))))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driver import wait_for_result
+from tests.browser.driver import visit, wait_for_result
 
 PAIN_STUDY = Path(os.environ.get("FUSDASH_DATA", "../shared/data"), "pain-study")
 
@@ -19,7 +19,7 @@ def run_study(page, space):
 
 
 def test_the_demo_study_finds_its_planted_delay_and_keeps_an_exclusion(page, server, space):
-    page.goto(server.url)
+    visit(page, server.url)
     page.get_by_role("button", name="Demo study").click()
     expect(page.get_by_text("temporal SNR")).to_have_count(24)
     page.get_by_label("Reason to exclude control_m2_after").fill("Woke up")
@@ -41,7 +41,7 @@ def test_the_demo_study_finds_its_planted_delay_and_keeps_an_exclusion(page, ser
 
 @pytest.mark.skipif(not PAIN_STUDY.is_dir(), reason="FUSDASH_DATA holds no pain-study")
 def test_the_pain_study_goes_from_its_files_to_awake_against_anaesthetised(page, server, space):
-    page.goto(f"{server.url}/studies")
+    visit(page, f"{server.url}/studies")
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose files").click()
     chooser.value.set_files(sorted(PAIN_STUDY.glob("*brush*")))

@@ -8,20 +8,20 @@ from playwright.sync_api import expect
 from tests.browser import driver
 from tests.workspace.support import small_stack, wait_until
 
-CHUNK = 8 * 2**20
+CHUNK = 2**16  # the most that the pretended proxy takes
 CHUNK_REQUESTS = re.compile(r"/uploads/\w+/\d+")
 
 
 @pytest.fixture
 def large_file(tmp_path):
     path = tmp_path / "large.npy"
-    np.save(path, np.random.default_rng(0).random((1100, 64, 64), dtype=np.float32))
+    np.save(path, np.random.default_rng(0).random((10, 64, 64), dtype=np.float32))
     assert 2 * CHUNK < path.stat().st_size < 3 * CHUNK
     return path
 
 
 def choose(page, url, files, button="Choose files"):
-    page.goto(url)
+    driver.visit(page, url)
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name=button).click()
     chooser.value.set_files(files)
@@ -34,7 +34,9 @@ def uploaded_paths(page, space):
 
 def drop_connection_from(page, offset):
     def decide(route):
-        return route.abort() if int(route.request.headers["upload-offset"]) >= offset else route.continue_()
+        if int(route.request.headers["upload-offset"]) >= offset:
+            return route.abort()
+        return route.fulfill(status=413) if len(route.request.post_data_buffer) > CHUNK else route.continue_()
 
     page.route(CHUNK_REQUESTS, decide)
 
@@ -45,19 +47,23 @@ def excuse_failed_requests(page):
 
 def test_an_upload_resumes_after_a_lost_connection_and_a_reload(page, server, space, large_file):
     sent = []
-    page.on("response", lambda r: r.request.method == "PATCH" and sent.append(r.headers["upload-offset"]))
-    drop_connection_from(page, CHUNK)
-    choose(page, server.url, [large_file])
-    expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
 
-    page.goto("about:blank")
-    page.unroute(CHUNK_REQUESTS)
-    drop_connection_from(page, 2 * CHUNK)
-    choose(page, server.url, [large_file])
-    expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+    def note(answer):
+        if answer.request.method == "PATCH" and answer.ok:
+            sent.append(answer.headers["upload-offset"])
 
-    page.unroute(CHUNK_REQUESTS)
-    (stored,) = uploaded_paths(page, space)
+    with driver.listening(page, "response", note):
+        drop_connection_from(page, CHUNK)
+        choose(page, server.url, [large_file])
+        expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+
+        page.goto("about:blank")
+        drop_connection_from(page, 2 * CHUNK)
+        choose(page, server.url, [large_file])
+        expect(page.locator("#upload-status")).to_contain_text("The server does not answer")
+
+        drop_connection_from(page, np.inf)
+        (stored,) = uploaded_paths(page, space)
     assert stored.read_bytes() == large_file.read_bytes()
     assert list(map(int, sent)) == [CHUNK, 2 * CHUNK, large_file.stat().st_size]
     excuse_failed_requests(page)
@@ -99,7 +105,7 @@ def test_dropped_files_are_uploaded_and_a_refusal_is_shown_as_text(page, server,
         )
         page.dispatch_event("#upload-zone", "drop", {"dataTransfer": files})
 
-    page.goto(server.url)
+    driver.visit(page, server.url)
     drop("<b>a\\b.csv")
     expect(page.locator("#upload-status [role=alert]")).to_contain_text("<b>a")
     drop("series.csv", "events.tsv")
@@ -110,7 +116,7 @@ def test_dropped_files_are_uploaded_and_a_refusal_is_shown_as_text(page, server,
 def test_the_storage_page_frees_space(page, server, space):
     recording = space.recordings.add(small_stack(name="no longer needed"))
     upload = space.uploads.create([("given up.npy", 10**9)])
-    page.goto(f"{server.url}/storage")
+    driver.visit(page, f"{server.url}/storage")
     expect(page.get_by_text("You use 1")).to_contain_text(" GB. The server")
     page.get_by_role("row", name="given up.npy").get_by_role("button", name="Delete").click()
     expect(page.get_by_role("row", name="given up.npy")).to_have_count(0)
