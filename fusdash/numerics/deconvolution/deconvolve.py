@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import welch
 
-from fusdash.numerics.deconvolution.posterior import TEMPERATURE, Posterior, Ranking, average, rank
+from fusdash.numerics.deconvolution.posterior import Posterior, Ranking, average, rank
 from fusdash.numerics.deconvolution.search import Candidate, Search, SourcePrior
 from fusdash.numerics.deconvolution.series import Series
 
@@ -54,8 +54,8 @@ def deconvolve(
         ladder.append(search.run(start(coarse, count), below, restarts, partial(progress, count)))
         evidences = [rung[0].log_evidence for rung in ladder]
         best = int(np.argmax(evidences - _COUNT_COST * np.log(np.arange(1, count + 1)))) + 1
-        # Two more than the best are tried, unless a second source has plainly made the fit worse.
-        stalled = count > best + 1 or (count == 2 and evidences[1] < evidences[0] - TEMPERATURE)
+        # The search among several sources can miss a good fit, so one miss does not end it.
+        stalled = count > best + (best > 1)
         if not suggested and (stalled or count >= min(_MOST_SOURCES, regions, _MOST_HRFS // regions)):
             suggested = best
     candidates, rng = ladder[(sources or suggested) - 1], np.random.default_rng([seed, 1])

@@ -37,7 +37,7 @@ class Dwell:
             precision = seen / spread**2 + _RANGE**-2
             centre = (shares @ logs / spread**2 + typical / _RANGE**2) / precision
             spread = np.sqrt((shares @ (logs - centre) ** 2 + _PRIOR_SPREAD**2) / max(seen, 1))
-        longest = min(np.exp(centre + max(3 * spread, 0.7)), _LONGEST * latency, count / 2)
+        longest = min(np.exp(centre + max(2.5 * spread, 0.7)), _LONGEST * latency, count / 2)
         grid = np.log(np.arange(1, max(round(longest), 2) + 1))
         density = -0.5 * ((grid - centre) / spread) ** 2 - grid
         density = np.exp(density - density.max())

@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from fusdash.numerics.deconvolution.events import EventDraws, EventPrior
 from fusdash.numerics.deconvolution.graded import GradedDraws, GradedPrior
@@ -21,7 +20,8 @@ from fusdash.numerics.deconvolution.noise import Noise, fit_noise
 from fusdash.numerics.deconvolution.series import Series, lagged, refine
 
 Train = EventDraws | GradedDraws
-_DRAWS = 6
+# An E step draws about so many samples of each train: a long series averages over its own events.
+_DRAWN_SAMPLES = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,7 @@ class Fit:
 def iterate(fit: Fit, rng: np.random.Generator, count: int = 1, white: bool = False) -> Fit:
     """EM iterations. Each draws every train given the others, and then fits the parameters to the draws."""
     series = fit.series
+    draws = 2 + _DRAWN_SAMPLES // len(series.values)
     for _ in range(count):
         noise, drive, taps = fit.noise, fit.drive, series.hrfs.filters(fit.theta)
         white_taps, trains, first = noise.whiten_filters(taps[:, :, None]).sum(axis=(1, 2)), [], 0
@@ -70,7 +71,7 @@ def iterate(fit: Fit, rng: np.random.Generator, count: int = 1, white: bool = Fa
             sources = slice(first, first := first + train.drive.shape[2])
             drive[:, sources] = 0
             data = noise.whiten(series.values - respond(drive, taps)) - noise.trend
-            trains.append(prior.posterior_draws(white_taps[sources], data, noise.weights, _DRAWS, rng))
+            trains.append(prior.posterior_draws(white_taps[sources], data, noise.weights, draws, rng))
             drive[:, sources] = trains[-1].drive.mean(axis=0)
         fit = maximise(series, trains, fit.theta, noise, 1, white)
     return fit
@@ -113,7 +114,7 @@ def fit_hrfs(
     trend = trends @ series.trend_coefficients(mean / np.where(roots > 0, roots, 1), noise.weights)
     gram = design.T @ design / draws - trend.T @ trend
     target = (mean - trend).T @ (noise.whiten(series.values) * roots)
-    prior, centre = block_diag(*[hrfs.prior_precision] * sources), hrfs.typical(sources)
+    prior, centre = np.kron(np.eye(sources), hrfs.prior_precision), hrfs.typical(sources)
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         white = noise.whiten_filters(hrfs.filters(point)[:, :, None]).sum(axis=(1, 2)).reshape(len(gram), -1)

@@ -15,6 +15,8 @@ from fusdash.numerics.deconvolution.dwell import Dwell
 from fusdash.numerics.deconvolution.semi_markov import choose, draw_segments
 
 _AMPLITUDE_SPREAD = 0.25
+# Of the events. Were it learnt, a silent rhythm could excuse any irregular spontaneous activity.
+_SILENT_SHARE = 0.02
 # In latencies. Closer responses overlap too much to be weighed one at a time.
 _SHORTEST_REST = 1.5
 _LEAST_SEEN = 0.25  # of an event's usual energy
@@ -79,9 +81,10 @@ class EventDraws:
             Dwell.known(event_length) if event_length else Dwell.fitted(self.length, draws, latency, count)
         )
         rest = Dwell.fitted(rests[rests > 0], draws, latency, count, max(_SHORTEST_REST * latency, 1))
-        counts = np.bincount(self.source, minlength=sources + 1) / draws + 1
-        cost = sources / 2 * np.log1p(counts.sum() / (sources + 1))
-        return EventPrior(event, rest, counts / counts.sum(), event.log_evidence + rest.log_evidence - cost)
+        counts = np.bincount(self.source, minlength=sources)[:sources] / draws + 1
+        shares = np.append((1 - _SILENT_SHARE) * counts / counts.sum(), _SILENT_SHARE)
+        cost = (sources - 1) / 2 * np.log1p(counts.mean())
+        return EventPrior(event, rest, shares, event.log_evidence + rest.log_evidence - cost)
 
     def _render(self, heights: np.ndarray | float) -> np.ndarray:
         draws, count, sources = self.shape
@@ -167,7 +170,6 @@ def _event_statistics(
 
     median, mean_steps = max(round(prior.event.median), 1), np.average(steps, 0, prior.shares[:-1])
     response = mean_steps[rise] - mean_steps[fall[median - 1]]
-    overlaps = np.zeros(len(prior.rest.probabilities))
-    for rest in range(1, min(taps, len(overlaps) + 1)):
-        overlaps[rest - 1] = np.vdot(response[median + rest :], response[: span - median - rest])
-    return products, energies, overlaps
+    lags, rests = np.abs(np.arange(span) - np.arange(span)[:, None]), len(prior.rest.probabilities)
+    overlaps = np.bincount(lags.ravel(), (response @ response.T).ravel(), median + rests + 1) / 2
+    return products, energies, overlaps[median + 1 : median + rests + 1]

@@ -8,6 +8,7 @@ Its full matrices hold shared artifacts, spontaneous activity and each region's 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,16 +50,13 @@ class Noise:
         return white
 
 
-def fit_noise(
-    series: Series, residuals: np.ndarray, weights: np.ndarray | None = None, white: bool = False
-) -> Noise:
+def fit_noise(series: Series, residuals: np.ndarray, weights: np.ndarray, white: bool = False) -> Noise:
     """One EM step from the last `weights`, for `residuals` (draw, time, region). `white` leaves A at 0."""
     draws, count, regions = residuals.shape
     pooling = _lag_groups(series.hrfs.latency)
-    within_runs = np.asarray(series.trends.any(axis=1))[:, None]
-    counted = series.observed & lagged(within_runs, len(pooling)).all(axis=(1, 2))
-    weights = counted * 1.0 if weights is None else weights
-    stacked = (lagged(residuals, len(pooling)) @ pooling).swapaxes(2, 3).reshape(draws, count, -1)
+    counted = weights > 0
+    past = np.tensordot(pooling, lagged(residuals, len(pooling)), (0, 3))
+    stacked = np.moveaxis(past, 0, 2).reshape(draws, count, -1)
     trend = series.trend_coefficients(stacked.mean(axis=0), weights)
     stacked = stacked - series.trends @ trend
     weighted = (stacked * np.sqrt(weights / draws)[:, None]).reshape(draws * count, -1)
@@ -73,7 +71,8 @@ def fit_noise(
     root = np.linalg.inv(np.linalg.cholesky(covariances[best])).T
     whitener = np.vstack([np.eye(regions), -axes @ (cross / shrunk[best, :, None])]) @ root
 
-    squares = np.mean(np.sum((stacked @ whitener) ** 2, axis=2), axis=0)
+    innovations = stacked @ whitener
+    squares = np.einsum("dtc,dtc->t", innovations, innovations) / draws
     log_evidence = (
         occam[best]
         + samples * np.log(np.diag(root)).sum()
@@ -90,12 +89,16 @@ def fit_noise(
 
 def noise_alone(series: Series, white: bool = False) -> Noise:
     """The model without any source."""
-    noise = fit_noise(series, series.values[None], None, white)
-    for _ in range(3):
-        noise = fit_noise(series, series.values[None], noise.weights, white)
+    within_runs = np.asarray(series.trends.any(axis=1))[:, None]
+    with_past = lagged(within_runs, len(_lag_groups(series.hrfs.latency))).all(axis=(1, 2))
+    weights = 1.0 * (series.observed & with_past)
+    for _ in range(4):
+        noise = fit_noise(series, series.values[None], weights, white)
+        weights = noise.weights
     return noise
 
 
+@lru_cache(maxsize=8)
 def _lag_groups(latency: float) -> np.ndarray:
     """(lag, group): the present, then ever longer stretches of the past, whose lags share one matrix."""
     reach = max(round(_MEMORY * latency), 2)

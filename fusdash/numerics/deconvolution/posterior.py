@@ -41,7 +41,7 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Fits with one number of sources. The best of the solution with the most weight comes first."""
+    """Fits with one number of sources. The best comes first."""
 
     candidates: list[Candidate]
     weights: np.ndarray  # (candidate,)
@@ -57,10 +57,12 @@ def rank(candidates: list[Candidate], noise_evidence: float) -> Ranking:
     """
     best = candidates[0]
     plain = min(noise_evidence, best.log_evidence) if len(best.fit.theta) == 1 else -np.inf
-    weights = softmax(np.append([c.log_evidence for c in candidates], plain) / TEMPERATURE)
     solutions = _solutions([c.fit.courses for c in candidates], best.fit.series.hrfs.latency)
-    order = np.argsort(-np.bincount(solutions, weights[:-1])[solutions], kind="stable")
-    return Ranking([candidates[i] for i in order], weights[order], solutions[order], float(weights[-1]))
+    # A solution is no more probable for having been found often, so only its best fit counts.
+    leads = np.diff(np.maximum.accumulate(solutions), prepend=0) > 0
+    evidences = np.where(leads, [c.log_evidence for c in candidates], -np.inf)
+    weights = softmax(np.append(evidences, plain) / TEMPERATURE)
+    return Ranking(candidates, weights[:-1], solutions, float(weights[-1]))
 
 
 def average(series: Series, polished: list[Fit], ranking: Ranking, rng: np.random.Generator) -> Posterior:
@@ -73,15 +75,11 @@ def average(series: Series, polished: list[Fit], ranking: Ranking, rng: np.rando
     def like_leading(values: np.ndarray) -> np.ndarray:
         return leading.mean(axis=0) + standardise(values) * leading.std(axis=0)
 
-    rivals = ranking.solutions != ranking.solutions[0]
-    weight, plain = (
-        ranking.weights[~rivals].sum(),
-        advanced(series, series.values.mean(axis=1, keepdims=True)),
-    )
+    weight, plain = ranking.weights[0], advanced(series, series.values.mean(axis=1, keepdims=True))
     courses = weight * leading + ranking.plain_weight * like_leading(plain)
     # Each part of the HRFs' posterior: its weight, mean and precision.
     parts = [(weight * share, fit.theta, fit.precision) for share, fit in zip(shares, polished, strict=True)]
-    for index in np.flatnonzero(rivals):
+    for index in np.flatnonzero(ranking.weights)[1:]:
         weight, fit = ranking.weights[index], ranking.candidates[index].fit
         rival = fit.on_frames(fit.courses, count)
         order = _match(rival, leading, latency)[0]

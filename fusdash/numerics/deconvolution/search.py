@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, product
+from itertools import islice, product
 from typing import Literal, cast
 
 import numpy as np
@@ -17,7 +17,7 @@ from fusdash.numerics.deconvolution.noise import Noise, noise_alone
 from fusdash.numerics.deconvolution.series import Series, standardise
 
 # Iterations of each round of the search. Only the best third of the fits goes on to the next.
-ROUNDS = (3, 5, 8)
+ROUNDS = (3, 4, 6)
 # A start may first take the noise as white for so many iterations, so that it cannot absorb the response.
 _WHITE_ITERATIONS = 2
 # By how many samples all onsets and all ends of a train move together.
@@ -26,6 +26,9 @@ _REGROUPINGS = 3
 _LEAST_GAIN = 2.0  # nats, for another round of shifts
 # The prior log odds against graded sources. They can imitate weak on/off ones, and recover those poorly.
 _GRADED_COST = 10.0
+
+_Origin = Literal["method", "graded", "random", "grown", "regrouped"]
+_Start = tuple[_Origin, Sequence[Train]]
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class SourcePrior:
 class Candidate:
     """A fit, and where it began. A "grown" one began from a fit with one source less."""
 
-    start: Literal["method", "graded", "random", "grown", "regrouped"]
+    start: _Origin
     fit: Fit
 
     @property
@@ -79,32 +82,42 @@ class Search:
                 found.append(Candidate("graded", iterate(graded, rng, ROUNDS[-1])))
         if shape != "graded":
             smaller = next((c.fit for c in below if not c.fit.graded), None)
-            raced = self._race(chain(first, self._on_off_starts(guess, smaller, restarts)), progress)
-            found += [*raced, *(self._regrouped(raced[0].fit) if smaller else ())]
+            # Fits of several sources cost more. Independent ones converge slowly, so they race apart.
+            count = max(restarts * 3 // 10, 1) if smaller else restarts
+            raced = self._race(first + self._begun(self._independent_starts(guess, smaller), count), progress)
+            if smaller:
+                raced = _best_first(raced + self._race(self._begun(self._turn_starts(smaller), count), progress))
+                found += self._regrouped(raced[0].fit)
+            else:
+                # Left unconverged, one source would seem to need a second.
+                raced[0] = replace(raced[0], fit=self._shifted(raced[0].fit)[0])
+            found += raced
         return _best_first(found)
 
     def polished(self, fit: Fit) -> list[Fit]:
-        """Fits near `fit`, which may be on a coarser grid, the best first.
-
-        EM is slow to move all events of a train against their HRFs, so those moves are tried outright.
-        """
+        """Fits near `fit`, which may be on a coarser grid, the best first."""
         series, rng = self.series, self.rng
         if (factor := fit.series.hrfs.step / series.hrfs.step) != 1:
             trains = [train.resampled(factor, len(series.values)) for train in fit.trains]
             fit = maximise(series, trains, fit.theta, self.noises[0])
             fit = iterate(maximise(series, trains, fit.theta, fit.noise), rng, ROUNDS[1])
-        tried = []
-        for _ in range(0 if fit.graded else ROUNDS[1]):
+        fit, *tried = [fit] if fit.graded else self._shifted(fit)
+        tried += [fit := iterate(fit, rng) for _ in range(ROUNDS[1])]
+        return sorted(tried, key=lambda f: -f.log_evidence)
+
+    def _shifted(self, fit: Fit) -> list[Fit]:
+        """`fit` and others, the best first. EM is slow to move all events of a train against their HRFs."""
+        series, tried = self.series, [fit]
+        for _ in range(ROUNDS[1]):
             before = fit.log_evidence
             for index, shift in product(range(len(fit.trains)), _SHIFTS):
                 trains = list(fit.trains)
                 trains[index] = cast(EventDraws, trains[index]).moved(*shift)
                 moved = maximise(series, trains, fit.theta, fit.noise, 5)
-                tried.append(iterate(maximise(series, trains, moved.theta, moved.noise), rng))
+                tried.append(iterate(maximise(series, trains, moved.theta, moved.noise), self.rng))
                 fit = max(fit, tried[-1], key=lambda f: f.log_evidence)
             if fit.log_evidence < before + _LEAST_GAIN:
                 break
-        tried += [fit := iterate(fit, rng) for _ in range(ROUNDS[1])]
         return sorted(tried, key=lambda f: -f.log_evidence)
 
     def _begin(self, trains: Sequence[Train], white: bool) -> Fit:
@@ -113,34 +126,34 @@ class Search:
         fit = maximise(self.series, trains, theta, self.noises[white], white=white)
         return iterate(fit, self.rng, white * _WHITE_ITERATIONS, white)
 
-    def _on_off_starts(self, guess: np.ndarray, smaller: Fit | None, restarts: int) -> Iterator[Candidate]:
-        """The method's own, and then further ones, of which every other begins with white noise."""
-        series, rng, count = self.series, self.rng, guess.shape[1]
-        yield Candidate("method", self._begin([starts.thresholded(series, c) for c in guess.T], False))
-        if smaller is None:
-            for index in range(restarts):
-                events = starts.random_events(series, series.values, rng)
-                yield Candidate("random", self._begin([events], index % 2 == 1))
-            return
-        # These fits cost more, so there are half as many; but two of each kind, as far as `restarts` allows.
-        for index in range(max(restarts // 2, min(restarts, 10))):
-            kind = index % 5
-            trains: list[Train]
-            if kind == 0:
-                trains = [starts.split(smaller, rng)]
-            elif kind == 1:
+    def _independent_starts(self, guess: np.ndarray, smaller: Fit | None) -> Iterator[_Start]:
+        """Without end: the method's own, and then random events, alone or beside those of `smaller`."""
+        series, rng = self.series, self.rng
+        yield "method", [starts.thresholded(series, course) for course in guess.T]
+        while True:
+            if smaller:
                 further = starts.random_events(series, starts.unexplained(smaller), rng)
-                trains = [*starts.independent(smaller.courses), further]
-            elif kind == 4:
-                pooled = starts.thresholded(series, smaller.courses.max(axis=1))
-                trains = [starts.clustered(series, pooled, count, rng)]
-            else:
-                trains = [starts.random_turns(series, count, rng)]
-            yield Candidate("random" if kind in (2, 3) else "grown", self._begin(trains, index % 2 == 1))
+                yield "grown", [*starts.independent(smaller.courses), further]
+            yield "random", [starts.random_events(series, series.values, rng) for _ in guess.T]
 
-    def _race(self, entrants: Iterator[Candidate], progress: Callable[[float], None]) -> list[Candidate]:
+    def _turn_starts(self, smaller: Fit) -> Iterator[_Start]:
+        """Without end: one train whose sources take turns, one more than `smaller` has."""
+        series, rng, count = self.series, self.rng, len(smaller.theta) + 1
+        pooled = starts.thresholded(series, smaller.courses.max(axis=1))
+        while True:
+            yield "grown", [starts.split(smaller, rng)]
+            yield "random", [starts.random_turns(series, count, rng)]
+            yield "grown", [starts.clustered(series, pooled, count, rng)]
+
+    def _begun(self, beginnings: Iterator[_Start], count: int) -> list[Candidate]:
+        """So many fits, of which every other begins with white noise."""
+        return [
+            Candidate(origin, self._begin(trains, index % 2 == 1))
+            for index, (origin, trains) in enumerate(islice(beginnings, count))
+        ]
+
+    def _race(self, found: list[Candidate], progress: Callable[[float], None]) -> list[Candidate]:
         """Successive halving (Jamieson and Talwalkar 2016), by thirds."""
-        found = list(entrants)
         running = len(found)
         for number, iterations in enumerate(ROUNDS):
             for index, candidate in enumerate(found[:running]):

@@ -29,13 +29,14 @@ def draw_segments(
     first = np.zeros(len(band))
     first[: 2 * len(rest_weights) : 2] = rest.survival / rest.survival.sum()
     forward = np.concatenate([np.full(2 * reach, -np.inf), _log_forward(band, first)])
+    forward[2 * (reach + count) :: 2] = -np.inf
     log_onsets, log_ends = forward[::2], forward[1::2]  # time t is at index t + reach
 
     # Row t holds the weights of the ends and onsets 1, 2, ... samples before t.
     windows, rests = np.lib.stride_tricks.sliding_window_view, len(rest_weights)
     ends_before = windows(log_ends[reach - rests :], rests)[:, ::-1]
     onsets_before = windows(log_onsets[reach - longest :], longest)[:, ::-1]
-    padded, lengths = np.pad(event_weights, ((longest, longest), (0, 0))), np.arange(longest)
+    lengths = np.arange(longest)
     log_rests, found, gaps = np.log(rest_weights), [], []
     with np.errstate(divide="ignore"):
         # The last rest outlasts the recording, and so may the last event.
@@ -47,7 +48,8 @@ def draw_segments(
             np.log(first[::2]),
         )
         while len(alive):
-            events = padded[ends[:, None] + (longest - 1 - lengths), lengths]
+            # Rows outside the recording do no harm: no path has an onset there.
+            events = event_weights[(ends[:, None] - 1 - lengths) % count, lengths]
             length = 1 + choose(onsets_before[ends] + np.log(events), rng)
             onsets = ends - length
             found.append((alive, onsets, length))
