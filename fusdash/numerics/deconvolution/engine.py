@@ -16,6 +16,7 @@ import numpy as np
 
 from fusdash.numerics.deconvolution.events import EventDraws, EventPrior
 from fusdash.numerics.deconvolution.graded import GradedDraws, GradedPrior
+from fusdash.numerics.deconvolution.hrfs import AREA
 from fusdash.numerics.deconvolution.noise import Noise, fit_noise
 from fusdash.numerics.deconvolution.series import Series, lagged, refine
 
@@ -65,7 +66,11 @@ def iterate(fit: Fit, rng: np.random.Generator, count: int = 1, white: bool = Fa
     series = fit.series
     draws = 2 + _DRAWN_SAMPLES // len(series.values)
     for _ in range(count):
-        noise, drive, taps = fit.noise, fit.drive, series.hrfs.filters(fit.theta)
+        # The HRFs take over the events' mean size, which plain EM would trade only slowly (Liu et al. 1998).
+        noise, drive, theta, sizes = fit.noise, fit.drive, fit.theta.copy(), fit.amplitudes
+        drive /= sizes
+        theta[..., AREA] *= sizes[:, None]
+        taps = series.hrfs.filters(theta)
         white_taps, trains, first = noise.whiten_filters(taps[:, :, None]).sum(axis=(1, 2)), [], 0
         for train, prior in zip(fit.trains, fit.priors, strict=True):
             sources = slice(first, first := first + train.drive.shape[2])
@@ -73,7 +78,7 @@ def iterate(fit: Fit, rng: np.random.Generator, count: int = 1, white: bool = Fa
             data = noise.whiten(series.values - respond(drive, taps)) - noise.trend
             trains.append(prior.posterior_draws(white_taps[sources], data, noise.weights, draws, rng))
             drive[:, sources] = trains[-1].drive.mean(axis=0)
-        fit = maximise(series, trains, fit.theta, noise, 1, white)
+        fit = maximise(series, trains, theta, noise, 1, white)
     return fit
 
 

@@ -119,7 +119,8 @@ class EventPrior:
         gains[energies < _LEAST_SEEN * energies.mean(axis=1, keepdims=True)] = -np.inf
         temper = min(1.0, _LARGEST_GAIN / max(gains.max(), 1.0))
         overlaps = temper * overlaps.clip(0)
-        by_source = np.exp(temper * gains) / np.sqrt(1 + variance * energies) * self.shares[:-1, None, None]
+        tempered = np.minimum(temper * gains, gains)
+        by_source = np.exp(tempered) / np.sqrt(1 + variance * energies) * self.shares[:-1, None, None]
         event_weights = (by_source.sum(axis=0) + self.shares[-1]) * self.event.probabilities
         draw, onset, length, rest, log_total = draw_segments(event_weights, self.rest, overlaps, draws, rng)
 
@@ -134,7 +135,7 @@ class EventPrior:
             precision
         )
         # Tempering leaves the amplitudes' posterior as it is.
-        gained = amplitude * product - amplitude**2 * energy / 2 - (1 - temper) * gain
+        gained = amplitude * product - amplitude**2 * energy / 2 - (1 - temper) * gain.clip(0)
         return EventDraws(
             shape=(draws, len(data), sources),
             draw=draw,

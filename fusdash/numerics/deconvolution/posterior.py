@@ -87,10 +87,6 @@ def average(series: Series, polished: list[Fit], ranking: Ranking, rng: np.rando
         rows = np.arange(theta.size).reshape(len(theta), -1)[order].ravel()
         parts.append((weight, fit.theta[order], fit.precision[np.ix_(rows, rows)]))
     draws = hrf_draws(parts, best.graded, series.hrfs, rng, WIDENING)
-    # The HRFs are reported as responses to the courses, so they take over the events' mean size.
-    sizes = shares @ [fit.amplitudes for fit in polished]
-    for parameters in (theta, draws):
-        parameters[..., AREA] *= sizes[:, None]
     order = np.argsort(-courses.var(axis=0) * np.sum(theta[..., AREA] ** 2, axis=1), kind="stable")
     return Posterior(
         courses=(courses if best.graded else courses.clip(0, 1))[:, order],

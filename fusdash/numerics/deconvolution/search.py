@@ -9,6 +9,7 @@ from itertools import islice, product
 from typing import Literal, cast
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from fusdash.numerics.deconvolution import starts
 from fusdash.numerics.deconvolution.engine import Fit, Train, iterate, maximise
@@ -89,8 +90,10 @@ class Search:
                 raced = _best_first(raced + self._race(self._begun(self._turn_starts(smaller), count), progress))
                 found += self._regrouped(raced[0].fit)
             else:
-                # Left unconverged, one source would seem to need a second.
-                raced[0] = replace(raced[0], fit=self._shifted(raced[0].fit)[0])
+                # Fits that are partly right err in different places, so their mean is a better start.
+                mean = np.mean([each.fit.courses for each in raced[: -(-restarts // 3)]], axis=0)
+                events = starts.thresholded(series, gaussian_filter1d(mean[:, 0], series.hrfs.latency))
+                found.append(Candidate("regrouped", iterate(self._begin([events], False), rng, ROUNDS[-1])))
             found += raced
         return _best_first(found)
 
@@ -108,7 +111,7 @@ class Search:
     def _shifted(self, fit: Fit) -> list[Fit]:
         """`fit` and others, the best first. EM is slow to move all events of a train against their HRFs."""
         series, tried = self.series, [fit]
-        for _ in range(ROUNDS[1]):
+        for _ in range(sum(ROUNDS)):
             before = fit.log_evidence
             for index, shift in product(range(len(fit.trains)), _SHIFTS):
                 trains = list(fit.trains)
