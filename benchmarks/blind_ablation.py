@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.blind_data import MIXED, load_experiment, pain_runs
+from benchmarks.blind_data import MIXED, REAL_NOISES, load_experiment, misfit, pain_runs, slice_runs
 from benchmarks.blind_real import FMRI_LAG
 from benchmarks.blind_scores import Row, held_out_seeds, stimulus_r, without_counting
 from fusdash.methods.runner import run
@@ -34,21 +34,33 @@ _WITHOUT: dict[str, dict[str, Any]] = {
     "Silence where a response is not seen": {f"{_ENGINE}.events._LEAST_SEEN": 0.0},
     "Regular dwell times": {f"{_ENGINE}.dwell._PRIOR_SPREAD": 2.0},
     "Starts with white noise": {f"{_ENGINE}.search._WHITE_ITERATIONS": 0},
+    "Few silent events (a third instead)": {f"{_ENGINE}.events._SILENT_SHARE": 0.33},
+    "The prior against graded sources": {f"{_ENGINE}.search._GRADED_COST": 0.0},
+    "The start from the mean fit": {f"{_ENGINE}.search.Search._from_mean": lambda *_: ()},
+    "Regrouping of sources": {f"{_ENGINE}.search._REGROUPINGS": 0},
     "Shifts of whole trains": {f"{_ENGINE}.search._SHIFTS": ()},
 }
 
 
 def rows(draws: int) -> Iterator[Row]:
-    seeds = held_out_seeds(-(-draws // 2))
+    seeds = held_out_seeds(draws)
+    slow = {"prior": "slow"}
     # Each set: its recordings, the lag allowed, and the parameters.
     sets: dict[str, tuple[list, int, dict[str, Any]]] = {
-        "`pain-study`": (pain_runs(), FMRI_LAG, {"prior": "slow"}),
-        "`exp1`": ([load_experiment("exp1")] * len(seeds), 0, {}),
-        "`exp2`": ([load_experiment("exp2")], 0, {"task_sources": 5}),
-        "1 s blocks with spikes": (
+        "`pain-study`": (pain_runs(), FMRI_LAG, slow),
+        "`fmri-slice`": ([runs[i % 3] for i, runs in enumerate(slice_runs().values())], FMRI_LAG, slow),
+        "`exp1`": ([load_experiment("exp1")] * 3 * draws, 0, {}),
+        "`exp2`": ([load_experiment("exp2")] * draws, 0, {"task_sources": 5}),
+        "Noise of `exp1`": ([misfit(REAL_NOISES[0], seed)[0] for seed in held_out_seeds(2 * draws)], 0, {}),
+        "Brief blocks, spikes": (
             [simulate_regions(s, block_s=1.0, spikes=10, **MIXED) for s in seeds],
             0,
             {},
+        ),
+        "Two sources": (
+            [simulate_regions(s, regions=6, sources=2, **MIXED) for s in seeds],
+            0,
+            {"task_sources": 2},
         ),
     }
     yield "Without", *sets

@@ -21,7 +21,7 @@ from fusdash.numerics.hrf.gamma import measure_hrf
 Row = tuple[object, ...]  # the first of a section holds its headings
 
 # The methods were developed on seeds below this one.
-_FIRST_SEED = 1000
+_FIRST_SEED = 2000
 
 
 @dataclass(frozen=True, eq=False)

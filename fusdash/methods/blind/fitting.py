@@ -25,7 +25,7 @@ _STARTS = {
     "graded": "a fit of graded sources to that start and to the mean of the regions",
     "random": "a random start",
     "grown": "the fit with one source less",
-    "regrouped": "a regrouping of another fit's events",
+    "regrouped": "a regrouping of other fits' events",
 }
 
 

@@ -28,7 +28,7 @@ def timing_tables(
     difference = latency[second] - latency[first]
     bounds, spread = np.full((4, len(regions)), np.nan), np.full((2, len(first)), np.nan)
     if task.hrf_draws is not None:
-        latencies, widths = np.stack([_timing(draw, lags_s) for draw in task.hrf_draws], axis=1)
+        latencies, widths = _timing(np.hstack(list(task.hrf_draws)), lags_s).reshape(2, -1, len(regions))
         bounds[:] = *central_interval(latencies, latency), *central_interval(widths, width)
         spread[:] = central_interval(latencies[:, second] - latencies[:, first], difference)
     differences = {

@@ -71,7 +71,7 @@ def iterate(fit: Fit, rng: np.random.Generator, count: int = 1, white: bool = Fa
         drive /= sizes
         theta[..., AREA] *= sizes[:, None]
         taps = series.hrfs.filters(theta)
-        white_taps, trains, first = noise.whiten_filters(taps[:, :, None]).sum(axis=(1, 2)), [], 0
+        white_taps, trains, first = noise.whiten_response(taps), [], 0
         for train, prior in zip(fit.trains, fit.priors, strict=True):
             sources = slice(first, first := first + train.drive.shape[2])
             drive[:, sources] = 0
@@ -122,7 +122,7 @@ def fit_hrfs(
     prior, centre = np.kron(np.eye(sources), hrfs.prior_precision), hrfs.typical(sources)
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-        white = noise.whiten_filters(hrfs.filters(point)[:, :, None]).sum(axis=(1, 2)).reshape(len(gram), -1)
+        white = noise.whiten_response(hrfs.filters(point)).reshape(len(gram), -1)
         offset = (point - centre).ravel()
         return np.vdot(white, gram @ white / 2 - target) + offset @ prior @ offset / 2, target - gram @ white
 

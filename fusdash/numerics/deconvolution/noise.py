@@ -41,6 +41,11 @@ class Noise:
             white[..., lag:, :] += values[..., :-lag, :] @ self.whitener[lag]
         return white
 
+    def whiten_response(self, taps: np.ndarray) -> np.ndarray:
+        """The whitened response (source, longer tap, channel) to an impulse, of `taps` (source, region, tap)."""
+        tail = np.zeros((*taps.shape[:2], len(self.whitener) - 1))
+        return self.whiten(np.concatenate([taps, tail], axis=2).swapaxes(1, 2))
+
     def whiten_filters(self, taps: np.ndarray) -> np.ndarray:
         """Each region's part (..., region, n, longer tap, channel) of `taps` (..., region, n, tap)."""
         count, order = taps.shape[-1], len(self.whitener) - 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import cycle, islice, product
 from typing import Literal, cast
 
 import numpy as np
@@ -21,7 +21,7 @@ from fusdash.numerics.deconvolution.series import Series, standardise
 ROUNDS = (3, 4, 6)
 # A start may first take the noise as white for so many iterations, so that it cannot absorb the response.
 _WHITE_ITERATIONS = 2
-# By how many samples all onsets and all ends of a train move together.
+# By how many samples all onsets and all ends of a train move together. The first two keep its lengths.
 _SHIFTS = ((1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
 _REGROUPINGS = 3
 _LEAST_GAIN = 2.0  # nats, for another round of shifts
@@ -84,17 +84,13 @@ class Search:
         if shape != "graded":
             smaller = next((c.fit for c in below if not c.fit.graded), None)
             # Fits of several sources cost more. Independent ones converge slowly, so they race apart.
-            count = max(restarts * 3 // 10, 1) if smaller else restarts
+            count = min(restarts, max(restarts // 3, 6)) if smaller else restarts
             raced = self._race(first + self._begun(self._independent_starts(guess, smaller), count), progress)
             if smaller:
-                raced = _best_first(raced + self._race(self._begun(self._turn_starts(smaller), count), progress))
-                found += self._regrouped(raced[0].fit)
-            else:
-                # Fits that are partly right err in different places, so their mean is a better start.
-                mean = np.mean([each.fit.courses for each in raced[: -(-restarts // 3)]], axis=0)
-                events = starts.thresholded(series, gaussian_filter1d(mean[:, 0], series.hrfs.latency))
-                found.append(Candidate("regrouped", iterate(self._begin([events], False), rng, ROUNDS[-1])))
-            found += raced
+                raced = _best_first(
+                    raced + self._race(self._begun(self._turn_starts(smaller), count), progress)
+                )
+            found += [*raced, *(self._regrouped(raced[0].fit) if smaller else self._from_mean(raced))]
         return _best_first(found)
 
     def polished(self, fit: Fit) -> list[Fit]:
@@ -111,13 +107,13 @@ class Search:
     def _shifted(self, fit: Fit) -> list[Fit]:
         """`fit` and others, the best first. EM is slow to move all events of a train against their HRFs."""
         series, tried = self.series, [fit]
-        for _ in range(sum(ROUNDS)):
+        for _ in range(ROUNDS[-1]):
             before = fit.log_evidence
-            for index, shift in product(range(len(fit.trains)), _SHIFTS):
+            for index, shift in product(range(len(fit.trains)), _SHIFTS[: 2 if series.event_s else None]):
                 trains = list(fit.trains)
                 trains[index] = cast(EventDraws, trains[index]).moved(*shift)
-                moved = maximise(series, trains, fit.theta, fit.noise, 5)
-                tried.append(iterate(maximise(series, trains, moved.theta, moved.noise), self.rng))
+                moved = maximise(series, trains, fit.theta, fit.noise)
+                tried.append(iterate(maximise(series, trains, moved.theta, moved.noise, 2), self.rng))
                 fit = max(fit, tried[-1], key=lambda f: f.log_evidence)
             if fit.log_evidence < before + _LEAST_GAIN:
                 break
@@ -133,11 +129,12 @@ class Search:
         """Without end: the method's own, and then random events, alone or beside those of `smaller`."""
         series, rng = self.series, self.rng
         yield "method", [starts.thresholded(series, course) for course in guess.T]
-        while True:
-            if smaller:
+        for grown in cycle((True, False, False)):
+            if smaller and grown:
                 further = starts.random_events(series, starts.unexplained(smaller), rng)
                 yield "grown", [*starts.independent(smaller.courses), further]
-            yield "random", [starts.random_events(series, series.values, rng) for _ in guess.T]
+            else:
+                yield "random", [starts.random_events(series, series.values, rng) for _ in guess.T]
 
     def _turn_starts(self, smaller: Fit) -> Iterator[_Start]:
         """Without end: one train whose sources take turns, one more than `smaller` has."""
@@ -164,6 +161,12 @@ class Search:
                 found[index] = replace(candidate, fit=iterate(candidate.fit, self.rng, iterations))
             found, running = _best_first(found), -(-running // 3)
         return found
+
+    def _from_mean(self, raced: list[Candidate]) -> Iterator[Candidate]:
+        """Fits that are partly right err in different places, so the mean of the best third is a good start."""
+        mean = np.mean([each.fit.courses[:, 0] for each in raced[: -(-len(raced) // 3)]], axis=0)
+        events = starts.thresholded(self.series, gaussian_filter1d(mean, self.series.hrfs.latency))
+        yield Candidate("regrouped", iterate(self._begin([events], False), self.rng, ROUNDS[-1]))
 
     def _regrouped(self, fit: Fit) -> Iterator[Candidate]:
         """The sources of `fit` taking turns and running independently, in alternation.
