@@ -106,6 +106,18 @@ def test_an_unstable_source_is_drawn_faint_and_the_other_leads():
     assert (findings.lead, findings.summary["unstable_sources"]) == ("task_2", ["task_1"])
 
 
+@pytest.mark.parametrize(
+    ("block_s", "gains", "warns"),
+    [(12, (1, -1, 0.2), True), (12, (1, -0.3, 1), False), (3, (1, -1, 0.2), False)],
+)
+def test_a_source_that_fits_as_well_upside_down_says_so(block_s, gains, warns):
+    recording = simulate_regions(0, block_s=block_s)
+    estimate = estimate_of(recording, recording.stimulus())
+    task = replace(estimate.tasks[0], hrfs=estimate.tasks[0].hrfs * gains)
+    warnings = findings_of(replace(estimate, tasks=(task,)), recording).warnings
+    assert any("upside down" in warning for warning in warnings) == warns
+
+
 def test_a_source_that_follows_a_continuous_signal_is_scored_and_excused():
     recording = simulate_regions(0)
     running = np.repeat(np.random.default_rng(0).random(recording.sample_count) > 0.7, 6)[

@@ -36,6 +36,16 @@ def test_the_papers_simulation_is_recovered(recording, result):
     assert (result.summary["suggested_task_sources"], result.warnings) == (1, [])
 
 
+def test_source_and_hrfs_give_back_the_fit(recording, result):
+    """The source says only when it is on, so the HRFs must carry the events' size."""
+    curves, source = result.tables["hrfs"], result.tables["sources"].task_1
+    for index, (_, hrf) in enumerate(curves.groupby("region")):
+        taps = np.interp(np.arange(17) / 2, hrf.time_s, hrf.value) / 2
+        fit = result.tables["fit"].query("region == @hrf.region.iloc[0]").value
+        spread = np.convolve(source, taps)[: len(fit)].std() * recording.data[:, index].std()
+        assert spread == pytest.approx(fit.std(), rel=0.08)
+
+
 def test_the_saved_folder_holds_the_fixed_files(result, tmp_path):
     folder = result.save(tmp_path / "result")
     assert list(pd.read_csv(folder / "sources.csv")) == ["time_s", "task_1", "artifact_1"]

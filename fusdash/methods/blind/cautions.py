@@ -58,6 +58,19 @@ def unstable_sources(estimate: BlindEstimate) -> dict[str, str]:
     return warnings
 
 
+def either_sign(estimate: BlindEstimate) -> list[str]:
+    """A source that is off as long as it is on fits as well upside down, if as many regions fall as rise."""
+    warnings = []
+    for name, task in estimate.named_tasks.items():
+        areas, skewness = task.hrfs.sum(axis=0), np.mean(standardise(task.course) ** 3)
+        if len(task.events) and abs(skewness) < 1 and areas.sum() < np.abs(areas).sum() / 4:
+            warnings.append(
+                f"{source_title(name)} may be upside down: about as many regions fall with it as rise, and "
+                "the data fit both signs. Check its sign against a region that you know to rise."
+            )
+    return warnings
+
+
 def wrong_count(estimate: BlindEstimate) -> list[str]:
     asked, suggested = len(estimate.tasks), estimate.suggested_sources
     if suggested is None or suggested == asked:

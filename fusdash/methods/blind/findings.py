@@ -94,6 +94,7 @@ def blind_findings(estimate: BlindEstimate, runs: Sequence[Run], hrfs: HrfModel)
         *cautions.wrong_count(estimate) * (not unshared),
         *off_stimulus,
         *unstable.values(),
+        *cautions.either_sign(estimate) * (not unshared),
         *cautions.long_frames(hrfs),
         *cautions.copies(series),
         *cautions.outside_prior(metrics.peak_latency_s.to_numpy(), hrfs),

@@ -12,7 +12,7 @@ from fusdash.model.parts import Curves, Line, Table
 from fusdash.numerics.deconvolution.deconvolve import Deconvolution
 from fusdash.numerics.deconvolution.hrfs import PEAK
 
-_LEAST_WEIGHT = 0.01  # of a fit that is listed as kept
+_LEAST_WEIGHT = 0.01  # of a solution whose fits are listed as kept
 
 
 def search_report(
@@ -21,18 +21,19 @@ def search_report(
     """`estimate` with the engine's best fits, as many as there were `restarts`."""
     ranking, candidates = found.ranking, found.ranking.candidates[:restarts]
     best = max(candidate.log_evidence for candidate in candidates)
+    by_solution = np.bincount(ranking.solutions, ranking.weights)
     table = pd.DataFrame(
         {
             "cost": [best - candidate.log_evidence for candidate in candidates],
             "cluster": ranking.solutions[:restarts],
-            "kept": ranking.weights[:restarts] >= min(_LEAST_WEIGHT, ranking.weights[0]),
+            "kept": by_solution[ranking.solutions[:restarts]] >= min(_LEAST_WEIGHT, ranking.weights[0]),
             "weight": ranking.weights[:restarts],
             "start": [candidate.start for candidate in candidates],
         }
     )
     note = (
-        "The best fits, averaged by their weights. Fits in one cluster found the same sources: trust a "
-        f"result that several starts reached. The start 'method' is {start_name}."
+        "Fits in one cluster found the same sources, and the best of each cluster counts with its weight. "
+        f"Trust a result that several starts reached. The start 'method' is {start_name}."
     )
     by_count = Curves(
         title="Number of sources",

@@ -42,7 +42,7 @@ class Noise:
         return white
 
     def whiten_response(self, taps: np.ndarray) -> np.ndarray:
-        """The whitened response (source, longer tap, channel) to an impulse, of `taps` (source, region, tap)."""
+        """The whitened impulse response (source, longer tap, channel) of `taps` (source, region, tap)."""
         tail = np.zeros((*taps.shape[:2], len(self.whitener) - 1))
         return self.whiten(np.concatenate([taps, tail], axis=2).swapaxes(1, 2))
 

@@ -163,7 +163,7 @@ class Search:
         return found
 
     def _from_mean(self, raced: list[Candidate]) -> Iterator[Candidate]:
-        """Fits that are partly right err in different places, so the mean of the best third is a good start."""
+        """Fits that are partly right err in different places, so their mean is a good start."""
         mean = np.mean([each.fit.courses[:, 0] for each in raced[: -(-len(raced) // 3)]], axis=0)
         events = starts.thresholded(self.series, gaussian_filter1d(mean, self.series.hrfs.latency))
         yield Candidate("regrouped", iterate(self._begin([events], False), self.rng, ROUNDS[-1]))
