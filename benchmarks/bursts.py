@@ -11,7 +11,7 @@ from fusdash.numerics.preprocessing.cleaning import interpolate_frames
 from fusdash.simulate.anatomy import mouse_slice
 
 KINDS = ("tissue", "gain", "gradual")
-SEEDS = range(10, 20)
+SEEDS = range(20, 30)
 
 
 def bursty_stack(seed, kind="tissue", share=0.3, size=2.0, whole_image=0.0, rate_hz=2.0):
@@ -56,15 +56,14 @@ def scores(seed, **scene):
 
 def main():
     print("Bursts in 30% of frames: mean r without the step, with it, and knowing the bursts")
-    for kind in KINDS:
-        for size, whole_image in ((0.5, 0.0), (5.0, 0.0), (5.0, 0.2)):
-            plain, ours, known = np.mean(
-                [scores(s, kind=kind, size=size, whole_image=whole_image) for s in SEEDS], 0
-            )
-            print(
-                f"  {kind}, size {size}, whole image {whole_image:.0%}: {plain:.2f} {ours:.2f} {known:.2f} "
-                f"({ours / known:.0%})"
-            )
+    scenes = [{"kind": kind, "size": size} for kind in KINDS for size in (0.5, 5.0)] + [
+        {"kind": "tissue", "size": 5.0, "whole_image": 0.2},
+        {"kind": "gain", "size": 0.5, "whole_image": 0.2},
+        {"kind": "gain", "size": 0.5, "rate_hz": 1.0},
+    ]
+    for scene in scenes:
+        plain, ours, known = np.mean([scores(seed, **scene) for seed in SEEDS], 0)
+        print(f"  {scene}: {plain:.2f} {ours:.2f} {known:.2f} ({ours / known:.0%})")
     print("No bursts: frames replaced")
     for rate_hz in (1.0, 2.0, 5.0):
         for whole_image in (0.1, 0.3):
