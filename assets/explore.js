@@ -34,18 +34,24 @@
   const withBar = (trace, y) => ({ ...trace, colorbar: { ...trace.colorbar, len: 0.5, y } });
 
   // The drawn ROIs come first, since an edit names a shape by its place in this list.
-  const shapesOf = ({ base, layer }) => [...(layer?.shapes ?? []), ...base.layout.shapes];
-  const outlinesOf = ({ base, layer }) => [...base.data.slice(1), ...(layer?.outlines ?? [])];
+  const shapesOf = (view) => [...(roisOf(view)?.shapes ?? []), ...view.base.layout.shapes];
+  const roisOf = ({ layer, outlined }) => (outlined ? layer : null);
+  // Without its outlines, the atlas still names the area under the pointer.
+  const outlinesOf = (view) => [
+    ...view.base.data.slice(1).map((trace) => (view.outlined ? trace : { ...trace, meta: { areas: trace.meta.areas } })),
+    ...(roisOf(view)?.outlines ?? []),
+  ];
 
-  const mapFigure = ({ base, overlay, layer, threshold, opacity, tool }) => {
+  const mapFigure = (view) => {
+    const { base, overlay, layer, threshold, opacity, tool } = view;
     const [vessels] = base.data;
     const images = overlay?.trace ? [withBar(vessels, 0.25), withBar(overlay.trace, 0.75)] : [vessels];
     const figure = {
-      data: [...images, ...outlinesOf({ base, layer })],
+      data: [...images, ...outlinesOf(view)],
       layout: {
         ...structuredClone(base.layout),
-        shapes: structuredClone(shapesOf({ base, layer })),
-        annotations: [...(layer?.annotations ?? []), ...base.layout.annotations],
+        shapes: structuredClone(shapesOf(view)),
+        annotations: [...(roisOf(view)?.annotations ?? []), ...base.layout.annotations],
         dragmode: tool.startsWith("draw") ? tool : "zoom",
         newshape: { line: { color: "#ffffff", width: 2 } },
         activeshape: { opacity: 0.25, fillcolor: "#ffffff" },
@@ -58,8 +64,8 @@
   // The address holds what the map and the list show, for a bookmark, a saved figure and the way back.
   let listing = {};
   const shownQuery = () => {
-    const { overlay, threshold, opacity } = document.getElementById("explore-map") ? shown : {};
-    const map = overlay && { ...overlay.query, threshold: threshold ?? 0, opacity: opacity ?? 1 };
+    const { overlay, threshold, opacity, outlined } = document.getElementById("explore-map") ? shown : {};
+    const map = overlay && { ...overlay.query, threshold: threshold ?? 0, opacity: opacity ?? 1, outlines: Number(outlined) };
     return { ...map, ...Object.fromEntries(Object.entries(listing).filter(([, value]) => value)) };
   };
   const keepInAddress = debounced((path) => {
@@ -79,7 +85,7 @@
     const { base, overlay, threshold, opacity, tool } = shown;
     const { repaintOverlay } = dash_clientside.figures;
     const isAlike = plot?.layout?.uirevision === base.layout.uirevision && before.tool === tool && before.layer;
-    if (!isAlike || !overlay?.trace || !before.overlay?.trace) return false;
+    if (!isAlike || before.outlined !== shown.outlined || !overlay?.trace || !before.overlay?.trace) return false;
     const isPainted = before.overlay === overlay && before.threshold === threshold && before.opacity === opacity;
     if (!isPainted && !repaintOverlay(plot, overlay.trace, threshold ?? 0, opacity ?? 1)) return false;
     if (before.base === base) return true;
@@ -87,9 +93,9 @@
     dash_clientside.outlines.drawOutlines(plot, outlinesOf(shown));
     return repaintOverlay(plot, base.data[0], 0, 1, 1);
   };
-  const composeMap = (base, overlay, layer, threshold, opacity, tool) => {
+  const composeMap = (base, overlay, layer, threshold, opacity, tool, outlines) => {
     const before = shown;
-    shown = { base, overlay, layer, threshold, opacity, tool };
+    shown = { base, overlay, layer, threshold, opacity, tool, outlined: outlines.length > 0 };
     if (overlay?.trace) fitThresholdSlider(overlay);
     keepInAddress(location.pathname);
     clearTimeout(redraw);

@@ -77,6 +77,7 @@ def _view(query: Query, recording_id: str) -> Any:
         lag_s=lag_s,
         threshold=number_in(query, "threshold", CORRELATION_THRESHOLD),
         opacity=number_in(query, "opacity", 0.85),
+        outlined=query.get("outlines") != "0",
         seed=wanted.seed,
         needs_seed=source == SEED and recording.sample_count > 1,
     )
@@ -102,7 +103,7 @@ def register(app: Dash) -> None:
         ClientsideFunction("explore", "composeMap"),
         Output(Explore.MAP, "figure"),
         *(Input(id, "data") for id in (Explore.BASE_FIGURE, Explore.OVERLAY_TRACE, Explore.ROI_LAYER)),
-        *(Input(id, "value") for id in (Explore.THRESHOLD, Explore.OPACITY, Explore.TOOL)),
+        *(Input(id, "value") for id in (Explore.THRESHOLD, Explore.OPACITY, Explore.TOOL, Explore.OUTLINES)),
     )
 
     @app.callback(

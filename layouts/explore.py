@@ -53,6 +53,7 @@ class Explore(StrEnum):
     BEST_LAG = "explore-best-lag"
     THRESHOLD = "explore-threshold"
     OPACITY = "explore-opacity"
+    OUTLINES = "explore-outlines"
     CAPTION = "explore-caption"
     PIXEL = "explore-pixel"
     PIXEL_CAPTION = "explore-pixel-caption"
@@ -74,6 +75,7 @@ class MapView:
     lag_s: float
     threshold: float
     opacity: float
+    outlined: bool
     seed: Sequence[int] | None
     needs_seed: bool
 
@@ -116,6 +118,7 @@ def explore_regions(recording_id: str, listing: ListView) -> Component:
 def _map_card(view: MapView, editable: bool) -> Component:
     tools = {tool: label for tool, (label, _) in _TOOLS.items() if editable or tool in ("zoom", SEED)}
     step = view.lags_s[1] - view.lags_s[0]
+    outlines = dcc.Checklist({"on": "Outlines"}, ["on"] * view.outlined, id=Explore.OUTLINES)
     return w.card(
         None,
         html.Div(
@@ -134,7 +137,9 @@ def _map_card(view: MapView, editable: bool) -> Component:
         ),
         _plane_controls(view),
         filling_graph(Explore.MAP, modeBarButtons=[["zoomIn2d", "zoomOut2d", "resetScale2d"]]),
-        html.P("Correlating…", id=Explore.CAPTION, className="hint"),
+        html.Div(
+            [html.P("Correlating…", id=Explore.CAPTION, className="hint"), outlines], className="under-map"
+        ),
         html.Div(
             [
                 w.slider("Threshold", Explore.THRESHOLD, 0, max(1, view.threshold), 0.01, view.threshold),

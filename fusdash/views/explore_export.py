@@ -46,9 +46,10 @@ def courses_table(recording_id: str) -> pd.DataFrame:
 def _map(explored: Explored, origin: Origin, query: Query) -> Shown:
     space = explored.recording.space
     position = Position.within(space, query.get("layout"), voxel_in(query, "at"))
+    is_outlined = query.get("outlines") != "0"
     view: dict[str, object] = dict(zip(("plane", "row", "column"), position.at, strict=True)) | {
         "layout": position.layout,
-        "outlines": "atlas",
+        "outlines": "atlas" if is_outlined else "none",
         "x_range": _range(query, "x"),
         "y_range": _range(query, "y"),
     }
@@ -59,7 +60,7 @@ def _map(explored: Explored, origin: Origin, query: Query) -> Shown:
         part = replace(found.part, title=found.part.title + lag)
         threshold = abs(number_in(query, "threshold", part.threshold or 0))
         view |= {"threshold": threshold, "low": found.shading.low, "high": found.shading.high}
-    return Shown(part, origin, View.of(view), explored.recording.rois)
+    return Shown(part, origin, View.of(view), explored.recording.rois if is_outlined else ())
 
 
 def _range(query: Query, name: str) -> list[str] | None:

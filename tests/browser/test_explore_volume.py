@@ -12,6 +12,7 @@ from playwright.sync_api import expect
 from fusdash import Roi
 from fusdash.numerics.spatial.regions import roi_weights
 from tests.browser import driver
+from tests.browser.results_driver import download
 from tests.explore.support import ACTIVE, planted_volume
 
 
@@ -100,5 +101,12 @@ def test_outlines_lie_on_their_pixels_after_a_zoom_and_go_with_their_plane(page,
     inked = np.add(Image.open(io.BytesIO(picture)).getbbox(), [box["x"], box["y"]] * 2)
     corners = [*driver.screen_point(page, 5.5, 4.5), *driver.screen_point(page, 6.5, 5.5)]
     np.testing.assert_allclose(inked, corners, atol=2)
+    mentions = []
+    for is_outlined in (False, True):
+        page.get_by_role("checkbox", name="Outlines").set_checked(is_outlined)
+        expect(canvas).to_be_visible(visible=is_outlined)
+        page.get_by_text("Save", exact=True).click()
+        mentions.append(download(page, page.get_by_text("Figure as SVG")).count(b">Spot<"))
+    assert mentions == [1, 2]  # by its time course, and on the map
     page.get_by_role("slider", name="Plane").press("ArrowLeft")
     expect(canvas).to_be_hidden()
