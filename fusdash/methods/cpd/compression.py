@@ -24,7 +24,7 @@ from fusdash.numerics.decomposition.mlsvd import Blocks, Standardised, Tucker
 from fusdash.numerics.decomposition.slices import as_images, as_slices, at_frame_times
 from fusdash.numerics.decomposition.smoothing import Smoothing
 from fusdash.numerics.doppler.spectra import Reduction, filter_gain, smooth_basis
-from fusdash.numerics.parallel import spread
+from fusdash.numerics.parallel import Mapper, spread
 from fusdash.numerics.preprocessing.bursts import find_bursts
 from fusdash.numerics.spatial.images import decibels, swings_about_zero
 from fusdash.numerics.spatial.masks import brain_mask
@@ -148,7 +148,8 @@ def _compress_stack(
     anatomy = as_images(tensor.norm / np.sqrt(kept.sum()) if is_signed else tensor.mean, shape)
     inside = as_slices(brain_mask(anatomy), shape) if parameters.brain_mask else True
     tensor = _masked(tensor, inside, np.ones(shape[-2]), parameters)
-    tucker, energy = _mlsvd(tensor, tensor, folder)
+    with spread() as each:
+        tucker, energy = _mlsvd(tensor, tensor, each, folder)
     pixel_norm = as_images(tensor.norm, shape)
     return Compression(
         tucker=tucker,
@@ -217,11 +218,13 @@ def _compress_frames(
     tensor = _masked(
         mlsvd.standardise(blocks, pixels_are_columns=True), inside, basis.sum(axis=0), parameters
     )
-    if smoothing.is_active:
-        with mlsvd.spooled(smoothing.blocks(tensor(), basis), folder) as smoothed:
-            tucker, energy = _mlsvd(lambda: report(smoothed()), tensor, folder)
-    else:
-        tucker, energy = _mlsvd(tensor, tensor, folder)
+    # Threads of this machine only: sending the blocks elsewhere would cost more than the work on them.
+    with spread() as each:
+        if smoothing.is_active:
+            with mlsvd.spooled(smoothing.blocks(tensor(), basis, each), folder) as smoothed:
+                tucker, energy = _mlsvd(lambda: report(smoothed()), tensor, each, folder)
+        else:
+            tucker, energy = _mlsvd(tensor, tensor, each, folder)
     spectra.delete()
     return Compression(
         tucker=Tucker(tucker.core, (tucker.bases[0], basis @ tucker.bases[1], tucker.bases[2])),
@@ -267,10 +270,8 @@ def _masked(
     return mlsvd.regress_global_signal(tensor, row_weights) if parameters.global_signal_regression else tensor
 
 
-def _mlsvd(blocks: Blocks, tensor: Standardised, scratch: Path) -> tuple[Tucker, float]:
-    # Threads of this machine only: sending the blocks elsewhere would cost more than the work on them.
-    with spread() as each:
-        tucker, energy = mlsvd.mlsvd(blocks, tensor.mean.shape[1], HIGHEST_RANK, each, scratch)
+def _mlsvd(blocks: Blocks, tensor: Standardised, each: Mapper, scratch: Path) -> tuple[Tucker, float]:
+    tucker, energy = mlsvd.mlsvd(blocks, tensor.mean.shape[1], HIGHEST_RANK, each, scratch)
     if energy < _ROUNDING_ENERGY * np.count_nonzero(tensor.norm):
         raise InputError(
             "Every pixel follows the global signal, so nothing is left. Turn its regression off."

@@ -97,7 +97,8 @@ def decompose(
     clusters = stable_clusters(fits, by_eigengap=parameters.cluster_count == "eigengap")
     if parameters.merge_twins:
         clusters = without_variants(clusters)
-    sizes, levels = _sizes_and_levels(clusters, tucker, compression, request.rank)
+    with spread():  # for its one BLAS thread: many small products stall on several when the machine is busy
+        sizes, levels = _sizes_and_levels(clusters, tucker, compression, request.rank)
     components = [
         _expand(clusters[i], tucker, compression, sizes[i] / levels[i], noise) for i in np.argsort(-sizes)
     ]

@@ -14,6 +14,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter
 
+from fusdash.numerics.parallel import Mapper
+
 # Undoing a smaller gain would bring up rounding errors.
 _LEAST_GAIN = 0.02
 _CHI_SQUARE_MEDIAN = 0.455
@@ -41,7 +43,7 @@ class Smoothing:
         matrices = (_filter(np.eye(length), self.map_width) for length in self.shape)
         return [matrix / np.linalg.norm(matrix, axis=1, keepdims=True) for matrix in matrices]
 
-    def blocks(self, blocks: Iterable[np.ndarray], basis: np.ndarray) -> Iterator[np.ndarray]:
+    def blocks(self, blocks: Iterable[np.ndarray], basis: np.ndarray, each: Mapper) -> Iterator[np.ndarray]:
         """Smooths consecutive `blocks` (time, term, pixel), whose terms weigh `basis` (frequency, term)."""
         weighted = basis.T if self.weights is None else basis.T * self.weights
         terms = (_filter(weighted, self.spectrum_width) @ basis).T.astype(np.float32)
@@ -51,7 +53,7 @@ class Smoothing:
             rows = (terms @ block).reshape(-1, len(across)) @ across.T
             return (down @ rows.reshape(-1, *self.shape)).reshape(block.shape)
 
-        return _smooth_in_time(map(smoothed, blocks), self.course_width)
+        return _smooth_in_time(each(smoothed, blocks), self.course_width)
 
     def factors(self, maps: np.ndarray, spectra: np.ndarray, courses: np.ndarray) -> tuple[np.ndarray, ...]:
         """Factors (component, length) as they are in the smoothed tensor."""
