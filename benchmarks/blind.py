@@ -6,6 +6,7 @@ rsHRF is compared where it is installed (`pip install rsHRF`). Times are CPU sec
 from __future__ import annotations
 
 import argparse
+from functools import partial
 
 from benchmarks import blind_ablation, blind_iva, blind_real, blind_scores, blind_simulated
 from benchmarks.blind_data import DATA
@@ -17,6 +18,7 @@ _SECTIONS = {
     "misfit": blind_simulated.misfit_rows,
     "simulation": blind_simulated.accuracy_rows,
     "robustness": blind_simulated.robustness_rows,
+    "iva-robustness": partial(blind_simulated.robustness_rows, method="iva"),
     "iva": blind_iva.rows,
     "warning": blind_simulated.warning_rows,
     "stability": blind_scores.stability_rows,  # of the runs of the sections before it
@@ -29,7 +31,7 @@ _NEED_DATA = {"fmri", "joined", "mouse", "ablation"}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one draw of each simulation")
-    parser.add_argument("--draws", type=int, default=2, help="of each simulation; the main ones get more")
+    parser.add_argument("--draws", type=int, default=4, help="of each simulation; the main ones get more")
     parser.add_argument("--only", nargs="+", choices=_SECTIONS, default=_SECTIONS, help="these sections only")
     arguments = parser.parse_args()
     for section in arguments.only:

@@ -43,6 +43,7 @@ _WITHOUT: dict[str, dict[str, Any]] = {
 
 
 def rows(draws: int) -> Iterator[Row]:
+    draws = -(-draws // 2)
     seeds = held_out_seeds(draws)
     slow = {"prior": "slow"}
     # Each set: its recordings, the lag allowed, and the parameters.

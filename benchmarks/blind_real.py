@@ -28,10 +28,13 @@ def fmri_baseline(recording: Recording) -> float:
 def fmri_rows(draws: int) -> Iterator[Row]:
     yield "Runs", "Method", "Mean r", "Smoothed mean", "Runs over 0.15 below it"
     cuts, pain = slice_runs(), pain_runs()
-    cases = [("`pain-study`", method, pain) for method in ("btd", "iva")]
+    # Three of its runs fit about as well upside down, so its mean varies with the seed.
+    cases = [("`pain-study`", method, pain * draws) for method in ("btd", "iva")]
     for name, method, runs in cases + [(f"`fmri-slice`, {cut}", "btd", runs) for cut, runs in cuts.items()]:
         one = {"sources": 1} if method == "iva" else {}
-        r = np.array([trial(method, each, lag=FMRI_LAG, prior="slow", **one).r for each in runs])
+        r = np.array(
+            [trial(method, each, lag=FMRI_LAG, prior="slow", seed=i, **one).r for i, each in enumerate(runs)]
+        )
         baselines = np.array([fmri_baseline(each) for each in runs])
         below = f"{np.sum(r < baselines - 0.15)} of {len(runs)}"
         yield name, method.upper(), f"{r.mean():.3f}", f"{baselines.mean():.3f}", below
@@ -75,6 +78,9 @@ def mouse_rows(draws: int) -> Iterator[Row]:
     seeds, few = range(2 * draws), range(-(-draws // 2))
     btd = [timed("btd", first, seed=seed) for seed in seeds]
     yield _row("`exp1`", "BTD", btd)
+    yield _row(
+        "`exp1`", "BTD, number left open", [timed("btd", first, seed=s, task_sources=None) for s in seeds]
+    )
     yield _row("`exp1`", "IVA, one source", [timed("iva", first, seed=seed, sources=1) for seed in few])
     yield _row("`exp1`", "BTD, `published`", [timed("btd", first, seed=s, preset="published") for s in few])
     yield from _peer_rows("`exp1`", first)

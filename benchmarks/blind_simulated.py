@@ -47,8 +47,10 @@ def accuracy_rows(draws: int) -> Iterator[Row]:
     """The paper's simulation, and the same with mixed noise."""
     seeds, cases = held_out_seeds(3 * draws), {"0 dB": {}, "-10 dB": {"snr_db": -10.0}, "Mixed noise": MIXED}
     yield f"BTD, {len(seeds)} draws", *cases
-    ours = [[_btd(seed, changes, counting=True) for seed in seeds] for changes in cases.values()]
-    published = [[_btd(seed, changes, preset="published") for seed in seeds] for changes in cases.values()]
+    ours = [[_simulated(seed, changes, counting=True) for seed in seeds] for changes in cases.values()]
+    published = [
+        [_simulated(seed, changes, preset="published") for seed in seeds] for changes in cases.values()
+    ]
     yield "Mean r", *(f"{np.mean([each.r for each in trials]):.3f}" for trials in ours)
     yield "Mean r, `published`", *(float(np.mean([each.r for each in trials])) for trials in published)
     baselines = [[each.result.summary["baselines"]["smoothed_mean"]["mean_r"] for each in t] for t in ours]
@@ -70,13 +72,22 @@ def accuracy_rows(draws: int) -> Iterator[Row]:
     yield "One source suggested", *(f"{np.mean([each.suggested == 1 for each in t]):.0%}" for t in ours)
 
 
-def robustness_rows(draws: int) -> Iterator[Row]:
+def robustness_rows(draws: int, method: str = "btd") -> Iterator[Row]:
     """Each case on its own at 0 dB. Every other draw has mixed noise."""
-    yield "BTD", "Draws", "Median r", "Difference error (s)", "Latencies covered", "Differences covered"
+    yield (
+        method.upper(),
+        "Draws",
+        "Median r",
+        "Difference error (s)",
+        "Latencies covered",
+        "Differences covered",
+    )
     on_off = []
     for case, changes in _CASES.items():
         seeds = held_out_seeds(draws * (3 if "graded" in changes else 1))
-        trials = [_btd(seed, changes | (MIXED if seed % 2 else {}), best_lag=True) for seed in seeds]
+        trials = [
+            _simulated(seed, changes | (MIXED if seed % 2 else {}), method, best_lag=True) for seed in seeds
+        ]
         on_off += trials * ("graded" not in changes)
         yield _recovery_row(case, trials)
     yield _recovery_row("all but the graded source", on_off)
@@ -90,7 +101,7 @@ def calibration_rows(draws: int) -> Iterator[Row]:
         covered = []
         for seed in range(3 * draws):
             with patch.object(posterior, "hrf_draws", side_effect=draw) as spy:
-                each = _btd(seed, changes | {"regions": 4} | (MIXED if seed % 2 else {}), restarts=6)
+                each = _simulated(seed, changes | {"regions": 4} | (MIXED if seed % 2 else {}), restarts=6)
             truth = each.recording.truth
             assert truth is not None
             true_s = np.array(list(true_peaks_s(truth, "stimulus").values()))
@@ -115,10 +126,13 @@ def warning_rows(draws: int) -> Iterator[Row]:
         yield case, f"{share:.0%}"
 
 
-def _btd(seed: int, changes: dict[str, Any], best_lag: bool = False, **parameters: Any) -> Trial:
+def _simulated(
+    seed: int, changes: dict[str, Any], method: str = "btd", best_lag: bool = False, **parameters: Any
+) -> Trial:
     recording, prior = simulate_regions(seed, **changes), "slow" if changes.get("slow") else "rodent"
     lag = round(4 * recording.rate_hz) * best_lag
-    return trial("btd", recording, lag=lag, prior=prior, task_sources=changes.get("sources", 1), **parameters)
+    parameters["task_sources" if method == "btd" else "sources"] = changes.get("sources", 1)
+    return trial(method, recording, lag=lag, prior=prior, **parameters)
 
 
 def _recovery_row(case: str, trials: list[Trial]) -> Row:

@@ -63,7 +63,7 @@ def blind_findings(estimate: BlindEstimate, runs: Sequence[Run], hrfs: HrfModel)
             **estimate.summary,
         },
         lead=next((name for name in tasks if name not in unstable), "task_1"),
-        component_noun="source",
+        component_noun="component" if estimate.artifacts else "source",
     )
     for name, task in tasks.items():
         measures = {"Events": float(len(task.events))} | (

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from fusdash.numerics.deconvolution.engine import Fit, iterate, maximise, respond
 from fusdash.numerics.deconvolution.hrfs import AREA, PEAK, HrfModel, blurred
 from fusdash.numerics.deconvolution.noise import noise_alone
-from fusdash.numerics.deconvolution.scoring import lagged_correlations
+from fusdash.numerics.deconvolution.scoring import correlation_matrix, lagged_correlations
 from fusdash.numerics.deconvolution.search import ROUNDS, Candidate
 from fusdash.numerics.deconvolution.series import Series, standardise
 from fusdash.numerics.deconvolution.starts import advanced
@@ -60,6 +60,9 @@ def rank(candidates: list[Candidate], noise_evidence: float) -> Ranking:
     solutions = _solutions([c.fit.courses for c in candidates], best.fit.series.hrfs.latency)
     # A solution is no more probable for having been found often, so only its best fit counts.
     leads = np.diff(np.maximum.accumulate(solutions), prepend=0) > 0
+    # A fit that is on where the best is off disputes its sign. Averaged with it, the source would vanish.
+    active = np.column_stack([c.fit.courses.sum(axis=1) for c in candidates])
+    leads &= correlation_matrix(active, active[:, :1])[:, 0] >= 0
     evidences = np.where(leads, [c.log_evidence for c in candidates], -np.inf)
     weights = softmax(np.append(evidences, plain) / TEMPERATURE)
     return Ranking(candidates, weights[:-1], solutions, float(weights[-1]))
