@@ -41,6 +41,7 @@ def _view(query: Query, recording_id: str) -> Any:
         recording,
         _figure(recording_id, events),
         notes,
+        recordings.removed_regressors(recording_id),
         editable=recordings.can_edit(recording_id),
         can_undo=recordings.can_undo_events(recording_id),
         can_redo=recordings.can_undo_events(recording_id, redo=True),
@@ -100,7 +101,7 @@ def register(app: Dash) -> None:
         reload_page()
 
     @app.callback(
-        Input(Stimulus.REMOVE_SIGNALS, "submit_n_clicks"),
+        Input(Stimulus.REMOVE_SIGNALS, "n_clicks"),
         State(Stimulus.SIGNALS, "value"),
         RECORDING_ID,
         prevent_initial_call=True,
@@ -112,6 +113,12 @@ def register(app: Dash) -> None:
         if not known:
             raise InputError("No signal is ticked. Tick those to remove.")
         recordings.remove_regressors(recording_id, known)
+        reload_page()
+
+    @app.callback(Input(Stimulus.RESTORE_SIGNALS, "n_clicks"), RECORDING_ID, prevent_initial_call=True)
+    def restore_signals(_clicks: int, recording_id: str) -> None:
+        require_click()
+        current_space().recordings.restore_regressors(recording_id)
         reload_page()
 
     @app.callback(

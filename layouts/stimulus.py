@@ -46,6 +46,7 @@ class Stimulus(StrEnum):
     PROPOSED = "stimulus-proposed"
     SIGNAL_FILE = "stimulus-signal-file"
     SIGNALS = "stimulus-signals"
+    RESTORE_SIGNALS = "stimulus-restore-signals"
     REMOVE_SIGNALS = "stimulus-remove-signals"
 
 
@@ -61,8 +62,16 @@ def events_text(events: Events) -> str:
 
 
 def stimulus_page(
-    recording: Recording, figure: Figure, notes: Any, *, editable: bool, can_undo: bool, can_redo: bool
+    recording: Recording,
+    figure: Figure,
+    notes: Any,
+    removed: Sequence[str],
+    *,
+    editable: bool,
+    can_undo: bool,
+    can_redo: bool,
 ) -> list[Component]:
+    """`removed` names the signals that can be brought back."""
     height = 180 + 50 * len(recording.regressors)
     timeline = w.card(
         "The stimulus over the mean signal",
@@ -94,13 +103,12 @@ def stimulus_page(
         dcc.Store(id=Stimulus.PROPOSED),
         actions=[help_link("explore", "The stimulus")],
     )
-    cards = [typed, _file_card(), _block_card(), _signal_card(recording.regressors)]
+    cards = [typed, _file_card(), _block_card(), _signal_card(recording.regressors, removed)]
     return [timeline, html.Div(cards, className="columns top")]
 
 
-def _signal_card(regressors: Sequence[Regressor]) -> Component:
+def _signal_card(regressors: Sequence[Regressor], removed: Sequence[str]) -> Component:
     options: Any = [{"value": one.name, "label": _signal_label(one)} for one in regressors]
-    question = "Remove the ticked signals? To get them back, you need their file."
     return w.card(
         "Continuous signals",
         w.hint(
@@ -110,8 +118,10 @@ def _signal_card(regressors: Sequence[Regressor]) -> Component:
         dcc.Checklist(options, [], id=Stimulus.SIGNALS),
         w.row(
             w.small_upload("Add signals from a file", Stimulus.SIGNAL_FILE),
-            html.Div(w.confirm_button("Remove…", Stimulus.REMOVE_SIGNALS, question), hidden=not regressors),
+            w.button("Remove", Stimulus.REMOVE_SIGNALS, "danger", hidden=not regressors),
+            w.button("Bring back", Stimulus.RESTORE_SIGNALS, hidden=not removed),
         ),
+        w.hint(f"Removed: {', '.join(removed)}.") if removed else None,
         actions=[help_link("explore", "Continuous signals")],
     )
 

@@ -15,6 +15,7 @@ class AddedRegressor:
     name: str
     unit: str
     file: str
+    removed: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

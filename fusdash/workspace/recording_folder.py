@@ -139,7 +139,8 @@ def read_recording(
         if annotations.corrections == Corrections():
             return imported
         recording = corrected(imported, annotations.corrections)
-        added = [_read_regressor(folder, one, recording) for one in annotations.corrections.added_regressors]
+        kept = (one for one in annotations.corrections.added_regressors if not one.removed)
+        added = [_read_regressor(folder, one, recording) for one in kept]
         return replace(recording, regressors=(*recording.regressors, *added))
 
 

@@ -215,11 +215,30 @@ class Recordings(SharedShelf[RecordingEntry]):
     def remove_regressors(self, recording_id: str, names: Collection[str]) -> None:
         with self._changing(recording_id) as history:
             old = history.corrections()
-            _correct(
-                history,
-                added_regressors=tuple(one for one in old.added_regressors if one.name not in names),
-                removed_regressors=tuple(sorted({*old.removed_regressors, *names})),
+            added = tuple(
+                replace(one, removed=one.removed or one.name in names) for one in old.added_regressors
             )
+            imported = set(names) - {one.name for one in old.added_regressors if not one.removed}
+            removed = tuple(sorted({*old.removed_regressors, *imported}))
+            _correct(history, added_regressors=added, removed_regressors=removed)
+
+    def removed_regressors(self, recording_id: str) -> builtins.list[str]:
+        corrections = self._history(recording_id).corrections()
+        return [
+            *corrections.removed_regressors,
+            *(one.name for one in corrections.added_regressors if one.removed),
+        ]
+
+    def restore_regressors(self, recording_id: str) -> None:
+        """Bring back all that were removed. Of two with one name, the later gets a number."""
+        with self._changing(recording_id) as history:
+            added = history.corrections().added_regressors
+            _correct(history, added_regressors=(), removed_regressors=())
+            names, restored = [one.name for one in self.open(recording_id).regressors], []
+            for one in added:
+                names.append(unused_name(one.name, names))
+                restored.append(replace(one, name=names[-1], removed=False))
+            _correct(history, added_regressors=tuple(restored))
 
     def all_or_nothing(self) -> AbstractContextManager[None]:
         """The changes inside this block are kept only if all succeed."""

@@ -68,7 +68,7 @@ def test_a_slip_in_the_stimulus_is_undone_and_weights_are_kept(page, opened):
     expect(page.locator(".page-head")).to_contain_text("3 events")
 
 
-def test_a_signal_is_added_correlated_offered_and_removed(page, opened, tmp_path):
+def test_a_signal_is_added_correlated_offered_removed_and_brought_back(page, opened, tmp_path):
     recording = planted()
     stored = opened(replace(recording, events=Events()), "stimulus")
     times_s = np.arange(0, 130, 0.1)
@@ -89,9 +89,12 @@ def test_a_signal_is_added_correlated_offered_and_removed(page, opened, tmp_path
     page.keyboard.press("Escape")
     page.get_by_role("link", name="Stimulus", exact=True).click()
     page.get_by_role("checkbox", name="speed").check()
-    page.get_by_role("button", name="Remove…").click()
+    page.get_by_role("button", name="Remove").click()
     expect(page.get_by_role("checkbox", name="speed")).to_have_count(0)
     assert stored().regressors == ()
+    page.get_by_role("button", name="Bring back").click()
+    expect(page.locator("#stimulus-signals")).to_contain_text("speed: 1,300 values")
+    np.testing.assert_allclose(stored().regressors[0].values, speed)
 
 
 def test_a_file_that_is_too_large_to_add_is_named(page, opened):
