@@ -58,7 +58,7 @@ class RegionParameters(Parameters):
     """Base for a method on regions. The method is handed a recording that holds only the chosen ones."""
 
     regions: tuple[str, ...] = setting(
-        (), "Regions", "The ROIs or series to use, by name. Empty takes all.", choices="regions"
+        (), "Regions", "The ROIs or series to use, by name. If left empty, all are used.", choices="regions"
     )
 
 

@@ -162,7 +162,9 @@ def _time_courses(model: Model, voxels: Voxels, z: np.ndarray) -> list[list[Part
         data = np.where(experiment.bad, np.nan, response + project_out(experiment.nuisance, mean - response))
         parts[i].append(
             TimeCourse(
-                title=f"Mean of the {series.shape[1]} strongest {voxels.noun}s",
+                title=f"Mean of the {series.shape[1]} strongest {voxels.noun}s"
+                if series.shape[1] > 1
+                else f"The strongest {voxels.noun}",
                 x=experiment.times_s + offset_s,
                 lines=(Line("Data", data, "data"), Line("Fit", response)),
                 y_label=f"Change ({voxels.unit})",
