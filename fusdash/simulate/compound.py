@@ -15,6 +15,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from fusdash.model import Events, Grid, Recording, Roi, Space, Truth
 from fusdash.model.roi import PALETTE
 from fusdash.numerics.hrf.gamma import gamma_hrf
+from fusdash.numerics.parallel import spread
 
 _STEP_S = 0.05
 _HRF = gamma_hrf(np.arange(0, 8, _STEP_S), 4.0, 2.0)
@@ -139,8 +140,10 @@ class PhantomFrames:
         wanted = np.arange(*frames.indices(self.shape[0]))
         indices, offsets = np.divmod(wanted, self._frames)
         result = np.empty((len(wanted), *self.shape[1:]), self.dtype)
-        for index in np.unique(indices):
-            result[indices == index] = self.ensemble(int(index))[offsets[indices == index]]
+        needed = np.unique(indices).tolist()
+        with spread() as each:
+            for index, ensemble in zip(needed, each(self.ensemble, needed), strict=True):
+                result[indices == index] = ensemble[offsets[indices == index]]
         return result
 
     def ensemble(self, index: int) -> np.ndarray:
