@@ -33,7 +33,6 @@ _WITHOUT: dict[str, dict[str, Any]] = {
     "Unequal amplitudes": {f"{_ENGINE}.events._AMPLITUDE_SPREAD": 1e-3},
     "Silence where a response is not seen": {f"{_ENGINE}.events._LEAST_SEEN": 0.0},
     "Regular dwell times": {f"{_ENGINE}.dwell._PRIOR_SPREAD": 2.0},
-    "Starts with white noise": {f"{_ENGINE}.search._WHITE_ITERATIONS": 0},
     "Few silent events (a third instead)": {f"{_ENGINE}.events._SILENT_SHARE": 0.33},
     "The prior against graded sources": {f"{_ENGINE}.search._GRADED_COST": 0.0},
     "The start from the mean fit": {f"{_ENGINE}.search.Search._from_mean": lambda *_: ()},

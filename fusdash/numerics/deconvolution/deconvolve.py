@@ -61,7 +61,7 @@ def deconvolve(
     candidates, rng = ladder[(sources or suggested) - 1], np.random.default_rng([seed, 1])
     if not prior.turns:
         candidates = [c for c in candidates if len(c.fit.trains) == len(c.fit.theta)]
-    noise_alone = search.noises[0].log_evidence
+    noise_alone = search.noise.log_evidence
     ranking = rank(candidates, noise_alone)
     return Deconvolution(
         average(series, Search(fine, prior, rng).polished(ranking.candidates[0].fit), ranking, rng),

@@ -92,13 +92,13 @@ def fit_noise(series: Series, residuals: np.ndarray, weights: np.ndarray, white:
     )
 
 
-def noise_alone(series: Series, white: bool = False) -> Noise:
+def noise_alone(series: Series) -> Noise:
     """The model without any source."""
     within_runs = np.asarray(series.trends.any(axis=1))[:, None]
     with_past = lagged(within_runs, len(_lag_groups(series.hrfs.latency))).all(axis=(1, 2))
     weights = 1.0 * (series.observed & with_past)
     for _ in range(4):
-        noise = fit_noise(series, series.values[None], weights, white)
+        noise = fit_noise(series, series.values[None], weights)
         weights = noise.weights
     return noise
 

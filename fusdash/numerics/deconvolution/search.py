@@ -19,10 +19,8 @@ from fusdash.numerics.deconvolution.series import Series, standardise
 
 # Iterations of each round of the search. Only the best third of the fits goes on to the next.
 ROUNDS = (3, 4, 6)
-# A start may first take the noise as white for so many iterations, so that it cannot absorb the response.
-_WHITE_ITERATIONS = 2
-# By how many samples all onsets and all ends of a train move together. The first two keep its lengths.
-_SHIFTS = ((1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1))
+# By how many samples all onsets and all ends of a train move together. The first four keep its lengths.
+_SHIFTS = ((1, 1), (-1, -1), (2, 2), (-2, -2), (1, 0), (-1, 0), (0, 1), (0, -1))
 _REGROUPINGS = 3
 _LEAST_GAIN = 2.0  # nats, for another round of shifts
 # The prior log odds against graded sources. They can imitate weak on/off ones, and recover those poorly.
@@ -57,9 +55,9 @@ class Search:
     rng: np.random.Generator
 
     @cached_property
-    def noises(self) -> tuple[Noise, Noise]:
-        """Of the model without sources: coloured, and white."""
-        return noise_alone(self.series), noise_alone(self.series, white=True)
+    def noise(self) -> Noise:
+        """Of the model without sources."""
+        return noise_alone(self.series)
 
     def run(
         self, guess: np.ndarray, below: list[Candidate], restarts: int, progress: Callable[[float], None]
@@ -74,11 +72,11 @@ class Search:
             # Coloured noise could stand in for graded sources from the start.
             mean = starts.advanced(series, series.values.mean(axis=1, keepdims=True))
             trains = starts.graded_trains(guess if below else standardise(guess) + standardise(mean))
-            graded = iterate(self._begin(trains, True), rng, sum(ROUNDS), white=True)
+            graded = iterate(self._begin(trains), rng, sum(ROUNDS), white=True)
             # Its Wiener estimates are sharper than any smoothed region, and its HRFs are near the truth.
             events = [starts.thresholded(series, course) for course in graded.courses.T]
             fit = maximise(series, events, graded.theta, graded.noise, white=True)
-            first.append(Candidate("graded", iterate(fit, rng, _WHITE_ITERATIONS, white=True)))
+            first.append(Candidate("graded", fit))
             if shape != "on_off":
                 found.append(Candidate("graded", iterate(graded, rng, ROUNDS[-1])))
         if shape != "graded":
@@ -98,7 +96,7 @@ class Search:
         series, rng = self.series, self.rng
         if (factor := fit.series.hrfs.step / series.hrfs.step) != 1:
             trains = [train.resampled(factor, len(series.values)) for train in fit.trains]
-            fit = maximise(series, trains, fit.theta, self.noises[0])
+            fit = maximise(series, trains, fit.theta, self.noise)
             fit = iterate(maximise(series, trains, fit.theta, fit.noise), rng, ROUNDS[1])
         fit, *tried = [fit] if fit.graded else self._shifted(fit)
         tried += [fit := iterate(fit, rng) for _ in range(ROUNDS[1])]
@@ -109,7 +107,7 @@ class Search:
         series, tried = self.series, [fit]
         for _ in range(ROUNDS[-1]):
             before = fit.log_evidence
-            for index, shift in product(range(len(fit.trains)), _SHIFTS[: 2 if series.event_s else None]):
+            for index, shift in product(range(len(fit.trains)), _SHIFTS[: 4 if series.event_s else None]):
                 trains = list(fit.trains)
                 trains[index] = cast(EventDraws, trains[index]).moved(*shift)
                 moved = maximise(series, trains, fit.theta, fit.noise)
@@ -119,11 +117,9 @@ class Search:
                 break
         return sorted(tried, key=lambda f: -f.log_evidence)
 
-    def _begin(self, trains: Sequence[Train], white: bool) -> Fit:
+    def _begin(self, trains: Sequence[Train]) -> Fit:
         theta = self.series.hrfs.typical(sum(train.drive.shape[2] for train in trains))
-        white = white and _WHITE_ITERATIONS > 0
-        fit = maximise(self.series, trains, theta, self.noises[white], white=white)
-        return iterate(fit, self.rng, white * _WHITE_ITERATIONS, white)
+        return maximise(self.series, trains, theta, self.noise)
 
     def _independent_starts(self, guess: np.ndarray, smaller: Fit | None) -> Iterator[_Start]:
         """Without end: the method's own, and then random events, alone or beside those of `smaller`."""
@@ -146,11 +142,7 @@ class Search:
             yield "grown", [starts.clustered(series, pooled, count, rng)]
 
     def _begun(self, beginnings: Iterator[_Start], count: int) -> list[Candidate]:
-        """So many fits, of which every other begins with white noise."""
-        return [
-            Candidate(origin, self._begin(trains, index % 2 == 1))
-            for index, (origin, trains) in enumerate(islice(beginnings, count))
-        ]
+        return [Candidate(origin, self._begin(trains)) for origin, trains in islice(beginnings, count)]
 
     def _race(self, found: list[Candidate], progress: Callable[[float], None]) -> list[Candidate]:
         """Successive halving (Jamieson and Talwalkar 2016), by thirds."""
@@ -166,7 +158,7 @@ class Search:
         """Fits that are partly right err in different places, so their mean is a good start."""
         mean = np.mean([each.fit.courses[:, 0] for each in raced[: -(-len(raced) // 3)]], axis=0)
         events = starts.thresholded(self.series, gaussian_filter1d(mean, self.series.hrfs.latency))
-        yield Candidate("regrouped", iterate(self._begin([events], False), self.rng, ROUNDS[-1]))
+        yield Candidate("regrouped", iterate(self._begin([events]), self.rng, ROUNDS[-1]))
 
     def _regrouped(self, fit: Fit) -> Iterator[Candidate]:
         """The sources of `fit` taking turns and running independently, in alternation.
