@@ -30,7 +30,7 @@ _CASES: dict[str, dict[str, Any]] = {
     "20 regions": {"regions": 20} | MIXED,
     "2 sources": {"regions": 6, "sources": 2} | MIXED,
 }
-_WIDENINGS = (1.0, 1.25, 1.5, 2.0, 2.5)
+_WIDENINGS = (1.0, 1.25, 1.5, 1.75, 2.0)
 
 
 def misfit_rows(draws: int) -> Iterator[Row]:
@@ -94,14 +94,15 @@ def robustness_rows(draws: int, method: str = "btd") -> Iterator[Row]:
 
 
 def calibration_rows(draws: int) -> Iterator[Row]:
-    """`posterior.WIDENING` is the least factor at which the first row reaches 95%."""
+    """`posterior.WIDENING` is the least factor at which every row reaches 95%."""
     yield "Widening: latency differences covered", *_WIDENINGS
     draw = posterior.hrf_draws
-    for name, changes in (("On/off sources", {}), ("Graded sources", {"graded": True})):
+    cases = {"On/off sources": {}, "Graded sources": {"graded": True}, "20 regions": {"regions": 20} | MIXED}
+    for name, changes in cases.items():
         covered = []
         for seed in range(3 * draws):
             with patch.object(posterior, "hrf_draws", side_effect=draw) as spy:
-                each = _simulated(seed, changes | {"regions": 4} | (MIXED if seed % 2 else {}), restarts=6)
+                each = _simulated(seed, {"regions": 4} | changes | (MIXED if seed % 2 else {}), restarts=6)
             truth = each.recording.truth
             assert truth is not None
             true_s = np.array(list(true_peaks_s(truth, "stimulus").values()))

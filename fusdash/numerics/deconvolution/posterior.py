@@ -22,8 +22,8 @@ TEMPERATURE = 5.0
 # Fits whose sources correlate this well are one solution.
 _SAME_SOLUTION = 0.8
 # The HRFs' curvature takes the sources as known, so their spread is widened by the least factor at which
-# on/off sources' latency differences cover 95%: `python -m benchmarks.blind --only calibration`.
-WIDENING = 1.5
+# latency differences cover 95%: `python -m benchmarks.blind --only calibration`.
+WIDENING = 1.75
 _HRF_DRAWS = 400
 
 
