@@ -11,12 +11,12 @@ import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
-from fusdash.export.wording import listed
 from fusdash.figures.curves import curves_figure, detach_legend
 from fusdash.layouts.part_panels import graph, legend
 from fusdash.layouts.widgets import button, hint, link_button, row
 from fusdash.model import Events
 from fusdash.model.parts import Curves, TimeCourse
+from fusdash.model.wording import in_full
 
 
 class Dock(StrEnum):
@@ -40,7 +40,7 @@ def exclusion_dock(names: Sequence[str], address: str | None) -> Component:
     """`address` is the form of the new run, if its recording is still there."""
     chosen: dict[str, Any] = {"data-chosen": json.dumps(list(names))}
     body = [
-        html.P(f"Left out: {listed(names)}." if names else "Nothing is left out.", **chosen),
+        html.P(f"Left out: {in_full(names)}." if names else "Nothing is left out.", **chosen),
         hint("Click other rows to add them, or a row again to keep it. This result stays as it is."),
         row(link_button("Set up the new run", address, "primary"))
         if address

@@ -9,10 +9,9 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from fusdash.export.cautions import Cautions
-from fusdash.export.wording import listed
 from fusdash.layouts.help import help_link, method_help
 from fusdash.model import Result
-from fusdash.model.wording import counted
+from fusdash.model.wording import counted, in_full
 
 
 def verdict(result: Result, cautions: Cautions, again: str | None = None) -> Component:
@@ -23,7 +22,7 @@ def verdict(result: Result, cautions: Cautions, again: str | None = None) -> Com
         links = [dcc.Link("Run it again", href=again), " · "] if again else []
         summary = [
             html.B("Out of date: "),
-            f"the {listed(cautions.changes)} changed after this result was made.",
+            f"the {in_full(cautions.changes)} changed after this result was made.",
         ]
         folds.append(_fold(summary, [[text, *links, help_link("results", "Read a result")]], "warning"))
     if cautions.warnings:

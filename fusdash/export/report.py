@@ -10,7 +10,7 @@ from typing import Any
 
 from fusdash.export.cautions import Cautions
 from fusdash.export.printing import PageStyle, Panel, letters_of, packed, render_panels
-from fusdash.export.wording import input_facts, listed, methods_paragraph, parameter_facts
+from fusdash.export.wording import input_facts, methods_paragraph, parameter_facts
 from fusdash.figures.numbers import format_value, numeric_columns, table_cells
 from fusdash.figures.paging import later_views, page_of
 from fusdash.figures.parts import component_noun, lead_component, parts_of, reading_order, shown_part
@@ -19,6 +19,7 @@ from fusdash.figures.thumbnails import pictured_part, sparkline_address, thumbna
 from fusdash.figures.view import Shown
 from fusdash.model import Component, Result
 from fusdash.model.parts import Curves, Map, Table
+from fusdash.model.wording import in_full
 
 _PANELS_PER_FIGURE = 6
 _MOST_ROWS = 1000
@@ -60,7 +61,7 @@ def report_html(
             facts={"Input": input_facts(result), "Parameters": parameter_facts(result)},
             commands=commands,
             cautions=cautions,
-            changes=listed(cautions.changes),
+            changes=in_full(cautions.changes),
             noun=component_noun(result),
             gallery=_gallery(result, labels),
         )

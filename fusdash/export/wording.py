@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 
 from fusdash.figures.numbers import format_setting
 from fusdash.figures.parts import sample_count
@@ -11,15 +10,10 @@ from fusdash.methods.registry import METHOD_MODULES, find_method
 from fusdash.methods.settings import Setting, describe_settings
 from fusdash.model import Result
 from fusdash.model.findings import Origin
-from fusdash.model.wording import counted
+from fusdash.model.wording import counted, in_full
 
 _OTHER_TITLES = {"study": "Group result"}
 _LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy"}
-
-
-def listed(names: Sequence[str]) -> str:
-    """As in a sentence: "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def method_title(name: str) -> str:
@@ -28,7 +22,7 @@ def method_title(name: str) -> str:
 
 def methods_paragraph(result: Result) -> str:
     origin = result.origin
-    cited = listed([_author_and_year(citation) for citation in result.citations])
+    cited = in_full([_author_and_year(citation) for citation in result.citations])
     libraries = [
         f"{_LIBRARIES.get(n, n)} {version}" for n, version in result.versions.items() if n != "fusdash"
     ]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from fusdash.methods.blind.estimate import BlindEstimate, source_title
@@ -20,11 +18,6 @@ _LEVEL = 0.02
 _IDENTICAL_R = 1 - 1e-9
 # Of the variance that the sources explain in the region that follows them best.
 _LEAST_RELATIVE_SHARE = 0.05
-
-
-def listed(names: Iterable[str]) -> str:
-    *first, last = map(source_title, names)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def nothing_shared(sharing: Sharing) -> list[str]:

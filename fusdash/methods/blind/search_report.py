@@ -20,7 +20,7 @@ def search_report(
 ) -> BlindEstimate:
     """`estimate` with the engine's best fits, as many as there were `restarts`."""
     ranking, candidates = found.ranking, found.ranking.candidates[:restarts]
-    best = max(candidate.log_evidence for candidate in candidates)
+    best = candidates[0].log_evidence
     by_solution = np.bincount(ranking.solutions, ranking.weights)
     table = pd.DataFrame(
         {

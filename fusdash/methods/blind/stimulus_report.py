@@ -8,11 +8,11 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from fusdash.methods.blind.cautions import listed
 from fusdash.methods.blind.estimate import BlindEstimate, source_title
 from fusdash.methods.blind.fitting import Run
 from fusdash.model import Events, Findings, Recording
 from fusdash.model.parts import Table
+from fusdash.model.wording import in_full
 from fusdash.numerics.deconvolution.baselines import smoothed_mean, temporal_ica
 from fusdash.numerics.deconvolution.hrfs import HrfModel
 from fusdash.numerics.deconvolution.scoring import (
@@ -117,7 +117,8 @@ def add_stimulus_scores(
     warnings = []
     if astray := [name for name, r in best.items() if r < FOLLOWING_R and name not in excused]:
         warnings.append(
-            f"{listed(astray)} {'does' if len(astray) == 1 else 'do'} not follow the stimulus (r at most "
+            f"{in_full([source_title(name) for name in astray])} {'does' if len(astray) == 1 else 'do'} "
+            "not follow the stimulus (r at most "
             f"{max(best[name] for name in astray):.2f} at any lag), and may be spontaneous activity or "
             f"motion. {_REMEDY}"
         )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fusdash.model import Events, Frames, Recording, Roi, Truth, frame_blocks
+from fusdash.model.frames import scratch_array
 from fusdash.numerics.spatial.regions import roi_weights
 
 _MOST_BYTES_IN_MEMORY = 256 * 2**20
@@ -41,14 +41,7 @@ def crop(recording: Recording, window: tuple[slice, ...], scratch: Path | None =
 
 def _copy(data: Frames, window: tuple[slice, ...], scratch: Path | None) -> np.ndarray:
     shape, dtype = tuple(part.stop - part.start for part in window), np.result_type(data.dtype, np.float32)
-    if np.prod(shape) * dtype.itemsize <= _MOST_BYTES_IN_MEMORY:
-        copy = np.empty(shape, dtype)
-    else:
-        if scratch is not None:
-            scratch.mkdir(parents=True, exist_ok=True)
-        # The mapping keeps the nameless file alive, and the system deletes it afterwards.
-        with tempfile.TemporaryFile(dir=scratch) as file:
-            copy = np.memmap(file, dtype, "w+", shape=shape)
+    copy = scratch_array(shape, dtype, scratch, _MOST_BYTES_IN_MEMORY)
     for start, block in frame_blocks(copy, 2**25 * copy[0].size // math.prod(data.shape[1:])):
         first = window[0].start + start
         block[:] = data[first : first + len(block)][:, *window[1:]]
